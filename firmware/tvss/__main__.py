@@ -1,0 +1,5 @@
+import sys
+
+from tvss.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Credentials, token chains, regions and revocation lists, as pure functions."""

@@ -1,0 +1,1 @@
+"""Radio set-up and diagnosis over nl80211, for a short-lived process."""

@@ -1,0 +1,1 @@
+"""The roadside unit's state machine: frames and time in, frames and events out."""

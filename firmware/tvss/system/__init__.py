@@ -1,0 +1,1 @@
+"""Everything that touches the outside: sockets, files, clock, gpsd, UCI and backhaul."""

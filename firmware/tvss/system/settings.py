@@ -1,0 +1,82 @@
+"""Every UCI option: its section, type, default and limits. docs/options.md explains each."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+DEFAULT_PATH = "/etc/config/tvss"
+
+
+class MainSettings(NamedTuple):
+    enabled: bool = False
+    role: str = ""
+    state_dir: str = "/etc/tvss"
+    control_socket: str = "/var/run/tvss/control.sock"
+
+
+class RadioSettings(NamedTuple):
+    phy: str = "phy0"
+    interface: str = "ocb0"
+    country: str = ""
+    frequency: int = 5890  # MHz
+    width: int = 10  # MHz
+    rate: float = 6.0  # Mbit/s on the air
+    txpower: int = 15  # dBm
+
+
+class PositionSettings(NamedTuple):
+    source: str = "gpsd"
+    gpsd_host: str = "127.0.0.1"
+    gpsd_port: int = 2947
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+class RsuSettings(NamedTuple):
+    backend_url: str = ""
+    beacon_interval: int = 25  # ms
+    max_look_ahead: int = 16  # windows
+    list_airtime: int = 70  # per cent of the channel
+    stale_after: int = 6 * 3600  # seconds
+    spool_limit: int = 256  # MiB
+    workers: int = 0  # 0: one for each core
+
+
+class ObuSettings(NamedTuple):
+    look_ahead: int = 2  # windows
+    token_stock: int = 2880  # windows
+    contact_log: str = ""
+
+
+class Settings(NamedTuple):
+    """A config file. Each field after `path` is the section of that type."""
+
+    path: str
+    main: MainSettings = MainSettings()
+    radio: RadioSettings = RadioSettings()
+    position: PositionSettings = PositionSettings()
+    rsu: RsuSettings = RsuSettings()
+    obu: ObuSettings = ObuSettings()
+
+
+CHOICES: dict[str, tuple[object, ...]] = {
+    "role": ("", "rsu", "obu"),
+    "source": ("gpsd", "fixed"),
+    "width": (5, 10, 20),
+}
+RANGES: dict[str, tuple[float, float]] = {
+    "frequency": (2400, 7125),
+    "rate": (1.5, 54),
+    "txpower": (0, 33),
+    "gpsd_port": (1, 65535),
+    "latitude": (-90, 90),
+    "longitude": (-180, 180),
+    "beacon_interval": (10, 1000),
+    "max_look_ahead": (0, 96),
+    "list_airtime": (5, 90),
+    "stale_after": (1, 30 * 86400),
+    "spool_limit": (1, 65536),
+    "workers": (0, 16),
+    "look_ahead": (0, 96),
+    "token_stock": (4, 35040),
+}

@@ -1,0 +1,1 @@
+"""The RSU backend: clone detection, revocation lists and its half of Revoke."""

@@ -1,0 +1,1 @@
+"""The certificate authority: Setup, TokenGen and its half of Revoke."""

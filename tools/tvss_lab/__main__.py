@@ -1,0 +1,32 @@
+"""The `tvss-lab` command."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+
+from tvss.cli.main import dispatch
+
+COMMANDS = {
+    "demo": ("tvss_lab.demo.command", "run the whole system on this machine"),
+    "provision": ("tvss_lab.provision", "make a bench PKI with configs and tokens, no servers needed"),
+    "decode": ("tvss_lab.decode", "print the frames in a capture"),
+    "bench": ("tvss_lab.bench.command", "measure the real daemons beside the crypto floor"),
+    "evaluate": ("tvss_lab.evaluate.command", "rerun the paper's evaluation on an emulated channel"),
+    "vm": ("tvss_lab.vm.command", "run a command in a VM with simulated radios"),
+    "packages": ("tvss_lab.openwrt.command", "build the .ipk files and their signed index"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return dispatch("tvss-lab", COMMANDS, argv)
+    except ModuleNotFoundError as error:
+        if (error.name or "").startswith("tvss"):
+            raise
+        print(f"tvss-lab: this needs {error.name}; install TVSS with its [lab] extra", file=sys.stderr)
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
