@@ -12,6 +12,7 @@ class MainSettings(NamedTuple):
     role: str = ""
     state_dir: str = "/etc/tvss"
     control_socket: str = "/var/run/tvss/control.sock"
+    max_message_age: int = 10  # seconds
 
 
 class RadioSettings(NamedTuple):
@@ -34,17 +35,20 @@ class PositionSettings(NamedTuple):
 
 class RsuSettings(NamedTuple):
     backend_url: str = ""
+    backend_pin: str = ""  # SHA-256 of its TLS certificate, in hex; several may be given, apart by spaces
     beacon_interval: int = 25  # ms
-    max_look_ahead: int = 16  # windows
+    max_look_ahead: int = 8  # windows
     list_airtime: int = 70  # per cent of the channel
     stale_after: int = 6 * 3600  # seconds
     spool_limit: int = 256  # MiB
-    workers: int = 0  # 0: one for each core
+    sync_spool: bool = False  # wait for the disk itself before each answer
+    workers: int = 0  # threads that check requests; 0: one for each core
 
 
 class ObuSettings(NamedTuple):
     look_ahead: int = 2  # windows
     token_stock: int = 2880  # windows
+    send_jitter: int = 100  # ms; the most that a pseudonym delays its broadcasts, to hide their rhythm
     contact_log: str = ""
 
 
@@ -78,5 +82,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "spool_limit": (1, 65536),
     "workers": (0, 16),
     "look_ahead": (0, 96),
+    "send_jitter": (0, 1000),
+    "max_message_age": (1, 900),
     "token_stock": (4, 35040),
 }

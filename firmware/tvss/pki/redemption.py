@@ -1,0 +1,92 @@
+"""Spending a token, and the evidence that it leaves.
+
+A claim is the holder's signed word: "this PC key, at this RSU, at this time". Only two claims that
+contradict each other convict a vehicle, so no RSU can frame one.
+"""
+
+from __future__ import annotations
+
+from struct import Struct
+from typing import NamedTuple
+
+from tvss.errors import Reason, Refused
+from tvss.pki.anchor import Anchor
+from tvss.pki.certificates import RsuCertificate
+from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE, SigningKey, label, verifies
+from tvss.pki.layout import unpack_head
+from tvss.pki.pseudonym import pc_id
+from tvss.pki.ratchet import NONCE_SIZE
+from tvss.pki.region import too_far_apart
+from tvss.pki.token import TOKEN_SIZE, Token
+
+TIME = Struct(">I")
+
+_CONTEXT = label("claim")
+_NONCE_AT = TOKEN_SIZE + KEY_SIZE
+_SIGNATURE_AT = _NONCE_AT + NONCE_SIZE
+_HEAD = Struct(">IB")  # signed time, reach
+
+CLAIM_SIZE = _SIGNATURE_AT + SIGNATURE_SIZE
+REDEMPTION_SIZE = _HEAD.size + RsuCertificate.SIZE + CLAIM_SIZE
+
+
+class Claim(NamedTuple):
+    token: Token
+    public: bytes
+    pc_id: bytes
+    raw: bytes
+
+    @classmethod
+    def make(
+        cls, token: Token, holder: SigningKey, public: bytes, nonce: bytes, rsu: RsuCertificate, time: int
+    ) -> Claim:
+        body = token.raw + public + nonce
+        return cls.parse(body + holder.sign(_CONTEXT, body + rsu.digest + TIME.pack(time)))
+
+    @classmethod
+    def parse(cls, raw: bytes) -> Claim:
+        if len(raw) != CLAIM_SIZE:
+            raise Refused(Reason.MALFORMED)
+        token, public = Token.parse(raw[:TOKEN_SIZE]), raw[TOKEN_SIZE:_NONCE_AT]
+        return cls(token, public, pc_id(token.id, raw[_NONCE_AT:_SIGNATURE_AT], public), raw)
+
+    def check_holder(self, rsu: RsuCertificate, time: int) -> None:
+        signed = self.raw[:_SIGNATURE_AT] + rsu.digest + TIME.pack(time)
+        if not verifies(self.token.holder, _CONTEXT, signed, self.raw[_SIGNATURE_AT:]):
+            raise Refused(Reason.TOKEN_STOLEN)
+
+
+class Redemption(NamedTuple):
+    """A claim with all that is needed to check it anywhere."""
+
+    time: int
+    reach: int  # the RSU's word alone; 0 if it refused the claim as a second key for the token
+    rsu: RsuCertificate
+    claim: Claim
+
+    @classmethod
+    def parse(cls, raw: bytes) -> Redemption:
+        time, reach = unpack_head(_HEAD, raw)
+        claim_at = _HEAD.size + RsuCertificate.SIZE
+        return cls(time, reach, RsuCertificate(raw[_HEAD.size : claim_at]), Claim.parse(raw[claim_at:]))
+
+    @property
+    def raw(self) -> bytes:
+        return _HEAD.pack(self.time, self.reach) + self.rsu.raw + self.claim.raw
+
+    def verify(self, anchor: Anchor) -> None:
+        """Checks the CA's two signatures and the holder's, by the keys in force when it was made."""
+        self.rsu.check_signature(anchor)
+        self.claim.token.verify(anchor, self.time)
+        self.claim.check_holder(self.rsu, self.time)
+
+
+def clone_evidence(a: Redemption, b: Redemption) -> str | None:
+    """`"key"` or `"distance"` if no one honest vehicle made both. Verify both before acting on it."""
+    if a.claim.token.id != b.claim.token.id:
+        return None
+    if a.claim.raw[TOKEN_SIZE:_SIGNATURE_AT] != b.claim.raw[TOKEN_SIZE:_SIGNATURE_AT]:
+        return "key"
+    if too_far_apart(a.rsu.position, a.time, b.rsu.position, b.time):
+        return "distance"
+    return None

@@ -1,0 +1,51 @@
+"""Places, and how far a vehicle can get in a given time. All distances are metres."""
+
+from __future__ import annotations
+
+from math import asin, cos, pi, sin, sqrt
+from typing import NamedTuple
+
+from tvss.errors import Reason, Refused
+
+RADIO_RANGE = 2000.0  # a vehicle deals only with RSUs this near; real contacts are far shorter
+DRIVING_SPEED = 56.0  # m/s, 200 km/h: sets the size of a PC's area
+IMPOSSIBLE_SPEED = 100.0  # m/s: only a faster journey is evidence of a clone
+TIME_MARGIN = 30.0  # seconds granted to any journey, for clock skew and the age of a fix
+
+_EARTH_RADIUS = 6_371_000.0
+_UNITS_PER_DEGREE = 10_000_000
+_RADIANS_PER_UNIT = pi / 180 / _UNITS_PER_DEGREE
+
+
+class Position(NamedTuple):
+    """WGS 84, in units of 1e-7 degree."""
+
+    latitude: int
+    longitude: int
+
+    @classmethod
+    def from_degrees(cls, latitude: float, longitude: float) -> Position:
+        if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+            raise Refused(Reason.MALFORMED)
+        return cls(round(latitude * _UNITS_PER_DEGREE), round(longitude * _UNITS_PER_DEGREE))
+
+    @property
+    def degrees(self) -> tuple[float, float]:
+        return self.latitude / _UNITS_PER_DEGREE, self.longitude / _UNITS_PER_DEGREE
+
+
+def distance(a: Position, b: Position) -> float:
+    north_a, north_b = a.latitude * _RADIANS_PER_UNIT, b.latitude * _RADIANS_PER_UNIT
+    east = (b.longitude - a.longitude) * _RADIANS_PER_UNIT
+    haversine = sin((north_b - north_a) / 2) ** 2 + cos(north_a) * cos(north_b) * sin(east / 2) ** 2
+    return 2 * _EARTH_RADIUS * asin(sqrt(min(1.0, abs(haversine))))
+
+
+def area_radius(reach: int, window_seconds: int) -> float:
+    """The radius of a PC's area: `reach` windows of driving, from anywhere that hears its issuer."""
+    return reach * window_seconds * DRIVING_SPEED + RADIO_RANGE
+
+
+def too_far_apart(a: Position, time_a: float, b: Position, time_b: float) -> bool:
+    """Whether no one vehicle could have been near both RSUs at those times."""
+    return distance(a, b) > 2 * RADIO_RANGE + IMPOSSIBLE_SPEED * (abs(time_a - time_b) + TIME_MARGIN)

@@ -1,0 +1,93 @@
+"""TokenGen's messages, sealed between a vehicle and the CA so that an RSU can carry them unread.
+
+A grant comes in parts that each fit a frame and open alone, so a contact cut short still yields tokens.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from struct import Struct
+from typing import NamedTuple
+
+from tvss.errors import Reason, Refused
+from tvss.pki.anchor import CaKey
+from tvss.pki.certificates import EnrolmentCertificate
+from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE, RandomBytes, SigningKey, label, verifies
+from tvss.pki.layout import VERSION, check_version, split, unpack_head
+from tvss.pki.sealing import QUESTION_OVERHEAD, REPLY_OVERHEAD, ReplyKey, SealingKey, tag_of
+from tvss.pki.status_codes import OK, code_of, reason_of
+from tvss.pki.token import TOKEN_SIZE, HeldToken
+
+TOKENS_PER_PART = 10
+MAX_PART_SIZE = REPLY_OVERHEAD + 1 + TOKENS_PER_PART * TOKEN_SIZE
+MAX_OVER_THE_AIR = 100  # tokens in one grant that an RSU carries
+
+SEAL_CONTEXT = label("tokengen")
+_PROOF = label("tokengen proof")
+_HEAD = Struct(">BB")  # version, the generation of the CA key that it is sealed to
+_WISH = Struct(">IHI")  # first window, count, the time at which the request lapses
+
+REQUEST_SIZE = _HEAD.size + QUESTION_OVERHEAD + _WISH.size + EnrolmentCertificate.SIZE + SIGNATURE_SIZE
+
+
+class Wish(NamedTuple):
+    first_window: int
+    windows: int
+    lapses_at: int  # bounds how long a carrier can replay it
+
+
+def request_tag(request: bytes) -> bytes:
+    return tag_of(request[_HEAD.size :])
+
+
+def make_request(
+    ca_key: CaKey, certificate: EnrolmentCertificate, key: SigningKey, wish: Wish, fresh: SealingKey
+) -> tuple[bytes, ReplyKey]:
+    body = _WISH.pack(*wish) + certificate.raw
+    # The proof covers the fresh key, so nobody can move it into a request whose reply they can read.
+    proof = key.sign(_PROOF, fresh.public + body)
+    question, reply_key = fresh.ask(ca_key.sealing, SEAL_CONTEXT, body + proof)
+    return _HEAD.pack(VERSION, ca_key.generation) + question, reply_key
+
+
+class OpenedRequest(NamedTuple):
+    """The asker holds the EC's key. Whether the EC is one of ours is for the CA's records to say."""
+
+    certificate: EnrolmentCertificate
+    wish: Wish
+    reply_key: ReplyKey
+
+
+def open_request(sealing_keys: Sequence[SealingKey], request: bytes) -> OpenedRequest:
+    check_version(request)
+    if len(request) != REQUEST_SIZE:
+        raise Refused(Reason.MALFORMED)
+    generation = unpack_head(_HEAD, request)[1]
+    if generation >= len(sealing_keys):
+        raise Refused(Reason.CA_KEY_UNKNOWN)
+    question = request[_HEAD.size :]
+    plain, reply_key = sealing_keys[generation].open(SEAL_CONTEXT, question)
+    body, proof = plain[:-SIGNATURE_SIZE], plain[-SIGNATURE_SIZE:]
+    certificate = EnrolmentCertificate(body[_WISH.size :])
+    if not verifies(certificate.public, _PROOF, question[:KEY_SIZE] + body, proof):
+        raise Refused(Reason.EC_INVALID)
+    return OpenedRequest(certificate, Wish(*_WISH.unpack_from(body)), reply_key)
+
+
+def seal_grant(reply_key: ReplyKey, tokens: Sequence[HeldToken], random_bytes: RandomBytes) -> list[bytes]:
+    parts = (tokens[start : start + TOKENS_PER_PART] for start in range(0, len(tokens), TOKENS_PER_PART))
+    return [reply_key.seal(bytes([OK]) + b"".join(t.raw for t in part), random_bytes) for part in parts]
+
+
+def seal_refusal(reply_key: ReplyKey, reason: Reason, random_bytes: RandomBytes) -> list[bytes]:
+    return [reply_key.seal(bytes([code_of(reason)]), random_bytes)]
+
+
+def open_part(reply_key: ReplyKey, part: bytes) -> list[HeldToken] | Reason:
+    """The part's tokens, or why the CA gave none. Raises `Refused` if it is not the CA's reply."""
+    plain = reply_key.open(part)
+    if not plain:
+        raise Refused(Reason.MALFORMED)
+    if plain[0] != OK:
+        return reason_of(plain[0])
+    return [HeldToken(raw) for raw in split(plain[1:], TOKEN_SIZE)]

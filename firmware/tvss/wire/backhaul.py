@@ -1,0 +1,76 @@
+"""What an RSU and its backend say to each other. Every call is a POST of one CBOR map, answered by one.
+
+RECORDS  {records: [record]}                  -> {}
+LISTS    {tbl, pcrl, ca_keys, wait}           -> {tbl: signed delta, pcrl: list or null, ca_keys: [key]}
+TOKENS   {requests: [sealed request]}         -> {grants: [[part]]}, in order; [] where there is no reply
+RENEW    {}                                   -> {certificate, ca_keys: [key]}
+
+LISTS states what the RSU holds: its TBL sequence number, its PCRL's digest (empty if none) and how many
+CA keys. The backend holds the call for up to `wait` seconds, until it has something newer. A `pcrl` of null
+means unchanged. Any other status than 200 comes with {error: text}.
+"""
+
+from __future__ import annotations
+
+from binascii import a2b_base64, b2a_base64
+from hashlib import sha256
+from struct import Struct
+from typing import NamedTuple
+
+from tvss.errors import Reason, Refused
+from tvss.pki.certificates import RsuCertificate
+from tvss.pki.crypto import SigningKey, label, verifies
+from tvss.pki.layout import unpack
+
+RECORDS = "/v1/records"
+LISTS = "/v1/lists"
+TOKENS = "/v1/tokens"
+RENEW = "/v1/renew"
+
+CONTENT_TYPE = "application/cbor"
+MAX_BODY = 1 << 20
+MAX_RECORDS = 256  # in one call; even as reports they stay within MAX_BODY
+MAX_TOKEN_REQUESTS = 16
+MAX_WAIT = 50
+MAX_PROOF_AGE = 300  # seconds, either way
+
+# A record is one of these bytes, then a redemption or a signed report.
+REDEMPTION_RECORD = b"\x01"
+REPORT_RECORD = b"\x02"
+
+_SCHEME = "TVSS-RSU "
+_CONTEXT = label("backhaul")
+_PROOF = Struct(f">{RsuCertificate.SIZE}sI64s")
+
+
+def _covered(path: str, time: int, body: bytes) -> bytes:
+    return time.to_bytes(4, "big") + sha256(body).digest() + path.encode()
+
+
+def authorization(key: SigningKey, certificate: RsuCertificate, path: str, body: bytes, now: float) -> str:
+    """The Authorization header with which an RSU proves a call."""
+    signature = key.sign(_CONTEXT, _covered(path, int(now), body))
+    return _SCHEME + b2a_base64(_PROOF.pack(certificate.raw, int(now), signature), newline=False).decode()
+
+
+class Proof(NamedTuple):
+    """An Authorization header. Its certificate is the backend's to check, before it reads the body."""
+
+    certificate: RsuCertificate
+    time: int
+    signature: bytes
+
+    @classmethod
+    def parse(cls, header: str) -> Proof:
+        try:
+            raw = a2b_base64(header[len(_SCHEME) :]) if header.startswith(_SCHEME) else b""
+        except ValueError:
+            raise Refused(Reason.MALFORMED) from None
+        certificate, time, signature = unpack(_PROOF, raw)
+        return cls(RsuCertificate(certificate), time, signature)
+
+    def check(self, path: str, body: bytes, now: float) -> None:
+        if abs(now - self.time) > MAX_PROOF_AGE:
+            raise Refused(Reason.REQUEST_STALE)
+        if not verifies(self.certificate.public, _CONTEXT, _covered(path, self.time, body), self.signature):
+            raise Refused(Reason.MESSAGE_FORGED)
