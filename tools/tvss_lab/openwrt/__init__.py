@@ -1,0 +1,1 @@
+"""Packages and images for OpenWrt. `packages.build_feed` and `ipk.unpack` are the way in."""
