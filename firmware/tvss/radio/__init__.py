@@ -1,1 +1,6 @@
-"""Radio set-up and diagnosis over nl80211, for a short-lived process."""
+"""Puts a radio in OCB mode and finds what is wrong with it. This loads pyroute2: keep it out of daemons."""
+
+from tvss.radio.control import diagnose, down, phy_of, state, up
+from tvss.radio.model import Finding, RadioState
+
+__all__ = ["Finding", "RadioState", "diagnose", "down", "phy_of", "state", "up"]
