@@ -1,8 +1,9 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2153
 # What both init scripts share. They set ROLE to rsu or obu, and procd calls the *_service hooks.
 
 CONFIG=/etc/config/tvss
 TVSS=/usr/bin/tvss
+LINK_NOTE=/var/run/tvss-$ROLE.link # names the interface that this service has set up
 
 # To the log, and to whoever ran the script or opkg.
 say() {
@@ -60,9 +61,21 @@ prepare_files() {
 	give_folder "$state_dir" 0700
 }
 
+# Goes by the note, since the config may by now be broken or name another interface.
 radio_down() {
-	"$TVSS" radio down --config "$CONFIG" >/dev/null 2>&1
-	return 0
+	[ -s "$LINK_NOTE" ] || return 0
+	"$TVSS" radio down --config /dev/null --interface "$(cat "$LINK_NOTE")" >/dev/null
+	rm -f "$LINK_NOTE"
+}
+
+radio_up() {
+	grep -qsxF -- "$interface" "$LINK_NOTE" || radio_down
+	# A link left from before might be on the wrong channel. With none, the daemon waits.
+	if ! answer=$("$TVSS" radio up --config "$CONFIG" 2>&1); then
+		say "$answer"
+		"$TVSS" radio down --config "$CONFIG" >/dev/null 2>&1
+	fi
+	echo "$interface" >"$LINK_NOTE"
 }
 
 # open_instance NAME COMMAND...
@@ -80,34 +93,28 @@ prepare_role() {
 	return 0
 }
 
+# Leaves what stands in the way in $answer.
+can_start() {
+	read_settings || return 1
+	answer="option role in $CONFIG is '$role', not '$ROLE'"
+	role_is_ours || return 1
+	prepare_files
+	prepare_role
+	answer=$("$TVSS" "$ROLE" --config "$CONFIG" --check 2>&1) || return 1
+	answer="install procd-ujail, which lets the daemon run without root"
+	[ -x /sbin/ujail ]
+}
+
 # Also runs on reload. procd then stops each instance that is not declared again, and restarts
 # those whose config file has changed.
 start_service() {
-	if ! read_settings; then
-		say "not started: $answer"
-		return 1
-	fi
-	if ! role_is_ours; then
-		say "not started: option role in $CONFIG is '$role', not '$ROLE'"
-		return 1
-	fi
-	prepare_files
-	prepare_role
-	if ! answer=$("$TVSS" "$ROLE" --config "$CONFIG" --check 2>&1); then
+	if ! can_start; then
 		say "$answer"
 		say "not started: mend the above, then run: service tvss-$ROLE restart"
-		[ ! -e "/sys/class/net/$interface" ] || radio_down
-		return 1
-	fi
-	if [ ! -x /sbin/ujail ]; then
-		say "not started: install procd-ujail, which lets the daemon run without root"
-		return 1
-	fi
-	# A half-made link might be on the wrong channel. Without one, the daemon waits for keep-radio.
-	if ! answer=$("$TVSS" radio up --config "$CONFIG" 2>&1); then
-		say "$answer"
 		radio_down
+		return 1
 	fi
+	radio_up
 
 	open_instance daemon "$TVSS" "$ROLE" --config "$CONFIG"
 	procd_add_jail "tvss-$ROLE" requirejail
@@ -122,9 +129,7 @@ start_service() {
 }
 
 service_stopped() {
-	if read_settings && role_is_ours; then
-		radio_down
-	fi
+	radio_down
 }
 
 service_triggers() {

@@ -1,0 +1,32 @@
+"""The default config and docs/options.md keep up with settings.py."""
+
+import re
+
+from tvss.system import uci
+from tvss.system.config import parse_settings
+from tvss.system.settings import RANGES, Settings
+from tvss_lab.openwrt.feed import CHECKOUT
+
+OPTIONS = {kind: set(section._fields) for kind, section in Settings._field_defaults.items()}
+
+
+def test_the_default_config_shows_every_option_at_its_default():
+    text = (CHECKOUT / "openwrt-feed/tvss/files/tvss.config").read_bytes()
+    assert parse_settings(text, "") == Settings("")
+    shown = text.replace(b"# option", b"option")
+    assert parse_settings(shown, "") == Settings("")
+    sections = uci.parse(shown.replace(b"''", b"empty"))
+    assert {section.type: set(section.options) for section in sections} == OPTIONS
+
+
+def test_the_manual_gives_every_option_with_its_default_and_range():
+    manual = (CHECKOUT / "docs/options.md").read_text()
+    documented, config = {}, ""
+    for kind, table in re.findall(r"^## `(\w+)`\n(.*?)(?=^## |\Z)", manual, re.M | re.S):
+        config += f"config {kind}\n"
+        for name, default, values in re.findall(r"^\| `(\w+)` \| (.*?) \| (.*?) \|", table, re.M):
+            documented.setdefault(kind, set()).add(name)
+            config += f"option {name} '{'' if default == 'none' else default.strip('`')}'\n"
+            assert name not in RANGES or "{} to {}".format(*RANGES[name]) in values, name
+    assert documented == OPTIONS
+    assert parse_settings(config.encode(), "") == Settings("")
