@@ -11,6 +11,8 @@ from tvss.system.settings import CHOICES, RANGES, RadioSettings
 OFDM_RATES = (6, 9, 12, 18, 24, 36, 48, 54)  # Mbit/s at 20 MHz; a narrower channel slows each in step
 ITS_BAND = range(5850, 5926)  # MHz
 RESERVED_NAMES = (".", "..", "all", "default")
+UNITS = {"frequency": "MHz", "width": "MHz", "rate": "Mbit/s", "txpower": "dBm"}
+POWER_BACK_OFF = {20: 0, 10: 3, 5: 6}  # dB that the kernel takes off a regulatory limit, by width
 RUN_UP = "run `tvss radio up`"
 PATCHED_IMAGE = "an image built with `make board`"
 
@@ -95,10 +97,11 @@ def check_regulation(settings: RadioSettings, phy: Phy, country: str) -> Iterato
     elif settings.width in channel.barred_widths:
         yield Finding("channel", f"{mhz} may not be {settings.width} MHz wide {where}", "set a smaller width")
     else:
-        yield Finding("channel", f"{mhz} is enabled, up to {channel.max_power} dBm")
+        yield Finding("channel", f"{mhz} is enabled {where}")
         if settings.txpower > channel.max_power:
+            safe = channel.max_power - POWER_BACK_OFF[settings.width]
             detail = f"{settings.txpower} dBm is over the limit for {mhz} {where}"
-            yield Finding("power limit", detail, f"set txpower to {channel.max_power} or less")
+            yield Finding("power limit", detail, f"set txpower to {safe} or less")
 
 
 def check_free(settings: RadioSettings, interfaces: list[RadioState]) -> Iterator[Finding]:
@@ -125,7 +128,7 @@ def check_in_force(settings: RadioSettings, state: RadioState | None) -> Iterato
         yield Finding("interface", f"{settings.interface} {fault}", RUN_UP)
         return
     yield Finding("interface", f"{state.interface} is on the air")
-    for name, unit in (("frequency", "MHz"), ("width", "MHz"), ("rate", "Mbit/s"), ("txpower", "dBm")):
+    for name, unit in UNITS.items():
         found, wanted = getattr(state, name), getattr(settings, name)
         if found == wanted:
             yield Finding(name, f"the {name} is {found:g} {unit}")

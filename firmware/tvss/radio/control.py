@@ -125,13 +125,15 @@ def _configure(kernel: Nl80211, settings: RadioSettings, phy: Phy) -> None:
     with _step(f"bring {name} up"):
         sysfs.disable_ip(name)
         sysfs.add_flag(name, sysfs.IFF_UP)
-    wanted = (settings.frequency, settings.width, settings.rate)
-    joined = before is not None and (before.frequency, before.width, before.rate) == wanted
+    # Any change means joining again: until then the kernel refuses a new rate, and reports the old power.
+    joined = before is not None and all(
+        getattr(before, field) == getattr(settings, field) for field in checks.UNITS
+    )
     if before is not None and before.on_air and not joined:
         with _step(f"leave {before.frequency} MHz"):
             kernel.leave(name)
     with _step(f"set the rate of {name} to {settings.rate:g} Mbit/s"):
-        if not joined:  # the kernel refuses this on a joined interface
+        if not joined:
             kernel.set_unicast_rate(name, phy.channels[settings.frequency].band, rate)
         kernel.set_broadcast_rate(name, rate)
         sysfs.note_rate(name, rate)

@@ -106,7 +106,7 @@ class Nl80211:
             raise OSError(error.code, os.strerror(error.code)) from None
 
     def _change(self, command: int, interface: str, **attributes: object) -> None:
-        self._request(command, IFINDEX=socket.if_nametoindex(interface), **attributes)
+        self._request(command, NLM_F_ACK, IFINDEX=socket.if_nametoindex(interface), **attributes)
 
     def phy(self, name: str, number: int) -> Phy:
         # Only the split form of the dump has room for every channel and for the narrow widths.

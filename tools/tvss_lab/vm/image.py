@@ -44,6 +44,11 @@ def _build(kernel: Kernel, folder: Path) -> None:
 
 
 def _copy_modules(base: Path, release: str, into: Path) -> None:
+    # depmod would spend most of its time on drivers for hardware that the VM lacks.
+    drivers = base / f"lib/modules/{release}/kernel/drivers"
+    for module in list(drivers.rglob("*.ko*")):
+        if not module.name.startswith(("virtio", "veth", "mac80211_hwsim")):
+            module.unlink()
     tool("depmod", "--basedir", base, release)
     steps = tool(
         "modprobe", "-C", "/dev/null", "-d", base, "-S", release, "--show-depends", "--all", *BOOT_MODULES

@@ -9,6 +9,7 @@ mount -t devtmpfs devtmpfs /dev
 ln -s /proc/self/fd /dev/fd
 mkdir -p /dev/shm /tmp /run /var /etc /root /control /overlay/host /overlay/changes /overlay/work /usr
 chmod 1777 /tmp /dev/shm
+chmod 755 /root # the host's Python may be under it
 ln -s /run /var/run
 ln -s usr/lib /lib
 ln -s usr/lib64 /lib64

@@ -129,8 +129,9 @@ class Vm:
         if mac80211:
             shutil.copy(mac80211, self._control / "mac80211.ko")
         regtest = OPEN_BAND_REGTEST if open_band else 0
+        loaded = " ".join(reversed(RADIO_MODULES))
         self.run(f"""set -e
-            for name in {" ".join(reversed(RADIO_MODULES))}; do [ ! -d /sys/module/$name ] || rmmod $name; done
+            for name in {loaded}; do [ ! -d /sys/module/$name ] || rmmod $name; done
             insmod /modules/cfg80211.ko
             insmod {"/control" if mac80211 else "/modules"}/mac80211.ko
             insmod /modules/mac80211_hwsim.ko radios={radios} regtest={regtest}

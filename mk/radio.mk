@@ -1,0 +1,14 @@
+# Tests on the real 802.11 stack, in a VM. See docs/radio.md.
+VM_PACKAGES := qemu-system-x86 cpio iw kmod tshark util-linux xz-utils zstd
+
+.PHONY: vm-tools test-radio test-kernel
+
+vm-tools:
+	mk/apt-install $(VM_PACKAGES)
+
+test-radio: $(VENV)/.dev vm-tools
+	$(BIN)/pytest -m vm tests/vm
+
+test-kernel: $(VENV)/.dev vm-tools
+	mk/apt-install gcc libelf1 make patch
+	$(BIN)/pytest -m kernel tests/vm
