@@ -1,0 +1,66 @@
+"""What the state machines ask of whoever runs them. Handle these before sending the same turn's frames."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Union
+
+from tvss.pki.message import Message
+from tvss.pki.pseudonym import Pseudonym
+
+
+class MessageHeard(NamedTuple):
+    message: Message
+
+
+class IdentityChanged(NamedTuple):
+    """The anchor, the certificate or the ratchet has moved on, and should be stored."""
+
+
+class Recorded(NamedTuple):
+    """RSU: a redemption or a report, which must be in the spool before its answer leaves."""
+
+    record: bytes
+
+
+class TokensWanted(NamedTuple):
+    """RSU: a sealed request to carry to the CA. The reply goes to `Rsu.relay.deliver`."""
+
+    request: bytes
+
+
+class PseudonymsIssued(NamedTuple):
+    pseudonyms: list[Pseudonym]
+
+
+class TokensReceived(NamedTuple):
+    windows: list[int]
+
+
+class ListMerged(NamedTuple):
+    entries: int
+
+
+class ReportsChanged(NamedTuple):
+    """OBU: the queue of reports has changed, and should be stored."""
+
+
+class ContactEnded(NamedTuple):
+    rsu: int
+    began: float
+    seconds: float  # from the first beacon heard to the last
+    needed_pc: bool
+    seconds_to_pc: float | None
+    list_complete: bool
+
+
+Event = Union[
+    MessageHeard,
+    IdentityChanged,
+    Recorded,
+    TokensWanted,
+    PseudonymsIssued,
+    TokensReceived,
+    ListMerged,
+    ReportsChanged,
+    ContactEnded,
+]

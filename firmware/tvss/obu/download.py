@@ -1,0 +1,102 @@
+"""Fetching PCRLs: ask when the air is silent, check each piece alone, and keep what a short contact gave."""
+
+from __future__ import annotations
+
+from math import inf
+
+from tvss.errors import Reason, Refused
+from tvss.limits import BoundedTable
+from tvss.obu import tuning
+from tvss.obu.contacts import Contact, Contacts
+from tvss.obu.dice import Dice
+from tvss.pki.anchor import Anchor
+from tvss.pki.crypto import is_signed
+from tvss.pki.pcrl import Pcrl
+from tvss.wire.coded_list import Assembly
+from tvss.wire.frames import PIECE_CONTEXT, ListPiece, ListQuery
+
+
+class Downloads:
+    def __init__(self, anchor: Anchor, contacts: Contacts, dice: Dice) -> None:
+        self._anchor = anchor
+        self._contacts = contacts
+        self._dice = dice
+        self._merged: BoundedTable[bytes, None] = BoundedTable(tuning.KNOWN_LISTS)
+        # One for each RSU, so that a stolen RSU cannot spoil the list that revokes it.
+        self._assemblies: BoundedTable[int, Assembly] = BoundedTable(tuning.DOWNLOADS)
+        self._query_at: dict[int, float] = {}
+
+    @property
+    def due(self) -> float:
+        return min(self._query_at.values(), default=inf)
+
+    @property
+    def pieces_held(self) -> int:
+        return sum(assembly.held for assembly in self._assemblies.values())
+
+    def has_list_of(self, contact: Contact) -> bool:
+        return not contact.beacon.list_size or contact.beacon.list_digest in self._merged
+
+    def forget(self, contact: Contact) -> None:
+        self._query_at.pop(contact.rsu.number, None)
+
+    def poll(self, now: float) -> list[bytes]:
+        frames = []
+        for number, contact in self._contacts.live.items():
+            if self.has_list_of(contact):
+                self.forget(contact)
+            elif number not in self._query_at:
+                self._query_at[number] = now + self._dice.about(tuning.QUERY_DELAY + contact.beacon.spread)
+            elif now >= self._query_at[number]:
+                frames.append(ListQuery(number, contact.beacon.list_digest).encode())
+                self._put_off(contact, now)
+        return frames
+
+    def on_query(self, query: ListQuery, now: float) -> None:
+        """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
+        if query.rsu in self._query_at:
+            self._contacts.note_other_vehicle(now)
+
+    def on_piece(self, body: bytes, now: float) -> Pcrl | None:
+        """The list, if this piece completes one."""
+        piece = ListPiece.parse(body)
+        contact = self._contacts.live.get(piece.rsu)
+        if contact is None or piece.digest in self._merged:
+            raise Refused(Reason.OVERHEARD)
+        if not is_signed(contact.rsu.public, PIECE_CONTEXT, body):
+            raise Refused(Reason.PIECE_FORGED)
+        if (piece.digest, piece.list_size) != (contact.beacon.list_digest, contact.beacon.list_size):
+            raise Refused(Reason.OVERHEARD)  # a recording of an older version must not displace this one
+        assembly = self._assembly(piece)
+        if not assembly.wants(piece):
+            raise Refused(Reason.REPEAT)
+        assembly.add(piece)
+        self._put_off(contact, now)
+        if assembly.missing:
+            return None
+        try:
+            pcrl = Pcrl.read(assembly.rebuild(), self._anchor, now)
+        except Refused:
+            self._assemblies[piece.rsu] = Assembly(*assembly.version)
+            self._query_at[piece.rsu] = now + self._dice.about(tuning.PAUSE_AFTER_BAD_LIST)
+            raise
+        self._merged.put(piece.digest, None)
+        for number in [
+            number for number, held in self._assemblies.items() if held.version == assembly.version
+        ]:
+            del self._assemblies[number]
+        return pcrl
+
+    def _assembly(self, piece: ListPiece) -> Assembly:
+        assembly = self._assemblies.get(piece.rsu)
+        if assembly is None or assembly.version != (piece.digest, piece.list_size):
+            assembly = Assembly(piece.digest, piece.list_size)
+            for begun in self._assemblies.values():
+                if begun.version == assembly.version and begun.held > assembly.held:
+                    assembly.start_from(begun)
+            self._assemblies.put(piece.rsu, assembly)
+        return assembly
+
+    def _put_off(self, contact: Contact, now: float) -> None:
+        wait = tuning.QUERY_RETRY_IN_CROWD if self._contacts.crowded(contact, now) else tuning.QUERY_RETRY
+        self._query_at[contact.rsu.number] = now + self._dice.about(wait)

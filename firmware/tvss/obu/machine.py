@@ -1,0 +1,258 @@
+"""The on-board unit.
+
+It is silent until it hears a beacon that is authentic, fresh and near. Each such RSU is a contact, and
+four activities run over the contacts: PCs, lists, tokens and reports. Each has a `poll` and a `due`.
+
+Erasing follows proven time, not the clock. Time is proven when a beacon agrees with the clock, and from
+there on by passing in small steps. So a clock that jumps ahead erases nothing, and nor can a beacon.
+"""
+
+from __future__ import annotations
+
+import os
+from math import inf
+from typing import Any, NamedTuple
+
+from tvss.errors import Reason, Refused
+from tvss.events import IdentityChanged, ListMerged, PseudonymsIssued, ReportsChanged, TokensReceived
+from tvss.limits import RateLimit
+from tvss.obu import tuning
+from tvss.obu.contacts import Contact, Contacts
+from tvss.obu.dice import Dice
+from tvss.obu.download import Downloads
+from tvss.obu.outbox import Outbox
+from tvss.obu.reports import Reports
+from tvss.obu.requester import Requester
+from tvss.obu.tokengen import TopUp
+from tvss.obu.wallet import Wallet
+from tvss.pki.crypto import RandomBytes, SigningKey
+from tvss.pki.message import DEFAULT_MAX_AGE, MESSAGE_CONTEXT, sign_message
+from tvss.pki.pseudonym import Pseudonym
+from tvss.pki.region import Position
+from tvss.pki.report import REPORT_CONTEXT, report_payload
+from tvss.station import Station
+from tvss.wire.frames import Kind, ListQuery, TokenPart, frame, parse_answers
+
+
+class ObuOptions(NamedTuple):
+    look_ahead: int = 2
+    token_stock: int = 2880
+    send_jitter: float = 0.1
+    max_message_age: float = DEFAULT_MAX_AGE
+
+
+class Obu(Station):
+    def __init__(
+        self, wallet: Wallet, options: ObuOptions = ObuOptions(), random_bytes: RandomBytes = os.urandom
+    ) -> None:
+        super().__init__(wallet.anchor, options.max_message_age, random_bytes)
+        self.wallet = wallet
+        self._position: Position | None = None
+        self._last_position: Position | None = None
+        self._proven_time = float(self.anchor.start_of(wallet.ratchet.window))
+        self._polled_at = self._due = -inf
+        self._key_limit = RateLimit(tuning.KEY_QUERIES_PER_SECOND, 1)
+        self._key_frames: list[bytes] = []
+
+        dice = Dice(random_bytes)
+        self._contacts = Contacts(self.anchor, self.verifier)
+        self._requester = Requester(wallet, self._contacts, self.usable_pseudonym, options.look_ahead, dice)
+        self._downloads = Downloads(self.anchor, self._contacts, dice)
+        self._outbox = Outbox(self.anchor, lambda now: self._current(now)[0], options.send_jitter)
+        self.top_up = TopUp(wallet, self._contacts, options.token_stock, dice)
+        self.reports = Reports(self._contacts, lambda data, now: self.sign(data, now, REPORT_CONTEXT), dice)
+        self._activities = (self._requester, self._downloads, self.top_up, self.reports)
+        self._handlers[Kind.BEACON] = self._on_beacon
+        self._handlers[Kind.ANSWERS] = self._on_answers
+        self._handlers[Kind.LIST_PIECE] = self._on_piece
+        self._handlers[Kind.TOKEN_PART] = self._on_token_part
+        self._handlers[Kind.REQUEST] = self._on_other_request
+        self._handlers[Kind.LIST_QUERY] = self._on_other_query
+
+    def set_position(self, position: Position | None) -> None:
+        """None when there is no fresh fix. Messages then go by the last one, but no token is spent."""
+        self._position = position
+        self._last_position = position or self._last_position
+
+    def frames_to_send(self, now: float) -> list[bytes]:
+        self._notice_time(now)
+        if now < self._due:
+            return []
+        self._erase_the_past(now)
+        for contact in self._contacts.take_ended(now, self._position):
+            self._end(contact)
+        frames, self._key_frames = self._key_frames, []
+        for activity in self._activities:
+            frames += activity.poll(now)
+        for payload in self._outbox.take_due(now):
+            try:
+                frames.append(frame(Kind.MESSAGE, self.sign(payload, now)))
+            except Refused as refusal:
+                self.drops[refusal.reason] += 1
+        timers = (self._contacts, self._outbox, *self._activities)
+        self._due = min(now + tuning.TICK, *(timer.due for timer in timers))
+        return frames
+
+    def next_timer(self) -> float:
+        return max(self._now, self._due)
+
+    def usable_pseudonym(self, window: int) -> Pseudonym | None:
+        """The window's PC, if others here would accept its issuer and its area."""
+        pseudonym = self.wallet.pseudonyms.get(window)
+        if (
+            pseudonym is None
+            or pseudonym.issuer.number in self.verifier.revocations.rsus
+            or self.anchor.is_retired(
+                pseudonym.issuer.generation, max(self._now, self.anchor.start_of(window))
+            )
+            or (self._last_position and not pseudonym.covers(self._last_position, self.anchor))
+        ):
+            return None
+        return pseudonym
+
+    def pseudonym(self, now: float) -> Pseudonym | None:
+        return self.usable_pseudonym(self.anchor.window(now))
+
+    def sign(self, payload: bytes, now: float, context: bytes = MESSAGE_CONTEXT) -> bytes:
+        return sign_message(*self._current(now), payload, now, context)
+
+    def send(self, payload: bytes, now: float) -> None:
+        """Queues a payload, to be signed and broadcast."""
+        self._outbox.add(payload, now)
+        self._due = -inf
+
+    def report(self, evidence: bytes, note: str) -> None:
+        """Queues a signed message as evidence of misbehaviour, for the next RSU."""
+        self.verifier.authenticate(evidence)
+        self.reports.add(report_payload(evidence, note))
+        self._events.append(ReportsChanged())
+        self._due = -inf
+
+    def prefetch(self, windows: int) -> None:
+        """Asks the next RSU for PCs this many windows ahead, or as many as it allows."""
+        self._requester.prefetch = windows
+        self._due = -inf
+
+    def status(self, now: float) -> dict[str, Any]:
+        status, window, pseudonym = super().status(now), self.anchor.window(now), self.pseudonym(now)
+        status["pcrl"]["pieces_held"] = self._downloads.pieces_held
+        return {
+            **status,
+            "role": "obu",
+            "certificate_expires": self.wallet.certificate.not_after,
+            "clock_behind": window < self.wallet.ratchet.window,
+            "pseudonym": pseudonym and self._describe(pseudonym),
+            "pseudonyms_ahead": sum(
+                held > window and bool(self.usable_pseudonym(held)) for held in self.wallet.pseudonyms
+            ),
+            "prefetching": self._requester.prefetch > 0,
+            "tokens": sum(held >= window and self.wallet.has_token(held) for held in self.wallet.tokens),
+            "has_current_token": self.wallet.has_token(window),
+            "tokens_refused": self.top_up.refusal.value if self.top_up.refusal else None,
+            "rsus_in_range": len(self._contacts.live),
+            "reports_queued": len(self.reports.queue),
+        }
+
+    def _describe(self, pseudonym: Pseudonym) -> dict[str, Any]:
+        return {
+            "id": pseudonym.id.hex(),
+            "window": pseudonym.window,
+            "issuer": pseudonym.issuer.number,
+            "revoked": self.verifier.revocations.lists_pc(pseudonym.window, pseudonym.id),
+        }
+
+    def _current(self, now: float) -> tuple[SigningKey, Pseudonym]:
+        pseudonym = self.pseudonym(now)
+        if pseudonym is None:
+            raise Refused(Reason.NO_PSEUDONYM)
+        return self.wallet.signing_key(pseudonym), pseudonym
+
+    def _erase_the_past(self, now: float) -> None:
+        if 0 < now - self._polled_at <= 2 * tuning.TICK:
+            self._proven_time += now - self._polled_at
+        self._polled_at = now
+        self._proven_time = min(self._proven_time, now)
+        window = self.anchor.window(self._proven_time - self.anchor.edge_skew)
+        if window > self.wallet.ratchet.window:
+            self.wallet.erase_before(window)
+            self._requester.alibi.forget_before(window)
+            self.verifier.revocations.expire(self.anchor, self._proven_time)
+            self._events.append(IdentityChanged())
+
+    def _end(self, contact: Contact) -> None:
+        self._requester.forget(contact)
+        self._downloads.forget(contact)
+        self._events.append(contact.summary(self._downloads.has_list_of(contact)))
+
+    def _on_beacon(self, body: bytes, now: float) -> None:
+        try:
+            contact = self._contacts.on_beacon(body, now, self._position)
+        except Refused as refusal:
+            if refusal.reason is Reason.CA_KEY_UNKNOWN:
+                self._ask_for_ca_key(now)
+            raise
+        if contact.beacon.ca_generation > self.anchor.newest.generation:
+            self._ask_for_ca_key(now)
+        self._proven_time = self._polled_at = now
+        self._requester.on_beacon(contact, now)
+        self._due = -inf
+
+    def _ask_for_ca_key(self, now: float) -> None:
+        if len(self.anchor.keys) < 256 and self._key_limit.allow(now):
+            self._key_frames = [frame(Kind.CA_KEY_QUERY, bytes([len(self.anchor.keys)]))]
+            self._due = -inf
+
+    def _on_answers(self, body: bytes, now: float) -> None:
+        for tag, reply in parse_answers(body):
+            if (results := self._requester.on_answer(tag, reply, now)) is not None:
+                self._take(results)
+            elif self.reports.on_answer(tag, reply, now):
+                self._events.append(ReportsChanged())
+            else:
+                continue
+            self._due = -inf
+            return
+        raise Refused(Reason.OVERHEARD)
+
+    def _take(self, results: dict[int, Pseudonym | Reason]) -> None:
+        issued = []
+        for window, result in results.items():
+            if isinstance(result, Reason):
+                self.drops[result] += 1
+            elif window in self.wallet.tokens:
+                self.wallet.pseudonyms[window] = result
+                issued.append(result)
+        if issued:
+            self._events.append(PseudonymsIssued(issued))
+        if Reason.CA_KEY_UNKNOWN in results.values():  # an RSU that has been offline since a rollover
+            known = min(contact.beacon.ca_generation for contact in self._contacts.live.values())
+            self._key_frames = [frame(Kind.CA_KEY, key.raw) for key in self.anchor.keys[known + 1 :]]
+
+    def _on_piece(self, body: bytes, now: float) -> None:
+        pcrl = self._downloads.on_piece(body, now)
+        if pcrl is not None:
+            revocations = self.verifier.revocations
+            if lost := revocations.merge(pcrl):
+                self.drops[Reason.OVERLOAD] += lost
+            self._events.append(ListMerged(revocations.count_from(self.anchor.window(now))))
+            self._due = -inf
+
+    def _on_token_part(self, body: bytes, now: float) -> None:
+        self._events.append(TokensReceived(self.top_up.on_part(TokenPart.parse(body), now)))
+        self._due = -inf
+
+    def _on_other_request(self, body: bytes, now: float) -> None:
+        self._contacts.note_other_vehicle(now)
+        self.drops[Reason.OVERHEARD] += 1
+
+    def _on_other_query(self, body: bytes, now: float) -> None:
+        self._downloads.on_query(ListQuery.parse(body), now)
+        self.drops[Reason.OVERHEARD] += 1
+
+    def _whereabouts(self) -> Position | None:
+        return self._last_position
+
+    def _restart_timers(self) -> None:
+        for contact in self._contacts.take_ended(self._now, None):
+            self._end(contact)
+        self._due = -inf

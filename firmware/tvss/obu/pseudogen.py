@@ -1,0 +1,57 @@
+"""PseudoGen at the vehicle: one request, and the PCs in its answer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from tvss.errors import Reason, Refused
+from tvss.obu.wallet import Wallet
+from tvss.pki.certificates import RsuCertificate
+from tvss.pki.pseudonym import Pseudonym
+from tvss.pki.redemption import Claim
+from tvss.pki.sealing import SealingKey, tag_of
+from tvss.pki.status_codes import OK, reason_of
+from tvss.wire.exchange import encode_request, open_verdicts
+
+
+class Exchange:
+    """The request is sealed once and repeated as the same bytes."""
+
+    def __init__(
+        self,
+        wallet: Wallet,
+        windows: Sequence[int],
+        rsu: RsuCertificate,
+        sealing_key: bytes,
+        fresh: SealingKey,
+        now: float,
+    ) -> None:
+        self.windows = windows
+        self.sealing_key = sealing_key
+        self.made_at = now
+        self.tag = tag_of(fresh.public)
+        self._anchor = wallet.anchor
+        self._rsu = rsu
+        self._claims = []
+        for window in windows:
+            token, holder = wallet.tokens[window].unfold()
+            key, nonce = wallet.pc_secrets(token)
+            self._claims.append(Claim.make(token, holder, key.public, nonce, rsu, int(now)))
+        self.frame, self._reply_key = encode_request(fresh, sealing_key, int(now), self._claims)
+
+    def open(self, reply: bytes) -> dict[int, Pseudonym | Reason]:
+        """For each window, its verified PC or why there is none."""
+        verdicts = open_verdicts(self._reply_key, reply, len(self._claims))
+        return {
+            claim.token.window: self._judge(claim, *verdict) for claim, verdict in zip(self._claims, verdicts)
+        }
+
+    def _judge(self, claim: Claim, status: int, reach: int, signature: bytes) -> Pseudonym | Reason:
+        if status != OK:
+            return reason_of(status)
+        pseudonym = Pseudonym(claim.pc_id, claim.public, claim.token.window, reach, signature, self._rsu)
+        try:
+            pseudonym.verify(self._anchor)
+        except Refused as refusal:
+            return refusal.reason
+        return pseudonym

@@ -1,0 +1,49 @@
+"""The OBU's limits and timings. None is part of the protocol. Times are in seconds."""
+
+# Contacts
+CONTACTS = 8  # RSUs in range at once
+CONTACT_TIMEOUT = 1.5  # longer than the longest beacon interval
+MAX_BEACON_AGE = 3.0  # clock skew, and a time that is in whole seconds
+
+# PseudoGen. Every wait is drawn afresh from half to one and a half times its figure.
+RETRY = 0.015
+MAX_RETRY = 0.6
+LOOK_AHEAD_DELAY = 0.01  # the PC for now goes first, and alone
+LOOK_AHEAD_PATIENCE = 3.0  # times the wait that a PC for now would have
+CROWD_MEMORY = 0.4  # others' requests heard this lately mean that silence is congestion, not distance
+CROWD_REQUESTS = 3
+TRIES_BEFORE_NEXT_RSU = 3
+TRIES_BEFORE_SLOWING = 100  # at an RSU that beacons and never answers
+REQUEST_LIFETIME = 4.0  # well inside the age at which an RSU refuses it
+PAUSE_AFTER_REFUSAL = 60.0
+PAUSE_AFTER_PASSING_REFUSAL = 0.5
+RSUS_PER_TOKEN = 64
+
+# Lists
+QUERY_DELAY = 0.006  # lets the PC exchange go first, and one vehicle's query speak for the rest
+QUERY_RETRY = 0.015
+QUERY_RETRY_IN_CROWD = 0.3
+DOWNLOADS = 8
+KNOWN_LISTS = 64
+PAUSE_AFTER_BAD_LIST = 2.0
+
+# TokenGen over the air
+TOP_UP_AT = 96  # missing tokens: a day's
+TOP_UP_DELAY = 0.03
+TOP_UP_RETRY = 0.25
+TOP_UP_GAP = 0.04  # silence after a part, which means that the grant is over
+TOP_UP_LIFETIME = 3.0
+TOP_UP_LAPSES_AFTER = 120
+OPEN_TOP_UPS = 4
+WINDOWS_AFTER_CA_REFUSAL = 2
+
+# Reports
+QUEUED_REPORTS = 16
+REPORT_RETRY = 0.1
+REPORT_REFUSALS = 8  # then it is given up
+
+KEY_QUERIES_PER_SECOND = 10.0
+QUEUED_MESSAGES = 256
+
+# Idle wake-up. Time that passes in steps this small is time that has really passed.
+TICK = 5.0

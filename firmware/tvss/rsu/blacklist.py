@@ -1,0 +1,105 @@
+"""The TBL in memory: which token ids are revoked, for every window that the RSU issues for.
+
+Each revoked vehicle is one chain pair, kept only at the furthest window indexed so far. Each window has
+an index of 52-bit fingerprints, at five bytes a vehicle; with a million revoked, an honest token is
+mistaken for one of them once in 4.5 billion. When a window rolls over, every pair steps once. That is
+done a slice at a time by `work`, a whole window before anyone can need the result.
+"""
+
+from __future__ import annotations
+
+from struct import Struct
+
+from tvss.pki import chain
+from tvss.pki.tbl import TBL_ENTRY
+from tvss.rsu.tuning import TBL_SLICE
+
+_PAIR = Struct(">I32s")  # the vehicle's last window, its pair
+_SLICE_BYTES = TBL_SLICE * _PAIR.size
+_BUCKETS = 4096
+_PRINT_SIZE = 5
+
+
+def _bucket(token_id: bytes) -> int:
+    return token_id[5] << 4 | token_id[6] >> 4
+
+
+class Blacklist:
+    def __init__(self, look_ahead: int) -> None:
+        self._span = look_ahead + 1
+        self.first_window: int | None = None
+        self._indexes: dict[int, list[bytes]] = {}
+        # Slices of pairs, by the window that they belong to and are yet to be indexed for.
+        self._waiting: dict[int, list[bytes]] = {}
+
+    def __len__(self) -> int:
+        return sum(len(piece) for pieces in self._waiting.values() for piece in pieces) // _PAIR.size
+
+    def add(self, entries: bytes) -> None:
+        """Takes packed TBL entries. A few fresh ones take effect at once; the rest wait for `work`."""
+        by_window: dict[int, list[bytes]] = {}
+        for window, last, pair in TBL_ENTRY.iter_unpack(entries):
+            by_window.setdefault(window, []).append(_PAIR.pack(last, pair))
+        few = len(entries) <= TBL_SLICE * TBL_ENTRY.size
+        for window, pairs in by_window.items():
+            for start in range(0, len(pairs), TBL_SLICE):
+                at, piece = window, b"".join(pairs[start : start + TBL_SLICE])
+                if few and self.first_window is not None and at >= self.first_window - 1:
+                    while at <= self.first_window + self._span:
+                        at, piece = at + 1, self._step(at, piece)
+                self._shelve(at, piece)
+
+    def move_to(self, window: int) -> None:
+        """Forgets the windows before this one. A chain only goes forward, so neither can this go back."""
+        if self.first_window is None or window > self.first_window:
+            self.first_window = window
+            self._indexes = {held: index for held, index in self._indexes.items() if held >= window}
+
+    def complete_through(self) -> int:
+        """The last window for which every entry is indexed."""
+        assert self.first_window is not None, "call move_to first"
+        return min([self.first_window + self._span + 1, *self._waiting]) - 1
+
+    @property
+    def has_work(self) -> bool:
+        return self.first_window is not None and self.complete_through() < self.first_window + self._span
+
+    def work(self) -> None:
+        """One slice, of the window that is needed soonest."""
+        if self.has_work:
+            window = min(self._waiting)
+            piece = self._waiting[window].pop()
+            if not self._waiting[window]:
+                del self._waiting[window]
+            self._shelve(window + 1, self._step(window, piece))
+
+    def lists(self, window: int, token_id: bytes) -> bool:
+        if window not in self._indexes:
+            return False
+        prints, wanted = self._indexes[window][_bucket(token_id)], token_id[:_PRINT_SIZE]
+        at = prints.find(wanted)
+        while at > 0 and at % _PRINT_SIZE:
+            at = prints.find(wanted, at + 1)
+        return at >= 0
+
+    def _step(self, window: int, piece: bytes) -> bytes:
+        """Indexes pairs for their window, and returns those that are still needed for the next."""
+        assert self.first_window is not None
+        needed_from = max(window, self.first_window)
+        live = [(last, pair) for last, pair in _PAIR.iter_unpack(piece) if last >= needed_from]
+        if live and window >= self.first_window:
+            if window not in self._indexes:
+                self._indexes[window] = [b""] * _BUCKETS
+            index = self._indexes[window]
+            for _, pair in live:
+                index[_bucket(pair)] += pair[:_PRINT_SIZE]
+        return b"".join([_PAIR.pack(last, chain.step(pair)) for last, pair in live])
+
+    def _shelve(self, window: int, piece: bytes) -> None:
+        if not piece:
+            return
+        pieces = self._waiting.setdefault(window, [])
+        if pieces and len(pieces[-1]) + len(piece) <= _SLICE_BYTES:
+            pieces[-1] += piece
+        else:
+            pieces.append(piece)

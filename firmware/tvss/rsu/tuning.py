@@ -1,0 +1,45 @@
+"""The RSU's limits and timings. None is part of the protocol. Times are in seconds."""
+
+# The beacon's X25519 key. The one before it still opens requests, so each lives for two of these.
+SEALING_KEY_LIFETIME = 60.0
+
+# PseudoGen
+MAX_REQUEST_AGE = 10.0  # either way, by the time that the holder signed
+REQUEST_QUEUE = 256
+REQUESTS_PER_TURN = 32
+ANSWER_CACHE = 4096  # five seconds of a channel full of requests
+SERVED_TOKENS = 250_000  # past this, second keys are left for the backend to catch
+REFUSALS_PER_SECOND = 100.0  # so that a flood of forgeries is not echoed
+ANSWER_DELAY = 0.004  # a busy RSU gathers answers for this long, to share a frame
+
+# The load hint, from the rate of authentic requests.
+LOAD_MEMORY = 0.1
+BUSY_RATE = 60.0  # requests a second
+SPREAD_PER_RATE = 0.0007
+SPREAD_PER_QUEUED = 0.002
+MAX_SPREAD = 1.0
+
+# Lists and token grants share the airtime cap. Shares are fractions of that cap.
+BULK_BURST = 0.002  # of airtime
+BULK_SHARE_WHEN_BUSY = 0.25
+BULK_SHARE_SUSTAINED = 0.5
+BULK_SPRINT = 2.0  # of airtime, before the sustained share applies
+SPARE_PIECES = 0.25  # a query is answered with this fraction more than the list needs
+ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
+
+# TokenGen over the air
+RELAYS_IN_FLIGHT = 32
+RELAYS_PER_SECOND = 50.0
+RELAY_TIMEOUT = 5.0
+QUEUED_TOKEN_PARTS = 160
+
+# Misbehaviour reports
+HALF_REPORTS = 32
+REPORTS_PER_SECOND = 20.0
+REPORTS_PER_PC = 16
+REPORTERS = 1024
+
+CA_KEYS_PER_SECOND = 20.0
+
+# The TBL is rolled forward this many entries at a time, between requests.
+TBL_SLICE = 128

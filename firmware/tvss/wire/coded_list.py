@@ -1,0 +1,80 @@
+"""Cuts a PCRL into erasure-coded pieces, and puts it together again. Its size alone fixes the cut."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from tvss.errors import Reason, Refused
+from tvss.pki.pcrl import pcrl_digest
+from tvss.wire.erasure import PIECES, Block
+from tvss.wire.frames import MAX_PIECE_DATA, ListPiece
+
+MAX_NEEDED = PIECES // 2  # leaves each block as many spare pieces as it needs
+
+
+def _divide_up(amount: int, divisor: int) -> int:
+    return -(-amount // divisor)
+
+
+class Cut(NamedTuple):
+    blocks: int
+    needed: int  # pieces of each block
+    piece_size: int
+
+    @classmethod
+    def of(cls, list_size: int) -> Cut:
+        pieces = _divide_up(list_size, MAX_PIECE_DATA)
+        blocks = _divide_up(pieces, MAX_NEEDED)
+        needed = _divide_up(pieces, blocks)
+        return cls(blocks, needed, _divide_up(list_size, blocks * needed))
+
+
+class CodedList:
+    def __init__(self, raw: bytes) -> None:
+        self.digest = pcrl_digest(raw)
+        self.size = len(raw)
+        blocks, needed, size = self._cut = Cut.of(len(raw))
+        self.needed = blocks * needed
+        self.cycle = blocks * PIECES
+        plain = [raw[n * size : (n + 1) * size].ljust(size, b"\0") for n in range(self.needed)]
+        self._blocks = [Block(dict(enumerate(plain[n * needed : (n + 1) * needed]))) for n in range(blocks)]
+
+    def piece(self, rsu: int, turn: int) -> ListPiece:
+        """Blocks take turns, so that a burst of loss is shared between them."""
+        number, block = divmod(turn % self.cycle, self._cut.blocks)
+        return ListPiece(rsu, self.digest, self.size, block, number, self._blocks[block].piece(number))
+
+
+class Assembly:
+    def __init__(self, digest: bytes, size: int) -> None:
+        self.version = (digest, size)
+        self._cut = Cut.of(size)
+        self._blocks: list[dict[int, bytes]] = [{} for _ in range(self._cut.blocks)]
+
+    def wants(self, piece: ListPiece) -> bool:
+        if piece.block >= self._cut.blocks or len(piece.data) != self._cut.piece_size:
+            raise Refused(Reason.MALFORMED)
+        held = self._blocks[piece.block]
+        return len(held) < self._cut.needed and piece.number not in held
+
+    def add(self, piece: ListPiece) -> None:
+        self._blocks[piece.block][piece.number] = piece.data
+
+    def start_from(self, other: Assembly) -> None:
+        self._blocks = [dict(held) for held in other._blocks]
+
+    @property
+    def held(self) -> int:
+        return sum(map(len, self._blocks))
+
+    @property
+    def missing(self) -> int:
+        return self._cut.blocks * self._cut.needed - self.held
+
+    def rebuild(self) -> bytes:
+        digest, size = self.version
+        blocks = [Block(held) for held in self._blocks]
+        raw = b"".join(block.piece(number) for block in blocks for number in range(self._cut.needed))[:size]
+        if pcrl_digest(raw) != digest:
+            raise Refused(Reason.LIST_FORGED)
+        return raw

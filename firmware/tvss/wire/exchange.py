@@ -1,0 +1,48 @@
+"""What is inside the seals of PseudoGen's two frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from struct import Struct
+
+from tvss.errors import Reason, Refused
+from tvss.pki.crypto import label
+from tvss.pki.layout import split
+from tvss.pki.redemption import CLAIM_SIZE, TIME, Claim
+from tvss.pki.sealing import QUESTION_OVERHEAD, ReplyKey, SealingKey
+from tvss.wire.frames import HINT_SIZE, MAX_BODY, Kind, frame, key_hint
+
+SEAL_CONTEXT = label("pseudogen")
+# One for each claim: status, reach, signature. A refusal is as long as a PC, so a listener cannot tell.
+VERDICT = Struct(">BB64s")
+
+_FIXED = HINT_SIZE + QUESTION_OVERHEAD + TIME.size
+
+MAX_CLAIMS = (MAX_BODY - _FIXED) // CLAIM_SIZE
+
+
+def encode_request(
+    fresh: SealingKey, sealing_key: bytes, time: int, claims: Sequence[Claim]
+) -> tuple[bytes, ReplyKey]:
+    plain = TIME.pack(time) + b"".join(claim.raw for claim in claims)
+    question, reply_key = fresh.ask(sealing_key, SEAL_CONTEXT, plain)
+    return frame(Kind.REQUEST, key_hint(sealing_key) + question), reply_key
+
+
+def check_request_shape(body: bytes) -> None:
+    if len(body) <= _FIXED or (len(body) - _FIXED) % CLAIM_SIZE:
+        raise Refused(Reason.MALFORMED)
+
+
+def open_request(key: SealingKey, body: bytes) -> tuple[int, list[Claim], ReplyKey]:
+    """The signed time and the claims, from a body whose shape has been checked."""
+    plain, reply_key = key.open(SEAL_CONTEXT, body[HINT_SIZE:])
+    claims = [Claim.parse(raw) for raw in split(plain[TIME.size :], CLAIM_SIZE)]
+    return TIME.unpack_from(plain)[0], claims, reply_key
+
+
+def open_verdicts(reply_key: ReplyKey, reply: bytes, claims: int) -> list[tuple[int, int, bytes]]:
+    plain = reply_key.open(reply)
+    if len(plain) != claims * VERDICT.size:
+        raise Refused(Reason.MALFORMED)
+    return list(VERDICT.iter_unpack(plain))

@@ -1,0 +1,217 @@
+"""Every frame's layout. docs/protocol.md gives them byte by byte.
+
+`encode` gives a whole WSM. `parse` takes the body that `open_frame` returns, and checks its shape alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from struct import Struct
+from typing import NamedTuple
+
+from tvss.errors import Reason, Refused
+from tvss.pki import tokengen
+from tvss.pki.certificates import RsuCertificate
+from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, label
+from tvss.pki.layout import VERSION, check_version, unpack, unpack_head
+from tvss.pki.message import MESSAGE_OVERHEAD
+from tvss.pki.pcrl import MAX_PCRL_SIZE
+from tvss.pki.sealing import TAG_SIZE
+from tvss.wire import wsmp
+
+MAX_BODY = wsmp.MAX_PAYLOAD - 2
+MAX_BROADCAST_PAYLOAD = MAX_BODY - MESSAGE_OVERHEAD
+HINT_SIZE = 4
+
+BEACON_CONTEXT = label("beacon")
+PIECE_CONTEXT = label("list piece")
+REPORT_SEAL = label("report seal")
+
+
+class Kind(IntEnum):
+    BEACON = 1
+    REQUEST = 2
+    ANSWERS = 3
+    LIST_QUERY = 4
+    LIST_PIECE = 5
+    MESSAGE = 6
+    TOKEN_REQUEST = 7
+    TOKEN_PART = 8
+    REPORT = 9
+    CA_KEY_QUERY = 10
+    CA_KEY = 11
+
+
+def frame(kind: Kind, body: bytes) -> bytes:
+    return wsmp.wrap(bytes((VERSION, kind)) + body)
+
+
+def open_frame(wsm: bytes) -> tuple[int, bytes]:
+    """A frame's kind and body."""
+    payload = wsmp.unwrap(wsm)
+    check_version(payload)
+    if len(payload) < 2:
+        raise Refused(Reason.MALFORMED)
+    if not 1 <= payload[1] <= len(Kind):
+        raise Refused(Reason.UNKNOWN_VERSION)
+    return payload[1], payload[2:]
+
+
+def key_hint(sealing_key: bytes) -> bytes:
+    """Heads what is sealed to a beacon's key, so that other RSUs need not try to open it."""
+    return sealing_key[:HINT_SIZE]
+
+
+_BEACON = Struct(f">{RsuCertificate.SIZE}s32sI8sIBBBB")
+_ISSUING, _ONLINE = 1, 2
+SPREAD_STEP = 0.01
+
+
+class Beacon(NamedTuple):
+    certificate: bytes
+    sealing_key: bytes
+    time: int
+    list_digest: bytes
+    list_size: int  # 0: the list is empty
+    spread_steps: int  # the load hint: over how many SPREAD_STEPs to spread requests
+    look_ahead: int  # how many windows ahead it will issue for
+    ca_generation: int  # the newest that it knows
+    issuing: bool
+    online: bool  # it can carry TokenGen
+
+    def encode(self, key: SigningKey) -> bytes:
+        flags = self.issuing * _ISSUING | self.online * _ONLINE
+        return frame(Kind.BEACON, key.signed(BEACON_CONTEXT, _BEACON.pack(*self[:-2], flags)))
+
+    @classmethod
+    def parse(cls, body: bytes) -> Beacon:
+        *fields, flags = unpack(_BEACON, body, SIGNATURE_SIZE)
+        beacon = cls._make((*fields, bool(flags & _ISSUING), bool(flags & _ONLINE)))
+        if beacon.list_size > MAX_PCRL_SIZE:
+            raise Refused(Reason.MALFORMED)
+        return beacon
+
+    @property
+    def spread(self) -> float:
+        return self.spread_steps * SPREAD_STEP
+
+
+_ANSWER = Struct(f">{TAG_SIZE}sH")
+
+
+def encode_answers(answers: Iterable[tuple[bytes, bytes]]) -> Iterator[bytes]:
+    """Packs (tag, sealed reply) pairs into as few frames as hold them."""
+    body = b""
+    for tag, reply in answers:
+        entry = _ANSWER.pack(tag, len(reply)) + reply
+        if len(body) + len(entry) > MAX_BODY:
+            yield frame(Kind.ANSWERS, body)
+            body = b""
+        body += entry
+    if body:
+        yield frame(Kind.ANSWERS, body)
+
+
+def parse_answers(body: bytes) -> list[tuple[bytes, bytes]]:
+    answers: list[tuple[bytes, bytes]] = []
+    offset = 0
+    while not answers or offset < len(body):
+        tag, size = unpack_head(_ANSWER, body, offset)
+        offset += _ANSWER.size + size
+        answers.append((tag, body[offset - size : offset]))
+    if offset != len(body):
+        raise Refused(Reason.MALFORMED)
+    return answers
+
+
+_LIST_QUERY = Struct(">I8s")
+
+
+class ListQuery(NamedTuple):
+    rsu: int
+    digest: bytes
+
+    def encode(self) -> bytes:
+        return frame(Kind.LIST_QUERY, _LIST_QUERY.pack(*self))
+
+    @classmethod
+    def parse(cls, body: bytes) -> ListQuery:
+        return cls(*unpack(_LIST_QUERY, body))
+
+
+_PIECE = Struct(">I8sIBB")
+MAX_PIECE_DATA = MAX_BODY - _PIECE.size - SIGNATURE_SIZE
+
+
+class ListPiece(NamedTuple):
+    rsu: int
+    digest: bytes
+    list_size: int
+    block: int
+    number: int
+    data: bytes
+
+    def encode(self, key: SigningKey) -> bytes:
+        return frame(Kind.LIST_PIECE, key.signed(PIECE_CONTEXT, _PIECE.pack(*self[:-1]) + self.data))
+
+    @classmethod
+    def parse(cls, body: bytes) -> ListPiece:
+        piece = cls._make((*unpack_head(_PIECE, body), body[_PIECE.size : -SIGNATURE_SIZE]))
+        if not piece.data or not 0 < piece.list_size <= MAX_PCRL_SIZE:
+            raise Refused(Reason.MALFORMED)
+        return piece
+
+
+_TOKEN_REQUEST = Struct(f">I{tokengen.REQUEST_SIZE}s")
+
+
+class TokenRequest(NamedTuple):
+    rsu: int
+    sealed: bytes
+
+    def encode(self) -> bytes:
+        return frame(Kind.TOKEN_REQUEST, _TOKEN_REQUEST.pack(*self))
+
+    @classmethod
+    def parse(cls, body: bytes) -> TokenRequest:
+        return cls(*unpack(_TOKEN_REQUEST, body))
+
+
+class TokenPart(NamedTuple):
+    tag: bytes
+    sealed: bytes
+
+    def encode(self) -> bytes:
+        return frame(Kind.TOKEN_PART, self.tag + self.sealed)
+
+    @classmethod
+    def parse(cls, body: bytes) -> TokenPart:
+        if len(body) <= TAG_SIZE:
+            raise Refused(Reason.MALFORMED)
+        return cls(body[:TAG_SIZE], body[TAG_SIZE:])
+
+
+_FRAGMENT = Struct(f">{HINT_SIZE}s{TAG_SIZE}sBB")
+MAX_FRAGMENT_DATA = MAX_BODY - _FRAGMENT.size
+MAX_FRAGMENTS = 2
+
+
+class ReportFragment(NamedTuple):
+    """A report holds a whole message and more, so it may take two frames."""
+
+    hint: bytes
+    tag: bytes
+    number: int
+    total: int
+    data: bytes
+
+    def encode(self) -> bytes:
+        return frame(Kind.REPORT, _FRAGMENT.pack(*self[:-1]) + self.data)
+
+    @classmethod
+    def parse(cls, body: bytes) -> ReportFragment:
+        fragment = cls._make((*unpack_head(_FRAGMENT, body), body[_FRAGMENT.size :]))
+        if not fragment.number < fragment.total <= MAX_FRAGMENTS:
+            raise Refused(Reason.MALFORMED)
+        return fragment
