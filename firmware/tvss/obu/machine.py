@@ -69,6 +69,10 @@ class Obu(Station):
         self._handlers[Kind.REQUEST] = self._on_other_request
         self._handlers[Kind.LIST_QUERY] = self._on_other_query
 
+    @property
+    def rsus_in_range(self) -> int:
+        return len(self._contacts.live)
+
     def set_position(self, position: Position | None) -> None:
         """None when there is no fresh fix. Messages then go by the last one, but no token is spent."""
         self._position = position
@@ -149,7 +153,7 @@ class Obu(Station):
             "tokens": sum(held >= window and self.wallet.has_token(held) for held in self.wallet.tokens),
             "has_current_token": self.wallet.has_token(window),
             "tokens_refused": self.top_up.refusal.value if self.top_up.refusal else None,
-            "rsus_in_range": len(self._contacts.live),
+            "rsus_in_range": self.rsus_in_range,
             "reports_queued": len(self.reports.queue),
         }
 

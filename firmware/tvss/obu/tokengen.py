@@ -38,7 +38,8 @@ class TopUp:
         self._paused_in = range(0)
 
     def recount(self) -> None:
-        self._counted_for = None
+        """For when tokens have come by another way."""
+        self._counted_for, self._missing, self.refusal = None, [], None
 
     def poll(self, now: float) -> list[bytes]:
         carriers = [contact for contact in self._contacts.live.values() if contact.beacon.online]

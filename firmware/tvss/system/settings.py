@@ -42,7 +42,7 @@ class RsuSettings(NamedTuple):
     stale_after: int = 6 * 3600  # seconds
     spool_limit: int = 256  # MiB
     sync_spool: bool = False  # wait for the disk itself before each answer
-    workers: int = 0  # threads that check requests; 0: one for each core
+    workers: int = 0  # threads that check requests; 0: two, or one on a single core
 
 
 class ObuSettings(NamedTuple):

@@ -1,0 +1,99 @@
+"""`tvss rsu` and `tvss obu`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+
+from tvss.cli.options import add_config
+from tvss.errors import TvssError
+from tvss.system.config import load_settings
+from tvss.system.daemon import Daemon
+from tvss.system.enrolment import forget_used_key
+from tvss.system.files import lock_state
+from tvss.system.identity import ObuIdentity, RsuIdentity, load_obu_identity, load_rsu_identity
+from tvss.system.link import LOCAL_PREFIX
+from tvss.system.settings import Settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("--interface", metavar="IF", help="use this link as it is, with no radio set-up")
+    parser.add_argument("--check", action="store_true", help="only list what is still missing")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings, role = load_settings(args.config), args.command
+    if args.check:
+        missing = list(whats_missing(settings, role))
+        print("\n".join(missing) or "nothing is missing")
+        return 1 if missing else 0
+    state_dir = settings.main.state_dir
+    _load_identity(state_dir, role)  # a box that is not enrolled should hear that first
+    lock_state(state_dir, "stop it first, or give this one a state_dir of its own")
+    identity = _load_identity(state_dir, role)
+    with suppress(TvssError):  # a read-only disk is no reason not to start
+        forget_used_key(state_dir, identity.key.public)
+    _make_daemon(settings, _interface(settings, args.interface), identity).run()
+    return 0
+
+
+def whats_missing(settings: Settings, role: str) -> Iterator[str]:
+    """All that must be put right before the box may transmit."""
+    try:
+        _load_identity(settings.main.state_dir, role)
+    except TvssError as error:
+        yield str(error)
+    if not settings.radio.country:
+        yield f"no country: set 'country' under 'config radio' in {settings.path} (see docs/law.md)"
+    if not settings.main.enabled:
+        yield _switched_off(settings)
+    if role == "rsu":
+        from tvss.system.rsu_daemon import backend_endpoint
+
+        try:
+            backend_endpoint(settings)
+        except TvssError as error:
+            yield str(error)
+
+
+def _switched_off(settings: Settings) -> str:
+    return f"switched off: set 'enabled' to 1 under 'config main' in {settings.path}"
+
+
+def _load_identity(state_dir: str, role: str) -> RsuIdentity | ObuIdentity:
+    return load_rsu_identity(state_dir) if role == "rsu" else load_obu_identity(state_dir)
+
+
+def _exists(interface: str) -> bool:
+    return any(name == interface for _, name in socket.if_nameindex())
+
+
+def _interface(settings: Settings, chosen: str | None) -> str:
+    if chosen is not None:
+        if not chosen.startswith(LOCAL_PREFIX) and not _exists(chosen):
+            raise TvssError(f"there is no interface {chosen!r}: `ip link` lists them")
+        return chosen
+    if not settings.main.enabled:
+        raise TvssError(_switched_off(settings))
+    if os.geteuid() == 0 and not _exists(settings.radio.interface):
+        # In a process of its own, since pyroute2 would double our memory for good.
+        command = [sys.executable, "-m", "tvss", "radio", "up", "--config", settings.path]
+        if os.spawnv(os.P_WAIT, sys.executable, command) != 0:
+            raise SystemExit(1)
+    return settings.radio.interface
+
+
+def _make_daemon(settings: Settings, interface: str, identity: RsuIdentity | ObuIdentity) -> Daemon:
+    """Each role imports only its own half."""
+    if isinstance(identity, RsuIdentity):
+        from tvss.system.rsu_daemon import RsuDaemon
+
+        return RsuDaemon(settings, interface, identity)
+    from tvss.system.obu_daemon import ObuDaemon
+
+    return ObuDaemon(settings, interface, identity)

@@ -1,0 +1,43 @@
+"""What `tvss enrol` and `tvss tokens` share: reaching the CA, and reading what was carried from it."""
+
+from __future__ import annotations
+
+import argparse
+import codecs
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from tvss.errors import TvssError
+from tvss.system.endpoint import Endpoint
+from tvss.system.files import read_file
+from tvss.wire import cbor
+
+MAX_CARRIED = 16 << 20
+
+
+def add_ca_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--ca", required=True, metavar="URL", help="the CA, as https://HOST:PORT")
+    parser.add_argument("--pin", required=True, metavar="HEX", help="the pin that `tvss-ca init` printed")
+
+
+def call_ca(
+    args: argparse.Namespace, path: str, document: Mapping[str, Any], proof: str = ""
+) -> dict[str, Any]:
+    from tvss.system.https import PinnedClient
+
+    client = PinnedClient(Endpoint.parse(args.ca, args.pin, "--ca", "--pin"))
+    try:
+        return client.post(path, cbor.encode(document), proof)
+    finally:
+        client.close()
+
+
+def read_carried(path: str) -> str:
+    """Text that may have been through Windows on its way. `-` is standard input."""
+    data = sys.stdin.buffer.read(MAX_CARRIED) if path == "-" else read_file(path, MAX_CARRIED)
+    if data is None:
+        raise TvssError(f"there is no file {path}")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    return data.decode("utf-8-sig", errors="replace")

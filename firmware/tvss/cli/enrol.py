@@ -1,0 +1,58 @@
+"""`tvss enrol`: Setup, by files or over the network. The key is made here and never leaves."""
+
+from __future__ import annotations
+
+import argparse
+
+from tvss.cli.depot import add_ca_arguments, call_ca, read_carried
+from tvss.cli.options import add_config
+from tvss.cli.status import utc
+from tvss.errors import Refused, TvssError
+from tvss.pki.setup import ROLES, Credential
+from tvss.system.config import load_settings
+from tvss.system.enrolment import check_can_install, enrolment_request, install_credential
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    steps = parser.add_subparsers(dest="step", metavar="STEP", required=True)
+    request = steps.add_parser("request", help="make a key, and print the request to take to the CA")
+    install = steps.add_parser("install", help="install the credential that the CA gave")
+    install.add_argument("file", metavar="FILE", help="the credential, or - for standard input")
+    online = steps.add_parser("online", help="do both over the network, with a one-time code")
+    add_ca_arguments(online)
+    online.add_argument("--code", required=True, help="the one-time code from the CA's operator")
+    for step in (request, install, online):
+        add_config(step)
+    for step in (request, online):
+        step.add_argument("--role", choices=ROLES, help="default: the config's role")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = load_settings(args.config)
+    state_dir = settings.main.state_dir
+    if args.step == "install":
+        return _install(state_dir, read_carried(args.file), args.file)
+    role = args.role or settings.main.role
+    if not role:
+        raise TvssError(f"{settings.path} sets no 'role': give --role rsu or --role obu")
+    request = enrolment_request(state_dir, role)
+    if args.step == "request":
+        print(request)
+        return 0
+    check_can_install(state_dir)  # before the CA retires the identity that is in use
+    code = args.code.strip()
+    if not (code.isascii() and code.isprintable()):
+        raise TvssError("--code has characters that no code has: type it again")
+    answer = call_ca(args, "/v1/enrol", {"request": request}, f"Bearer {code}")
+    return _install(state_dir, str(answer.get("credential")), f"the answer from {args.ca}")
+
+
+def _install(state_dir: str, text: str, source: str) -> int:
+    try:
+        credential = Credential.read(text)
+    except Refused as refusal:
+        raise TvssError(f"{source} is not a whole 'tvss-credential:' text from the CA ({refusal})") from None
+    install_credential(state_dir, credential)
+    certificate = credential.certificate
+    print(f"enrolled as {credential.role} {certificate.number}, until {utc(certificate.not_after)}")
+    return 0

@@ -1,0 +1,82 @@
+"""`tvss sign`, `verify`, `send`, `listen` and `report`: the client's calls, from a shell."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from itertools import islice
+
+from tvss.cli.options import add_config, positive
+from tvss.client import Client, Message, Reason, Refused, TvssError
+from tvss.wire.control import MAX_SIZE
+
+_ADVICE = {
+    Reason.NO_PSEUDONYM: "this box holds no PC for now; only a vehicle that has met an RSU does",
+    Reason.NO_POSITION: "this box does not know where it is; see `tvss status`",
+    Reason.SEND_FAILED: "the radio is down; see `tvss status`",
+    Reason.TOO_LONG: "`sign` takes 65536 bytes, `send` 1084, and a report's note 255",
+    Reason.OVERLOAD: "too many are waiting already",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    command = parser.prog.split()[-1]
+    if command in ("verify", "listen"):
+        parser.add_argument("--json", action="store_true", help="print a line of JSON, with bytes in hex")
+    if command == "listen":
+        parser.add_argument("--count", type=positive(int), metavar="N", help="stop after N messages")
+        parser.add_argument(
+            "--timeout", type=positive(float), metavar="SECONDS", help="stop after this silence"
+        )
+    if command == "report":
+        parser.add_argument("--note", default="", help="what was wrong with it, for the operator")
+
+
+def run(args: argparse.Namespace) -> int:
+    with Client.from_config(args.config) as box:
+        if args.command == "listen":
+            return _listen(box, args)
+        data = sys.stdin.buffer.read(MAX_SIZE)
+        try:
+            if args.command == "sign":
+                _write(box.sign(data))
+            elif args.command == "verify":
+                message = box.verify(data)
+                _write(_json_line(message) if args.json else message.payload)
+            elif args.command == "send":
+                box.send(data)
+            else:
+                box.report(data, args.note.encode(errors="replace").decode())
+        except Refused as refusal:
+            advice = f" ({_ADVICE[refusal.reason]})" if refusal.reason in _ADVICE else ""
+            raise TvssError(f"refused: {refusal}{advice}") from None
+    return 0
+
+
+def _listen(box: Client, args: argparse.Namespace) -> int:
+    heard = 0
+    for message in islice(box.listen(args.timeout), args.count):
+        heard += 1
+        _write(_json_line(message) if args.json else _text_line(message))
+    if args.count and heard < args.count:
+        raise TvssError(f"heard {heard} of {args.count} messages")
+    return 0
+
+
+def _json_line(message: Message) -> bytes:
+    fields = {**message._asdict(), "payload": message.payload.hex(), "signed": message.signed.hex()}
+    return json.dumps(fields).encode() + b"\n"
+
+
+def _text_line(message: Message) -> bytes:
+    """A stranger chose the payload, so whatever could steer a terminal is escaped."""
+    text = message.payload.removesuffix(b"\n").decode(errors="backslashreplace")
+    shown = "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+    return f"{message.pseudonym} {shown}\n".encode()
+
+
+def _write(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()

@@ -1,0 +1,80 @@
+"""`tvss status`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from tvss.cli.options import add_config
+from tvss.client import Client
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
+
+
+def run(args: argparse.Namespace) -> int:
+    with Client.from_config(args.config) as box:
+        status = box.status()
+    if args.json:
+        print(json.dumps(status, indent=2))
+    else:
+        for name, text in _lines(status):
+            print(f"{name:<12}{text}")
+    return 0
+
+
+def utc(seconds: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(seconds))
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    place = status["position"]
+    known = place["latitude"] is not None
+    yield "role", f"{status['role']} on {status['interface']}, {'ready' if status['ready'] else 'not ready'}"
+    yield "time", f"{utc(status['time']['now'])} ({status['time']['source']}), window {status['window']}"
+    where = f"{place['latitude']:.5f}, {place['longitude']:.5f}" if known else "unknown"
+    yield "position", f"{where} ({place['source']})"
+    yield "certificate", f"until {utc(status['certificate_expires'])}"
+    yield from _rsu_lines(status) if status["role"] == "rsu" else _obu_lines(status)
+    yield "PCRL", f"{status['pcrl']['entries']} PCs, {status['pcrl']['revoked_rsus']} RSUs"
+    yield "drops", ", ".join(f"{reason} {count}" for reason, count in status["drops"].items()) or "none"
+    for subject, text in status["problems"].items():
+        yield "problem", f"{subject}: {text}"
+
+
+def _rsu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    backend, tbl = status["backend"], status["tbl"]
+    yield (
+        "issued",
+        f"{status['issued']} PCs as RSU {status['rsu']}, up to {status['look_ahead']} windows ahead",
+    )
+    yield (
+        "backend",
+        f"{backend['url']}, {'online' if backend['online'] else 'offline'}" if backend else "none",
+    )
+    yield "spool", f"{status['spool']['bytes']} bytes to upload"
+    age = "never synced" if tbl["age"] is None else f"synced {duration(tbl['age'])} ago"
+    notes = ", stale" * tbl["stale"] + ", still being indexed" * (not tbl["complete"])
+    yield "TBL", f"{tbl['entries']} vehicles, {age}{notes}"
+
+
+def _obu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    pc = status["pseudonym"]
+    held = f"{pc['id']} from RSU {pc['issuer']}{', revoked' * pc['revoked']}" if pc else "none"
+    yield "pseudonym", f"{held}; {status['pseudonyms_ahead']} more for the windows ahead"
+    yield "tokens", f"{status['tokens']}, good for {duration(status['tokens'] * status['window_seconds'])}"
+    yield "in range", f"{status['rsus_in_range']} RSUs"
+    if status["reports_queued"]:
+        yield "reports", f"{status['reports_queued']} waiting for an RSU"
