@@ -1,0 +1,28 @@
+"""The `tvss-backend` command."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+
+from tvss_server.commands import SHARED, run_program
+
+COMMANDS = {
+    "init": ("tvss_backend.commands.init", "make the keys, TLS certificate and database, and join a CA"),
+    "join": ("tvss_backend.commands.join", "follow the CA to a new address, or join it again with a code"),
+    "serve": ("tvss_backend.commands.serve", "answer RSUs over HTTPS, and carry revocations through"),
+    "status": ("tvss_backend.commands.status", "show the pin, the link to the CA and the work in hand"),
+    "rsus": ("tvss_backend.commands.rsus", "list RSUs with their last contact and their faults"),
+    "reports": ("tvss_backend.commands.reports", "list, show, accept or dismiss reports"),
+    "revoke": ("tvss_backend.commands.revoke", "revoke the vehicles behind one PC or several"),
+    "cases": ("tvss_backend.commands.cases", "list decisions to revoke, and how far each has got"),
+    **SHARED,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_program("tvss-backend", COMMANDS, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

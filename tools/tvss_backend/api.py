@@ -1,0 +1,179 @@
+"""The backend's routes, as `tvss.wire.backhaul` lays them down."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from anyio import CapacityLimiter, to_thread
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+
+from tvss.errors import Reason, Refused
+from tvss.pki.certificates import RsuCertificate
+from tvss.pki.tokengen import REQUEST_SIZE
+from tvss.wire import backhaul, cbor
+from tvss_backend import roster, tbl, uploads
+from tvss_backend.backend import Backend, View
+from tvss_backend.ca_link import CaLink, adopt
+from tvss_backend.pcrl import Publisher
+from tvss_backend.summary import Gauges
+from tvss_server import ca_api, web
+from tvss_server.client import Rejected
+from tvss_server.errors import Denied, Unavailable
+
+MAX_SMALL_BODY = 32_768
+CA_CALLS_AT_ONCE = 16
+MAX_WAITING_FOR_CA = 256
+
+_LAPSED = (Reason.CA_KEY_RETIRED, Reason.CERTIFICATE_EXPIRED, Reason.CERTIFICATE_TOO_EARLY)
+
+Document = Mapping[str, Any]
+
+
+class Holdings(NamedTuple):
+    tbl: int
+    pcrl: bytes
+    ca_keys: int
+
+
+class Api:
+    def __init__(self, backend: Backend, link: CaLink) -> None:
+        self._backend = backend
+        self._link = link
+        self._roster = roster.Roster(backend)
+        self._publisher = Publisher(backend)
+        self._records_allowed = roster.Allowance(roster.RECORDS_PER_SECOND, roster.RECORD_BURST)
+        self._relays_allowed = roster.Allowance(roster.TOKEN_REQUESTS_PER_SECOND, roster.TOKEN_REQUEST_BURST)
+        # Calls to the CA have their own threads, so that a CA that hangs cannot stall uploads and lists.
+        self._ca_threads = CapacityLimiter(CA_CALLS_AT_ONCE)
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._changed = asyncio.Event()
+        self._stopping = False
+
+    def application(self) -> Starlette:
+        self._backend.registry.register(Gauges(self._backend))
+        handlers = {
+            backhaul.RECORDS: self._records,
+            backhaul.LISTS: self._lists,
+            backhaul.TOKENS: self._tokens,
+            backhaul.RENEW: self._renew,
+        }
+        return web.application(self._backend.home, handlers, self._signing_view, self._backend.registry)
+
+    def wake(self) -> None:
+        """Has every long poll look again. Any thread may call it."""
+        if self._loop and not self._stopping:
+            self._loop.call_soon_threadsafe(self._wake)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake()
+
+    def _wake(self) -> None:
+        changed, self._changed = self._changed, asyncio.Event()
+        changed.set()
+
+    async def _authenticate(
+        self, request: Request, limit: int, despite: tuple[Reason, ...] = ()
+    ) -> tuple[RsuCertificate, Document]:
+        try:
+            proof = backhaul.Proof.parse(request.headers.get("authorization", ""))
+            self._roster.admit(proof.certificate, despite)
+            body = await web.read_body(request, limit)
+            proof.check(request.scope["path"], body, self._backend.clock())
+        except Refused as refusal:
+            hint = "; check the RSU's clock" if refusal.reason is Reason.REQUEST_STALE else ""
+            raise Denied(401, f"this route needs an RSU's proof: {refusal}{hint}") from None
+        return proof.certificate, cbor.decode(body, limit)
+
+    async def _records(self, request: Request) -> Document:
+        rsu, document = await self._authenticate(request, backhaul.MAX_BODY)
+        records = web.bounded_list(document, "records", backhaul.MAX_RECORDS)
+        self._records_allowed.spend(rsu, len(records), self._backend.clock())
+
+        def take() -> None:
+            self._roster.note_contact(rsu)
+            uploads.take(self._backend, self._roster, rsu, records)
+
+        await run_in_threadpool(take)
+        return {}
+
+    async def _lists(self, request: Request) -> Document:
+        rsu, document = await self._authenticate(request, MAX_SMALL_BODY)
+        held = Holdings(
+            web.natural(document, "tbl"),
+            cbor.field(document, "pcrl", bytes),
+            web.natural(document, "ca_keys"),
+        )
+        wait = document.get("wait")
+        if not isinstance(wait, (int, float)) or not wait >= 0:
+            raise cbor.CborError("'wait' is missing or is not a number of seconds")
+        self._loop = loop = asyncio.get_running_loop()
+        deadline = loop.time() + min(wait, backhaul.MAX_WAIT)
+        while True:
+            changed = self._changed  # taken before looking, so that no change falls between
+            is_last = self._stopping or loop.time() >= deadline
+            if answer := await run_in_threadpool(self._news, rsu, held, is_last):
+                return answer
+            with suppress(asyncio.TimeoutError):
+                await asyncio.wait_for(changed.wait(), deadline - loop.time())
+
+    def _signing_view(self) -> View:
+        view = self._backend.refresh()
+        try:
+            view.certificate.check_time(view.anchor, self._backend.clock())
+        except Refused as refusal:
+            raise Unavailable(f"our own certificate is no good ({refusal}) until the CA renews it") from None
+        return view
+
+    def _news(self, rsu: RsuCertificate, held: Holdings, even_if_none: bool) -> Document | None:
+        view = self._signing_view()
+        self._roster.admit(rsu)  # again, since it may have been revoked while it waited
+        self._roster.note_contact(rsu)
+        ca_keys = view.anchor.raw_keys[held.ca_keys :]
+        delta, pcrl = tbl.delta(self._backend, view, held.tbl), self._publisher.newer(view, rsu, held.pcrl)
+        if not (even_if_none or ca_keys or pcrl or delta.through > held.tbl):
+            return None
+        return {
+            "tbl": delta.sign(self._backend.keys.signing, view.certificate),
+            "pcrl": pcrl,
+            "ca_keys": ca_keys,
+        }
+
+    async def _tokens(self, request: Request) -> Document:
+        rsu, document = await self._authenticate(request, MAX_SMALL_BODY)
+        requests = web.bounded_list(document, "requests", backhaul.MAX_TOKEN_REQUESTS)
+        self._relays_allowed.spend(rsu, len(requests), self._backend.clock())
+        # The CA gets the sealed requests alone: nothing of which RSU heard them.
+        relayed = {"requests": [sealed if len(sealed) == REQUEST_SIZE else b"" for sealed in requests]}
+        return await self._with_ca(lambda: self._link.call(ca_api.TOKENS, relayed))
+
+    async def _renew(self, request: Request) -> Document:
+        rsu, _ = await self._authenticate(request, MAX_SMALL_BODY, _LAPSED)
+        self._relays_allowed.spend(rsu, 1, self._backend.clock())
+
+        def renew() -> Document:
+            answer = self._link.call(ca_api.RENEW, {"certificate": rsu.raw})
+            renewed = RsuCertificate(answer["certificate"])
+            if renewed.generation >= len(self._backend.view.anchor.keys):  # or we would refuse its next call
+                with self._backend.database.write() as connection:
+                    adopt(connection, {"ca_keys": answer["ca_keys"]})
+                self._backend.refresh()
+            self._roster.note_contact(renewed)
+            return answer
+
+        return await self._with_ca(renew)
+
+    async def _with_ca(self, work: Callable[[], Document]) -> Document:
+        if self._ca_threads.statistics().tasks_waiting >= MAX_WAITING_FOR_CA:
+            raise Denied(503, "too many calls are waiting for the CA")
+        try:
+            return await to_thread.run_sync(work, limiter=self._ca_threads)
+        except Rejected as rejection:
+            if rejection.status in (403, 409):  # about the RSU, not about us
+                raise Denied(rejection.status, rejection.text) from None
+            raise

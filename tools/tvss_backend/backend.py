@@ -1,0 +1,105 @@
+"""The backend's keys and database, and this copy's view of the little that every call needs."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import threading
+import time
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from prometheus_client import CollectorRegistry, Counter
+
+from tvss.pki.anchor import CLOCK_SKEW, Anchor
+from tvss.pki.certificates import BackendCertificate
+from tvss.pki.crypto import KEY_SIZE, SigningKey
+from tvss.pki.region import Position
+from tvss_backend.service import SERVICE, listed, revoked_rsus
+from tvss_server.database import read_state, sequence_after, write_state
+from tvss_server.home import KEYS, Home
+
+
+class Keys(NamedTuple):
+    signing: SigningKey
+    ca_secret: str
+
+    @classmethod
+    def load_or_make(cls, home: Home) -> Keys:
+        """An `init` that was cut short may have spent its code on these, so they are kept."""
+        if not (home.path / KEYS).exists():
+            home.write_json(KEYS, seed=os.urandom(KEY_SIZE).hex(), ca_secret=secrets.token_urlsafe(32))
+        return cls.load(home)
+
+    @classmethod
+    def load(cls, home: Home) -> Keys:
+        document = home.read_json(KEYS)
+        try:
+            return cls(SigningKey(bytes.fromhex(document["seed"])), str(document["ca_secret"]))
+        except (KeyError, TypeError, ValueError):
+            raise home.damaged(KEYS) from None
+
+
+def oldest_live_window(anchor: Anchor, now: float) -> int:
+    """A box whose clock lags, and which allows for the same in others, may still be in this one."""
+    return anchor.window(now - CLOCK_SKEW - anchor.edge_skew)
+
+
+class View:
+    """Never changed once made. Whatever writes what it holds also changes `state`, so it is made anew."""
+
+    def __init__(self, connection: sa.Connection, state: dict[str, Any], now: float) -> None:
+        self.state = state
+        self.settings = SERVICE.settings_in(state)
+        self.anchor = Anchor(map(bytes.fromhex, state["ca_keys"]))
+        self.certificate = BackendCertificate(bytes.fromhex(state["certificate"]))
+        self.tbl_sequence: int = state.get("tbl_sequence", 0)
+        self.oldest_window = oldest_live_window(self.anchor, now)
+        self.revoked_rsus: dict[int, int] = {
+            n: until for n, until in connection.execute(revoked_rsus.select())
+        }
+        self.listed_rsus = {number: until for number, until in self.revoked_rsus.items() if until > now}
+        self.areas: dict[tuple[Position, int], list[tuple[int, bytes]]] = {}
+        for row in connection.execute(listed.select().where(listed.c.window >= self.oldest_window)):
+            area = Position(row.latitude, row.longitude), row.reach
+            self.areas.setdefault(area, []).append((row.window, row.pc_id))
+
+
+class Backend:
+    def __init__(self, home: Home) -> None:
+        self.home = home
+        self.database = home.open_database()
+        self.keys = Keys.load(home)
+        self.clock = time.time
+        self.registry = CollectorRegistry()
+        self.records = Counter(
+            "tvss_backend_records", "Records uploaded", ["outcome"], registry=self.registry
+        )
+        self.case_opened = threading.Event()
+        self._refreshing = threading.Lock()
+        with self.database.read() as connection:
+            self.view = View(connection, read_state(connection), self.clock())
+        if self.view.certificate.public != self.keys.signing.public:
+            raise home.damaged(KEYS)
+
+    def refresh(self) -> View:
+        """One small query, unless some copy or command has changed the lists."""
+        with self._refreshing, self.database.read() as connection:
+            state, view, now = read_state(connection), self.view, self.clock()
+            if state != view.state or view.oldest_window != oldest_live_window(view.anchor, now):
+                self.view = View(connection, state, now)
+            return self.view
+
+    def oldest_kept_window(self) -> int:
+        return self.view.anchor.window(self.clock() - self.view.settings["retention"])
+
+
+def lists_changed(connection: sa.Connection, now: float) -> None:
+    """Wakes the long polls of every copy. Call it within the exclusive write that made the change."""
+    write_state(connection, lists=sequence_after(read_state(connection).get("lists"), now))
+
+
+def short_id(*parts: bytes) -> str:
+    """The same on every copy and at every retry, so that nothing is opened twice."""
+    return sha256(b"".join(parts)).hexdigest()[:20]

@@ -1,0 +1,140 @@
+"""All that the backend asks of the CA. It sends tokens and sealed requests, and never a PC or a place."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from hashlib import sha256
+from typing import Any
+
+import sqlalchemy as sa
+
+from tvss.errors import Refused
+from tvss.pki.anchor import Anchor
+from tvss.pki.certificates import BackendCertificate
+from tvss.pki.token import Token
+from tvss.wire import cbor
+from tvss_backend import cases, listing, tbl
+from tvss_backend.backend import Backend, Keys
+from tvss_backend.service import cases as case_table
+from tvss_backend.service import receipts, slot_of
+from tvss_server import ca_api
+from tvss_server.client import Client, Rejected
+from tvss_server.database import count, read_state, record, write_state
+from tvss_server.errors import Unavailable
+
+CASES_AT_ONCE = 50
+
+_log = logging.getLogger(__name__)
+
+Document = Mapping[str, Any]
+
+
+def join(client: Client, keys: Keys, code: str) -> Document:
+    document = {"public": keys.signing.public, "secret_digest": sha256(keys.ca_secret.encode()).digest()}
+    code = "".join(c for c in code if c.isascii() and c.isalnum())
+    return client.call(ca_api.JOIN, document, f"Bearer {code}")
+
+
+def adopt(connection: sa.Connection, answer: Document) -> None:
+    """Stores the CA keys and any certificate in an answer. The anchor only grows from the one we hold."""
+    known = [bytes.fromhex(raw) for raw in read_state(connection).get("ca_keys", [])]
+    try:
+        anchor = Anchor(known + cbor.list_field(answer, "ca_keys", bytes))
+        write_state(connection, ca_keys=[raw.hex() for raw in anchor.raw_keys])
+        if "certificate" in answer:
+            certificate = BackendCertificate(cbor.field(answer, "certificate", bytes))
+            certificate.check_signature(anchor)
+            write_state(connection, certificate=certificate.raw.hex())
+    except (Refused, cbor.CborError) as error:
+        raise Unavailable(
+            f"the CA's keys do not follow from those that this backend trusts: {error}"
+        ) from None
+
+
+class CaLink:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._client: Client | None = None
+
+    def call(self, path: str, document: Document) -> Document:
+        state, client = self._backend.view.state, self._client
+        if client is None or (client.url, client.pin) != (state["ca_url"], state["ca_pin"]):
+            client = self._client = Client(state["ca_url"], state["ca_pin"])
+        return client.call(path, document, f"Bearer {self._backend.keys.ca_secret}")
+
+    def step(self) -> bool:
+        """One round. Any copy may run it at any time. Returns whether there may be more to do."""
+        with self._backend.database.read() as connection:
+            query = case_table.select().where(case_table.c.state == "pending").order_by(case_table.c.opened)
+            pending = connection.execute(query.limit(CASES_AT_ONCE)).all()
+        self._backend.refresh()
+        listing.sweep(self._backend, [slot_of(case.window, Token.parse(case.token).id) for case in pending])
+        handed = {case.id: self._hand_over(case) for case in pending}
+        more = self._follow()
+        if handed:
+            with self._backend.database.write() as connection:
+                for id, receipt in handed.items():
+                    # Not before the feed has brought it, or a CA restored just now could lose it.
+                    if receipt and count(connection, receipts, receipts.c.receipt == receipt):
+                        cases.settle(self._backend, connection, id, "pending", "revoked", "on the TBL")
+                        _log.info("case %s: the vehicle is revoked", id)
+        self._renew_own_certificate()
+        return more or len(pending) == CASES_AT_ONCE
+
+    def _hand_over(self, case: sa.Row[Any]) -> bytes | None:
+        try:
+            return cbor.field(
+                self.call(ca_api.REVOKE, {"token": case.token, "cause": case.cause}), "receipt", bytes
+            )
+        except Rejected as rejection:
+            # A CA that lacks a key is waiting for its key file, and will take the token then.
+            if rejection.status != 422 or rejection.text == "ca_key_unknown":
+                raise
+            with self._backend.database.write() as connection:
+                cases.settle(self._backend, connection, case.id, "pending", "refused", rejection.text)
+            return None
+
+    def _follow(self) -> bool:
+        view = self._backend.refresh()
+        after = view.state.get("ca_sequence", 0)
+        answer = self.call(ca_api.REVOCATIONS, {"after": after, "ca_keys": len(view.anchor.keys)})
+        entries, lost_after = cbor.list_field(answer, "entries", dict), answer.get("lost_after")
+        if lost_after is not None:
+            self._remind(cbor.field(answer, "lost_after", int))
+        elif not entries and not answer.get("ca_keys"):
+            return False
+        with self._backend.database.write() as connection:
+            adopt(connection, answer)
+            if read_state(connection).get("ca_sequence", 0) != after:
+                return True  # another copy got there first
+            if lost_after is not None:
+                write_state(connection, ca_sequence=lost_after)
+                record(
+                    connection, self._backend.clock(), "backend", "remind", "CA", "it had lost revocations"
+                )
+            elif entries:
+                tbl.add(self._backend, connection, entries)
+                write_state(connection, ca_sequence=entries[-1]["sequence"])
+        return lost_after is not None or len(entries) == ca_api.MAX_REVOCATIONS
+
+    def _remind(self, after: int) -> None:
+        """Hands a restored CA the revocations that it has lost. They come back down its feed."""
+        _log.warning("the CA has lost revocations, as after a restore; handing them back")
+        while True:
+            query = receipts.select().where(receipts.c.ca_sequence > after).order_by(receipts.c.ca_sequence)
+            with self._backend.database.read() as connection:
+                page = connection.execute(query.limit(ca_api.MAX_REVOCATIONS)).all()
+            if not page:
+                return
+            self.call(ca_api.REMIND, {"receipts": [row.receipt for row in page]})
+            after = page[-1].ca_sequence
+
+    def _renew_own_certificate(self) -> None:
+        view = self._backend.refresh()
+        held, now = view.certificate, self._backend.clock()
+        is_fresh = held.not_before <= now < held.not_after - (held.not_after - held.not_before) / 3
+        if not is_fresh or held.generation != view.anchor.newest.generation:
+            answer = self.call(ca_api.CERTIFICATE, {})
+            with self._backend.database.write() as connection:
+                adopt(connection, answer)

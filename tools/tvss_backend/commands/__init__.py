@@ -1,0 +1,1 @@
+"""One module for each of `tvss-backend`'s own commands."""

@@ -1,0 +1,127 @@
+"""The backend's tables and settings. No column can hold an EC or an enrolment's number.
+
+A slot is a token's window, as four bytes, and then its id: slots sort by age, so old rows go as a range.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from tvss_server.database import BIG
+from tvss_server.service import Service, Setting, duration, yes_or_no
+
+TABLES = sa.MetaData()
+
+# Stored unverified. The fingerprint covers the whole record, so a forgery cannot take a true one's place.
+redemptions = sa.Table(
+    "redemptions",
+    TABLES,
+    sa.Column("slot", sa.LargeBinary, primary_key=True),
+    sa.Column("fingerprint", sa.LargeBinary, primary_key=True),
+    sa.Column("pc_id", sa.LargeBinary, nullable=False, index=True),
+    sa.Column("record", sa.LargeBinary, nullable=False),
+)
+
+rsus = sa.Table(
+    "rsus",
+    TABLES,
+    sa.Column("number", BIG, primary_key=True, autoincrement=False),
+    sa.Column("certificate", sa.LargeBinary, nullable=False),
+    sa.Column("max_reach", sa.Integer, nullable=False, index=True),
+    sa.Column("last_contact", BIG),
+    sa.Column("faults", BIG, nullable=False, server_default="0"),
+    sa.Column("last_fault", sa.Text),
+    # What its PCRL last held and when that changed, so that every copy signs the very same bytes.
+    sa.Column("pcrl_content", sa.LargeBinary),
+    sa.Column("pcrl_issued", BIG),
+)
+
+# What waits for the operator: a vehicle's report, or a clone that only distance shows.
+reports = sa.Table(
+    "reports",
+    TABLES,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False),  # misbehaviour, distance
+    sa.Column("state", sa.Text, nullable=False),  # open, accepted, dismissed
+    sa.Column("opened", BIG, nullable=False, index=True),
+    sa.Column("rsu", BIG, nullable=False, index=True),
+    sa.Column("pc_id", sa.LargeBinary, nullable=False, index=True),
+    sa.Column("pc_public", sa.LargeBinary, nullable=False),
+    sa.Column("reporter", sa.LargeBinary, index=True),
+    sa.Column("evidence", sa.LargeBinary, nullable=False),  # the signed report, or two redemptions
+)
+
+# Decisions to revoke.
+cases = sa.Table(
+    "cases",
+    TABLES,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("cause", sa.Text, nullable=False),  # clone, misbehaviour
+    sa.Column("state", sa.Text, nullable=False, index=True),  # see cases.py
+    sa.Column("opened", BIG, nullable=False, index=True),
+    sa.Column("window", BIG, nullable=False),
+    sa.Column("pc_id", sa.LargeBinary, nullable=False),
+    sa.Column("pc_public", sa.LargeBinary, nullable=False),
+    sa.Column("token", sa.LargeBinary),
+)
+
+# Every revocation that the CA has told us of, kept for good in case the CA loses it.
+receipts = sa.Table(
+    "receipts",
+    TABLES,
+    sa.Column("receipt", sa.LargeBinary, primary_key=True),
+    sa.Column("ca_sequence", BIG, nullable=False, index=True),
+)
+
+revoked_rsus = sa.Table(
+    "revoked_rsus",
+    TABLES,
+    sa.Column("number", BIG, primary_key=True, autoincrement=False),
+    sa.Column("until", BIG, nullable=False),
+)
+
+# The TBL.
+chains = sa.Table(
+    "chains",
+    TABLES,
+    sa.Column("receipt", sa.LargeBinary, primary_key=True),
+    sa.Column("sequence", BIG, nullable=False, index=True, unique=True),
+    sa.Column("window", BIG, nullable=False),
+    sa.Column("pair", sa.LargeBinary, nullable=False),
+    sa.Column("until", BIG, nullable=False, index=True),
+    sa.Column("watched_through", BIG, nullable=False, index=True),
+)
+
+# The revoked tokens that an RSU with an old TBL could still be accepting.
+watched = sa.Table("watched", TABLES, sa.Column("slot", sa.LargeBinary, primary_key=True))
+
+# Revoked PCs, each with the area that it is good in.
+listed = sa.Table(
+    "listed",
+    TABLES,
+    sa.Column("window", BIG, primary_key=True),
+    sa.Column("pc_id", sa.LargeBinary, primary_key=True),
+    sa.Column("latitude", sa.Integer, primary_key=True),
+    sa.Column("longitude", sa.Integer, primary_key=True),
+    sa.Column("reach", sa.Integer, primary_key=True),
+)
+
+SERVICE = Service(
+    program="tvss-backend",
+    port=8441,
+    tables=TABLES,
+    migrations=Path(__file__).with_name("migrations"),
+    revision="backend_1",
+    settings=(
+        Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
+        Setting(
+            "hold_distance", yes_or_no, "no", "yes|no", "hold clones that only distance shows for review"
+        ),
+    ),
+)
+
+
+def slot_of(window: int, token_id: bytes = b"") -> bytes:
+    return max(window, 0).to_bytes(4, "big") + token_id

@@ -1,0 +1,71 @@
+"""The work that no call waits for. Each job has a thread, so a CA that hangs holds up nothing else."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+
+from prometheus_client import Gauge
+
+from tvss_backend import cases, retention, tbl
+from tvss_backend.backend import Backend
+from tvss_backend.ca_link import CaLink
+from tvss_server.web import Complaints
+
+# Seconds between rounds. Polling works alike on both databases, across copies and through any pooler.
+LISTS_EVERY = 0.1
+CA_EVERY = 0.4
+CASES_EVERY = 1.0
+PURGE_EVERY = 5.0
+RETRY_AFTER = 1.0
+
+
+class Workers:
+    def __init__(self, backend: Backend, link: CaLink, on_new_view: Callable[[], None]) -> None:
+        self._backend = backend
+        self._link = link
+        self._on_new_view = on_new_view
+        self._announced = backend.view
+        self._lists_changed = threading.Event()
+        self._succeeded = Gauge(
+            "tvss_backend_job_success_timestamp_seconds",
+            "When each background job last ended well",
+            ["job"],
+            registry=backend.registry,
+        )
+
+    def start(self) -> None:
+        """Every step is safe to cut short, so the threads simply end with the process."""
+        for job in (
+            ("lists", self._announce, LISTS_EVERY, threading.Event()),
+            ("ca", self._link.step, CA_EVERY, self._backend.case_opened),
+            ("watch", self._watch, CASES_EVERY, self._lists_changed),
+            ("purge", lambda: retention.purge(self._backend), PURGE_EVERY, threading.Event()),
+        ):
+            threading.Thread(target=self._repeat, args=job, name=job[0], daemon=True).start()
+
+    def _repeat(self, name: str, step: Callable[[], bool], every: float, wake: threading.Event) -> None:
+        complaints, succeeded = Complaints(), self._succeeded.labels(name)
+        while True:
+            wake.clear()
+            try:
+                more = step()
+            except Exception as error:
+                complaints.add(f"job {name}", error)
+                time.sleep(RETRY_AFTER)
+                continue
+            succeeded.set_to_current_time()
+            if not more:
+                wake.wait(every)
+
+    def _announce(self) -> bool:
+        if (view := self._backend.refresh()) is not self._announced:
+            self._announced = view
+            self._lists_changed.set()
+            self._on_new_view()
+        return False
+
+    def _watch(self) -> bool:
+        cases.resume_waiting(self._backend)
+        return tbl.watch(self._backend)

@@ -1,0 +1,45 @@
+"""`tvss-ca status`."""
+
+from __future__ import annotations
+
+import argparse
+
+import sqlalchemy as sa
+
+from tvss_ca.ca import Ca
+from tvss_ca.service import ROLES, enrolments, revocations
+from tvss_server import cli
+from tvss_server.database import count
+from tvss_server.tls import pin_of
+
+add_arguments = cli.add_common
+
+
+def run(args: argparse.Namespace) -> int:
+    ca = Ca(args.home)
+    with ca.reading() as session:
+        live = sa.select(enrolments.c.role, sa.func.count()).where(enrolments.c.revoked.is_(None))
+        enrolled = {row[0]: row[1] for row in session.connection.execute(live.group_by(enrolments.c.role))}
+        revoked = count(session.connection, revocations)
+    anchor = session.authority.anchor
+    keys = [
+        {
+            "generation": key.generation,
+            "signing": key.signing.hex(),
+            "retires": min(
+                (later.retires_earlier_at for later in anchor.keys[key.generation + 1 :]), default=None
+            ),
+        }
+        for key in anchor.keys
+    ]
+    result = {
+        "dir": str(args.home.path),
+        "database": ca.database.name,
+        "pin": pin_of(args.home),
+        "window_seconds": anchor.window_seconds,
+        **{f"{role}s": enrolled.get(role, 0) for role in ROLES},
+        "revocations": revoked,
+        "settings": session.settings,
+        "keys": keys,
+    }
+    return cli.show(args, result)

@@ -1,0 +1,88 @@
+"""The CA's half of Revoke: blacklisting, and the numbered feed from which backends learn of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import sqlalchemy as sa
+
+from tvss.errors import Reason, Refused
+from tvss.pki.token import Token
+from tvss_ca import keys
+from tvss_ca.ca import Session, describe
+from tvss_ca.service import SERVICE, codes, revocations
+from tvss_server.ca_api import MAX_REVOCATIONS
+from tvss_server.database import count, next_sequence
+
+
+def is_revoked(session: Session, number: int) -> bool:
+    return bool(count(session.connection, revocations, revocations.c.number == number))
+
+
+def last_token_window(session: Session) -> int:
+    """No token given out so far is for a later window, even by a copy whose clock is a window ahead."""
+    return session.window + SERVICE.longest(session.state, "horizon")
+
+
+def withdraw_codes(session: Session, role: str, name: str) -> int:
+    unused = codes.delete().where(codes.c.role == role, codes.c.name == name, codes.c.used_by.is_(None))
+    return session.connection.execute(unused).rowcount
+
+
+def revoke(session: Session, number: int, actor: str, reason: str) -> bool:
+    """False if that was done already. It needs no enrolment on record, since a restore may have lost it."""
+    enrolment = session.by_number(number)
+    if is_revoked(session, number) or (enrolment and enrolment.revoked is not None):
+        return False
+    entry: dict[str, Any]
+    if keys.is_vehicle(number):
+        window, pair = session.chain_now(number, enrolment)
+        entry = {"until": last_token_window(session), "chain_window": window, "chain_pair": pair}
+    else:
+        latest = int(session.now) + SERVICE.longest(session.state, "rsu_validity")
+        entry = {"until": max(latest, enrolment.expires if enrolment else 0)}
+    if enrolment is None or enrolment.role != "backend":
+        sequence = next_sequence(session.connection, revocations, session.now)
+        session.connection.execute(revocations.insert(), {"sequence": sequence, "number": number, **entry})
+    subject = f"{'vehicle' if keys.is_vehicle(number) else 'rsu'} not on record, number {number}"
+    if enrolment:
+        session.update(number, revoked=int(session.now))
+        # Or a code made earlier would let it straight back in.
+        withdraw_codes(session, enrolment.role, enrolment.name)
+        subject = describe(enrolment.role, enrolment.name, number)
+    session.audit(actor, "revoke", subject, reason)
+    return True
+
+
+def revoke_token(session: Session, raw: bytes, actor: str, cause: str) -> bytes:
+    """Revoke, the paper's Algorithm 4: finds a token's vehicle and blacklists it. The token is not kept."""
+    token = Token.parse(raw)
+    token.verify(session.authority.anchor, session.now)
+    number = session.authority.locate(token)
+    if not keys.is_vehicle(number) or number >= 1 << 53:
+        raise Refused(Reason.TOKEN_FORGED)
+    revoke(session, number, actor, cause)
+    return keys.receipt(session.authority, number)
+
+
+def feed(session: Session, after: int) -> dict[str, Any]:
+    """The entries above `after`. If we have no entry `after`, we were restored, and say what we do have."""
+    sequence = revocations.c.sequence
+    reached = session.connection.scalar(sa.select(sa.func.max(sequence)).where(sequence <= after)) or 0
+    if reached != after:
+        return {"lost_after": reached, "entries": []}
+    query = revocations.select().where(sequence > after).order_by(sequence).limit(MAX_REVOCATIONS)
+    entries = []
+    for row in session.connection.execute(query):
+        entry = {"sequence": row.sequence, "receipt": keys.receipt(session.authority, row.number)}
+        what = {"window": row.chain_window, "pair": row.chain_pair} if row.chain_pair else {"rsu": row.number}
+        entries.append({**entry, **what, "until": row.until})
+    return {"lost_after": None, "entries": entries}
+
+
+def remind(session: Session, receipts: Iterable[bytes], actor: str) -> None:
+    for receipt in receipts:
+        number = keys.number_in(session.authority, receipt)
+        if number is not None:
+            revoke(session, number, actor, "revoked before this database was restored")

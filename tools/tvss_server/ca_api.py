@@ -1,0 +1,14 @@
+"""The CA's routes, which docs/api.md describes. The backend imports this, and nothing of the CA's."""
+
+ENROL = "/v1/enrol"
+DEPOT = "/v1/depot"
+JOIN = "/v1/backend/join"
+CERTIFICATE = "/v1/backend/certificate"
+TOKENS = "/v1/backend/tokens"
+RENEW = "/v1/backend/renew"
+REVOKE = "/v1/backend/revoke"
+REVOCATIONS = "/v1/backend/revocations"
+REMIND = "/v1/backend/remind"
+
+MAX_REVOCATIONS = 500  # in one call, either way
+CAUSES = ("clone", "misbehaviour")  # all that the CA is told, since free text could name a place

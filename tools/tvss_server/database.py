@@ -1,0 +1,160 @@
+"""One way to SQLite and PostgreSQL alike, and the two tables that both servers keep."""
+
+from __future__ import annotations
+
+import json
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from tvss.errors import TvssError
+from tvss_server.errors import Unavailable
+
+_ADVISORY_LOCK = 0x74767373
+_WAIT_SECONDS = 30
+_SQLITE_PRAGMAS = (
+    "journal_mode=WAL",
+    "synchronous=FULL",  # what we have acknowledged survives a power cut
+    "secure_delete=ON",  # deleted location data is overwritten
+    "cache_size=-32768",
+    "wal_autocheckpoint=16384",
+    "journal_size_limit=0",
+)
+
+# SQLite makes only a plain INTEGER key the row's own, and its integers are 64 bits wide anyway.
+BIG = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+COMMON = sa.MetaData()
+state = sa.Table(
+    "state",
+    COMMON,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("value", sa.Text, nullable=False),  # JSON
+)
+audit = sa.Table(
+    "audit",
+    COMMON,
+    sa.Column("sequence", BIG, primary_key=True, autoincrement=False),
+    sa.Column("time", BIG, nullable=False),
+    sa.Column("actor", sa.Text, nullable=False),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("subject", sa.Text, nullable=False),
+    sa.Column("reason", sa.Text, nullable=False),
+)
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        try:
+            parsed = sa.make_url(url)
+        except (sa.exc.ArgumentError, ValueError):
+            raise TvssError("the database URL should look like postgresql://USER@HOST/NAME") from None
+        self.is_sqlite = parsed.get_backend_name() == "sqlite"
+        self.name = parsed.set(query={}).render_as_string(hide_password=True)
+        options: dict[str, Any]
+        if self.is_sqlite:
+            options = {"isolation_level": None, "timeout": _WAIT_SECONDS, "check_same_thread": False}
+        elif parsed.get_backend_name() in ("postgresql", "postgres"):
+            parsed = parsed.set(drivername="postgresql+psycopg")
+            options = {"autocommit": True, "prepare_threshold": None, "connect_timeout": 10}
+        else:
+            raise TvssError(f"{self.name}: only PostgreSQL and SQLite are supported")
+        # The drivers begin nothing by themselves: a read is one statement, and `write` says BEGIN.
+        self._engine = sa.create_engine(
+            parsed, connect_args=options, hide_parameters=True, pool_size=8, max_overflow=8
+        )
+        if self.is_sqlite:
+            sa.event.listen(self._engine, "connect", _tune_sqlite)
+        # SQLite's own wait for the write lock sleeps; threads queue here instead.
+        self._one_writer = threading.Lock() if self.is_sqlite else nullcontext()
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (sa.exc.IntegrityError, sa.exc.DataError):
+            raise
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
+            raise Unavailable(f"database {self.name}: {cause}") from None
+
+    @contextmanager
+    def write(self, exclusive: bool = True) -> Iterator[sa.Connection]:
+        """A transaction. Exclusive ones run one at a time across all copies, so they commit in order."""
+        with self._one_writer, self.read() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            if exclusive and not self.is_sqlite:
+                # A copy that hangs while it holds the lock must not stop the others for good.
+                connection.exec_driver_sql(
+                    f"SET LOCAL idle_in_transaction_session_timeout = '{_WAIT_SECONDS}s';"
+                    f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})"
+                )
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[sa.Connection]:
+        """Reads that all see one moment, while writers carry on."""
+        with self.read() as connection:
+            connection.exec_driver_sql("BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ")
+            yield connection
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def _tune_sqlite(connection: Any, _record: object) -> None:
+    for pragma in _SQLITE_PRAGMAS:
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def insert_new(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> int:
+    """Skips the rows that are there already, and returns how many were not."""
+    if not rows:
+        return 0
+    statement = _insert(connection, table).on_conflict_do_nothing().returning(*table.primary_key)
+    return len(connection.execute(statement, rows).all())
+
+
+def upsert(connection: sa.Connection, table: sa.Table, **row: Any) -> None:
+    statement = _insert(connection, table).values(row)
+    connection.execute(statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=row))
+
+
+def count(connection: sa.Connection, table: sa.Table, *conditions: sa.ColumnElement[bool]) -> int:
+    return connection.execute(sa.select(sa.func.count()).select_from(table).where(*conditions)).scalar_one()
+
+
+def read_state(connection: sa.Connection) -> dict[str, Any]:
+    rows = connection.exec_driver_sql("SELECT name, value FROM state")
+    return {name: json.loads(value) for name, value in rows}
+
+
+def write_state(connection: sa.Connection, **values: Any) -> None:
+    for name, value in values.items():
+        upsert(connection, state, name=name, value=json.dumps(value))
+
+
+def sequence_after(last: int | None, now: float) -> int:
+    """Microseconds, so that numbers go on rising after a restore has forgotten the latest ones."""
+    return max((last or 0) + 1, int(now * 1_000_000))
+
+
+def next_sequence(connection: sa.Connection, table: sa.Table, now: float) -> int:
+    """Call it within an exclusive write."""
+    return sequence_after(connection.scalar(sa.select(sa.func.max(table.c.sequence))), now)
+
+
+def record(connection: sa.Connection, now: float, actor: str, action: str, subject: str, reason: str) -> None:
+    """Adds to the audit log, in the exclusive write that does the deed."""
+    entry = {"time": int(now), "actor": actor, "action": action, "subject": subject, "reason": reason}
+    connection.execute(audit.insert(), {"sequence": next_sequence(connection, audit, now), **entry})

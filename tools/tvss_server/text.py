@@ -1,0 +1,85 @@
+"""Text that people supply: reading their files, and keeping their words inert wherever we repeat them."""
+
+from __future__ import annotations
+
+import codecs
+import sys
+import unicodedata
+from pathlib import Path
+
+from tvss.errors import TvssError
+
+MAX_NAME = 128
+MAX_REASON = 1000
+
+# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: str, limit: int) -> bytes:
+    """`-` is standard input."""
+    try:
+        if path == "-":
+            data = sys.stdin.buffer.read(limit + 1)
+        else:
+            with Path(path).open("rb") as file:
+                data = file.read(limit + 1)
+    except OSError as error:
+        raise TvssError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > limit:
+        raise TvssError(f"{path} is longer than {limit} bytes")
+    return data
+
+
+def read_text(path: str, limit: int, encoding: str | None = None, cure: str = "save it as UTF-8") -> str:
+    """Follows what the file marks, and never guesses a code page."""
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
+    try:
+        return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+    except LookupError:
+        raise TvssError(f"there is no encoding called {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise TvssError(f"{path}, line {line}: this is not {encoding.upper()} text; {cure}") from None
+
+
+def _unmarked(data: bytes) -> str:
+    even, odd = data[0:256:2].count(0), data[1:256:2].count(0)
+    if max(even, odd) <= len(data[:256]) // 8:
+        return "utf-8"
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def one_line(text: str, what: str, limit: int) -> str:
+    """The one spelling that we store, so that names which look alike are alike."""
+    text = unicodedata.normalize("NFC", text).strip().strip("\u200b\ufeff").strip()
+    if any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in text):
+        raise TvssError(f"the {what} {text[:limit]!r} holds a line break or a control character")
+    if not 0 < len(text) <= limit:
+        raise TvssError(f"the {what} must be 1 to {limit} characters long, not {len(text)}")
+    return " ".join(text.split())
+
+
+def clean_name(text: str) -> str:
+    return one_line(text, "name", MAX_NAME)
+
+
+def clean_reason(text: str) -> str:
+    return one_line(text, "reason", MAX_REASON)
+
+
+def printable(text: str) -> str:
+    """Safe for a terminal or a log line."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def spreadsheet_cell(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    return "'" + text if text.startswith(("=", "+", "-", "@")) else text
