@@ -174,9 +174,12 @@ def test_the_boards_regulatory_rule_opens_only_the_road_channels(booted_vm, radi
     (patch,) = (ROOT / "board/patches/wireless-regdb").glob("*.patch")
     rule = re.search(r"^\+\t\((\d+) - (\d+) @ (\d+)\), \((\d+)\)$", patch.read_text(), re.MULTILINE)
     booted_vm.reset(open_band=False)
-    booted_vm.run(f"python -IS {GUEST}/offer_rule.py XT {' '.join(rule.groups())}")
+    short_range_devices = "5725,5875,80,13"  # the EU's rule just below ours
+    booted_vm.run(f"python -IS {GUEST}/offer_rule.py XT {short_range_devices} {','.join(rule.groups())}")
     for frequency in (5890, 5900, 5910):
         assert radio.ok(f"up --country XT --frequency {frequency}")["frequency"] == frequency
+    assert "set txpower to 10 or less" in radio.fails("up --frequency 5880")
+    assert radio.ok("up --frequency 5880 --txpower 10")["on_air"]
     assert "5920 MHz is disabled" in radio.fails("up --frequency 5920")
     assert "may not be 20 MHz wide" in radio.fails("up --width 20")
 
