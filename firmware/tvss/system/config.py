@@ -24,7 +24,7 @@ _PASTED_QUOTES = "\u2018\u2019\u201c\u201d`"
 _SHAPES = {
     "country": (r"[A-Z]{2}|00", "a two-letter country code such as 'DE'"),
     "interface": (r"[!-.0-9;-~]{1,15}", "an interface name of up to 15 characters, such as 'ocb0'"),
-    "backend_url": (r"(?i)https?://[^\s/]\S*", "a URL such as 'https://backend.example.org'"),
+    "backend_url": (r"(?i)https://[^\s/]\S*", "a URL such as 'https://HOST:PORT'"),
 }
 
 _Given = dict[str, dict[str, uci.Option]]
