@@ -39,6 +39,7 @@ class Contacts:
         self._others_asked_at: deque[float] = deque([-inf] * CROWD_REQUESTS, CROWD_REQUESTS)
 
     def on_beacon(self, body: bytes, now: float, here: Position | None) -> Contact:
+        """The contact's `body` is this very object if the beacon differs from the one before."""
         contact = next((contact for contact in self.live.values() if contact.body == body), None)
         beacon = contact.beacon if contact else Beacon.parse(body)
         if not -CLOCK_SKEW <= now - beacon.time <= MAX_BEACON_AGE:

@@ -50,7 +50,7 @@ class Obu(Station):
         self._position: Position | None = None
         self._last_position: Position | None = None
         self._proven_time = float(self.anchor.start_of(wallet.ratchet.window))
-        self._polled_at = self._due = -inf
+        self._proven_at = self._polled_at = self._due = -inf
         self._key_limit = RateLimit(tuning.KEY_QUERIES_PER_SECOND, 1)
         self._key_frames: list[bytes] = []
 
@@ -82,6 +82,7 @@ class Obu(Station):
         self._notice_time(now)
         if now < self._due:
             return []
+        self._polled_at = now
         self._erase_the_past(now)
         for contact in self._contacts.take_ended(now, self._position):
             self._end(contact)
@@ -94,7 +95,8 @@ class Obu(Station):
             except Refused as refusal:
                 self.drops[refusal.reason] += 1
         timers = (self._contacts, self._outbox, *self._activities)
-        self._due = min(now + tuning.TICK, *(timer.due for timer in timers))
+        next_window = self.anchor.start_of(self.anchor.window(now) + 1)
+        self._due = min(now + tuning.TICK, next_window, *(timer.due for timer in timers))
         return frames
 
     def next_timer(self) -> float:
@@ -172,9 +174,9 @@ class Obu(Station):
         return self.wallet.signing_key(pseudonym), pseudonym
 
     def _erase_the_past(self, now: float) -> None:
-        if 0 < now - self._polled_at <= 2 * tuning.TICK:
-            self._proven_time += now - self._polled_at
-        self._polled_at = now
+        if 0 < now - self._proven_at <= 2 * tuning.TICK:
+            self._proven_time += now - self._proven_at
+        self._proven_at = now
         self._proven_time = min(self._proven_time, now)
         window = self.anchor.window(self._proven_time - self.anchor.edge_skew)
         if window > self.wallet.ratchet.window:
@@ -197,9 +199,11 @@ class Obu(Station):
             raise
         if contact.beacon.ca_generation > self.anchor.newest.generation:
             self._ask_for_ca_key(now)
-        self._proven_time = self._polled_at = now
+        self._proven_time = self._proven_at = now
         self._requester.on_beacon(contact, now)
-        self._due = -inf
+        # Most beacons repeat the last one, and then only a retry can have come nearer.
+        news = body is contact.body or now - self._polled_at > tuning.REPLAN
+        self._due = -inf if news else min(self._due, self._requester.due)
 
     def _ask_for_ca_key(self, now: float) -> None:
         if len(self.anchor.keys) < 256 and self._key_limit.allow(now):

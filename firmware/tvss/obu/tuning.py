@@ -4,6 +4,7 @@
 CONTACTS = 8  # RSUs in range at once
 CONTACT_TIMEOUT = 1.5  # longer than the longest beacon interval
 MAX_BEACON_AGE = 3.0  # clock skew, and a time that is in whole seconds
+REPLAN = 0.2  # how often an unchanged beacon makes the vehicle think again
 
 # PseudoGen. Every wait is drawn afresh from half to one and a half times its figure.
 RETRY = 0.015

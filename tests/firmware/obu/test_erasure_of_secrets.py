@@ -1,0 +1,63 @@
+import pytest
+
+from support.air import START, Air, T, bench
+from tvss.events import IdentityChanged
+
+YEAR = 365 * 86_400
+
+
+@pytest.fixture
+def served():
+    pki = bench()
+    rsu, obu = pki.rsu(), pki.obu()
+    rsu.install_pcrl(pki.pcrl(30), START)
+    air = Air(rsu, obu)
+    air.run(0.5)
+    return pki, rsu, obu, air
+
+
+def holdings(obu):
+    wallet = obu.wallet
+    listed = obu.verifier.revocations.count_from(0)
+    return wallet.ratchet.window, sorted(wallet.tokens), sorted(wallet.pseudonyms), listed
+
+
+def test_each_window_is_erased_as_it_passes_with_no_rsu_in_sight(served):
+    pki, rsu, obu, air = served
+    air.stations.remove(rsu)
+    air.run(2 * T)
+    assert holdings(obu) == (
+        pki.window + 2,
+        list(range(pki.window + 2, pki.window + 16)),
+        [pki.window + 2],
+        10,
+    )
+    assert len(air.events_of(IdentityChanged)) == 2
+
+
+def test_after_a_night_switched_off_the_first_beacon_erases_what_has_passed(served):
+    pki, _, obu, air = served
+    air.now += 10 * T
+    air.run(0.1)
+    assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 10
+
+
+@pytest.mark.parametrize("error", [-START + 10, -1024 * 7 * 86_400, 5 * T, 3 * YEAR])
+def test_a_wrong_clock_erases_nothing_and_the_vehicle_recovers(served, error):
+    pki, _, obu, air = served
+    before = holdings(obu)
+    air.offsets[obu] = error
+    air.run(20)
+    assert holdings(obu) == before
+    assert obu.status(air.clock(obu))["clock_behind"] == (error < 0)
+    air.offsets[obu], air.now = 0, air.now + 3 * T
+    air.run(0.1)
+    assert obu.pseudonym(air.now).window == pki.window + 3
+
+
+def test_an_authentic_beacon_from_the_future_erases_nothing(served):
+    _, rsu, obu, air = served
+    before = holdings(obu)
+    air.offsets[rsu] = 10 * T
+    air.run(5)
+    assert holdings(obu) == before

@@ -1,0 +1,31 @@
+"""Answers TokenGen for a bench PKI, as the CA and the backhaul together would."""
+
+from tvss.events import TokensWanted
+from tvss.pki import chain, tokengen
+
+
+class MemoryCa:
+    def __init__(self, pki, air):
+        self.pki = pki
+        self.refusal = None
+        self.wishes = []
+        self._pairs = {}
+        air.on_event = self.on_event
+
+    def on_event(self, rsu, event):
+        if isinstance(event, TokensWanted):
+            rsu.relay.deliver(event.request, self.grant(event.request))
+
+    def grant(self, request):
+        pki = self.pki
+        certificate, wish, reply_key = tokengen.open_request(pki.authority.sealing_keys, request)
+        self.wishes.append(wish)
+        if self.refusal:
+            return tokengen.seal_refusal(reply_key, self.refusal, pki.random_bytes)
+        window, pair = self._pairs.get(certificate.number, (wish.first_window + 1, None))
+        if window > wish.first_window:
+            window, pair = pki.window, pki.chains[certificate.number]
+        pair = chain.advance(pair, wish.first_window - window)
+        self._pairs[certificate.number] = (wish.first_window, pair)
+        tokens = pki.authority.tokens(certificate.number, pair, wish.first_window, wish.windows)
+        return tokengen.seal_grant(reply_key, tokens, pki.random_bytes)
