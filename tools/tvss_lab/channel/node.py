@@ -39,6 +39,7 @@ class Node:
     ) -> None:
         self.processor = processor
         self.first_heard: float | None = None
+        self.spent_before_hearing = 0.0
         self._clock = medium.clock
         self._machine = machine
         self._epoch = epoch
@@ -49,13 +50,10 @@ class Node:
         self._alarm = math.inf
         self._set_alarm(self._clock.now)
 
-    @property
-    def busy(self) -> bool:
-        return self._working or bool(self._inbox)
-
     def _hear(self, frame: bytes) -> None:
         if self.first_heard is None:
             self.first_heard = self._clock.now
+            self.spent_before_hearing = self.processor.spent
         if len(self._inbox) < INBOX_FRAMES:
             self._inbox.append(frame)
         if not self._working:

@@ -13,6 +13,7 @@ from tvss_lab.evaluate.paper import LIST_BYTES, LOCAL_ENTRIES
 OUR_ENTRY_BYTES = 10
 SHORT_LIST_BYTES = {name: entries * OUR_ENTRY_BYTES for name, entries in LOCAL_ENTRIES.items()}
 LIST_SIZES = sorted({*LIST_BYTES.values(), *SHORT_LIST_BYTES.values()})
+SLOWDOWN_ROUNDS = 15  # of the calibration before each trial
 CROWD_MPH = 25  # a full road is a slow one
 CROWD_SECONDS = 6.0  # the median contact at that speed
 

@@ -24,12 +24,11 @@ from tvss_lab.channel.realtime import Entry, Pacer
 from tvss_lab.channel.tcp import Network
 from tvss_lab.evaluate.baseline_trials import Job, RoadTrial, time_exchange
 from tvss_lab.evaluate.paper import BASELINES
-from tvss_lab.evaluate.trials import Timing
+from tvss_lab.evaluate.trials import SLOWDOWN_ROUNDS, Timing
 
 NAMESPACE = ("unshare", "--user", "--map-root-user", "--net")
 MOST_WORKERS = 4
 WARM_UP_EXCHANGES = 20
-SLOWDOWN_ROUNDS = 15
 
 
 class Outcome(NamedTuple):

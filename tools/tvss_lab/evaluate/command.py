@@ -1,0 +1,136 @@
+"""`tvss-lab evaluate`."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import datetime
+import json
+import os
+import platform
+import re
+import ssl
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from tvss import __version__
+from tvss.errors import TvssError
+from tvss_lab.channel.parameters import FROZEN
+from tvss_lab.channel.processor import board_slowdown
+from tvss_lab.evaluate import plots, report
+from tvss_lab.evaluate.fit import Fit
+from tvss_lab.evaluate.measure import FULL, QUICK, Plan, measure
+from tvss_lab.evaluate.results import FORMAT, summarise
+from tvss_lab.evaluate.targets import judge
+from tvss_lab.evaluate.worker import Workers
+
+FIT_PASSES = 50
+FIT_SEED = 0  # not the evaluation's, so that the fit it shows is on other passes
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument(
+        "--quick", action="store_true", help="a few passes and a small crowd, to check that it runs"
+    )
+    mode.add_argument(
+        "--fit", action="store_true", help="fit the channel to the baselines, and print the result"
+    )
+    mode.add_argument("--redraw", action="store_true", help="draw the report again from the results in --out")
+    parser.add_argument("--json", action="store_true", help="print the results, not a summary")
+    parser.add_argument("--passes", type=_positive, metavar="N", help=f"per speed (default {FULL.passes})")
+    parser.add_argument("--seed", type=int, metavar="N", help=f"of contacts and losses (default {FULL.seed})")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("build/evaluation"),
+        metavar="DIR",
+        help="where results.json, report.html and passes.svg go (default %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.fit:
+        with contextlib.closing(Workers()) as workers:
+            seed = FIT_SEED if args.seed is None else args.seed
+            fit = Fit(workers, args.passes or FIT_PASSES, seed, lambda line: print(line, file=sys.stderr))
+            print(json.dumps(fit.run(), indent=1))
+        return 0
+    results_file = args.out / "results.json"
+    if args.redraw:
+        results = _load(results_file)
+    else:
+        _check_writable(args.out)
+        plan = QUICK if args.quick else FULL
+        seed = plan.seed if args.seed is None else args.seed
+        results = _evaluate(plan._replace(seed=seed, passes=args.passes or plan.passes))
+        results_file.write_text(json.dumps(results, indent=1) + "\n")
+    (args.out / "report.html").write_text(report.html(results), encoding="utf-8")
+    (args.out / "passes.svg").write_text(plots.svg(plots.headline, results), encoding="utf-8")
+    print(json.dumps(results, indent=1) if args.json else report.summary(results))
+    print(f"The report is {args.out / 'report.html'}", file=sys.stderr)
+    return 0
+
+
+def _evaluate(plan: Plan) -> dict[str, Any]:
+    began, load = time.monotonic(), os.getloadavg()[0]
+    layout = "{desc:10}{percentage:3.0f}% |{bar}| {elapsed}"
+    pace = 0.1 if sys.stderr.isatty() else 30
+    bar = tqdm(total=plan.steps, bar_format=layout, mininterval=pace, maxinterval=60)
+    with contextlib.closing(Workers()) as workers, bar:
+
+        def tick(stage: str, steps: int) -> None:
+            bar.set_description_str(stage, refresh=False)
+            bar.update(steps)
+
+        found = measure(plan, workers, tick)
+    figures = summarise(found)
+    run = {
+        **plan._asdict(),
+        "tvss": __version__,
+        "date": datetime.date.today().isoformat(),
+        "seconds": round(time.monotonic() - began),
+        "machine": f"{_processor()}, {len(os.sched_getaffinity(0))} cores",
+        "software": f"Linux {platform.release()}, Python {platform.python_version()}, {ssl.OPENSSL_VERSION}",
+        "load_before": round(load, 2),
+        "board_slowdown": round(board_slowdown(2000), 1),
+    }
+    results = {"format": FORMAT, "run": run, "parameters": FROZEN._asdict(), **figures}
+    return {**results, "targets": judge(results)}
+
+
+def _processor() -> str:
+    name = re.search(r"^model name\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return name[1] if name else platform.machine()
+
+
+def _check_writable(folder: Path) -> None:
+    """Before the run, not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise TvssError(f"cannot make {folder} ({error.strerror}); give another --out") from error
+    if not os.access(folder, os.W_OK):
+        raise TvssError(f"cannot write in {folder}; give another --out")
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        results = json.loads(path.read_bytes())
+    except OSError as error:
+        raise TvssError(f"cannot read {path} ({error.strerror}); run `tvss-lab evaluate` first") from error
+    except ValueError as error:
+        raise TvssError(f"{path} is not JSON ({error}); run `tvss-lab evaluate` again") from error
+    if not isinstance(results, dict) or results.get("format") != FORMAT:
+        raise TvssError(f"{path} is not in results format {FORMAT}; run `tvss-lab evaluate` again")
+    return results
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)

@@ -1,0 +1,86 @@
+"""Runs every experiment, and keeps the raw outcomes."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tvss_lab.baselines.drivers import POLICIES
+from tvss_lab.channel.parameters import FROZEN
+from tvss_lab.evaluate import our_trials, paper
+from tvss_lab.evaluate.baseline_trials import LIST, Job
+from tvss_lab.evaluate.trials import Timing, crowd_pass, draw_passes
+from tvss_lab.evaluate.worker import Outcome, Workers
+
+OURS = "ours"
+CPUS = {"board": True, "host": False}  # whether CPU time is scaled to the paper's board
+CROWD_SETUPS = (("board", 2), ("board", 1), ("host", 1))  # the CPU, and the RSU's cores
+CROWD_STEPS = 200  # what a crowd counts for on the progress bar
+
+
+class Plan(NamedTuple):
+    seed: int
+    passes: int
+    speeds: tuple[int, ...]
+    exchanges: int
+    crowd: int
+    most_runs: int  # of a pass in which the emulator lags
+
+    @property
+    def steps(self) -> int:
+        kinds = len(POLICIES) * (len(paper.BASELINES) + 1) + len(paper.LOCAL_ENTRIES)
+        passes = kinds * len(self.speeds) * self.passes
+        return passes + len(CPUS) * self.exchanges + len(CROWD_SETUPS) * CROWD_STEPS
+
+
+FULL = Plan(seed=1, passes=100, speeds=paper.SPEEDS, exchanges=100, crowd=paper.CROWD, most_runs=4)
+QUICK = Plan(seed=1, passes=5, speeds=(85, 65), exchanges=7, crowd=20, most_runs=1)
+
+
+@dataclass
+class Measurements:
+    plan: Plan
+    timings: dict[tuple[str, str], list[Timing]] = field(default_factory=lambda: defaultdict(list))
+    baseline_passes: dict[tuple[str, str, int], list[Outcome]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    our_passes: dict[tuple[str, int], list[our_trials.Haul]] = field(default_factory=dict)
+    crowds: dict[tuple[str, int], list[our_trials.Haul]] = field(default_factory=dict)
+    list_bytes: dict[str, int] = field(default_factory=dict)
+
+
+def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> Measurements:
+    found = Measurements(plan)
+    lab = our_trials.Lab(plan.seed)
+    passes = {mph: draw_passes(FROZEN, mph, plan.passes, plan.seed) for mph in plan.speeds}
+
+    # The systems take turns, so that a change in this machine's speed falls on all alike.
+    for sample, (cpu, on_board) in itertools.product(range(plan.exchanges), CPUS.items()):
+        seed = f"{plan.seed} {sample}"
+        for system in paper.BASELINES:
+            found.timings[system, cpu].append(workers.time_exchange(system, FROZEN.lte_rtt, on_board, seed))
+        found.timings[OURS, cpu].append(lab.time_exchange(on_board, seed))
+        tick("latency", 1)
+
+    kinds = itertools.product((*paper.BASELINES, LIST), POLICIES, plan.speeds)
+    jobs = [Job(system, policy, passage) for system, policy, mph in kinds for passage in passes[mph]]
+    for job, outcome in zip(jobs, workers.drive(jobs, plan.most_runs, lambda: tick("baselines", 1))):
+        found.baseline_passes[job.system, job.policy, job.passage.mph].append(outcome)
+
+    for name, entries in paper.LOCAL_ENTRIES.items():
+        found.list_bytes[name] = len(lab.pcrl(entries))
+        for mph in plan.speeds:
+            hauls = found.our_passes[name, mph] = []
+            for haul in lab.drive(passes[mph], entries):
+                hauls.append(haul)
+                tick("ours", 1)
+
+    for cpu, cores in CROWD_SETUPS:
+        tick("crowd", 0)
+        passage, entries = crowd_pass(FROZEN, plan.seed), paper.LOCAL_ENTRIES["mass"]
+        found.crowds[cpu, cores] = lab.crowd(passage, plan.crowd, entries, CPUS[cpu], cores)
+        tick("crowd", CROWD_STEPS)
+    return found

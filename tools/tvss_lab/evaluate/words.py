@@ -1,0 +1,54 @@
+"""How the report names systems and writes figures."""
+
+from __future__ import annotations
+
+from tvss_lab.evaluate.figures import Row
+
+SYSTEMS = {
+    "ours": "This TVSS",
+    "tvss_tls": "TVSS over TLS",
+    "secmace": "SECMACE",
+    "scms": "SCMS",
+    "tcp": "TCP, 40-byte entries",
+    "tcp_short_entries": "TCP, 10-byte entries",
+}
+LISTS = {
+    "regular": "Regular list: 1,024 entries",
+    "mass": "Mass list: 4,096 entries",
+    "mass_look_ahead": "Mass list with look-ahead: 12,288 entries",
+    "daily_regular": "Daily delta, regular: 0.49 MB",
+    "daily_mass": "Daily delta, mass: 1.87 MB",
+}
+CPUS = {"board": "CPU time scaled to the board", "host": "CPU time as measured here"}
+NAMES = {**SYSTEMS, **LISTS}
+
+
+def number(value: float | None, unit: str) -> str:
+    if value is None:
+        return "never"
+    if unit == "share":
+        return f"{100 * value:.1f}".removesuffix(".0") + "%"
+    if unit == "seconds":
+        return f"{_round(1e3 * value)} ms" if value < 1 else f"{_round(value)} s"
+    if unit == "minutes":
+        return f"{_round(value)} min" if value < 120 else f"{_round(value / 60)} h"
+    if unit == "bytes":
+        return f"{_round(value / 1e3)} kB" if value < 1e6 else f"{_round(value / 1e6)} MB"
+    return _round(value) + ("\N{MULTIPLICATION SIGN}" if unit == "times" else "")
+
+
+def interval(row: Row, unit: str) -> str:
+    if row.get("low") is None:
+        return ""
+    if unit == "share":
+        return f"{100 * row['low']:.0f} to {100 * row['high']:.0f}"
+    return f"{number(row['low'], unit)} to {number(row['high'], unit)}"
+
+
+def crowd_setup(row: Row) -> str:
+    cores = "one RSU core" if row["rsu_cores"] == 1 else "two RSU cores"
+    return f"{'Board' if row['cpu'] == 'board' else 'Unscaled'} CPU, {cores}"
+
+
+def _round(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
