@@ -1,0 +1,212 @@
+import os
+import random
+
+import pytest
+
+from support.servers import (
+    CHICAGO,
+    DAY,
+    DENVER,
+    EVANSTON,
+    MIAMI,
+    WINDOW,
+    Rsu,
+    Vehicle,
+    new_key,
+    pc_ids,
+    sqlite_only,
+)
+from tvss.errors import Reason
+from tvss.pki.redemption import Claim
+from tvss.pki.token import TOKEN_CONTEXT, TOKEN_LAYOUT, Token
+from tvss_backend.clones import MAX_PER_RSU
+from tvss_backend.service import redemptions
+
+
+def with_other_key(redemption):
+    """What a rogue RSU can make of a true claim: the token is real, and the holder's signature is not."""
+    claim = Claim.make(
+        redemption.claim.token, new_key(), os.urandom(32), os.urandom(16), redemption.rsu, redemption.time
+    )
+    return redemption._replace(claim=claim)
+
+
+def faults(world):
+    return {row["number"]: row["last_fault"] for row in world.backend.run("rsus", "--flagged")["rsus"]}
+
+
+@pytest.mark.parametrize("second_key", [True, False])
+def test_a_clone_is_listed_nearby_and_refused_everywhere(world, second_key):
+    chicago, evanston, denver, miami = (Rsu(world, place) for place in (CHICAGO, EVANSTON, DENVER, MIAMI))
+    van, honest = Vehicle(world), Vehicle(world)
+    here, there = [van.spend(chicago, ahead) for ahead in range(3)], van.spend(denver, as_clone=second_key)
+    chicago.upload(*here, honest.spend(chicago))
+    denver.upload(there)
+    world.settle()
+    assert chicago.listed() == evanston.listed() == pc_ids(*here)
+    assert denver.listed() == pc_ids(there)
+    assert miami.listed() == set()
+    assert all(rsu.refuses(van, 5) and not rsu.refuses(honest) for rsu in (chicago, denver, miami))
+    assert van.depot() is Reason.EC_BLACKLISTED
+    assert [case["state"] for case in world.backend.run("cases")["cases"]] == ["revoked"]
+    assert faults(world) == {}
+
+
+def test_a_repeated_upload_changes_nothing(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    batch = [van.spend(rsu), van.spend(rsu, as_clone=True), van.spend(rsu, 1)]
+    rsu.upload(*batch)
+    world.settle()
+    before = world.backend.everything_stored(), world.ca.everything_stored()
+    world.now += 2
+    rsu.upload(*batch, *batch)
+    world.settle()
+    assert (world.backend.everything_stored(), world.ca.everything_stored()) == before
+
+
+@sqlite_only
+def test_a_refused_second_key_convicts_but_bought_no_pc_to_list(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    served = van.spend(rsu)
+    rsu.upload(served, van.spend(rsu, as_clone=True)._replace(reach=0))
+    world.settle()
+    assert rsu.refuses(van)
+    assert rsu.listed() == pc_ids(served)
+
+
+def test_a_clones_pcs_are_listed_while_the_ca_is_down_and_the_rest_follows(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    halves = van.spend(rsu), van.spend(rsu, as_clone=True)
+    world.ca.app = None
+    rsu.upload(*halves)
+    assert rsu.listed() == pc_ids(*halves)
+    assert not rsu.refuses(van)
+    world.now += 8 * DAY  # longer than records are kept
+    world.settle()
+    world.ca.start()
+    world.settle()
+    assert world.revoked_names() == {van.name}
+
+
+def test_what_an_offline_rsu_sold_to_a_revoked_vehicle_is_listed_when_it_arrives(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    van.depot(windows=200)
+    world.ca.run("revoke", "vehicle", van.name, "--reason", "stolen")
+    world.settle()
+    for windows_later in (0, 7, 100):
+        world.now += windows_later * WINDOW
+        rsu.poll()
+        world.settle()
+        late = van.spend(rsu), van.spend(rsu, 16)
+        rsu.upload(*late)
+        assert pc_ids(*late) <= rsu.listed()
+
+
+def test_a_distance_only_clone_can_be_held_for_review(world):
+    world.backend.run("configure", "--hold-distance", "yes")
+    chicago, denver = Rsu(world), Rsu(world, DENVER)
+    spoofed, cloned, rekeyed = vans = [Vehicle(world) for _ in range(3)]
+    for rsu in (chicago, denver):
+        rsu.upload(*(van.spend(rsu) for van in vans))
+    world.settle()
+    assert (world.revoked_names(), chicago.listed()) == (set(), set())
+    ids = {row["pc"]: row["id"] for row in world.backend.run("reports", "list")["reports"]}
+    first, second, _ = (ids[van.spend(chicago).claim.pc_id.hex()] for van in vans)
+    assert world.backend.run("reports", "show", first)["metres"] == pytest.approx(1_480_000, rel=0.01)
+    world.backend.run("reports", "dismiss", first, "--reason", "GNSS was spoofed")
+    world.backend.run("reports", "accept", second, "--reason", "seen on camera", "--wait", 0)
+    denver.upload(spoofed.spend(denver), rekeyed.spend(denver, as_clone=True))
+    world.settle()
+    assert world.revoked_names() == {cloned.name, rekeyed.name}
+
+
+def test_bad_records_are_counted_against_their_rsu_and_fail_no_batch(world):
+    rogue, other, van = Rsu(world), Rsu(world, DENVER), Vehicle(world)
+    good = van.spend(rogue)
+    bad = [b"", b"\x01short", b"\x02junk", b"\x09" + good.raw, van.spend(other), good._replace(reach=18)]
+    bad += [
+        good._replace(time=good.time + DAY),
+        good._replace(time=good.time - DAY),
+        van.spend(rogue, 30)._replace(reach=1),
+    ]
+    assert rogue.upload(*bad, good) == {}
+    assert [row.record for row in world.backend.rows(redemptions)] == [good.raw]
+    [flagged] = world.backend.run("rsus", "--flagged")["rsus"]
+    assert (flagged["number"], flagged["faults"]) == (rogue.number, len(bad))
+
+
+def test_rubbish_neither_masks_a_clone_nor_piles_up(world):
+    rogue, chicago, denver, van = Rsu(world), Rsu(world), Rsu(world, DENVER), Vehicle(world)
+    shown = van.spend(rogue)
+    unsigned = [shown._replace(claim=Claim.parse(shown.claim.raw[:-64] + os.urandom(64))) for _ in range(100)]
+    rogue.upload(*unsigned, *(with_other_key(shown) for _ in range(100)))
+    assert world.backend.rows(redemptions) == []
+    rogue.upload(*unsigned[:4])
+    chicago.upload(van.spend(chicago))
+    denver.upload(van.spend(denver))
+    world.settle()
+    assert world.revoked_names() == {van.name}
+    assert faults(world) == {rogue.number: "token_stolen"}
+
+
+@sqlite_only
+def test_a_holder_in_league_with_an_rsu_cannot_fill_the_table(world):
+    rogue, van = Rsu(world), Vehicle(world)
+    rogue.upload(*(van.spend(rogue, as_clone=True) for _ in range(100)))
+    assert len(world.backend.rows(redemptions)) == len(rogue.listed()) == MAX_PER_RSU
+
+
+@sqlite_only
+def test_a_retired_ca_key_frames_nobody_by_backdating(world):
+    rogue, van = Rsu(world), Vehicle(world)
+    true = van.spend(rogue)
+    token, holder = true.claim.token, new_key()
+    body = TOKEN_LAYOUT.pack(0, token.window, token.id, token.locator, holder.public)
+    forged = Token.parse(world.ca.core.reload_keys()._key.signed(TOKEN_CONTEXT, body))
+    framing = true._replace(
+        claim=Claim.make(forged, holder, os.urandom(32), os.urandom(16), true.rsu, true.time)
+    )
+    world.now += 60
+    world.ca.run("rollover", "--retire-in", 0)
+    world.settle()
+    rogue.renew()
+    framing.verify(rogue.anchor)
+    rogue.upload(true, framing)
+    world.settle()
+    assert (world.revoked_names(), rogue.listed()) == (set(), set())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_honest_vehicle_is_ever_revoked_and_every_clone_is(world, seed):
+    """Vehicles drive a road of RSUs 5 km apart at up to 200 km/h, and show their tokens at each."""
+    draw = random.Random(seed)
+    road = [Rsu(world, (40 + 0.045 * n, -90)) for n in range(5)]
+    rogues, spools = [road[2], Rsu(world, MIAMI)], {rsu: [] for rsu in road}
+    clone, *honest = vans = [Vehicle(world) for _ in range(4)]
+    places, seen, backups = dict.fromkeys(vans, 0), [], {s: s.backup() for s in (world.ca, world.backend)}
+    for _ in range(30):
+        world.now += draw.uniform(90, 200)
+        for van in honest:
+            places[van] = min(4, max(0, places[van] + draw.choice((-1, 0, 1))))
+            batch = [van.spend(road[places[van]], ahead) for ahead in range(draw.randint(1, 3))]
+            spools[road[places[van]]] += batch
+            seen += batch
+        rsu, rogue, victim = draw.choice(road), draw.choice(rogues), draw.choice(seen)
+        rsu.upload(*draw.sample(spools[rsu], min(len(spools[rsu]), 40)))  # late, repeated and out of order
+        moved = victim._replace(rsu=rogue.certificate)
+        flipped = bytearray(b"\x01" + moved.raw)
+        flipped[draw.randrange(len(flipped))] ^= 1 << draw.randrange(8)
+        shifted = moved._replace(time=victim.time + draw.randint(-600, 600), reach=draw.randrange(18))
+        rogue.upload(victim, moved, shifted, with_other_key(moved), bytes(flipped))
+        if draw.random() < 0.1:
+            server = draw.choice(list(backups))
+            server.restore(backups[server])
+        world.settle()
+    bought = clone.spend(road[0]), clone.spend(road[4], as_clone=True)
+    rogues[0].upload(with_other_key(clone.spend(rogues[0])))
+    road[0].upload(bought[0])
+    road[4].upload(bought[1])
+    world.settle()
+    assert world.revoked_names() == {clone.name}
+    assert road[2].listed() == pc_ids(*bought)
+    assert set(faults(world)) == {rogue.number for rogue in rogues}

@@ -1,0 +1,124 @@
+import os
+
+import pytest
+
+from support.servers import DAY, WINDOW, Rsu, Vehicle, new_key, pc_ids, sqlite_only
+from tvss.errors import TvssError
+from tvss_backend import reports, retention, service
+
+
+def report(world, rsu, evidence, note="it lies"):
+    known = {row["id"] for row in world.backend.run("reports", "list", "--all")["reports"]}
+    rsu.upload_report(Vehicle(world).report(rsu, evidence, note))
+    [id] = {row["id"] for row in world.backend.run("reports", "list")["reports"]} - known
+    return id
+
+
+def accept(world, *ids):
+    world.backend.run("reports", "accept", *ids, "--reason", "ghost braking at Elm Street", "--wait", 0)
+    world.settle()
+    return [case["state"] for case in world.backend.run("cases")["cases"]]
+
+
+def test_a_report_waits_for_the_operator_and_one_decision_covers_several(world):
+    rsu, vans = Rsu(world), [Vehicle(world) for _ in range(3)]
+    spent = [van.spend(rsu) for van in vans]
+    rsu.upload(*spent)
+    first, second, third = (report(world, rsu, van.sign(rsu, r)) for van, r in zip(vans, spent))
+    report(world, rsu, vans[0].sign(rsu, spent[0]))
+    world.settle()
+    assert (world.revoked_names(), rsu.listed()) == (set(), set())
+    world.backend.run("reports", "dismiss", third, "--reason", "it did brake")
+    assert accept(world, first, second[:12]) == ["revoked", "revoked"]
+    assert world.revoked_names() == {vans[0].name, vans[1].name}
+    assert rsu.listed() == pc_ids(*spent[:2])
+    assert world.backend.run("reports", "list")["reports"] == []
+    with pytest.raises(TvssError, match="cannot be undone"):
+        world.backend.run("reports", "dismiss", first, "--reason", "oops")
+    assert (
+        world.backend.run("audit", "--subject", first)["entries"][0]["reason"]
+        == "ghost braking at Elm Street"
+    )
+
+
+def test_a_strangers_note_stays_text(world):
+    rsu, van, note = Rsu(world), Vehicle(world), "\x1b[2J\0'); DROP TABLE reports;\nstate: accepted"
+    id = report(world, rsu, van.sign(rsu, van.spend(rsu), b"\xff\x07"), note)
+    shown = world.backend.run("reports", "show", id)
+    assert (shown["note"], shown["evidence"]["hex"], shown["redemption"]) == (note, "ff07", "missing")
+    lines = world.backend.output("reports", "show", id).split("\n")
+    assert all(line.isprintable() for line in lines)
+    assert "state: accepted" not in lines
+
+
+def test_a_pc_with_no_redemption_is_listed_and_its_vehicle_follows_when_that_arrives(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    spent = van.spend(rsu)
+    assert accept(world, report(world, rsu, van.sign(rsu, spent))) == ["waiting"]
+    assert (rsu.listed(), world.revoked_names()) == (pc_ids(spent), set())
+    assert world.backend.run("rsus", "--flagged")["rsus"][0]["last_fault"] == "pc_without_redemption"
+    rsu.upload(spent)
+    world.settle()
+    assert world.revoked_names() == {van.name}
+
+
+@pytest.mark.parametrize("uploaded_first", [True, False])
+def test_a_pc_forged_under_an_honest_id_harms_only_its_issuer(world, uploaded_first):
+    rsu, rogue, van = Rsu(world), Rsu(world), Vehicle(world)
+    spent = van.spend(rsu)
+    if uploaded_first:
+        rsu.upload(spent)
+    accept(world, report(world, rsu, rogue.message(new_key(), spent.claim.pc_id)))
+    if not uploaded_first:
+        rsu.upload(spent)
+        world.settle()
+    assert [case["state"] for case in world.backend.run("cases")["cases"]] == ["forged"]
+    assert (rsu.listed(), world.revoked_names()) == (set(), set())
+    assert [row["number"] for row in world.backend.run("rsus", "--flagged")["rsus"]] == [rogue.number]
+    with pytest.raises(TvssError, match="forged PC"):
+        world.backend.run("revoke", spent.claim.pc_id.hex(), "--reason", "by id")
+
+
+def test_revoking_by_ids_and_messages_does_all_or_none(world):
+    rsu, van, bus = Rsu(world), Vehicle(world), Vehicle(world)
+    spent = van.spend(rsu), bus.spend(rsu), van.spend(rsu, 2)
+    rsu.upload(*spent)
+    (world.path / "message").write_bytes(bus.sign(rsu, spent[1]))
+    words = ("--message", world.path / "message", "--reason", "sybil", "--wait", 0)
+    with pytest.raises(TvssError, match="no redemption"):
+        world.backend.run("revoke", spent[0].claim.pc_id.hex(), os.urandom(10).hex(), *words)
+    assert world.backend.run("cases")["cases"] == []
+    world.backend.run("revoke", spent[0].claim.pc_id.hex(), *words)
+    world.settle()
+    assert (world.revoked_names(), rsu.listed()) == ({van.name, bus.name}, pc_ids(*spent))
+
+
+@sqlite_only
+def test_reports_are_bounded_for_each_reporter_and_each_rsu(world, monkeypatch):
+    monkeypatch.setattr(reports, "MAX_PER_REPORTER", 2)
+    monkeypatch.setattr(reports, "MAX_OPEN_PER_RSU", 3)
+    rsu = Rsu(world)
+    for reporter, expected in ((Vehicle(world), 2), (Vehicle(world), 3)):
+        for _ in range(4):
+            rsu.upload_report(reporter.report(rsu, rsu.message(new_key(), os.urandom(10))))
+        assert len(world.backend.rows(service.reports)) == expected
+
+
+def test_all_that_tells_of_a_place_is_deleted_after_the_set_time(world, monkeypatch):
+    monkeypatch.setattr(retention, "ROWS_AT_ONCE", 2)
+    world.backend.run("configure", "--retention", "1d")
+    rsu, van = Rsu(world), Vehicle(world)
+    spent = [van.spend(rsu, ahead) for ahead in range(5)]
+    rsu.upload(*spent)
+    accept(world, report(world, rsu, van.sign(rsu, spent[0])))
+    world.now += DAY - 1
+    world.settle()
+    assert len(world.backend.rows(service.redemptions)) == 5
+    world.now += 6 * WINDOW
+    world.settle()
+    rsu.upload(*spent)
+    stored = world.backend.everything_stored()
+    assert not any(value in stored for r in spent for value in (r.claim.pc_id, r.claim.token.id))
+    world.now += 36 * DAY
+    world.settle()
+    assert world.backend.rows(service.chains) == world.backend.rows(service.watched) == []
