@@ -63,6 +63,8 @@ class Pcrl(NamedTuple):
         body, pcs = raw[:-SIGNATURE_SIZE], {}
         for _ in range(windows):
             window, count = unpack_head(_GROUP, body, offset)
+            if window in pcs:  # or the second group would hide the first
+                raise Refused(Reason.MALFORMED)
             start, offset = offset + _GROUP.size, offset + _GROUP.size + count * PC_ID_SIZE
             pcs[window] = split(body[start:offset], PC_ID_SIZE)
         if len(body) != offset + rsu_count * _RSU.size:
@@ -76,13 +78,18 @@ class Revocations:
     def __init__(self) -> None:
         self.pcs: dict[int, set[bytes]] = {}
         self.rsus: dict[int, int] = {}
+        # What `expire` has removed stays out, or replayed old lists could crowd out the live entries.
+        self._oldest_window = 0
+        self._expired_at = 0.0
 
     def merge(self, pcrl: Pcrl) -> int:
         """Returns how many entries there was no room for; the latest to expire give way."""
         for window, ids in pcrl.pcs.items():
-            self.pcs.setdefault(window, set()).update(ids)
+            if window >= self._oldest_window:
+                self.pcs.setdefault(window, set()).update(ids)
         for number, until in pcrl.rsus.items():
-            self.rsus[number] = max(until, self.rsus.get(number, 0))
+            if until > self._expired_at:
+                self.rsus[number] = max(until, self.rsus.get(number, 0))
         lost = 0
         while sum(map(len, self.pcs.values())) > MAX_HELD or len(self.pcs) > MAX_WINDOWS:
             lost += len(self.pcs.pop(max(self.pcs)))
@@ -93,6 +100,7 @@ class Revocations:
 
     def expire(self, anchor: Anchor, time: float) -> None:
         oldest = anchor.window(time - anchor.edge_skew)
+        self._oldest_window, self._expired_at = oldest, time
         self.pcs = {window: ids for window, ids in self.pcs.items() if window >= oldest}
         self.rsus = {number: until for number, until in self.rsus.items() if until > time}
 

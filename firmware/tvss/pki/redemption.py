@@ -83,7 +83,8 @@ class Redemption(NamedTuple):
 
 def clone_evidence(a: Redemption, b: Redemption) -> str | None:
     """`"key"` or `"distance"` if no one honest vehicle made both. Verify both before acting on it."""
-    if a.claim.token.id != b.claim.token.id:
+    # One holder must have signed both: a leaked CA key could put a victim's id on a token of its own.
+    if (a.claim.token.id, a.claim.token.holder) != (b.claim.token.id, b.claim.token.holder):
         return None
     if a.claim.raw[TOKEN_SIZE:_SIGNATURE_AT] != b.claim.raw[TOKEN_SIZE:_SIGNATURE_AT]:
         return "key"
