@@ -50,12 +50,13 @@ class BenchPki:
         self._rsus += 1
         return self.authority.certify_rsu(key.public, *self._validity, self._rsus, position, MAX_REACH), key
 
-    def enrol_vehicle(self, tokens: int) -> Wallet:
-        key, number = self._new_key(), len(self.chains)
+    def enrol_vehicle(self, tokens: int, first_window: int | None = None) -> Wallet:
+        key, number, first = self._new_key(), len(self.chains), first_window or self.window
         self.chains.append(self.random_bytes(chain.PAIR_SIZE))
         certificate = self.authority.certify_vehicle(key.public, *self._validity, number)
         wallet = Wallet(self.anchor, certificate, key, Ratchet(self.window, self.random_bytes(KEY_SIZE)))
-        wallet.add_tokens(self.authority.tokens(number, self.chains[number], self.window, tokens))
+        pair = chain.advance(self.chains[number], first - self.window)
+        wallet.add_tokens(self.authority.tokens(number, pair, first, tokens))
         return wallet
 
     def rsu(self, position: Position = BENCH_PLACE, options: RsuOptions = RsuOptions()) -> Rsu:
