@@ -1,0 +1,248 @@
+"""A live RSU and OBU, played a script by someone who holds every key but theirs.
+
+A script is steps, each a move's number, a two-byte length and that many bytes. The moves sign and seal
+those bytes, so that they reach the parsers and the logic behind each signature and seal.
+"""
+
+import itertools
+from contextlib import suppress
+from struct import Struct
+
+from support.air import START, north
+from support.cast import Cast
+from support.vectors import FRAMES
+from tvss.bench_pki import BENCH_PLACE
+from tvss.errors import Refused
+from tvss.obu.machine import ObuOptions
+from tvss.pki import tokengen
+from tvss.pki.anchor import CA_KEY_CONTEXT
+from tvss.pki.crypto import label
+from tvss.pki.message import MESSAGE_CONTEXT
+from tvss.pki.pseudonym import sign_pc
+from tvss.pki.redemption import TIME, Redemption, clone_evidence
+from tvss.pki.report import REPORT_CONTEXT, report_payload
+from tvss.pki.sealing import tag_of
+from tvss.rsu.machine import RsuOptions
+from tvss.wire import cbor, exchange, frames, wsmp
+from tvss.wire.coded_list import CodedList
+from tvss.wire.frames import Beacon, Kind, ReportFragment, TokenPart, frame, key_hint
+
+MAX_STEPS = 24
+_STEP = Struct(">BH")
+PLACES = (BENCH_PLACE, north(1500), north(60_000))
+
+
+def _number(data, size):
+    return int.from_bytes(data[:size], "big", signed=True)
+
+
+class Scene:
+    def __init__(self):
+        cast = self.cast = Cast()
+        self.now = START
+        self.rsu = cast.pki.rsu(options=RsuOptions(max_look_ahead=2))
+        self.rsu.listening = self.rsu.online = True
+        self.obu = cast.pki.obu(options=ObuOptions(token_stock=8), tokens=4)
+        self.stolen = [cast.pki.enrol_rsu(place) for place in PLACES]
+        self.place = 0
+        self.in_range = False  # of the honest RSU
+        self.sealing = cast.sealing_key()
+        self.terms = bytes(12) + b"\0\2\0\3"
+        self.beacon = None  # the honest RSU's
+        self.request = self.token_request = None  # the OBU's last
+        self.redemptions = []  # all that the OBU has signed for a stolen RSU
+        self.events = []
+        self.turn()
+
+    def send(self, wsm):
+        self.rsu.receive(wsm, self.now)
+        self.obu.receive(wsm, self.now)
+
+    def turn(self):
+        for station, other in ((self.rsu, self.obu), (self.obu, self.rsu)):
+            for wsm in station.frames_to_send(self.now):
+                assert len(wsm) <= wsmp.MAX_WSM
+                self._overhear(*frames.open_frame(wsm))
+                if self.in_range:
+                    other.receive(wsm, self.now)
+            self.events += station.take_events()
+            assert station.next_timer() >= self.now
+
+    def _overhear(self, kind, body):
+        if kind == Kind.BEACON:
+            self.beacon = Beacon.parse(body)
+        elif kind == Kind.TOKEN_REQUEST:
+            sealed = frames.TokenRequest.parse(body).sealed
+            with suppress(Refused):  # the script may have given the OBU a newer CA key
+                opened = tokengen.open_request(self.cast.authority.sealing_keys, sealed)
+                self.token_request = (tokengen.request_tag(sealed), opened.reply_key)
+        elif kind == Kind.REQUEST and body[:4] == key_hint(self.sealing.public):
+            time, claims, reply_key = exchange.open_request(self.sealing, body)
+            self.request = (tag_of(body[4:]), claims, reply_key)
+            for claim, (certificate, _) in itertools.product(claims, self.stolen):
+                with suppress(Refused):
+                    claim.check_holder(certificate, time)
+                    self.redemptions.append(Redemption(time, 1, certificate, claim))
+
+    def _ask_rsu(self, context, plain):
+        question, _ = self.cast.sealing_key().ask(self.beacon.sealing_key, context, plain)
+        return key_hint(self.beacon.sealing_key), question
+
+    def _beacon(self, sealing_key=b""):
+        certificate, key = self.stolen[self.place]
+        body = certificate.raw + (sealing_key or self.sealing.public) + TIME.pack(int(self.now)) + self.terms
+        self.send(frame(Kind.BEACON, key.signed(frames.BEACON_CONTEXT, body)))
+
+    def _answer(self, plain):
+        tag, _, reply_key = self.request
+        for wsm in frames.encode_answers([(tag, reply_key.seal(plain[:1300], self.cast.random))]):
+            self.send(wsm)
+
+    def play_bytes(self, data):
+        self.send(data)
+
+    def play_frame(self, data):
+        self.send(wsmp.wrap(b"\1" + data))
+
+    def play_time(self, data):
+        """Milliseconds, either way."""
+        self.now += _number(data, 4) / 1000
+
+    def play_jump(self, data):
+        self.place = sum(data[:1]) % len(PLACES)
+        self.obu.set_position(PLACES[self.place] if data else None)
+
+    def play_honest_contact(self, data):
+        self.in_range = True
+        for _ in range(4):
+            self.now += 0.03
+            self.turn()
+        self.in_range = bool(data)
+
+    def play_beacon(self, data):
+        self.terms = data[:16] + self.terms[len(data) :]
+        self._beacon(data[16:48])
+
+    def play_verdicts(self, data):
+        if self.request:
+            self._answer(data)
+
+    def play_pcs(self, data):
+        """Each byte is a PC's reach."""
+        if self.request:
+            certificate, key = self.stolen[self.place]
+            verdicts = [
+                exchange.VERDICT.pack(
+                    0, reach, sign_pc(key, certificate, c.pc_id, c.public, c.token.window, reach)
+                )
+                for c, reach in zip(self.request[1], data)
+            ]
+            self._answer(b"".join(verdicts))
+
+    def play_piece(self, data):
+        certificate, key = self.stolen[self.place]
+        body = certificate.number.to_bytes(4, "big") + self.terms[:12] + data
+        self.send(frame(Kind.LIST_PIECE, key.signed(frames.PIECE_CONTEXT, body)))
+
+    def play_list(self, data):
+        pki, (certificate, key) = self.cast.pki, self.stolen[self.place]
+        raw = pki.backend_key.signed(label("pcrl"), b"\1" + data[:7] + pki.backend.raw + data[7:])
+        coded = CodedList(raw)
+        self.play_beacon(coded.digest + coded.size.to_bytes(4, "big"))
+        for turn in range(1, coded.needed + 1):
+            self.send(coded.piece(certificate.number, turn).encode(key))
+        with suppress(Refused):
+            self.rsu.install_pcrl(raw, self.now)
+
+    def play_tokens(self, data):
+        if self.token_request:
+            tag, reply_key = self.token_request
+            self.send(TokenPart(tag, reply_key.seal(data, self.cast.random)).encode())
+
+    def play_request(self, data):
+        hint, question = self._ask_rsu(exchange.SEAL_CONTEXT, data)
+        self.send(frame(Kind.REQUEST, hint + question))
+
+    def play_claim(self, data):
+        """Which token, how late, then a PC key and nonce."""
+        time, data = int(self.now) + _number(data[1:], 1), data.ljust(50, b"\0")
+        claim = self.cast.claim(data[0] % 4, self.rsu.certificate, time, data[2:34], data[34:50])
+        self.play_request(TIME.pack(time) + claim.raw)
+
+    def play_message(self, data):
+        pseudonym = self.cast.pseudonym()
+        key = self.cast.wallet.signing_key(pseudonym)
+        self.send(frame(Kind.MESSAGE, key.signed(MESSAGE_CONTEXT, b"\1" + pseudonym.raw + data)))
+
+    def play_report(self, data):
+        hint, question = self._ask_rsu(frames.REPORT_SEAL, self.cast.message(data, self.now, REPORT_CONTEXT))
+        for number, half in enumerate((question[:100], question[100:])):
+            self.send(ReportFragment(hint, tag_of(question), number, 2, half).encode())
+
+    def play_ca_key(self, data):
+        self.send(frame(Kind.CA_KEY, self.cast.authority._key.signed(CA_KEY_CONTEXT, data)))
+
+    def play_program(self, data):
+        with suppress(Refused):
+            self.obu.prefetch(sum(data[:1]) % 97)
+            self.obu.report(self.cast.message(), "")
+            self.obu.send(data, self.now)
+
+
+MOVES = [name for name in vars(Scene) if name.startswith("play_")]
+
+
+def script(*steps):
+    return b"".join(_STEP.pack(MOVES.index("play_" + move), len(data)) + data for move, data in steps)
+
+
+def play(data):
+    scene = Scene()
+    for _ in range(MAX_STEPS):
+        if len(data) < _STEP.size:
+            break
+        move, size = _STEP.unpack_from(data)
+        step, data = data[_STEP.size : _STEP.size + size], data[_STEP.size + size :]
+        getattr(scene, MOVES[move % len(MOVES)])(step[: 1400 if move == 0 else 1000])
+        scene.turn()
+    for station in (scene.rsu, scene.obu):
+        cbor.encode(station.status(scene.now))
+    for a, b in itertools.combinations(scene.redemptions, 2):
+        assert clone_evidence(a, b) is None, "an honest vehicle convicted itself"
+    return scene
+
+
+def machines(data):
+    """Accepted means that the script got one of the two to act."""
+    scene = play(data)
+    return bool(scene.events or scene.redemptions)
+
+
+def _seeds():
+    cast = Cast()
+
+    def wait(seconds):
+        return ("time", round(seconds * 1000).to_bytes(4, "big", signed=True))
+
+    beacon, pcrl = ("beacon", b""), cast.pki.pcrl(3, rsus={9: 2**32 - 1})
+    tokens = cast.authority.tokens(1, bytes(32), cast.window + 4, 2)
+    next_key = cast.authority.rolled_over(int(START), cast.random).anchor.newest
+    return [
+        script(("honest_contact", b"x"), ("program", b"\3"), wait(0.2), wait(900), wait(-900)),
+        script(beacon, ("pcs", b"\1"), wait(0.1), ("pcs", b"\2\3"), ("program", b""), wait(0.1)),
+        script(beacon, ("verdicts", b"\x09" + bytes(65)), ("beacon", bytes(15) + b"\3" + bytes(32)), wait(1)),
+        script(
+            beacon, ("jump", b"\2"), wait(5), beacon, wait(600), beacon, ("jump", b"\0"), wait(-30), beacon
+        ),
+        script(("list", pcrl[1:8] + pcrl[114:-64]), ("honest_contact", b"")),
+        script(("beacon", bytes(11) + b"\4"), ("piece", b"\0\7list")),
+        script(beacon, wait(0.1), ("tokens", b"\0" + tokens[0].raw + tokens[1].raw), ("tokens", b"\x0f")),
+        script(("claim", b""), ("claim", b"\0\1key"), ("request", TIME.pack(int(START)) + cast.claim().raw)),
+        script(("message", int(START * 1000).to_bytes(8, "big") + b"brake")),
+        script(("report", report_payload(cast.message(), "note"))),
+        script(("ca_key", next_key.raw[:-64]), ("frame", b"\x0a\1"), ("honest_contact", b"")),
+        *(script(("honest_contact", b""), ("bytes", wsm)) for wsm in FRAMES.values()),
+    ]
+
+
+TARGETS = {"machines": (machines, _seeds())}
