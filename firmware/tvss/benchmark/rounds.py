@@ -46,6 +46,7 @@ def measure_rounds(
             figures["one_core_cpu_us_per_pc"], figures["one_core_pcs_per_second"] = load(f"one{number}", 1)
             figures["rsu_cpu_us_per_pc"], figures["pcs_per_second"] = load(f"all{number}", 0)
             figures["floor_us_per_pc"] = (figures["floor_us_per_pc"] + 1e6 * floor_per_pc(count // 2)) / 2
+            figures["one_by_one_cpu_us_per_pc"], _ = load(f"single{number}", 0, in_flight=1)
             figures["verify_us"], figures["bare_verify_us"] = (1e6 * s for s in verify_and_bare(count))
             taken.append({**figures, **{name: take() for name, take in others.items()}})
     medians = {name: median(figures[name] for figures in taken) for name in taken[0]}
@@ -79,16 +80,24 @@ def idle_figures(pids: Mapping[str, int], seconds: float) -> Figures:
 
 
 def _under_load(
-    pki: BenchPki, folder: str, links: Links, traffic: Traffic, count: int, name: str, workers: int
+    pki: BenchPki,
+    folder: str,
+    links: Links,
+    traffic: Traffic,
+    count: int,
+    name: str,
+    workers: int,
+    in_flight: int = IN_FLIGHT,
 ) -> tuple[float, float]:
     """Microseconds of CPU for each PC, and PCs a second."""
+    count = min(count, 100 * in_flight)
     with start_rsu(pki, folder, name, links, workers) as rsu:
         vehicles = traffic.vehicles(count + IN_FLIGHT, pki.window + 1)
         rsu.wait_until(lambda status: status["ready"])
         exchanges = traffic.prepare(vehicles, time.time() + 5)
         traffic.run(exchanges[count:], IN_FLIGHT)  # warms it up
         before = cpu_seconds(rsu.pid)
-        served = traffic.run(exchanges[:count], IN_FLIGHT)
+        served = traffic.run(exchanges[:count], in_flight)
         used = cpu_seconds(rsu.pid) - before
     check_pcs(exchanges[:count], served)
     return 1e6 * used / count, count / served.seconds

@@ -1,0 +1,1 @@
+"""Benchmarks of the daemons and the servers. docs/performance.md has the method and the figures."""

@@ -1,0 +1,77 @@
+"""`tvss-lab bench`."""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+import sys
+from json import loads
+from pathlib import Path
+from typing import Any
+
+from tvss.benchmark.rounds import Figures, Links, idle_figures, measure_idle, measure_rounds
+from tvss.cli import bench
+from tvss.cli.options import positive
+from tvss.errors import TvssError
+from tvss_lab.bench.tbl import measure_tbl
+from tvss_lab.bench.yardsticks import yardsticks
+from tvss_lab.fleet import CHICAGO, Fleet
+from tvss_lab.links import NoNamespaceError, VethLinks
+
+NATIONAL_TBLS = [1_000_000, 4_500_000]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    bench.add_arguments(parser)
+    parser.add_argument(
+        "--tbl",
+        type=positive(int),
+        action="append",
+        default=[],
+        metavar="N",
+        help="also with N revoked vehicles",
+    )
+    parser.add_argument(
+        "--all", action="store_true", help="also both national TBLs and the servers: 15 minutes"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    servers = _servers() if args.all else {}  # first, since PostgreSQL will not run in our namespace
+    try:
+        veths = VethLinks()
+    except NoNamespaceError as error:
+        raise TvssError(f"the benchmark needs a network namespace ({error}): run it as root") from None
+    links = Links(veths.interface("bench"), "bench-air")
+    with bench.scratch_folder(args.folder) as folder:
+        with yardsticks() as against:
+            others = {
+                "tls_rsu_cpu_us_per_pc": against.tls_cpu_us_per_pc,
+                "floor_speed_up": against.floor_speed_up,
+            }
+            figures = measure_rounds(folder, links, args.rounds, others)
+        figures["tls_over_rsu"] = figures["tls_rsu_cpu_us_per_pc"] / figures["rsu_cpu_us_per_pc"]
+        figures.update(measure_idle(folder, links, args.rounds))
+        figures.update(_idle_online(Path(folder), veths, args.rounds))
+        for vehicles in args.tbl or (NATIONAL_TBLS if args.all else []):
+            figures.update(measure_tbl(folder, links, vehicles))
+    bench.show({**figures, **servers}, args.json)
+    return 0
+
+
+def _idle_online(folder: Path, veths: VethLinks, seconds: float) -> Figures:
+    """With a backend, an RSU also carries TLS and its backhaul threads."""
+    with Fleet(folder, veths) as fleet:
+        [rsu] = fleet.add_rsus({"online": CHICAGO})
+        fleet.start(rsu)
+        assert rsu.process is not None
+        return idle_figures({"online_rsu": rsu.process.pid}, seconds)
+
+
+def _servers() -> dict[str, Any]:
+    done = subprocess.run(
+        [sys.executable, "-m", "tvss_lab.bench.servers"], stdout=subprocess.PIPE, check=False
+    )
+    if done.returncode:
+        raise TvssError("the servers' benchmarks failed")
+    return dict(loads(done.stdout))
