@@ -1,0 +1,1 @@
+"""The whole system on this machine, from nothing to a revoked clone."""
