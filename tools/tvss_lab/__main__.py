@@ -13,6 +13,7 @@ COMMANDS = {
     "decode": ("tvss_lab.decode", "print the frames in a capture"),
     "bench": ("tvss_lab.bench.command", "measure the real daemons beside the crypto floor"),
     "evaluate": ("tvss_lab.evaluate.command", "rerun the paper's evaluation on an emulated channel"),
+    "soak": ("tvss_lab.soak.command", "simulate a fleet for a month, and check that nothing grows"),
     "vm": ("tvss_lab.vm.command", "run a command in a VM with simulated radios"),
     "packages": ("tvss_lab.openwrt.command", "build the .ipk files and their signed index"),
 }

@@ -1,0 +1,1 @@
+"""A fleet's month in virtual time, to show that nothing grows."""

@@ -1,0 +1,102 @@
+"""Measuring memory and disk, and telling a rise from the day-to-day noise."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from math import sqrt
+from pathlib import Path
+from statistics import fmean
+from types import FunctionType, ModuleType
+from typing import NamedTuple
+
+from tvss.limits import BoundedTable
+from tvss_lab.soak.month import Month
+from tvss_server.database import Database
+
+SAMPLED_VEHICLES = 100
+TOLERANCE = 0.01  # of the level, over the second half of the run
+STANDARD_ERRORS = 3
+
+# What a rise must exceed, in bytes, whatever the level: allocators and databases move in steps.
+_STEP = {"process_memory": 4 << 20, "ca_disk": 16 << 10, "backend_disk": 32 << 10}
+_SMALLEST_STEP = 4 << 10
+# A revocation leaves audit entries and a receipt for good, and a new enrolment its row.
+_KEPT_PER_REVOCATION = {"ca_disk": 1024, "backend_disk": 512}
+
+
+class Trend(NamedTuple):
+    """Over the second half of the run, in bytes."""
+
+    level: int
+    rise: int
+    allowed: int
+
+    @property
+    def growing(self) -> bool:
+        return self.rise > self.allowed
+
+
+def measure(month: Month) -> dict[str, int]:
+    gc.collect()
+    world, sample = month.world, month.vehicles[:SAMPLED_VEHICLES]
+    resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return {
+        "process_memory": resident,
+        "obu_memory": _held_by(sample) * len(month.vehicles) // len(sample),
+        "rsu_memory": _held_by(month.rsus, but=[world]),
+        "obu_disk": _files_under(world.directory / "vehicles"),
+        "rsu_disk": _files_under(world.directory / "rsus"),
+        "ca_disk": _size_of(world.ca.database),
+        "backend_disk": _size_of(world.backend.database),
+    }
+
+
+def trend(name: str, by_day: Sequence[int]) -> Trend:
+    """A least-squares line. It allows for one revocation a day."""
+    values = by_day[len(by_day) // 2 :]
+    span, level = len(values) - 1, fmean(values)
+    days = [day - span / 2 for day in range(len(values))]
+    spread = sum(day * day for day in days)
+    slope = sum(day * value for day, value in zip(days, values)) / spread
+    scatter = sum((value - level - slope * day) ** 2 for day, value in zip(days, values)) / (span - 1)
+    noise = STANDARD_ERRORS * sqrt(scatter / spread) * span
+    slack = max(TOLERANCE * level, _STEP.get(name, _SMALLEST_STEP))
+    return Trend(
+        round(level), round(slope * span), round(noise + slack + _KEPT_PER_REVOCATION.get(name, 0) * span)
+    )
+
+
+def _held_by(roots: Iterable[object], but: Iterable[object] = ()) -> int:
+    """A table that is within its own limit is left out: it may take longer than the run to fill."""
+    seen, total, found = set(map(id, but)), 0, list(roots)
+    while found:
+        new = {id(item): item for item in found if id(item) not in seen}
+        seen.update(new)
+        counted = [
+            item
+            for item in new.values()
+            if not isinstance(item, (type, ModuleType, FunctionType))
+            and not (isinstance(item, BoundedTable) and len(item) <= item.limit)
+        ]
+        total += sum(map(sys.getsizeof, counted))
+        found = gc.get_referents(*counted)
+    return total
+
+
+def _files_under(folder: Path) -> int:
+    """Each file counts for a little more than its length, so that empty ones show too."""
+    return sum(
+        os.path.getsize(os.path.join(parent, name)) + 256
+        for parent, _, names in os.walk(folder)
+        for name in names
+    )
+
+
+def _size_of(database: Database) -> int:
+    """Free pages included, but not the write-ahead log, which fills and empties by turns."""
+    with database.read() as connection:
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return int(connection.exec_driver_sql(query).scalar_one())
