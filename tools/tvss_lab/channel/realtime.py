@@ -19,7 +19,8 @@ from tvss_lab.channel.tcp import Network
 LAG_LIMIT = 0.05  # a quarter of TCP's least retransmission time-out
 TICK = 0.01
 LEAST_SLEEP = 1e-3  # waking for every slot would cost more than the emulation
-LEAST_CAPACITY = 0.3
+LEAST_CAPACITY = 0.5
+REDO_SHARE = 0.5  # of all trials, beyond a few, so that a busy machine still finishes
 
 
 class Trial(Protocol):
@@ -49,10 +50,12 @@ class Pacer:
         self._running: list[tuple[Entry, Trial]] = []
         self._capacity = 1.0
         self._lag = 0.0
+        self._redos_left = 0.0
 
     def run(self, entries: Iterable[Entry]) -> None:
         clock = self._clock
         self._waiting.extend(entries)
+        self._redos_left = self._most_runs + REDO_SHARE * len(self._waiting)
         origin = time.monotonic() - clock.now
         clock.at(clock.now, self._tick)
         while self._waiting or self._running:
@@ -72,7 +75,8 @@ class Pacer:
         running, self._running = self._running, []
         for entry, trial in running:
             entry.lag = max(entry.lag, lag)
-            if entry.lag > LAG_LIMIT and entry.runs < self._most_runs:
+            if entry.lag > LAG_LIMIT and entry.runs < self._most_runs and self._redos_left >= 1:
+                self._redos_left -= 1
                 trial.close()
                 self._waiting.append(entry)
             elif trial.finished:

@@ -17,7 +17,8 @@ from tvss_lab.evaluate.worker import Outcome, Workers
 
 OURS = "ours"
 CPUS = {"board": True, "host": False}  # whether CPU time is scaled to the paper's board
-CROWD_SETUPS = (("board", 2), ("board", 1), ("host", 1))  # the CPU, and the RSU's cores
+# The RSU's cores and the channel. The first is the one that the targets are judged on.
+CROWD_SETUPS = ((2, "city"), (1, "city"), (2, "clear"))
 CROWD_STEPS = 200  # what a crowd counts for on the progress bar
 
 
@@ -48,7 +49,7 @@ class Measurements:
         default_factory=lambda: defaultdict(list)
     )
     our_passes: dict[tuple[str, int], list[our_trials.Haul]] = field(default_factory=dict)
-    crowds: dict[tuple[str, int], list[our_trials.Haul]] = field(default_factory=dict)
+    crowds: dict[tuple[int, str], list[our_trials.Haul]] = field(default_factory=dict)
     list_bytes: dict[str, int] = field(default_factory=dict)
 
 
@@ -78,9 +79,10 @@ def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> M
                 hauls.append(haul)
                 tick("ours", 1)
 
-    for cpu, cores in CROWD_SETUPS:
+    for cores, channel in CROWD_SETUPS:
         tick("crowd", 0)
-        passage, entries = crowd_pass(FROZEN, plan.seed), paper.LOCAL_ENTRIES["mass"]
-        found.crowds[cpu, cores] = lab.crowd(passage, plan.crowd, entries, CPUS[cpu], cores)
+        parameters = FROZEN if channel == "city" else FROZEN._replace(city_loss=0.0, fade_share=0.0)
+        passage, entries = crowd_pass(parameters, plan.seed), paper.LOCAL_ENTRIES["mass"]
+        found.crowds[cores, channel] = lab.crowd(passage, plan.crowd, entries, cores)
         tick("crowd", CROWD_STEPS)
     return found

@@ -24,6 +24,7 @@ LEAD_IN = 0.1  # the RSU is already running when a vehicle comes
 AFTERMATH = 2.0  # time to finish checking what arrived at the very end of a contact
 PASS_SPACING = 20.0
 PASSES_PER_RSU = 40  # so that they all fall in one window
+PASSES_BEFORE_CROWD = 8  # an RSU on a full road has coded its list already
 RECALIBRATION = 0.05
 BATCH = 1 + ObuOptions().look_ahead
 
@@ -107,24 +108,31 @@ class Lab:
             rsu = self._pki.rsu()
             rsu.install_pcrl(self.pcrl(entries), EPOCH)
             for number, passage in enumerate(passes[first : first + PASSES_PER_RSU]):
-                scene = Scene(self._pki, passage.rng("air"), EPOCH + number * PASS_SPACING, on_board=True)
-                scene.add_rsu(rsu)
-                scene.add_vehicle(passage.link(scene.start))
-                scene.play(passage.seconds)
-                yield scene.hauls[0]
+                yield self._pass(rsu, passage, number)
 
-    def crowd(self, passage: Pass, vehicles: int, entries: int, on_board: bool, cores: int) -> list[Haul]:
-        scene = Scene(self._pki, passage.rng("air"), EPOCH, on_board)
+    def crowd(self, passage: Pass, vehicles: int, entries: int, cores: int) -> list[Haul]:
+        scene = Scene(
+            self._pki, passage.rng("air"), EPOCH + PASSES_BEFORE_CROWD * PASS_SPACING, on_board=True
+        )
         mapper = scene.rsu_processor.map_on_two_cores if cores == 2 else map
         rsu = Rsu(self._pki.anchor, *self._pki.enrol_rsu(), RsuOptions(), self._pki.random_bytes, mapper)
         rsu.install_pcrl(self.pcrl(entries), EPOCH)
+        for number in range(PASSES_BEFORE_CROWD):
+            self._pass(rsu, passage, number)
         scene.add_rsu(rsu)
         for vehicle in range(vehicles):
             scene.add_vehicle(passage.link(scene.start, vehicle), await_batch=False)
-        for step in range(int(passage.seconds / RECALIBRATION) if on_board else 0):
+        for step in range(int(passage.seconds / RECALIBRATION)):
             scene.clock.at(step * RECALIBRATION, scene.recalibrate)  # this is slow, and machines drift
         scene.play(passage.seconds)
         return scene.hauls
+
+    def _pass(self, rsu: Rsu, passage: Pass, number: int) -> Haul:
+        scene = Scene(self._pki, passage.rng("air"), EPOCH + number * PASS_SPACING, on_board=True)
+        scene.add_rsu(rsu)
+        scene.add_vehicle(passage.link(scene.start))
+        scene.play(passage.seconds)
+        return scene.hauls[0]
 
     def _exchange(self, on_board: bool, seed: str) -> Timing:
         rng = random.Random(seed)

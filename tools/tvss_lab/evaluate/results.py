@@ -158,12 +158,18 @@ def _crowd(found: Measurements, rsu_time: list[Row]) -> Iterator[Row]:
     vehicles = found.plan.crowd
     for system in paper.RSU_SECONDS_PER_PC:  # the least it could take: two cores, and nothing lost
         seconds = vehicles * one(rsu_time, system=system, counts="all")["value"] / 2
-        keys = {"system": system, "cpu": "board", "rsu_cores": 2, "wants": "pc", "vehicles": vehicles}
+        keys = {"system": system, "rsu_cores": 2, "channel": "clear", "wants": "pc", "vehicles": vehicles}
         yield {**keys, **figure(CALCULATED, seconds)}
-    for (cpu, cores), hauls in found.crowds.items():
+    for (cores, channel), hauls in found.crowds.items():
         for wants, times in (("pc", [haul.pc for haul in hauls]), ("list", [haul.list for haul in hauls])):
             served = sorted(round(time, 4) for time in times if time is not None)
-            keys = {"system": OURS, "cpu": cpu, "rsu_cores": cores, "wants": wants, "vehicles": vehicles}
+            keys = {
+                "system": OURS,
+                "rsu_cores": cores,
+                "channel": channel,
+                "wants": wants,
+                "vehicles": vehicles,
+            }
             last = served[-1] if len(served) == vehicles else None
             yield {**keys, **figure(EMULATED, last), "served_at": served}
 

@@ -16,7 +16,7 @@ def judge(results: dict[str, Any]) -> list[Row]:
         return one(results["list_success"], system=OURS, list=name, mph=85)
 
     def crowd(wants: str) -> Row:
-        return one(results["crowd"], system=OURS, cpu="board", rsu_cores=2, wants=wants)
+        return one(results["crowd"], system=OURS, rsu_cores=2, channel="city", wants=wants)
 
     vehicles = results["run"]["crowd"]
     return [

@@ -47,7 +47,7 @@ def interval(row: Row, unit: str) -> str:
 
 def crowd_setup(row: Row) -> str:
     cores = "one RSU core" if row["rsu_cores"] == 1 else "two RSU cores"
-    return f"{'Board' if row['cpu'] == 'board' else 'Unscaled'} CPU, {cores}"
+    return f"{row['channel']} channel, {cores}"
 
 
 def _round(value: float) -> str:
