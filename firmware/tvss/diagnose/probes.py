@@ -1,0 +1,105 @@
+"""The doctor's questions to gpsd and to the backend. Each also gives a second opinion on the clock."""
+
+from __future__ import annotations
+
+import time
+from contextlib import closing, suppress
+from typing import NamedTuple
+
+from tvss.errors import Refused, TvssError
+from tvss.pki.pcrl import pcrl_digest
+from tvss.pki.tbl import TblDelta
+from tvss.radio.model import Finding
+from tvss.system.clock import believable
+from tvss.system.endpoint import Endpoint
+from tvss.system.files import load_document
+from tvss.system.gpsd import Gpsd, uptime
+from tvss.system.https import PinnedClient, ServerError
+from tvss.system.identity import RsuIdentity
+from tvss.system.loop import Loop
+from tvss.system.rsu_daemon import backend_endpoint
+from tvss.system.settings import PositionSettings, Settings
+from tvss.wire import backhaul, cbor
+
+GPSD_PATIENCE = 4.0  # seconds; the time counts only after two reports, a second apart
+
+_BACKEND_CURES = {
+    401: "check the clock, and that this box was enrolled by that backend's CA",
+    403: "ask the operator: a revoked RSU must be enrolled again, with a new key",
+    404: "check that 'backend_url' names the backend, not the CA",
+}
+
+
+class Reference(NamedTuple):
+    source: str
+    offset: float  # seconds by which the system's clock is ahead of it, at the least
+
+
+def ask_gpsd(place: PositionSettings, floor: float) -> tuple[Finding, Reference | None]:
+    loop = Loop()
+    gpsd, deadline = Gpsd(place.gpsd_host, place.gpsd_port, loop), time.monotonic() + GPSD_PATIENCE
+    while gpsd.time_at_boot is None and time.monotonic() < deadline:
+        gpsd.keep_connected()
+        loop.wait(0.2)
+        time.sleep(0.01)  # a refused connection comes back at once
+    position, fault = gpsd.position, gpsd.fault
+    for sock in [*loop.readers, *loop.writers]:
+        loop.drop(sock)
+    if position is None:
+        detail, _, cure = str(fault).rpartition("; ")
+        return Finding("position", detail, cure), None
+    found = Finding("position", "gpsd has a fix at {:.5f}, {:.5f}".format(*position.degrees))
+    gnss = None if gpsd.time_at_boot is None else believable(gpsd.time_at_boot + uptime(), floor)
+    return found, None if gnss is None else Reference("GNSS", time.time() - gnss)
+
+
+def ask_backend(settings: Settings, identity: RsuIdentity | None) -> tuple[Finding, Reference | None]:
+    try:
+        endpoint = backend_endpoint(settings)
+    except TvssError as error:
+        return Finding("backend", str(error), "mend it under 'config rsu'"), None
+    if endpoint is None:
+        return Finding(
+            "backend", "none is set, so this RSU hears of no revocation and relays no tokens"
+        ), None
+    if identity is None:
+        return Finding("backend", f"{endpoint.url} was not tried", "mend the certificate first"), None
+    try:
+        offset = _call(endpoint, identity, _held_list(settings.main.state_dir))
+    except ServerError as error:
+        return Finding("backend", str(error), _cure(error)), None
+    except (Refused, cbor.CborError) as error:
+        detail = f"{endpoint.url} sent lists that this box refuses ({error})"
+        return Finding("backend", detail, "check the clock, and that the backend has this box's CA"), None
+    return Finding("backend", f"{endpoint.url} accepts this RSU"), Reference("the backend", offset)
+
+
+def _call(endpoint: Endpoint, identity: RsuIdentity, held_list: bytes) -> float:
+    """Asks for the lists as the daemon does, and keeps nothing. Returns the clock's offset."""
+    anchor, asked_at = identity.anchor, time.time()
+    body = cbor.encode({"tbl": 0, "pcrl": held_list, "ca_keys": len(anchor.keys), "wait": 0})
+    proof = backhaul.authorization(identity.key, identity.certificate, backhaul.LISTS, body, asked_at % 2**32)
+    with closing(PinnedClient(endpoint)) as client:
+        answer = client.post(backhaul.LISTS, body, proof)
+    answered_at = time.time()
+    for raw in cbor.list_field(answer, "ca_keys", bytes):
+        anchor.learn(raw)
+    theirs = TblDelta.read(cbor.field(answer, "tbl", bytes), anchor, answered_at).time
+    # Its time is in whole seconds, and from some moment during the call.
+    return max(0.0, asked_at - theirs - 1) + min(0.0, answered_at - theirs)
+
+
+def _held_list(state_dir: str) -> bytes:
+    """Naming the list that we hold spares a metered link its download."""
+    with suppress(TvssError):
+        if raw := load_document(f"{state_dir}/pcrl", "pcrl", lambda held: cbor.field(held, "pcrl", bytes)):
+            return pcrl_digest(raw)
+    return b""
+
+
+def _cure(error: ServerError) -> str:
+    if error.status is not None:
+        return _BACKEND_CURES.get(error.status, "run `tvss-backend status` on the backend")
+    if "pinned" in str(error):
+        return "get the pin from the backend's operator, and set 'backend_pin'"
+    return "check the uplink, 'backend_url' and that the backend is running"
