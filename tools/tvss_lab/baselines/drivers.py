@@ -14,22 +14,23 @@ from tvss_lab.baselines.site import OFFSET_BYTES, Site
 from tvss_lab.channel.link import Link
 from tvss_lab.channel.medium import Station
 from tvss_lab.channel.processor import Processor
+from tvss_lab.channel.tcp import Connection
 
 # The paper's. Each is taken to hold for one wait on the network, which is the kindest reading.
 RSU_TIMEOUT = 0.03
 CLOUD_TIMEOUT = 2.0
+STALL_TIMEOUT = 2.0  # of a download: TCP recovers from a fade sooner than a new connection would
 
 
 class Policy(NamedTuple):
     interval: float  # between attempts
     cloud_spacing: float  # the least time between handshakes with the cloud, or they would swamp the OBU
-    stall: float  # a download that brings nothing for this long is given up
     resumes: bool  # whether an attempt keeps what earlier ones got: a ticket, part of a list
 
 
 POLICIES = {
-    "paper": Policy(interval=0.5, cloud_spacing=0.0, stall=CLOUD_TIMEOUT, resumes=False),
-    "eager": Policy(interval=0.025, cloud_spacing=0.25, stall=0.1, resumes=True),
+    "paper": Policy(interval=0.5, cloud_spacing=0.0, resumes=False),
+    "eager": Policy(interval=0.025, cloud_spacing=0.25, resumes=True),
 }
 
 
@@ -46,12 +47,14 @@ class Driver:
         self._policy = policy
         self._radio = Station(site.medium, link)
         self._next_cloud_handshake = -math.inf
+        self._with_rsu = False
         self._prepare()
 
     async def drive(self, first_attempt: float) -> None:
         await self._clock.sleep_until(first_attempt)
         while self.done_at is None:
-            self._site.tasks.start(self.attempt())
+            if not self._with_rsu:  # a second handshake would only slow the first
+                self._site.tasks.start(self.attempt())
             await self._clock.sleep_until(self._clock.now + self._policy.interval)
 
     async def attempt(self) -> None:
@@ -67,17 +70,32 @@ class Driver:
         raise NotImplementedError
 
     @contextlib.asynccontextmanager
-    async def _session(self, address: bytes, timeout: float) -> AsyncIterator[Session]:
+    async def _rsu_session(self, address: bytes) -> AsyncIterator[Session]:
         with contextlib.closing(self._site.testbed.network.connect(address)) as connection:
-            connection.timeout = timeout
+            connection.timeout = RSU_TIMEOUT
             await connection.established()
-            if timeout == CLOUD_TIMEOUT:
-                if self._clock.now < self._next_cloud_handshake:
-                    raise ConnectionAbortedError
-                self._next_cloud_handshake = self._clock.now + self._policy.cloud_spacing
-            session = Session(connection, self._site.testbed.client_context, self.processor)
-            await session.handshake()
-            yield session
+            if self._with_rsu:
+                raise ConnectionAbortedError
+            self._with_rsu = True
+            try:
+                yield await self._secure(connection)
+            finally:
+                self._with_rsu = False
+
+    @contextlib.asynccontextmanager
+    async def _cloud_session(self, address: bytes) -> AsyncIterator[Session]:
+        with contextlib.closing(self._site.testbed.network.connect(address)) as connection:
+            connection.timeout = CLOUD_TIMEOUT
+            await connection.established()
+            if self._clock.now < self._next_cloud_handshake:
+                raise ConnectionAbortedError
+            self._next_cloud_handshake = self._clock.now + self._policy.cloud_spacing
+            yield await self._secure(connection)
+
+    async def _secure(self, connection: Connection) -> Session:
+        session = Session(connection, self._site.testbed.client_context, self.processor)
+        await session.handshake()
+        return session
 
 
 class TvssTlsDriver(Driver):
@@ -86,7 +104,7 @@ class TvssTlsDriver(Driver):
         self._rsu = self._site.at_rsu(self._radio, self._site.tvss_rsu)
 
     async def _fetch(self) -> None:
-        async with self._session(self._rsu, RSU_TIMEOUT) as session:
+        async with self._rsu_session(self._rsu) as session:
             pc = await session.ask(self._vehicle.request)
         await self.processor.compute("accept", self._vehicle.accept, pc)
 
@@ -102,10 +120,10 @@ class SecmaceDriver(Driver):
 
     async def _fetch(self) -> None:
         if self._request is None or not self._policy.resumes:
-            async with self._session(self._ca, CLOUD_TIMEOUT) as session:
+            async with self._cloud_session(self._ca) as session:
                 ticket = await session.ask(self._vehicle.ticket_request)
             self._request = await self.processor.compute("ticket", self._vehicle.pc_request, ticket)
-        async with self._session(self._rsu, RSU_TIMEOUT) as session:
+        async with self._rsu_session(self._rsu) as session:
             pc = await session.ask(self._request)
         await self.processor.compute("accept", self._vehicle.accept, pc)
 
@@ -118,7 +136,7 @@ class ScmsDriver(Driver):
         self._ra = self._site.in_cloud(self._radio, self._site.scms_ra)
 
     async def _fetch(self) -> None:
-        async with self._session(self._ra, CLOUD_TIMEOUT) as session:
+        async with self._cloud_session(self._ra) as session:
             receipt = await session.ask(self._vehicle.request)
             download = await session.ask(receipt)
         await self.processor.compute("unseal", self._vehicle.accept, download)
@@ -130,30 +148,19 @@ class ListDriver(Driver):
     def __init__(self, site: Site, link: Link, policy: Policy, size: int) -> None:
         self.most = 0
         self._size = size
-        self._downloading = False
         super().__init__(site, link, policy)
 
     def _prepare(self) -> None:
         self._rsu = self._site.at_rsu(self._radio, functools.partial(self._site.list_server, self._size))
 
-    async def attempt(self) -> None:
-        if not self._downloading:
-            await super().attempt()
-
     async def _fetch(self) -> None:
-        async with self._session(self._rsu, RSU_TIMEOUT) as session:
-            if self._downloading:
-                raise ConnectionAbortedError
-            self._downloading = True
-            try:
-                held = self.most if self._policy.resumes else 0
-                await session.send(held.to_bytes(OFFSET_BYTES, "big"))
-                session.connection.timeout = self._policy.stall
-                while held < self._size:
-                    held += len(await session.receive())
-                    self.most = max(self.most, held)
-            finally:
-                self._downloading = False
+        async with self._rsu_session(self._rsu) as session:
+            held = self.most if self._policy.resumes else 0
+            await session.send(held.to_bytes(OFFSET_BYTES, "big"))
+            session.connection.timeout = STALL_TIMEOUT
+            while held < self._size:
+                held += len(await session.receive())
+                self.most = max(self.most, held)
 
 
 PC_DRIVERS = {"tvss_tls": TvssTlsDriver, "secmace": SecmaceDriver, "scms": ScmsDriver}

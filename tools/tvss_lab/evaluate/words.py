@@ -25,7 +25,7 @@ NAMES = {**SYSTEMS, **LISTS}
 
 def number(value: float | None, unit: str) -> str:
     if value is None:
-        return "never"
+        return "\N{INFINITY}" if unit == "minutes" else "never"
     if unit == "share":
         return f"{100 * value:.1f}".removesuffix(".0") + "%"
     if unit == "seconds":
