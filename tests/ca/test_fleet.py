@@ -54,6 +54,7 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path):
         (CLEAN + "Elm,48 E,2 N\n", "line 4: the latitude"),
         (CLEAN + "Elm,48.1\n", "line 4: the longitude ''"),
         (CLEAN + ",48,2\n", "line 4: the name must be"),
+        (CLEAN + "Total,60,2\n", "line 4: .*footer"),
         (CLEAN + "Loop 9,48,2\n", "line 4: .* on line 3 too"),
         (CLEAN + '"Elm\nINFO all well",48,2\n', "line 4: .* line break"),
         (CLEAN + '"Elm,48,2\nOak,48,2\n', "line 4: .*quotation"),

@@ -3,8 +3,9 @@ from itertools import count
 
 import pytest
 
-from support.servers import WINDOW, Rsu, Vehicle, pc_ids, sqlite_only, status_of
+from support.servers import DAY, WINDOW, Rsu, Vehicle, pc_ids, sqlite_only, status_of
 from tvss.errors import Reason, TvssError
+from tvss_backend.workers import Workers
 from tvss_server.database import Database
 from tvss_server.errors import Unavailable
 
@@ -123,3 +124,17 @@ def test_revoke_resumes_after_a_crash_at_each_write_of_either_server(world, monk
         assert pc_ids(*spent) <= rsu.listed(), step
     assert step > 8
     assert {case["state"] for case in world.backend.run("cases")["cases"]} == {"revoked"}
+
+
+@sqlite_only
+def test_a_backend_whose_clock_leaps_ahead_expires_nothing(world):
+    van, core = Vehicle(world), world.backend.core
+    van.depot()
+    revoke(world, "vehicle", van)
+    workers = Workers(core, world.backend.link, lambda: None)
+    core.clock = lambda: world.now + 400 * DAY
+    for job in (workers._call_ca, workers._watch, workers._purge):
+        with pytest.raises(Unavailable, match="ahead of the CA"):
+            job()
+    core.clock = lambda: world.now
+    assert Rsu(world).refuses(van)

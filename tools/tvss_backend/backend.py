@@ -57,7 +57,7 @@ class View:
         self.tbl_sequence: int = state.get("tbl_sequence", 0)
         self.oldest_window = oldest_live_window(self.anchor, now)
         self.revoked_rsus: dict[int, int] = {
-            n: until for n, until in connection.execute(revoked_rsus.select())
+            row.number: row.until for row in connection.execute(revoked_rsus.select())
         }
         self.listed_rsus = {number: until for number, until in self.revoked_rsus.items() if until > now}
         self.areas: dict[tuple[Position, int], list[tuple[int, bytes]]] = {}

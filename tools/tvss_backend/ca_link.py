@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Mapping
 from hashlib import sha256
 from typing import Any
@@ -24,6 +25,7 @@ from tvss_server.database import count, read_state, record, write_state
 from tvss_server.errors import Unavailable
 
 CASES_AT_ONCE = 50
+MAX_CLOCK_LEAD = 300  # seconds ahead of the CA
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +58,14 @@ class CaLink:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._client: Client | None = None
+        self._ca_clock: float | None = None  # the CA's time, less our monotonic clock
+
+    def check_clock(self) -> None:
+        """A clock that is ahead would have us expire revocations and records, and that cannot be undone."""
+        if self._ca_clock is not None:
+            lead = self._backend.clock() - self._ca_clock - time.monotonic()
+            if lead > MAX_CLOCK_LEAD:
+                raise Unavailable(f"our clock is {lead:.0f} s ahead of the CA's; put one of them right")
 
     def call(self, path: str, document: Document) -> Document:
         state, client = self._backend.view.state, self._client
@@ -99,6 +109,8 @@ class CaLink:
         view = self._backend.refresh()
         after = view.state.get("ca_sequence", 0)
         answer = self.call(ca_api.REVOCATIONS, {"after": after, "ca_keys": len(view.anchor.keys)})
+        self._ca_clock = cbor.field(answer, "time", int) - time.monotonic()
+        self.check_clock()
         entries, lost_after = cbor.list_field(answer, "entries", dict), answer.get("lost_after")
         if lost_after is not None:
             self._remind(cbor.field(answer, "lost_after", int))

@@ -28,6 +28,7 @@ class Workers:
         self._on_new_view = on_new_view
         self._announced = backend.view
         self._lists_changed = threading.Event()
+        self._ca_tried = threading.Event()
         self._succeeded = Gauge(
             "tvss_backend_job_success_timestamp_seconds",
             "When each background job last ended well",
@@ -39,9 +40,9 @@ class Workers:
         """Every step is safe to cut short, so the threads simply end with the process."""
         for job in (
             ("lists", self._announce, LISTS_EVERY, threading.Event()),
-            ("ca", self._link.step, CA_EVERY, self._backend.case_opened),
+            ("ca", self._call_ca, CA_EVERY, self._backend.case_opened),
             ("watch", self._watch, CASES_EVERY, self._lists_changed),
-            ("purge", lambda: retention.purge(self._backend), PURGE_EVERY, threading.Event()),
+            ("purge", self._purge, PURGE_EVERY, threading.Event()),
         ):
             threading.Thread(target=self._repeat, args=job, name=job[0], daemon=True).start()
 
@@ -66,6 +67,21 @@ class Workers:
             self._on_new_view()
         return False
 
+    def _call_ca(self) -> bool:
+        try:
+            return self._link.step()
+        finally:
+            self._ca_tried.set()
+
+    def _check_clock(self) -> None:
+        self._ca_tried.wait()
+        self._link.check_clock()
+
+    def _purge(self) -> bool:
+        self._check_clock()
+        return retention.purge(self._backend)
+
     def _watch(self) -> bool:
+        self._check_clock()
         cases.resume_waiting(self._backend)
         return tbl.watch(self._backend)

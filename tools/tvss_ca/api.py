@@ -138,7 +138,8 @@ class Api:
     def _revocations(self, _backend: Enrolment, document: Document) -> Document:
         with self._ca.reading() as session:
             page = revoke.feed(session, web.natural(document, "after"))
-            return {**page, "ca_keys": session.authority.anchor.raw_keys[web.natural(document, "ca_keys") :]}
+        ca_keys = session.authority.anchor.raw_keys[web.natural(document, "ca_keys") :]
+        return {**page, "ca_keys": ca_keys, "time": int(session.now)}
 
     def _remind(self, backend: Enrolment, document: Document) -> Document:
         receipts = web.bounded_list(document, "receipts", ca_api.MAX_REVOCATIONS)

@@ -35,6 +35,7 @@ _COLUMNS = {
 _DELIMITERS = ",;\t|"
 _DEGREES = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d{1,2})?) ?°? ?([NSEW]?)", re.ASCII)
 _MANGLED_NUMBER = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
+_FOOTER = re.compile(r"(grand |sub-?)?totals?:?|\W+", re.IGNORECASE)
 
 parse_reach = whole_number(1, 255)
 
@@ -65,7 +66,7 @@ def raise_faults(path: str, faults: Sequence[tuple[int, object]]) -> None:
         lines = [f"{path}, line {line}: {fault}" for line, fault in faults[:MAX_FAULTS_SHOWN]]
         if len(faults) > MAX_FAULTS_SHOWN:
             lines.append(f"and {len(faults) - MAX_FAULTS_SHOWN} more lines")
-        raise TvssError("\n".join([*lines, "nothing was enrolled"]))
+        raise TvssError("\n  ".join(["nothing was enrolled:", *lines]))
 
 
 def read(path: str, role: str, encoding: str | None = None) -> list[Row]:
@@ -150,6 +151,8 @@ def _row(line: int, role: str, cells: Mapping[str, str]) -> Row:
         raise TvssError(
             f"the name {name!r} is a number that a spreadsheet rounded; format the column as text"
         )
+    if _FOOTER.fullmatch(name):
+        raise TvssError(f"{name!r} looks like a footer and not a name; delete the row")
     site = None
     if role == "rsu":
         reach = re.sub(r"[.,]0{1,2}$", "", cells.get("max_reach", ""))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
@@ -20,4 +21,6 @@ def run_program(program: str, commands: Mapping[str, tuple[str, str]], argv: Seq
     if not all(map(find_spec, ("alembic", "sqlalchemy", "uvicorn"))):
         print(f"{program}: install TVSS with its [server] extra", file=sys.stderr)
         return 1
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the locale lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     return dispatch(program, commands, argv)
