@@ -79,7 +79,11 @@ class Client:
     def listen(self, timeout: float | None = None) -> Iterator[Message]:
         """Each verified message heard from this call on. It ends after `timeout` seconds of silence."""
         listener = Client(self._path, self._timeout)
-        listener._call("listen")
+        try:
+            listener._call("listen")
+        except TvssError:
+            listener.close()
+            raise
         return listener._messages(timeout)
 
     def report(self, signed: bytes, note: str = "") -> None:
@@ -101,7 +105,7 @@ class Client:
             try:
                 while True:
                     yield _message(self._receive(self._socket))
-            except socket.timeout:
+            except (socket.timeout, BlockingIOError):
                 return
             except OSError as error:
                 raise self._fault(error) from None
@@ -111,19 +115,30 @@ class Client:
         if len(request) > control.MAX_SIZE:
             raise Refused(Reason.TOO_LONG)
         try:
-            sock = self._socket or self._connect()
-            with suppress(BrokenPipeError):  # a daemon that hung up may have said why
-                sock.sendall(request)
-            reply = self._receive(sock)
+            reply = self._receive(self._deliver(request))
         except OSError as error:
             self.close()
             raise self._fault(error) from None
+        except BaseException:  # interrupted: the reply must not be taken for the next call's
+            self.close()
+            raise
         if "refused" in reply:
             known = {reason.value: reason for reason in Reason}
             raise Refused(known.get(reply["refused"], Reason.REFUSED_BY_PEER))
         if "error" in reply:
             raise TvssError(reply["error"])
         return reply
+
+    def _deliver(self, request: bytes) -> socket.socket:
+        if self._socket is not None:
+            with suppress(ConnectionError):  # the daemon has restarted, and heard none of this call
+                self._socket.sendall(request)
+                return self._socket
+            self.close()
+        sock = self._connect()
+        with suppress(ConnectionError):  # a daemon that hung up may have said why
+            sock.sendall(request)
+        return sock
 
     def _connect(self) -> socket.socket:
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)

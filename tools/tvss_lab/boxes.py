@@ -48,6 +48,8 @@ class Box:
         self, prefix: Sequence[str] = (), env: Mapping[str, str] | None = None, wait: bool = True
     ) -> Box:
         """`prefix` is a command that executes the daemon in its own place, such as `nsenter`."""
+        if self.process is not None and self.process.poll() is None:
+            raise TvssError(f"{self.config.stem} is running already")
         command = [*prefix, sys.executable, "-m", "tvss", self.role, "--config", str(self.config)]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(

@@ -8,12 +8,12 @@ import time
 
 from tvss.bench_pki import BENCH_PLACE, BenchPki
 from tvss.cli.options import positive
-from tvss.cli.status import duration
 from tvss.errors import TvssError
 from tvss.obu.wallet import MAX_TOKENS
 from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS
 from tvss.pki.pcrl import MAX_PCS
 from tvss.system.bench_boxes import write_obu, write_rsu
+from tvss.system.words import duration
 
 MAX_WINDOW_SECONDS = 86_400
 

@@ -6,11 +6,11 @@ import argparse
 
 from tvss.cli.depot import add_ca_arguments, call_ca, read_carried
 from tvss.cli.options import add_config
-from tvss.cli.status import utc
 from tvss.errors import Refused, TvssError
 from tvss.pki.setup import ROLES, Credential
 from tvss.system.config import load_settings
 from tvss.system.enrolment import check_can_install, enrolment_request, install_credential
+from tvss.system.words import utc
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +52,6 @@ def _install(state_dir: str, text: str, source: str) -> int:
         credential = Credential.read(text)
     except Refused as refusal:
         raise TvssError(f"{source} is not a whole 'tvss-credential:' text from the CA ({refusal})") from None
-    install_credential(state_dir, credential)
-    certificate = credential.certificate
+    certificate = install_credential(state_dir, credential).certificate
     print(f"enrolled as {credential.role} {certificate.number}, until {utc(certificate.not_after)}")
     return 0

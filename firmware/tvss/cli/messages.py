@@ -78,5 +78,10 @@ def _text_line(message: Message) -> bytes:
 
 
 def _write(data: bytes) -> None:
-    sys.stdout.buffer.write(data)
-    sys.stdout.buffer.flush()
+    try:
+        with open(sys.stdout.fileno(), "wb", closefd=False) as out:  # leaves nothing to fail again at exit
+            out.write(data)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise TvssError(f"cannot write to standard output: {error.strerror}") from None

@@ -6,8 +6,8 @@ import argparse
 import time
 
 from tvss.cli.options import add_config, positive
-from tvss.cli.status import duration
 from tvss.client import Client
+from tvss.system.words import duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import json
-import time
 from collections.abc import Iterator
 from typing import Any
 
 from tvss.cli.options import add_config
 from tvss.client import Client
+from tvss.system.words import duration, utc
+
+__all__ = ["add_arguments", "duration", "run", "utc"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,17 +28,6 @@ def run(args: argparse.Namespace) -> int:
         for name, text in _lines(status):
             print(f"{name:<12}{text}")
     return 0
-
-
-def utc(seconds: float) -> str:
-    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(seconds))
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{seconds:.0f} s"
 
 
 def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:

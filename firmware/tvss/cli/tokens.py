@@ -11,7 +11,6 @@ from typing import Any
 
 from tvss.cli.depot import MAX_CARRIED, add_ca_arguments, call_ca, read_carried
 from tvss.cli.options import add_config, positive
-from tvss.cli.status import utc
 from tvss.client import Client, NoDaemonError
 from tvss.errors import Reason, Refused, TvssError
 from tvss.obu.wallet import Wallet
@@ -25,10 +24,12 @@ from tvss.system.files import load_document, remove_file, save_document
 from tvss.system.identity import load_obu_identity, secret_field
 from tvss.system.obu_store import ObuStore
 from tvss.system.settings import Settings
+from tvss.system.words import utc
 from tvss.wire import cbor
 
 ONLINE_LIFETIME = 300  # seconds
 CARRIED_LIFETIME = 7 * 86_400
+MAX_CLOCK_LAG = 86_400  # a carried request outlives a clock that is a little behind
 MAX_PER_CALL = 5000  # keeps a grant within one HTTP body
 
 _PENDING = "token-request"
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         _keep(settings, wallet, _carried_tokens(pending, args.file))
         remove_file(pending)
         return 0
-    first = max(wallet.anchor.window(time.time()), wallet.ratchet.window)
+    first = _this_window(wallet)
     count = min(args.windows or settings.obu.token_stock, 0xFFFF)
     if args.step == "request":
         sealed, _, fresh = _seal(wallet, first, count, CARRIED_LIFETIME)
@@ -81,6 +82,18 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _this_window(wallet: Wallet) -> int:
+    """A request that the CA is sure to refuse is not worth carrying there."""
+    now = time.time()
+    if now < wallet.anchor.start_of(wallet.ratchet.window) - MAX_CLOCK_LAG:
+        raise TvssError(f"the clock says {utc(now)}, before a time that this box has already seen: set it")
+    if now >= wallet.certificate.not_after:
+        raise TvssError(
+            f"the EC expired at {utc(wallet.certificate.not_after)}: check the clock, then run `tvss enrol`"
+        )
+    return max(wallet.anchor.window(now), wallet.ratchet.window)
+
+
 def _seal(wallet: Wallet, first: int, count: int, lifetime: int) -> tuple[bytes, ReplyKey, SealingKey]:
     fresh, wish = SealingKey(os.urandom(KEY_SIZE)), Wish(first, count, int(time.time()) + lifetime)
     return (*make_request(wallet.anchor.newest, wallet.certificate, wallet.key, wish, fresh), fresh)
@@ -90,7 +103,7 @@ def _carried_tokens(pending: str, path: str) -> list[HeldToken]:
     def build(stored: dict[str, Any]) -> ReplyKey:
         return SealingKey(secret_field(stored, "key")).reply_key(secret_field(stored, "ca"), SEAL_CONTEXT)
 
-    reply_key = load_document(pending, _PENDING, build)
+    reply_key = load_document(pending, _PENDING, build, "run `tvss tokens request` again")
     if reply_key is None:
         raise TvssError("this box is waiting for no grant: run `tvss tokens request` first")
     try:

@@ -51,15 +51,14 @@ class Backhaul:
         self._segment_closed_at = time.monotonic()
         self._requests: deque[bytes] = deque(maxlen=RELAYS_IN_FLIGHT)
         self._requests_waiting = threading.Event()
-        self._backend_returned = threading.Event()
+        self._on_return: list[threading.Event] = []  # each cuts one thread's back-off short
         self.lists = ListSync(rsu, store, loop, log, self._caller())
 
     def start(self, spawn: Callable[[Callable[[], None]], None]) -> None:
         spawn(partial(self._repeat, "backend", self._sync_lists))
-        spawn(partial(self._repeat, "upload", partial(self._upload, self._caller()), self._backend_returned))
-        spawn(
-            partial(self._repeat, "token relay", partial(self._relay, self._caller()), self._backend_returned)
-        )
+        for subject, step in (("upload", self._upload), ("token relay", self._relay)):
+            self._on_return.append(threading.Event())
+            spawn(partial(self._repeat, subject, partial(step, self._caller()), self._on_return[-1]))
 
     def relay(self, request: bytes) -> None:
         self._requests.append(request)
@@ -68,6 +67,7 @@ class Backhaul:
     def _repeat(self, subject: str, step: Callable[[], None], wake: threading.Event | None = None) -> None:
         backoff, wake = FIRST_BACKOFF, wake or threading.Event()
         while True:
+            wake.clear()
             try:
                 step()
             except (TvssError, Refused, cbor.CborError) as error:
@@ -76,7 +76,6 @@ class Backhaul:
                     subject, str(error) if ours else f"{self._endpoint.url} sent a bad answer: {error}"
                 )
                 # At random, so that a backend that comes back is not met by every RSU at once.
-                wake.clear()
                 wake.wait(backoff * (0.5 + os.urandom(1)[0] / 512))
                 backoff = min(MAX_BACKOFF, 2 * backoff)
             else:
@@ -87,8 +86,10 @@ class Backhaul:
         client = PinnedClient(self._endpoint)
 
         def call(path: str, document: Mapping[str, Any], wait: float = 0) -> dict[str, Any]:
-            body = cbor.encode(document)
-            proof = backhaul.authorization(self._key, self._rsu.certificate, path, body, time.time())
+            body, now = cbor.encode(document), time.time()
+            if not 0 <= now < 1 << 32:
+                raise TvssError("the clock is outside the years 1970 to 2106: set the time")
+            proof = backhaul.authorization(self._key, self._rsu.certificate, path, body, now)
             return client.post(path, body, proof, TIMEOUT + wait)
 
         return call
@@ -102,7 +103,8 @@ class Backhaul:
             raise
         self._rsu.online = True
         if not was_online:
-            self._backend_returned.set()
+            for wake in self._on_return:
+                wake.set()
 
     def _upload(self, call: Callable[..., dict[str, Any]]) -> None:
         if time.monotonic() - self._segment_closed_at > SEGMENT_LIFETIME and not self._spool.waiting_bytes:

@@ -8,7 +8,8 @@ from tvss.system.gpsd import Gpsd, uptime
 
 GPS_ERA = 1024 * 7 * 86_400  # old receivers count weeks in ten bits, and fall back by this much
 AGREEMENT = 1.5  # seconds; a report reaches us up to a second after the moment that it names
-HOLDOVER = 3600.0  # how long GNSS time is carried on after the last fix
+HOLDOVER = 3600.0  # how long GNSS time is carried on after the last fix, if the system's could be right
+_AGREEMENT_REGAINED = 1.0  # less, or a clock on the verge would jump to and fro
 _JITTER = 0.4
 
 
@@ -23,6 +24,7 @@ class Clock:
     def __init__(self, gpsd: Gpsd | None) -> None:
         self._gpsd = gpsd
         self._time_at_boot: float | None = None
+        self._agreed = True
 
     @property
     def source(self) -> str:
@@ -31,7 +33,7 @@ class Clock:
     def update(self, floor: float) -> None:
         gpsd, up = self._gpsd, uptime()
         gnss_time = None
-        if gpsd is not None and gpsd.time_at_boot is not None and up - gpsd.fixed_at < HOLDOVER:
+        if gpsd and gpsd.time_at_boot is not None and (up - gpsd.fixed_at < HOLDOVER or time.time() < floor):
             gnss_time = believable(gpsd.time_at_boot + up, floor)
         if gnss_time is None:
             self._time_at_boot = None
@@ -43,4 +45,5 @@ class Clock:
         if self._time_at_boot is None:
             return system
         gnss = self._time_at_boot + uptime()
-        return system if abs(gnss - system) < AGREEMENT else gnss
+        self._agreed = abs(gnss - system) < (AGREEMENT if self._agreed else _AGREEMENT_REGAINED)
+        return system if self._agreed else gnss

@@ -18,8 +18,8 @@ from tvss.wire import control
 from tvss.wire.cbor import CborError, field
 
 MAX_CLIENTS = 64
-MAX_UNREAD = 256 << 10  # for each client
-_READ_SIZE = 4096  # also bounds the calls that one client gets in one turn
+MAX_UNREAD = 256 << 10  # for each listener
+_READ_SIZE = 65_536
 
 Document = dict[str, Any]
 Handler = Callable[[Document], Mapping[str, Any]]
@@ -31,6 +31,7 @@ class _Client:
         self.incoming = bytearray()
         self.outgoing = bytearray()
         self.listening = False
+        self.has_more = False  # `incoming` may hold another whole request
 
 
 def answer(handlers: Mapping[str, Handler], request: Document) -> Mapping[str, Any]:
@@ -48,6 +49,8 @@ def answer(handlers: Mapping[str, Handler], request: Document) -> Mapping[str, A
 
 
 class ControlServer:
+    """A client gets one call a turn, and its next only when its socket has taken the last reply."""
+
     def __init__(self, path: str, loop: Loop, handlers: Mapping[str, Handler]) -> None:
         self._path = path
         self._loop = loop
@@ -115,32 +118,39 @@ class ControlServer:
             self._drop(client)
             return
         client.incoming += data
-        try:
-            while (request := control.take(client.incoming)) is not None:
+        self._serve(client)
+
+    def _serve(self, client: _Client) -> None:
+        if not client.outgoing:
+            try:
+                request = control.take(client.incoming)
+            except CborError as error:
+                self._dismiss(client, f"bad request: {error}")
+                return
+            client.has_more = request is not None and bool(client.incoming)
+            if request is not None:
                 reply = answer(self._handlers, request)
                 if request.get("call") == "listen" and not reply:
                     client.listening = self.has_listeners = True
                 client.outgoing += control.pack(reply)
-        except CborError as error:
-            self._dismiss(client, f"bad request: {error}")
-            return
-        if len(client.outgoing) > 2 * MAX_UNREAD:
-            self._drop(client)
-        else:
-            self._write(client)
+        self._write(client)
 
     def _write(self, client: _Client) -> None:
+        sock, loop = client.socket, self._loop
         try:
-            del client.outgoing[: client.socket.send(client.outgoing)]
+            if client.outgoing:
+                del client.outgoing[: sock.send(client.outgoing)]
         except BlockingIOError:
             pass
         except OSError:
             self._drop(client)
             return
-        if client.outgoing:
-            self._loop.writers[client.socket] = partial(self._write, client)
+        if client.outgoing or client.has_more:
+            loop.readers.pop(sock, None)
+            loop.writers[sock] = partial(self._serve, client)
         else:
-            self._loop.writers.pop(client.socket, None)
+            loop.writers.pop(sock, None)
+            loop.readers[sock] = partial(self._read, client)
 
     def _dismiss(self, client: _Client, why: str) -> None:
         with suppress(OSError):
@@ -148,6 +158,7 @@ class ControlServer:
         self._drop(client)
 
     def _drop(self, client: _Client) -> None:
-        self._clients.remove(client)
+        if client in self._clients:  # a call that publishes may have dropped its own caller
+            self._clients.remove(client)
         self._loop.drop(client.socket)
         self.has_listeners = any(other.listening for other in self._clients)

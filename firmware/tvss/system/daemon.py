@@ -61,7 +61,8 @@ class Daemon(ABC):
 
     def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, lambda *_: self._loop.post(self._stop))
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # under `nohup`
+                signal.signal(number, lambda *_: self._loop.post(self._stop))
         self._log.say(f"version {__version__}, on {self._link.name}")
         tend_at = 0.0
         try:

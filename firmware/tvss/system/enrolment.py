@@ -10,7 +10,14 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import KEY_SIZE, SigningKey
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.setup import Credential, EnrolmentRequest
-from tvss.system.files import load_document, lock_state, remove_file, save_document
+from tvss.system.files import (
+    load_document,
+    lock_state,
+    numbered_files,
+    numbered_path,
+    remove_file,
+    save_document,
+)
 from tvss.system.identity import ObuIdentity, RsuIdentity, find_identity, save_identity, secret_field
 from tvss.wire.cbor import field
 
@@ -35,13 +42,19 @@ def enrolment_request(state_dir: str, role: str) -> str:
 
 def check_can_install(state_dir: str) -> None:
     os.close(_lock(state_dir))
+    find_identity(state_dir)
 
 
-def install_credential(state_dir: str, credential: Credential) -> None:
+def install_credential(state_dir: str, credential: Credential) -> RsuIdentity | ObuIdentity:
     lock = _lock(state_dir)
     try:
-        save_identity(state_dir, _identity_for(state_dir, credential))
+        current = find_identity(state_dir)
+        identity = _identity_for(state_dir, current, credential)
+        if current is None or current.anchor.keys[0] != identity.anchor.keys[0]:
+            _forget_lists(state_dir)
+        save_identity(state_dir, identity)
         forget_used_key(state_dir, credential.certificate.public)
+        return identity
     finally:
         os.close(lock)
 
@@ -53,9 +66,20 @@ def forget_used_key(state_dir: str, public: bytes) -> None:
         remove_file(_pending_path(state_dir))
 
 
-def _identity_for(state_dir: str, credential: Credential) -> RsuIdentity | ObuIdentity:
+def _forget_lists(state_dir: str) -> None:
+    """Another CA's sequence numbers would hide this one's revocations, and its RSU numbers bar sound RSUs."""
+    tbl = os.path.join(state_dir, "tbl")
+    for name in ("last-sync", "pcrl", "revocations", "reports"):
+        remove_file(os.path.join(state_dir, name))
+    for page in numbered_files(tbl):
+        remove_file(numbered_path(tbl, page))
+
+
+def _identity_for(
+    state_dir: str, current: RsuIdentity | ObuIdentity | None, credential: Credential
+) -> RsuIdentity | ObuIdentity:
     certificate, anchor = credential
-    current, pending = find_identity(state_dir), _load_pending(state_dir)
+    pending = _load_pending(state_dir)
     if (
         current
         and current.key.public == certificate.public
@@ -66,6 +90,8 @@ def _identity_for(state_dir: str, credential: Credential) -> RsuIdentity | ObuId
                 "that credential is from another CA than this key's: make a new `tvss enrol request`"
             )
         anchor = max(anchor, current.anchor, key=lambda known: len(known.keys))
+        if current.certificate.number == certificate.number:  # an old file must not undo a renewal
+            certificate = max(certificate, current.certificate, key=lambda c: (c.generation, c.not_before))
         key, ratchet = current.key, current.ratchet if isinstance(current, ObuIdentity) else None
     elif pending and pending.key.public == certificate.public and pending.role == credential.role:
         key, ratchet = pending.key, Ratchet(anchor.window(certificate.not_before), pending.ratchet)
@@ -92,4 +118,4 @@ def _load_pending(state_dir: str) -> _Pending | None:
         key = SigningKey(secret_field(document, "key"))
         return _Pending(field(document, "role", str), key, secret_field(document, "ratchet"))
 
-    return load_document(_pending_path(state_dir), _KIND, build)
+    return load_document(_pending_path(state_dir), _KIND, build, "delete it, and make a new request")

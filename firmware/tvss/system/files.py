@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import fcntl
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ MAX_DOCUMENT = 4 << 20
 
 _CHECKSUM_SIZE = 8
 _UNFINISHED = ".tmp"
+_NUMBER_DIGITS = 10
 
 T = TypeVar("T")
 
@@ -41,7 +43,8 @@ def make_folder(path: str) -> None:
         os.mkdir(path, 0o700)
         if os.geteuid() == 0:
             owner = os.stat(parent)
-            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+            with suppress(OSError):
+                os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
         sync_path(parent)
 
 
@@ -73,6 +76,8 @@ def sync_path(path: str) -> None:
 def replace_file(path: str, data: bytes) -> None:
     unfinished = f"{path}.{os.getpid()}{_UNFINISHED}"
     try:
+        if os.path.lexists(unfinished):  # process numbers come round again after a power cut
+            os.unlink(unfinished)
         fd = create_file(unfinished)
         try:
             write_all(fd, data)
@@ -108,7 +113,8 @@ def read_file(path: str, limit: int) -> bytes | None:
 
 def numbered_files(folder: str) -> list[int]:
     try:
-        return sorted(int(name) for name in os.listdir(folder) if name.isascii() and name.isdigit())
+        names = [name for name in os.listdir(folder) if len(name) == _NUMBER_DIGITS]
+        return sorted(int(name) for name in names if name.isascii() and name.isdigit())
     except FileNotFoundError:
         return []
     except OSError as error:
@@ -116,7 +122,7 @@ def numbered_files(folder: str) -> list[int]:
 
 
 def numbered_path(folder: str, number: int) -> str:
-    return os.path.join(folder, f"{number:010d}")
+    return os.path.join(folder, f"{number:0{_NUMBER_DIGITS}d}")
 
 
 def check_format_version(path: str, version: int) -> None:
@@ -125,12 +131,17 @@ def check_format_version(path: str, version: int) -> None:
 
 
 def save_document(path: str, kind: str, fields: Mapping[str, Any]) -> None:
+    """Spares the flash if the file holds just this already."""
     data = MAGIC + cbor.encode({"format": kind, "version": FORMAT_VERSION, **fields})
-    replace_file(path, data + sha256(data).digest()[:_CHECKSUM_SIZE])
+    data += sha256(data).digest()[:_CHECKSUM_SIZE]
+    with suppress(TvssError):
+        if read_file(path, len(data) + 1) == data:
+            return
+    replace_file(path, data)
 
 
-def load_document(path: str, kind: str, build: Callable[[dict[str, Any]], T]) -> T | None:
-    """What `build` makes of the document, or None if there is no such file."""
+def load_document(path: str, kind: str, build: Callable[[dict[str, Any]], T], cure: str = "") -> T | None:
+    """What `build` makes of the document, or None if there is no such file. `cure` is for a damaged one."""
     data = read_file(path, MAX_DOCUMENT)
     if data is None:
         return None
@@ -146,7 +157,7 @@ def load_document(path: str, kind: str, build: Callable[[dict[str, Any]], T]) ->
         check_format_version(path, cbor.field(document, "version", int))
         return build(document)
     except (ValueError, Refused) as error:
-        raise DamagedFileError(f"{path} is damaged: {error}") from None
+        raise DamagedFileError(f"{path} is damaged: {error}{cure and '; '}{cure}") from None
 
 
 def load_or_set_aside(
@@ -162,17 +173,43 @@ def load_or_set_aside(
         return None
 
 
-def lock_state(folder: str, cure: str) -> int:
-    """Takes the state folder until the descriptor is closed, and clears away half-written files."""
+@contextmanager
+def taking_turns(folder: str, patience: float) -> Iterator[None]:
+    """Keeps other processes that do the same out of a folder, while a file in it is read and replaced."""
+    deadline = time.monotonic() + patience
+    try:
+        make_folder(folder)
+    except OSError as error:
+        raise TvssError(f"cannot write {folder}: {explain(error)}") from None
+    while (fd := _try_lock(folder)) is None:
+        if time.monotonic() > deadline:
+            raise TvssError(f"another process is writing to {folder}")
+        time.sleep(0.01)
+    try:
+        yield
+    finally:
+        os.close(fd)
+
+
+def _try_lock(folder: str) -> int | None:
+    fd = None
     try:
         fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    except OSError as error:
-        raise TvssError(f"cannot open {folder}: {explain(error)}") from None
-    try:
         fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(fd)
-        raise TvssError(f"a daemon is using {folder}: {cure}") from None
+        return fd
+    except OSError as error:
+        if fd is not None:
+            os.close(fd)
+        if isinstance(error, BlockingIOError):
+            return None
+        raise TvssError(f"cannot open {folder}: {explain(error)}") from None
+
+
+def lock_state(folder: str, cure: str) -> int:
+    """Takes the state folder until the descriptor is closed, and clears away half-written files."""
+    fd = _try_lock(folder)
+    if fd is None:
+        raise TvssError(f"a daemon is using {folder}: {cure}")
     for parent, _, names in os.walk(folder):
         for name in names:
             if name.endswith(_UNFINISHED) and name[: -len(_UNFINISHED)].rpartition(".")[2].isdigit():

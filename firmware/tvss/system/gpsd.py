@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import json
 import socket
+import threading
 import time
 from datetime import datetime, timezone
+from functools import partial
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tvss.errors import Refused
 from tvss.pki.region import Position
@@ -59,6 +61,9 @@ class Gpsd:
         self._buffer = b""
         self._last = Fix(None, None)
         self._fault = "no answer yet"
+        self._untried: list[Any] = []  # the host's addresses, as `getaddrinfo` gives them
+        self._looking_up = False
+        self._timed_at: float | None = None  # the moment that the last report with a fix named
 
     @property
     def position(self) -> Position | None:
@@ -69,20 +74,45 @@ class Gpsd:
         if self.position is not None:
             return None
         where = "gpsd at {}:{}".format(*self._address)
-        if self._socket is None:
+        if self._socket not in self._loop.readers:
             return f"{where}: {self._fault}; start gpsd, or give a latitude and longitude in the config"
         return f"{where} has no fresh fix; check the receiver and its view of the sky"
 
     def keep_connected(self) -> None:
         if self._socket is not None and uptime() - self._heard_at > SILENCE_BEFORE_RECONNECT:
             self._disconnect("it fell silent")
-        if self._socket is not None:
+        if self._socket is not None or self._looking_up:
             return
+        if not self._untried:
+            try:
+                self._untried = self._addresses(socket.AI_NUMERICHOST)
+            except OSError:  # a name, and a name server can take many seconds
+                self._looking_up = True
+                threading.Thread(target=self._look_up, daemon=True).start()
+                return
+        self._connect()
+
+    def _addresses(self, flags: int) -> list[Any]:
+        host, port = self._address
+        return list(socket.getaddrinfo(host.encode(), port, type=socket.SOCK_STREAM, flags=flags))
+
+    def _look_up(self) -> None:
         try:
-            family, kind, _, _, address = socket.getaddrinfo(*self._address, type=socket.SOCK_STREAM)[0]
+            self._loop.post(partial(self._found, self._addresses(0), self._fault))
+        except OSError as error:
+            self._loop.post(partial(self._found, [], explain(error)))
+
+    def _found(self, addresses: list[Any], fault: str) -> None:
+        self._untried, self._fault, self._looking_up = addresses, fault, False
+        if addresses:
+            self._connect()
+
+    def _connect(self) -> None:
+        family, kind, _, _, address = self._untried.pop(0)
+        try:
             sock = socket.socket(family, kind)
-        except (OSError, UnicodeError) as error:
-            self._fault = str(error)
+        except OSError as error:
+            self._fault = explain(error)
             return
         sock.setblocking(False)
         sock.connect_ex(address)
@@ -114,13 +144,15 @@ class Gpsd:
             self._disconnect("it sent something that is not gpsd's" if data else "it closed the connection")
 
     def _take(self, fix: Fix) -> None:
-        earlier, self._last = self._last, fix
-        if fix.position is None or (fix.time is not None and fix.time == earlier.time):
+        self._last, earlier = fix, self._timed_at
+        if fix.position is None or (fix.time is not None and fix.time == earlier):
             return  # a receiver that repeats one moment has stuck
         self.fixed_at = uptime()
-        # One report may be an old one from a cache, so time counts only once it is seen to move.
-        if fix.time is not None and earlier.time is not None and fix.time > earlier.time:
-            self.time_at_boot = fix.time - self.fixed_at
+        if fix.time is not None:
+            self._timed_at = fix.time
+            # One report may be an old one from a cache, so time counts only once it is seen to move.
+            if earlier is not None and 0 < fix.time - earlier <= FIX_LIFETIME:
+                self.time_at_boot = fix.time - self.fixed_at
 
     def _disconnect(self, why: str) -> None:
         assert self._socket is not None

@@ -7,7 +7,7 @@ import ssl
 import time
 from collections.abc import Mapping
 from hashlib import sha256
-from typing import Any
+from typing import Any, cast
 
 from tvss.errors import TvssError
 from tvss.system.endpoint import Endpoint
@@ -17,12 +17,30 @@ from tvss.wire.backhaul import CONTENT_TYPE, MAX_BODY
 
 TIMEOUT = 20.0
 _SLOWEST_LINK = 4096  # bytes a second
+_MAX_ON_THE_WIRE = MAX_BODY + (64 << 10)
 
 
 class ServerError(TvssError):
     def __init__(self, text: str, status: int | None = None) -> None:
         super().__init__(text)
         self.status = status
+
+
+class _ImpatientSocket(ssl.SSLSocket):
+    """Bounds a whole answer, head and body. A timeout alone lets a server drip bytes for ever."""
+
+    def expect(self, timeout: float) -> None:
+        self._deadline, self._allowance = time.monotonic() + timeout, _MAX_ON_THE_WIRE
+
+    def recv_into(self, *arguments: Any, **named: Any) -> int:
+        if time.monotonic() > self._deadline:
+            raise TimeoutError("its answer is too slow")
+        count = super().recv_into(*arguments, **named)
+        self._deadline += count / _SLOWEST_LINK
+        self._allowance -= count
+        if self._allowance < 0:
+            raise ValueError("its answer is too long")
+        return count
 
 
 class PinnedClient:
@@ -75,14 +93,9 @@ class PinnedClient:
         connection = self._connection = self._connection or self._connect()
         connection.sock.settimeout(timeout)
         connection.request("POST", self._endpoint.prefix + path, body, dict(headers))
+        cast(_ImpatientSocket, connection.sock).expect(timeout)
         with connection.getresponse() as response:
-            data, began = b"", time.monotonic()
-            while chunk := response.read1(65_536):
-                data += chunk
-                if len(data) > MAX_BODY:
-                    raise ValueError("its answer is too long")
-                if time.monotonic() - began > timeout + len(data) / _SLOWEST_LINK:
-                    raise TimeoutError("its answer is too slow")
+            data = b"".join(iter(lambda: response.read1(65_536), b""))
         if response.will_close:
             self.close()
         return response.status, data
@@ -90,6 +103,7 @@ class PinnedClient:
     def _connect(self) -> http.client.HTTPSConnection:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.minimum_version = ssl.TLSVersion.TLSv1_3
+        context.sslsocket_class = _ImpatientSocket
         context.check_hostname = False
         context.verify_mode = ssl.CERT_NONE  # the pin below is the whole check
         endpoint = self._endpoint

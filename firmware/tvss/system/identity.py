@@ -10,7 +10,7 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import KEY_SIZE, SigningKey
 from tvss.pki.ratchet import Ratchet
-from tvss.system.files import DamagedFileError, load_document, save_document
+from tvss.system.files import load_document, save_document
 from tvss.wire.cbor import field, list_field
 
 
@@ -55,12 +55,8 @@ def save_identity(state_dir: str, identity: RsuIdentity | ObuIdentity) -> None:
 
 
 def find_identity(state_dir: str) -> RsuIdentity | ObuIdentity | None:
-    try:
-        return load_document(identity_path(state_dir), "identity", _build)
-    except DamagedFileError as error:
-        raise DamagedFileError(
-            f"{error}; restore it from a backup, or move it away and enrol again"
-        ) from None
+    cure = "restore it from a backup, or move it away and enrol again"
+    return load_document(identity_path(state_dir), "identity", _build, cure)
 
 
 def load_identity(state_dir: str) -> RsuIdentity | ObuIdentity:

@@ -40,6 +40,8 @@ def ethernet_header(role: str) -> bytes:
 class Link:
     """It closes itself on any fault and says why in `fault`. Call `open` again now and then."""
 
+    WHEN_DENIED = "run as root, or with CAP_NET_RAW"
+
     def __init__(
         self, name: str, role: str, loop: Loop, on_frame: Callable[[bytes], None], drops: Counter[Reason]
     ) -> None:
@@ -58,7 +60,7 @@ class Link:
             self._bind()
         except PermissionError:
             self.close()
-            raise TvssError(f"cannot open {self.name}: run as root, or with CAP_NET_RAW") from None
+            raise TvssError(f"cannot open {self.name}: {self.WHEN_DENIED}") from None
         except OSError as error:
             self._fail(error)
             return
@@ -122,13 +124,22 @@ class Link:
 class LocalLink(Link):
     """`local:FOLDER`: for where packet sockets are not allowed. Each socket there hears every frame."""
 
+    WHEN_DENIED = "choose a folder that you may write to"
+
     _own = ""
+    _sender: socket.socket | None = None
+
+    def open(self) -> None:
+        if self._sockets and not os.path.exists(self._own):  # the folder was cleared, so nobody can reach us
+            self.close()
+        super().open()
 
     def count_kernel_drops(self) -> None:
         """A full peer shows at the sender instead."""
 
     def close(self) -> None:
         super().close()
+        self._retire_sender()
         with suppress(OSError):
             os.unlink(self._own)
 
@@ -146,7 +157,24 @@ class LocalLink(Link):
             if peer != self._own and name.endswith(".link"):
                 # As on the air, a listener that is gone or behind misses the frame.
                 with suppress(OSError), short_address(peer) as address:
-                    self._sockets[0].sendto(frame, address)
+                    try:
+                        self._send_to(address, frame)
+                    except ConnectionRefusedError:  # left by a process that was killed
+                        os.unlink(peer)
+                    except BlockingIOError:
+                        # Unread frames count against their sender, so one stalled listener could use up
+                        # the room for all the others. A new socket owes nothing.
+                        self._retire_sender()
+                        self._send_to(address, frame)
+
+    def _send_to(self, address: str, frame: bytes) -> None:
+        self._sender = self._sender or socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._sender.sendto(frame, socket.MSG_DONTWAIT, address)
+
+    def _retire_sender(self) -> None:
+        if self._sender is not None:
+            self._sender.close()
+            self._sender = None
 
 
 def link_class(name: str) -> type[Link]:

@@ -43,22 +43,42 @@ class ListSync:
         self._log = log
         self._call = call
         self._anchor = Anchor(rsu.anchor.raw_keys)  # this thread's own
+        # These two change on the main loop, in step with the TBL in memory.
         self._sequence = store.tbl.sequence
         self._unsaved: list[tuple[int, bytes]] = []
+        self._storing = threading.RLock()  # held while anything moves to the disk
         self._unsaved_pcrl: bytes | None = None
-        self._turned_away = self._rewound = False
+        self._turned_away = False
         self._sync_saved_at = self._renewal_tried_at = -inf
 
-    def resume_from_disk(self) -> None:
-        """The TBL in memory has been rebuilt from the disk, so whatever was not there must come again."""
-        self._rewound = True
+    def reload(self, take: Callable[[bytes], None]) -> bool:
+        """As `TblStore.load`, with what has yet to reach the disk. For the main loop."""
+        with self._storing:
+            stored = self._store.tbl.sequence
+            whole = self._store.tbl.load(take) and self._store.tbl.sequence == stored
+            for _, entries in self._unsaved:
+                take(entries)
+            if not whole:
+                self._sequence, self._unsaved = self._store.tbl.sequence, []
+            return whole
+
+    def finish(self) -> None:
+        """Stores what is owed and lets no other write begin, since the process is about to end."""
+        self._storing.acquire()
+        self._log.attempt("list storage", self._save)
 
     def step(self, hold: bool) -> None:
-        if self._rewound:
-            self._rewound, self._sequence, self._unsaved = False, self._store.tbl.sequence, []
-        self._renew_if_due()
         if sum(len(entries) for _, entries in self._unsaved) > MAX_UNSAVED:
             self._save()
+        try:
+            more = self._fetch(hold)
+        finally:  # neither a bad answer nor a lost backend may keep what has come from the disk
+            self._log.attempt("list storage", self._save)
+        if not more:
+            time.sleep(POLL_PAUSE)
+
+    def _fetch(self, hold: bool) -> bool:
+        self._renew_if_due()
         held = {"tbl": self._sequence, "pcrl": self.pcrl_digest, "ca_keys": len(self._anchor.keys)}
         certificate = self._rsu.certificate
         patience = min(
@@ -74,25 +94,27 @@ class ListSync:
         self._learn_keys(answer)
         now = time.time()
         delta = TblDelta.read(field(answer, "tbl", bytes), self._anchor, now)
-        if delta.after != self._sequence:
-            raise Refused(Reason.REQUEST_STALE)
-        if delta.entries:
-            self._on_loop(lambda: self._rsu.blacklist.add(delta.entries))
-            self._unsaved.append((delta.through, delta.entries))
-        self._sequence = delta.through
+        self._on_loop(partial(self._take_delta, delta))
         if answer.get("pcrl") is not None:
             self._take_pcrl(field(answer, "pcrl", bytes), now)
         if not delta.more:
-            self._rsu.synced_at = delta.time
-        self._log.attempt("list storage", self._save)
-        if not (delta.more and delta.entries):
-            time.sleep(POLL_PAUSE)
+            self._rsu.synced_at = min(delta.time, now)  # a time to come would never grow stale
+        return delta.more and bool(delta.entries)
+
+    def _take_delta(self, delta: TblDelta) -> None:
+        if delta.after != self._sequence:
+            raise Refused(Reason.REQUEST_STALE)
+        if delta.entries:
+            self._rsu.blacklist.add(delta.entries)
+            self._unsaved.append((delta.through, delta.entries))
+        self._sequence = delta.through
 
     def _take_pcrl(self, raw: bytes, now: float) -> None:
         if pcrl_digest(raw) != self.pcrl_digest:
             Pcrl.read(raw, self._anchor, now)
             self._on_loop(partial(self._rsu.install_pcrl, raw, None))
-            self.pcrl_digest, self._unsaved_pcrl = pcrl_digest(raw), raw
+            with self._storing:
+                self.pcrl_digest, self._unsaved_pcrl = pcrl_digest(raw), raw
 
     def _learn_keys(self, answer: dict[str, Any]) -> None:
         for raw in list_field(answer, "ca_keys", bytes):
@@ -101,15 +123,16 @@ class ListSync:
                 self._renewal_tried_at = -inf
 
     def _save(self) -> None:
-        while self._unsaved and not self._rewound:
-            self._store.tbl.append(*self._unsaved[0])
-            del self._unsaved[0]
-        if self._unsaved_pcrl is not None:
-            self._store.save_pcrl(self._unsaved_pcrl)
-            self._unsaved_pcrl = None
-        if self._rsu.synced_at and time.monotonic() - self._sync_saved_at > SYNC_SAVE_INTERVAL:
-            self._store.save_synced_at(int(self._rsu.synced_at))
-            self._sync_saved_at = time.monotonic()
+        with self._storing:
+            while self._unsaved:
+                self._store.tbl.append(*self._unsaved[0])
+                del self._unsaved[0]
+            if self._unsaved_pcrl is not None:
+                self._store.save_pcrl(self._unsaved_pcrl)
+                self._unsaved_pcrl = None
+            if self._rsu.synced_at and time.monotonic() - self._sync_saved_at > SYNC_SAVE_INTERVAL:
+                self._store.save_synced_at(int(self._rsu.synced_at))
+                self._sync_saved_at = time.monotonic()
 
     def _renew_if_due(self) -> None:
         certificate, now = self._rsu.certificate, time.time()

@@ -35,6 +35,7 @@ from tvss.system.settings import RANGES, Settings
 from tvss.wire.cbor import field
 
 LIST_SAVE_INTERVAL = 30.0  # seconds; a vehicle parked by an RSU may hear a new list every moment
+STORE_PATIENCE = 0.05  # seconds that `tvss tokens` can keep the radio waiting; then the write is put off
 
 
 class ObuDaemon(Daemon):
@@ -47,7 +48,7 @@ class ObuDaemon(Daemon):
         )
         obu = self._obu = Obu(Wallet(*identity), options)
         self._contact_log = own.contact_log
-        self._store = ObuStore(settings.main.state_dir, obu.wallet, log.say)
+        self._store = ObuStore(settings.main.state_dir, obu.wallet, log.say, STORE_PATIENCE)
         self._store.load_tokens()
         self._store.load_pseudonyms()
         self._store.load_revocations(obu.verifier.revocations)
@@ -86,9 +87,13 @@ class ObuDaemon(Daemon):
         obu.set_position(self._position)
         for wsm in obu.frames_to_send(self._now()):
             self._link.send(wsm)
-        for event in obu.take_events():
+        self._take_events()
+
+    def _take_events(self) -> None:
+        events = self._obu.take_events()
+        for event in events:
             self._handle(event)
-        if self._unsaved and "storage" not in self._log.problems:
+        if events and self._unsaved and "storage" not in self._log.problems:
             self._save()
 
     def _handle(self, event: Event) -> None:
@@ -110,17 +115,17 @@ class ObuDaemon(Daemon):
             self._log.attempt("contact log", partial(append_contact, self._contact_log, event))
 
     def _save(self, everything: bool = False) -> None:
-        def save_each() -> None:
-            for name, save in list(self._unsaved.items()):
-                if (
-                    everything
-                    or name != "list"
-                    or time.monotonic() - self._list_saved_at > LIST_SAVE_INTERVAL
-                ):
+        """Each for itself, so that one file that cannot be written holds back no other."""
+        faults = []
+        list_is_due = everything or time.monotonic() - self._list_saved_at > LIST_SAVE_INTERVAL
+        for name, save in list(self._unsaved.items()):
+            if name != "list" or list_is_due:
+                try:
                     save()
                     del self._unsaved[name]
-
-        self._log.attempt("storage", save_each)
+                except TvssError as error:
+                    faults.append(str(error))
+        self._log.problem("storage", faults[0] if faults else None)
 
     def _save_tokens(self) -> None:
         self._store.save_tokens(self._unsaved_windows)
@@ -162,6 +167,7 @@ class ObuDaemon(Daemon):
         return None
 
     def _finish(self) -> None:
+        self._take_events()  # the frames that came with the signal
         self._save(everything=True)
 
     def _own_status(self) -> dict[str, Any]:
@@ -188,6 +194,7 @@ class ObuDaemon(Daemon):
 
     def _report(self, request: Document) -> dict[str, Any]:
         self._obu.report(field(request, "signed", bytes), field(request, "note", str))
+        self._take_events()  # stored before the caller is told that it is taken
         return {}
 
     def _prefetch(self, request: Document) -> dict[str, Any]:

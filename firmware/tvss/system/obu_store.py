@@ -11,7 +11,14 @@ from tvss.pki.layout import split
 from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
 from tvss.pki.token import TOKEN_SIZE, HeldToken
-from tvss.system.files import load_or_set_aside, numbered_files, numbered_path, remove_file, save_document
+from tvss.system.files import (
+    load_or_set_aside,
+    numbered_files,
+    numbered_path,
+    remove_file,
+    save_document,
+    taking_turns,
+)
 from tvss.system.identity import ObuIdentity, save_identity
 from tvss.wire.cbor import field, list_field
 
@@ -21,7 +28,11 @@ T = TypeVar("T")
 
 
 class ObuStore:
-    def __init__(self, state_dir: str, wallet: Wallet, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, state_dir: str, wallet: Wallet, say: Callable[[str], None], patience: float = 30.0
+    ) -> None:
+        """`patience` is how long to wait, in seconds, while another process writes tokens."""
+        self._patience = patience
         self._folder = state_dir
         self._tokens = os.path.join(state_dir, "tokens")
         self._wallet = wallet
@@ -32,7 +43,7 @@ class ObuStore:
             self._wallet.add_tokens(self._read_tokens(number))
 
     def save_tokens(self, windows: Iterable[int]) -> None:
-        for number in {window // WINDOWS_PER_FILE for window in windows}:
+        for number in sorted({window // WINDOWS_PER_FILE for window in windows}):
             self._save_token_file(number)
 
     def save_identity(self) -> None:
@@ -55,7 +66,7 @@ class ObuStore:
                 self._wallet.pseudonyms[pseudonym.window] = pseudonym
 
     def save_pseudonyms(self) -> None:
-        self._save_or_remove("pseudonyms", [pseudonym.raw for pseudonym in self._wallet.pseudonyms.values()])
+        self._save_or_remove("pseudonyms", [pc.raw for _, pc in sorted(self._wallet.pseudonyms.items())])
 
     def load_revocations(self, revocations: Revocations) -> None:
         def build(document: dict[str, Any]) -> Pcrl:
@@ -70,8 +81,8 @@ class ObuStore:
 
     def save_revocations(self, revocations: Revocations) -> None:
         fields = {
-            "pcs": {str(window): b"".join(ids) for window, ids in revocations.pcs.items()},
-            "rsus": {str(number): until for number, until in revocations.rsus.items()},
+            "pcs": {str(window): b"".join(sorted(ids)) for window, ids in sorted(revocations.pcs.items())},
+            "rsus": {str(number): until for number, until in sorted(revocations.rsus.items())},
         }
         save_document(os.path.join(self._folder, "revocations"), "revocations", fields)
 
@@ -103,14 +114,13 @@ class ObuStore:
     def _save_token_file(self, number: int) -> None:
         """Merges with what is there: `tvss tokens` writes these files too."""
         wallet, path = self._wallet, numbered_path(self._tokens, number)
-        stored = self._read_tokens(number)
-        wallet.add_tokens(stored)
         windows = range(number * WINDOWS_PER_FILE, (number + 1) * WINDOWS_PER_FILE)
-        tokens = b"".join(wallet.tokens[window].raw for window in windows if window in wallet.tokens)
-        if not tokens:
-            remove_file(path)
-        elif tokens != b"".join(token.raw for token in stored):
-            save_document(path, "tokens", {"owner": self._owner, "tokens": tokens})
+        with taking_turns(self._tokens, self._patience):
+            wallet.add_tokens(self._read_tokens(number))
+            if tokens := b"".join(wallet.tokens[window].raw for window in windows if window in wallet.tokens):
+                save_document(path, "tokens", {"owner": self._owner, "tokens": tokens})
+            else:
+                remove_file(path)
 
     @property
     def _owner(self) -> bytes:

@@ -30,7 +30,8 @@ def read_records(path: str, kind: str, data: bytes, offset: int = 0) -> Iterator
         if not record or crc32(record) != checksum:
             offset += 1
             continue
-        if record[:-1] == header:
+        # Only at the start: further on it could be a stranger's bytes, inside a torn record.
+        if offset == 0 and record[:-1] == header:
             check_format_version(path, record[-1])
         else:
             yield record, end

@@ -77,6 +77,7 @@ class RsuDaemon(Daemon):
 
         self._rsu.synced_at = self._store.load_synced_at()
         self._load_tbl()
+        self._follow_clock(time.time(), fully=True)
         listed = self._load_pcrl()
         self._recall_redemptions()
         self._spawn(self._sync_spool)
@@ -91,10 +92,19 @@ class RsuDaemon(Daemon):
     _now = staticmethod(time.time)
 
     def _turn(self) -> None:
-        rsu = self._rsu
+        rsu, now = self._rsu, time.time()
+        if rsu.anchor.window(now) != rsu.blacklist.first_window:
+            self._follow_clock(now)
         rsu.listening = self._control.has_listeners
-        frames = rsu.frames_to_send(time.time())
-        for event in rsu.take_events():
+        frames = rsu.frames_to_send(now)
+        self._take_events()
+        if self._unspooled and rsu.can_record and not self._record():
+            return
+        for wsm in frames:
+            self._link.send(wsm)
+
+    def _take_events(self) -> None:
+        for event in self._rsu.take_events():
             if isinstance(event, Recorded):
                 self._unspooled.append(event.record)
             elif isinstance(event, TokensWanted) and self._backhaul:
@@ -103,19 +113,15 @@ class RsuDaemon(Daemon):
                 self._publish(event.message)
             elif isinstance(event, IdentityChanged):
                 self._identity_unsaved = True
-        if self._unspooled and rsu.can_record and not self._record():
-            return
-        for wsm in frames:
-            self._link.send(wsm)
 
     def _record(self) -> bool:
         """Whether every record so far is safe. Those that are not are kept, and tried again."""
         try:
             if self._unspooled:
                 self._spool.append(self._unspooled)
-                if self._settings.rsu.sync_spool:
-                    self._spool.sync()
                 self._unspooled = []
+            if self._settings.rsu.sync_spool:
+                self._spool.sync()
         except TvssError as error:
             self._log.problem("spool", f"{error}; not issuing until it can be written")
             self._rsu.can_record = False
@@ -136,8 +142,6 @@ class RsuDaemon(Daemon):
             self._log.problem("certificate", f"not beaconing, since {_WHY_SILENT[refusal.reason]}")
             return
         self._log.problem("certificate", None)
-        if (rsu.blacklist.first_window or 0) > rsu.anchor.window(now):
-            self._load_tbl()  # the clock has been put back, and a chain only goes forward
 
     def _save_identity(self) -> None:
         if self._identity_unsaved:
@@ -146,18 +150,30 @@ class RsuDaemon(Daemon):
             self._identity_unsaved = False
 
     def _load_tbl(self) -> None:
-        rsu, now = self._rsu, time.time()
-        blacklist = rsu.blacklist = Blacklist(rsu.options.max_look_ahead)
-        if not self._store.tbl.load(blacklist.add):
+        rsu = self._rsu
+        rsu.blacklist = Blacklist(rsu.options.max_look_ahead)
+        load = self._backhaul.lists.reload if self._backhaul else self._store.tbl.load
+        if not load(rsu.blacklist.add):
             self._log.say(f"{self._store.tbl.folder} is damaged; the rest will come from the backend again")
             rsu.synced_at = 0
-        if self._backhaul:
-            self._backhaul.lists.resume_from_disk()
-        with suppress(Refused):
+            with suppress(TvssError):
+                self._store.forget_synced_at()
+
+    def _follow_clock(self, now: float, fully: bool = False) -> None:
+        """Brings the TBL to this window before any request is judged, however the clock has jumped."""
+        rsu, window = self._rsu, self._rsu.anchor.window(now)
+        try:
             rsu.certificate.check_time(rsu.anchor, now)
-            blacklist.move_to(rsu.anchor.window(now))
-        deadline = time.monotonic() + CATCH_UP_BEFORE_SERVING
-        while blacklist.has_work and time.monotonic() < deadline:
+        except Refused:
+            return  # not issuing, and it may be the clock that is wrong
+        if (rsu.blacklist.first_window or 0) > window:  # put back, and a chain only goes forward
+            self._load_tbl()
+            self._recall_redemptions()
+        blacklist, deadline = rsu.blacklist, time.monotonic() + CATCH_UP_BEFORE_SERVING
+        blacklist.move_to(window)
+        while (blacklist.has_work if fully else blacklist.complete_through() < window) and (
+            time.monotonic() < deadline
+        ):
             blacklist.work()
 
     def _load_pcrl(self) -> bytes:
@@ -173,7 +189,8 @@ class RsuDaemon(Daemon):
     def _recall_redemptions(self) -> None:
         for record in self._spool.recent(RECALLED_SEGMENTS):
             if record.startswith(REDEMPTION_RECORD):
-                self._rsu.issuer.recall(Redemption.parse(record[1:]))
+                with suppress(Refused):
+                    self._rsu.issuer.recall(Redemption.parse(record[1:]))
 
     def _sync_spool(self) -> None:
         while True:
@@ -203,9 +220,12 @@ class RsuDaemon(Daemon):
         threading.Thread(target=run, daemon=True).start()
 
     def _finish(self) -> None:
+        self._take_events()
         self._record()
         self._log.attempt("storage", self._save_identity)
         self._log.attempt("spool sync", self._spool.sync)
+        if self._backhaul:
+            self._backhaul.lists.finish()
 
     def _own_status(self) -> dict[str, Any]:
         rsu, url = self._rsu, self._settings.rsu.backend_url

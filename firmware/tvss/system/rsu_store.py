@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 
-from tvss.system.files import load_or_set_aside, save_document
+from tvss.system.files import load_or_set_aside, remove_file, save_document
 from tvss.system.tbl_store import TblStore
 from tvss.wire.cbor import field
 
@@ -30,6 +30,9 @@ class RsuStore:
             self._sync_path, "last-sync", lambda held: field(held, "time", int), self._say
         )
         return stored or 0
+
+    def forget_synced_at(self) -> None:
+        remove_file(self._sync_path)
 
     def save_synced_at(self, time: int) -> None:
         save_document(self._sync_path, "last-sync", {"time": time})

@@ -35,13 +35,16 @@ class Spool:
         self.folder = os.path.join(state_dir, "spool")
         self._limit = limit
         self._lock = threading.Lock()
-        self._sizes = {
-            number: os.path.getsize(self._path(number)) for number in files.numbered_files(self.folder)
-        }
+        self._syncing = threading.Lock()
+        try:
+            self._sizes = {n: os.path.getsize(self._path(n)) for n in files.numbered_files(self.folder)}
+        except OSError as error:
+            raise TvssError(f"cannot read {error.filename}: {files.explain(error)}") from None
         self._bytes = sum(self._sizes.values())
         self._newest = max(self._sizes, default=0)
         self._fd: int | None = None  # of the newest segment, while it is open
         self._unsynced: set[int] = set()
+        self._newest_named = self._newest  # the folder is synced as far as this segment
         self._uploaded = 0  # how far into the oldest segment
 
     @property
@@ -79,22 +82,26 @@ class Spool:
                 self._close()
 
     def sync(self) -> None:
-        with self._lock:
-            segments, self._unsynced = self._unsynced, set()
-        try:
-            for path in [*map(self._path, segments), *([self.folder] if segments else [])]:
-                with suppress(FileNotFoundError):  # uploaded already
-                    files.sync_path(path)
-        except OSError as error:
+        """Returns only when all that was appended is on the disk, even if another thread began that."""
+        with self._syncing:
             with self._lock:
-                self._unsynced |= segments
-            raise TvssError(f"cannot sync {self.folder}: {files.explain(error)}") from None
+                segments, self._unsynced = self._unsynced, set()
+            newest = max(segments | {self._newest_named})
+            try:
+                for path in [*map(self._path, segments), *([self.folder] * (newest > self._newest_named))]:
+                    with suppress(FileNotFoundError):  # uploaded already
+                        files.sync_path(path)
+            except OSError as error:
+                with self._lock:
+                    self._unsynced |= segments
+                raise TvssError(f"cannot sync {self.folder}: {files.explain(error)}") from None
+            self._newest_named = newest
 
     def next_batch(self, most: int) -> Batch | None:
         """The oldest records that the backend has not acknowledged. A damaged stretch gives none."""
         with self._lock:
             segment, size = next(iter(self._sizes.items()), (0, 0))
-            if not segment or (self._uploaded >= size and self._is_open(segment)):
+            if not self._sizes or (self._uploaded >= size and self._is_open(segment)):
                 return None
         found = list(islice(self._read(segment, size, self._uploaded), most))
         return Batch([record for record, _ in found], segment, found[-1][1] if len(found) == most else size)

@@ -1,7 +1,7 @@
 """The TBL on disk: pages of deltas, each naming the sequence number that it follows.
 
-Whatever does not join up is dropped and fetched again. Old pages are rolled forward now and then, or a
-restart would have to walk every chain from the day that it was revoked.
+They join up from 0, and whatever does not is dropped and fetched again. Old pages are rolled forward now and
+then, or a restart would have to walk every chain from the day that it was revoked.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from struct import Struct
 
 from tvss.errors import TvssError
@@ -24,6 +25,13 @@ _KIND = "tbl"
 _SPAN = Struct(">QQ")  # the sequence number before these entries, and the last among them
 _MAX_PAGE = 4 * PAGE_SIZE
 
+_Span = tuple[int, int, bytes]
+
+
+def _pack(spans: list[_Span]) -> bytes:
+    records = [pack_record(_SPAN.pack(after, through) + entries) for after, through, entries in spans]
+    return file_header(_KIND) + b"".join(records)
+
 
 class TblStore:
     def __init__(self, state_dir: str) -> None:
@@ -36,20 +44,27 @@ class TblStore:
     def load(self, take: Callable[[bytes], None]) -> bool:
         """Hands over all the entries. False if some were lost, and must come from the backend again."""
         with self._lock:
-            self._oldest, self._open_page, sequence, whole = {}, None, None, True
-            for page in files.numbered_files(self.folder):
-                for after, through, entries in self._read(page) if whole else ():
-                    if sequence not in (None, after):
+            self._oldest, self._open_page, self.sequence, whole = {}, None, 0, True
+            pages = files.numbered_files(self.folder)
+            for page in pages:
+                data = self._bytes_of(page)
+                kept = []
+                for after, through, entries in self._spans(page, data):
+                    if after == self.sequence:
+                        kept.append((after, through, entries))
+                        self.sequence = through
+                        self._note(page, entries)
+                        take(entries)
+                    elif through > self.sequence:
                         whole = False
-                        break
-                    sequence = through
-                    self._note(page, entries)
-                    take(entries)
-                if page not in self._oldest:
-                    files.remove_file(self._path(page))
-                elif not whole:
-                    self._rewrite(page, [span for span in self._read(page) if span[1] <= (sequence or 0)])
-            self.sequence = sequence or 0
+                if _pack(kept) != data or not kept:
+                    # Damage to an earlier page shows as a gap in the next, if anything was lost.
+                    whole = whole and (page != pages[-1] or _pack(self._spans(page, data)) == data)
+                    with suppress(TvssError):  # a failing disk is no reason not to start
+                        if kept:
+                            self._rewrite(page, kept)
+                        else:
+                            files.remove_file(self._path(page))
             return whole
 
     def append(self, through: int, entries: bytes) -> None:
@@ -74,7 +89,9 @@ class TblStore:
             with self._lock:
                 if page == self._open_page:
                     self._open_page = None
-                spans = list(self._read(page))
+                spans = self._read(page)
+            if not spans or any(one[1] != following[0] for one, following in zip(spans, spans[1:])):
+                continue  # damaged: joining its ends would hide the gap from `load`
             kept = []
             for at, last, pair in TBL_ENTRY.iter_unpack(b"".join(entries for _, _, entries in spans)):
                 if last >= window:
@@ -83,39 +100,57 @@ class TblStore:
                     )
                     yield
             with self._lock:
-                if spans != list(self._read(page)) or not spans:
+                if spans != self._read(page) or (not kept and self._fold(page, spans)):
                     continue
-                # Only the first page can go without leaving a gap, and the last holds the sequence number.
-                if not kept and page == min(self._oldest) != max(self._oldest):
-                    files.remove_file(self._path(page))
-                    del self._oldest[page]
-                else:
-                    if kept or any(entries for _, _, entries in spans):
-                        self._rewrite(page, [(spans[0][0], spans[-1][1], b"".join(kept))])
-                    self._oldest[page] = window
+                if any(entries for _, _, entries in spans):
+                    self._rewrite(page, [(spans[0][0], spans[-1][1], b"".join(kept))])
+                self._oldest[page] = window
+
+    def _fold(self, page: int, spans: list[_Span]) -> bool:
+        """Removes a page with nothing left in it, once the page before has taken over its numbers."""
+        previous = max((other for other in self._oldest if other < page), default=None)
+        earlier = [] if previous is None else self._read(previous)
+        if previous is None or not earlier or earlier[-1][1] != spans[0][0]:
+            return False
+        self._rewrite(previous, [*earlier[:-1], (earlier[-1][0], spans[-1][1], earlier[-1][2])])
+        del self._oldest[page]
+        files.remove_file(self._path(page))
+        return True
 
     def _note(self, page: int, entries: bytes) -> None:
         oldest = min((entry[0] for entry in TBL_ENTRY.iter_unpack(entries)), default=0)
         self._oldest[page] = min(oldest, self._oldest.get(page, oldest))
 
-    def _read(self, page: int) -> Iterator[tuple[int, int, bytes]]:
-        path = self._path(page)
-        for record, _ in read_records(path, _KIND, files.read_file(path, _MAX_PAGE) or b""):
+    def _bytes_of(self, page: int) -> bytes:
+        """A page that cannot be read counts as a damaged one."""
+        try:
+            return files.read_file(self._path(page), _MAX_PAGE) or b""
+        except TvssError:
+            return b""
+
+    def _spans(self, page: int, data: bytes) -> list[_Span]:
+        spans = []
+        for record, _ in read_records(self._path(page), _KIND, data):
             if len(record) % TBL_ENTRY.size == _SPAN.size:
                 after, through = _SPAN.unpack_from(record)
-                yield after, through, record[_SPAN.size :]
+                spans.append((after, through, record[_SPAN.size :]))
+        return spans
 
-    def _rewrite(self, page: int, spans: list[tuple[int, int, bytes]]) -> None:
-        records = [pack_record(_SPAN.pack(after, through) + entries) for after, through, entries in spans]
-        files.replace_file(self._path(page), file_header(_KIND) + b"".join(records))
+    def _read(self, page: int) -> list[_Span]:
+        return self._spans(page, self._bytes_of(page))
+
+    def _rewrite(self, page: int, spans: list[_Span]) -> None:
+        files.replace_file(self._path(page), _pack(spans))
 
     def _extend(self, page: int, record: bytes) -> int:
         try:
-            with open(self._path(page), "ab") as file:
-                file.write(record)
-                file.flush()
-                os.fsync(file.fileno())
-                return file.tell()
+            fd = os.open(self._path(page), os.O_WRONLY | os.O_APPEND)
+            try:
+                files.write_all(fd, record)
+                os.fsync(fd)
+                return os.fstat(fd).st_size
+            finally:
+                os.close(fd)
         except OSError as error:
             raise TvssError(f"cannot write {self._path(page)}: {files.explain(error)}") from None
 
