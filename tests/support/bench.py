@@ -6,19 +6,35 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
+from itertools import count
 
+from support.mock_backend import MockBackend
 from tvss.bench_pki import BENCH_PLACE, BenchPki
 from tvss.system.bench_boxes import write_obu, write_rsu
 from tvss.system.link import HEADER_SIZE, ethernet_header
 from tvss.system.unix_socket import short_address
-from tvss_lab.boxes import Box
+from tvss.wire.frames import Beacon, Kind, open_frame
+from tvss_lab.boxes import Box, wait_for
 
-DAY = 86_400  # as a window, so long that no test is likely to meet its edge
+DAY = 86_400
+
+
+def calm_window(about=DAY):
+    """A window length, `about` or a little more, that has no edge in the next ten minutes."""
+    now = time.time()
+    return next(seconds for seconds in count(about) if 10 < now % seconds < seconds - 600)
 
 
 def tvss(*words, stdin=b""):
     command = [sys.executable, "-m", "tvss", *map(str, words)]
     return subprocess.run(command, input=stdin, capture_output=True, timeout=120)
+
+
+def complaint(result):
+    """The one line with which a command failed."""
+    assert result.returncode == 1, result
+    (line,) = result.stderr.decode().splitlines()
+    return line
 
 
 class Tap:
@@ -46,12 +62,35 @@ class Tap:
         self.socket.settimeout(timeout)
         return self.socket.recv(4096)[HEADER_SIZE:]
 
+    def beacon(self):
+        """The next one, not one that has been waiting."""
+        with suppress(BlockingIOError):
+            while True:
+                self.receive(0)
+        return Beacon.parse(wait_for("a beacon", self._beacon_body, pause=0))
+
+    def drive(self, obu, until, clock=time.time):
+        """Runs an OBU's state machine here, which costs far less than a process."""
+
+        def turn():
+            with suppress(socket.timeout):
+                obu.receive(self.receive(0.02), clock())
+            for wsm in obu.frames_to_send(clock()):
+                self.send(wsm)
+            return until()
+
+        return wait_for("the vehicle", turn, pause=0)
+
+    def _beacon_body(self):
+        kind, body = open_frame(self.receive())
+        return body if kind == Kind.BEACON else None
+
 
 class Bench(ExitStack):
-    def __init__(self, folder, window=DAY):
+    def __init__(self, folder, window=None):
         super().__init__()
         self.folder = folder
-        self.pki = BenchPki(time.time(), window)
+        self.pki = BenchPki(time.time(), window or calm_window())
         self.link = f"local:{folder / 'air'}"
 
     def rsu(self, name="rsu", pcrl=None, position=BENCH_PLACE, extra=""):
@@ -61,6 +100,14 @@ class Bench(ExitStack):
     def obu(self, name="obu", wallet=None, position=BENCH_PLACE, extra=""):
         wallet = wallet or self.pki.enrol_vehicle(100)
         return self._box("obu", write_obu(wallet, str(self.folder), name, position), extra)
+
+    def backend(self):
+        """A mock. Give its `config` to an RSU as `extra`."""
+        return self.enter_context(MockBackend(self.pki, self.folder))
+
+    def revocation(self):
+        """A TBL entry for a new vehicle."""
+        return self.pki.tbl_entry(self.pki.enrol_vehicle(20), self.pki.window)
 
     def tap(self):
         tap = Tap(self.folder / "air")

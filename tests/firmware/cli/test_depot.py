@@ -1,0 +1,125 @@
+"""`tvss enrol` and `tvss tokens`, by files and over the network."""
+
+import textwrap
+import time
+
+import pytest
+
+from support.bench import DAY
+from support.faults import after_each_crash, contents
+from support.mock_backend import CODE, credential_for, grant_for
+from tvss.cli.main import main
+from tvss.errors import Reason
+from tvss.pki.setup import armour, unarmour
+from tvss.wire import cbor
+
+AS_CARRIED = {
+    "plain": lambda text: text.encode(),
+    "from Notepad": lambda text: (text + "\r\n").encode("utf-8-sig"),
+    "from PowerShell": lambda text: (text + "\r\n").encode("utf-16"),
+    "folded by mail": lambda text: ("\r\n  " + "\r\n".join(textwrap.wrap(text, 72))).encode(),
+}
+
+
+class Depot:
+    def __init__(self, real, capsys):
+        self.pki, self._capsys = real.pki, capsys
+        self.config, self.state, self.file = (
+            real.folder / name for name in ("box.conf", "box", "carried.txt")
+        )
+        self.config.write_text(
+            "config main\n option role obu\n option state_dir box\n option control_socket s\n"
+        )
+
+    def run(self, *words, status=0):
+        assert main([*map(str, words), "--config", str(self.config)]) == status
+        (line,) = self._capsys.readouterr()[status].splitlines()
+        return line
+
+    def credential(self):
+        return credential_for(self.pki, self.run("enrol", "request")).text()
+
+    def grant(self, windows=10, refusal=None):
+        sealed = unarmour("token-request", self.run("tokens", "request", "--windows", windows))
+        return armour("grant", cbor.encode({"parts": grant_for(self.pki, sealed, refusal)}))
+
+    def install(self, command, text, saved_as="plain", status=0):
+        self.file.write_bytes(AS_CARRIED[saved_as](text))
+        return self.run(command, "install", self.file, status=status)
+
+
+@pytest.fixture
+def depot(real, capsys):
+    return Depot(real, capsys)
+
+
+@pytest.fixture
+def enrolled(depot):
+    depot.install("enrol", depot.credential())
+    return depot
+
+
+@pytest.mark.parametrize("saved_as", AS_CARRIED)
+def test_a_credential_and_a_grant_install_however_they_were_carried(depot, saved_as):
+    assert depot.install("enrol", depot.credential(), saved_as).startswith("enrolled as obu 0, until 20")
+    assert depot.install("tokens", depot.grant(), saved_as).startswith("10 new tokens, the last good until")
+    assert {name.partition("/")[0] for name in contents(depot.state)} == {"identity", "tokens"}
+
+
+def test_a_cut_or_mistaken_file_is_named_and_the_right_one_still_installs(enrolled):
+    earlier, texts = enrolled.grant(), {"enrol": enrolled.credential(), "tokens": enrolled.grant()}
+    before = contents(enrolled.state)
+    for command, other in (("enrol", "tokens"), ("tokens", "enrol")):
+        for bad in ("", texts[command][:-40], texts[other]):
+            assert "carried.txt is not a whole 'tvss-" in enrolled.install(command, bad, status=1)
+        assert "there is no file" in enrolled.run(command, "install", enrolled.state / "none", status=1)
+    assert "does not answer this box's latest request" in enrolled.install("tokens", earlier, status=1)
+    assert contents(enrolled.state) == before
+    assert enrolled.install("tokens", texts["tokens"]).startswith("10 new")
+    assert "waiting for no grant" in enrolled.install("tokens", texts["tokens"], status=1)
+
+
+def test_a_crash_at_any_step_of_installing_a_grant_is_mended_by_installing_again(enrolled):
+    grant = enrolled.grant(100)
+    enrolled.file.write_text(grant)
+    for _ in after_each_crash(enrolled.state, lambda: enrolled.run("tokens", "install", enrolled.file)):
+        enrolled.install("tokens", grant)
+        assert enrolled.install("tokens", enrolled.grant(100)).startswith("0 new tokens")
+        enrolled.file.write_text(grant)
+
+
+def test_the_cas_refusal_comes_with_its_cure(enrolled):
+    line = enrolled.install("tokens", enrolled.grant(refusal=Reason.EC_BLACKLISTED), status=1)
+    assert line.endswith("(ec_blacklisted): ask its operator to enrol this box again")
+
+
+@pytest.mark.parametrize("error", [-50 * 365 * DAY, 400 * DAY, 2**32])
+def test_a_wrong_clock_is_named_before_a_request_is_carried_anywhere(enrolled, monkeypatch, error):
+    monkeypatch.setattr(time, "time", lambda: enrolled.pki.now + error)
+    assert "clock" in enrolled.run("tokens", "request", status=1)
+
+
+def test_enrolment_and_tokens_over_the_network(real, depot):
+    ca = real.backend()
+    online = ("online", "--ca", ca.url, "--pin", ca.pin)
+    assert "run `tvss enrol`" in depot.run("tokens", *online, status=1)
+    assert depot.run("enrol", *online, "--code", "guess", status=1).endswith("401: no such code")
+    assert depot.run("enrol", *online, "--code", f" {CODE}\n").startswith("enrolled as obu")
+    assert depot.run("tokens", *online, "--windows", 25).startswith("25 new tokens")
+
+
+def test_a_code_is_not_spent_when_the_credential_could_not_be_installed(real, depot):
+    ca, obu = real.backend(), real.obu().start()
+    depot.config, online = obu.config, ("online", "--ca", ca.url, "--pin", ca.pin, "--code", CODE)
+    assert "stop it, install the credential" in depot.run("enrol", *online, status=1)
+    obu.stop()
+    (real.folder / "obu" / "identity").write_bytes(b"")
+    assert "identity is damaged" in depot.run("enrol", *online, status=1)
+    assert ca.calls == []
+
+
+def test_a_running_daemon_takes_up_installed_tokens_at_once(real, depot):
+    obu = real.obu(wallet=real.pki.enrol_vehicle(0)).start()
+    depot.config = obu.config
+    depot.install("tokens", depot.grant())
+    assert obu.client.status()["tokens"] == 10
