@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fcntl
+import os
 import socket
 import struct
 import time
@@ -75,7 +76,8 @@ def _read_identity(settings: Settings) -> RsuIdentity | ObuIdentity | Finding:
     try:
         identity = find_identity(state_dir)
     except TvssError as error:
-        return _with_its_cure("certificate", str(error), "run this as root")
+        readable = os.access(identity_path(state_dir), os.R_OK)
+        return _with_its_cure("certificate", str(error), "check the file" if readable else "run this as root")
     if identity is None:
         return Finding(
             "certificate", f"not enrolled: there is no {identity_path(state_dir)}", "run `tvss enrol`"

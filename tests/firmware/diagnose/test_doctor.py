@@ -1,17 +1,21 @@
 import json
+import os
 import socket
 import threading
 import time
 from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from support.air import Air
 from support.bench import DAY
-from tvss.bench_pki import VALIDITY, BenchPki
+from tvss.bench_pki import BENCH_PLACE, VALIDITY, BenchPki
 from tvss.cli.main import main
 from tvss.diagnose import probes
+from tvss.obu.machine import Obu
 from tvss.radio import sysfs
 from tvss.system.bench_boxes import write_obu
 
@@ -107,6 +111,32 @@ def test_running_boxes_pass_and_a_stopped_one_lacks_only_its_daemon(real, doctor
     for box in (rsu, obu):
         box.stop()
         assert stopped(box.config) == {}
+
+
+def test_a_vehicle_that_finds_its_own_pc_listed_is_told(real, doctor):
+    wallet = real.pki.enrol_vehicle(100)
+    rsu, obu = real.pki.rsu(), Obu(wallet)
+    obu.set_position(BENCH_PLACE)
+    Air(rsu, obu, now=time.time()).run(1)
+    real.rsu(pcrl=real.pki.pcrl(pseudonyms=wallet.pseudonyms.values())).start()
+    box = real.obu(wallet=wallet).start()
+    box.wait_until("the list", lambda status: status["ready"] and status["pcrl"]["entries"])
+    assert "on the revocation list" in doctor(box.config)["pseudonym"]
+
+
+def test_an_rsu_that_has_never_reached_its_backend_is_told_once_and_has_a_stale_tbl(real, doctor):
+    closed = real.enter_context(socket.socket())
+    closed.bind(("127.0.0.1", 0))
+    url = f"https://127.0.0.1:{closed.getsockname()[1]}"
+    rsu = real.rsu(extra=f"config rsu\noption backend_url {url}\noption backend_pin {'0' * 64}\n").start()
+    rsu.wait_until("the fault", lambda status: status["problems"])
+    assert list(doctor(rsu.config)) == ["backend", "tbl"]
+
+
+@pytest.mark.parametrize(("flag", "blocks", "fault"), [(os.ST_RDONLY, 999, "read-only"), (0, 9, "free some")])
+def test_a_disk_that_cannot_be_written_is_named(stopped, tmp_path, monkeypatch, flag, blocks, fault):
+    monkeypatch.setattr(os, "statvfs", lambda _: SimpleNamespace(f_flag=flag, f_bavail=blocks, f_frsize=4096))
+    assert fault in stopped(vehicle(tmp_path))["storage"]
 
 
 def test_a_problem_that_only_the_daemon_knows_is_passed_on(real, doctor):

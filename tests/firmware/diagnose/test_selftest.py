@@ -70,6 +70,12 @@ def test_links_that_do_not_hear_each_other_are_named(selftest, monkeypatch):
     assert "elsewhere heard none of the" in result["faults"][0]
 
 
+def test_no_radio_is_taken_from_a_running_daemon(real, capsys):
+    rsu = real.rsu().start()
+    assert main(["selftest", "phy0", "phy1", "--keep-regulatory", "--config", str(rsu.config)]) == 1
+    assert "run `service tvss-rsu stop` first" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("words", "fault"),
     [
