@@ -1,0 +1,26 @@
+"""await_status.py CONFIG CONDITION ...: for each pair in turn, waits until the condition holds of that
+daemon's status, and prints the status as a line of JSON. A condition is Python, over the status's
+fields and `box`, the client.
+"""
+
+import json
+import sys
+import time
+
+from tvss.client import Client, NoDaemonError
+
+PATIENCE = 120
+
+for config, condition in zip(sys.argv[1::2], sys.argv[2::2]):
+    box, deadline = Client.from_config(config, PATIENCE), time.monotonic() + PATIENCE
+    while True:
+        try:
+            status = box.status()
+            if eval(condition, {**status, "box": box}):
+                break
+        except NoDaemonError as error:
+            status = str(error)
+        if time.monotonic() > deadline:
+            sys.exit(f"never true of {config}: {condition}\n{status}")
+        time.sleep(0.2)
+    print(json.dumps(status))
