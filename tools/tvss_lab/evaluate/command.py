@@ -78,6 +78,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _evaluate(plan: Plan) -> dict[str, Any]:
     began, load = time.monotonic(), os.getloadavg()[0]
+    if load > len(os.sched_getaffinity(0)):
+        print(f"The load average is {load:.0f}: expect a slow run, and passes that lag.", file=sys.stderr)
     layout = "{desc:10}{percentage:3.0f}% |{bar}| {elapsed}"
     pace = 0.1 if sys.stderr.isatty() else 30
     bar = tqdm(total=plan.steps, bar_format=layout, mininterval=pace, maxinterval=60)
