@@ -1,0 +1,121 @@
+"""For tests of the whole system: real boxes on local links, with a real CA and backend."""
+
+import select
+import sqlite3
+import threading
+import time
+from contextlib import closing, contextmanager
+
+import pytest
+
+from support.bench import Tap
+from tvss.errors import Refused
+from tvss.pki.redemption import Redemption
+from tvss.system.identity import load_identity
+from tvss.wire.frames import open_frame
+from tvss_lab.boxes import PATIENCE, wait_for
+from tvss_lab.fleet import Fleet, Place, state_of
+from tvss_lab.links import LocalLinks
+
+EVANSTON = Place("Evanston", 42.05, -87.69)
+MIAMI = Place("Miami", 25.76, -80.19)
+STOCK = 16
+
+
+def new_fleet(directory, *ca_options):
+    """Its window is one that has just begun, so no test meets an edge."""
+    window = min(range(1200, 1800), key=lambda seconds: int(time.time()) % seconds)
+    return Fleet(directory, LocalLinks(directory / "air"), window, ca_options)
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    with new_fleet(tmp_path) as fleet:
+        yield fleet
+
+
+def vehicles(fleet, **places):
+    return fleet.add_vehicles(places, token_stock=STOCK)
+
+
+def rsus(fleet, **places):
+    return fleet.add_rsus(places, beacon_interval=100)
+
+
+def identity(box):
+    return load_identity(str(state_of(box)))
+
+
+def pseudonym(vehicle):
+    """Its PC, once it has those for the two windows ahead as well."""
+    return vehicle.wait_until("its PCs", lambda s: s["pseudonym"] and s["pseudonyms_ahead"] >= 2)["pseudonym"]
+
+
+def drops(box, reason):
+    box.wait_until(reason, lambda status: status["drops"].get(reason))
+
+
+def lists(box, pcs):
+    box.wait_until(f"{pcs} listed PCs", lambda status: status["pcrl"]["entries"] == pcs)
+
+
+def blacklists(rsu, entries):
+    rsu.wait_until(f"{entries} on its TBL", lambda status: status["tbl"]["entries"] == entries)
+
+
+def uploaded(*boxes):
+    """The backend has looked for clones in a batch before it answers."""
+    for rsu in boxes:
+        rsu.wait_until("its upload", lambda status: not status["spool"]["bytes"])
+
+
+def verdict(signer, verifier):
+    try:
+        verifier.client.verify(signer.client.sign(b"hello"))
+    except Refused as refusal:
+        return refusal.reason.value
+    return "accepted"
+
+
+def rows(server, query):
+    with closing(sqlite3.connect(server.directory / "database.sqlite", timeout=PATIENCE)) as database:
+        return database.execute(query).fetchall()
+
+
+def redemptions(fleet):
+    return [Redemption.parse(record) for (record,) in rows(fleet.backend, "SELECT record FROM redemptions")]
+
+
+def revoked(fleet):
+    return {row["name"] for row in fleet.ca.run("list", "vehicles", "--revoked")["vehicles"]}
+
+
+def open_reports(fleet, count):
+    wait_for(
+        "the reports", lambda: len(rows(fleet.backend, "SELECT 1 FROM reports WHERE state = 'open'")) == count
+    )
+    return fleet.backend.run("reports", "list")["reports"]
+
+
+@contextmanager
+def relay(fleet, here, there, passes=lambda kind: True):
+    """Joins the air of two places, for the kinds of frame that `passes` lets through."""
+    taps = [Tap(fleet.links.folder(place.name)) for place in (here, there)]
+    stop = threading.Event()
+
+    def carry():
+        while not stop.is_set():
+            ready = select.select([tap.socket for tap in taps], [], [], 0.05)[0]
+            for source, sink in (taps, taps[::-1]):
+                if source.socket in ready and passes(open_frame(wsm := source.receive())[0]):
+                    sink.send(wsm)
+
+    thread = threading.Thread(target=carry)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+        for tap in taps:
+            tap.socket.close()
