@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import signal
 import time
 from contextlib import suppress
@@ -215,3 +216,16 @@ def test_a_second_key_for_a_token_is_refused_after_a_restart(real):
     clone.wallet.tokens = vehicle.wallet.tokens
     tap.drive(clone, lambda: clone.drops[Reason.TOKEN_REUSED])
     assert not clone.pseudonym(time.time())
+
+
+def test_a_vehicle_restored_from_an_old_backup_gets_the_same_pc_and_is_no_clone(real):
+    obu, state = real.obu(), real.folder / "obu"
+    backup = shutil.copytree(state, real.folder / "backup")
+    rsu = real.rsu().start()
+    held = obu.start().wait_until("PCs", lambda s: s["pseudonyms_ahead"] == 2)["pseudonym"]
+    obu.stop()
+    shutil.rmtree(state)
+    backup.rename(state)
+    assert obu.start().wait_until("PCs again", lambda s: s["pseudonyms_ahead"] == 2)["pseudonym"] == held
+    status = rsu.client.status()
+    assert (status["issued"], status["drops"].get("token_reused")) == (3, None)
