@@ -55,7 +55,7 @@ def soak(vehicles: int, days: int, seed: int) -> dict[str, Any]:
         for day in range(days):
             month.live_day(day, progress.update)
             by_day.append(growth.measure(month))
-    trends = {name: growth.trend(name, [sizes[name] for sizes in by_day]) for name in by_day[0]}
+    trends = growth.trends(by_day)
     return {
         "vehicles": vehicles,
         "rsus": RSUS,
@@ -93,5 +93,5 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         f"{result['vehicles']:,} vehicles passed {result['rsus']} RSUs {totals['passes']:,} times, for"
         f" {totals['pcs']:,} PCs and {totals['tokens']:,} tokens; {totals['revocations']} were revoked."
     )
-    verdict = "" if result["growing"] else " Nothing is growing."
+    verdict = "" if result["growing"] else " Nothing grows but caches within their limits."
     yield f"Simulated in {result['seconds']:.0f} s ({result['cpu_seconds']:.0f} s of CPU).{verdict}"

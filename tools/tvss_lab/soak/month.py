@@ -23,7 +23,7 @@ RSUS = 6  # along one road
 RSU_SPACING = 0.045  # degrees of latitude: 5 km
 SECONDS_BETWEEN_RSUS = 240
 DEPARTURES = ((6, 10), (15, 20))  # hours between which each of the day's trips begins
-REBOOTS = 0.02  # of trips; the other vehicles keep their memory, so that a leak adds up
+REBOOTS = 0.04  # of an unsteady vehicle's trips
 
 Job = tuple[float, Callable[[], object]]
 
@@ -58,6 +58,8 @@ class Month:
             folder = world.directory / "vehicles" / f"obu{n}"
             world.enrol(folder)
             self.vehicles.append(Vehicle(folder, self._bytes))
+        # Half are never restarted or revoked, so that a leak in them adds up.
+        self.steady, self._unsteady = self.vehicles[::2], self.vehicles[1::2]
 
     def live_day(self, day: int, on_hour: Callable[[], object]) -> None:
         """At noon one vehicle is revoked, and at night it is enrolled again, so the fleet keeps its size."""
@@ -69,7 +71,7 @@ class Month:
             route = self.rsus[first : first + 2]
             for earliest, latest in DEPARTURES:
                 leaves = self._draw.uniform(earliest, latest) * HOUR
-                if self._draw.random() < REBOOTS:
+                if self._draw.random() < REBOOTS and vehicle in self._unsteady:
                     jobs.append((leaves - 1, vehicle.boot))
                 for n, roadside in enumerate(route):
                     jobs.append((leaves + n * SECONDS_BETWEEN_RSUS, partial(self._pass, vehicle, roadside)))
@@ -101,7 +103,7 @@ class Month:
             raise TvssError(f"the CA has revoked {sorted(revoked)}, and should have revoked {sorted(guilty)}")
 
     def _revoke_one(self, day: int) -> None:
-        culprit, witness = self._draw.sample(self.vehicles, 2)
+        culprit, witness = self._draw.choice(self._unsteady), self._draw.choice(self.steady)
         (self._report if day % 2 else self._clone)(culprit, witness)
         self._revoked.append(culprit)
         self.totals["revocations"] += 1
