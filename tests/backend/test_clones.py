@@ -163,15 +163,14 @@ def test_a_retired_ca_key_frames_nobody_by_backdating(world):
     token, holder = true.claim.token, new_key()
     body = TOKEN_LAYOUT.pack(0, token.window, token.id, token.locator, holder.public)
     forged = Token.parse(world.ca.core.reload_keys()._key.signed(TOKEN_CONTEXT, body))
-    framing = true._replace(
-        claim=Claim.make(forged, holder, os.urandom(32), os.urandom(16), true.rsu, true.time)
-    )
+    claims = [Claim.make(forged, holder, os.urandom(32), bytes(16), true.rsu, true.time) for _ in range(2)]
+    framing = [true._replace(claim=claim) for claim in claims]
     world.now += 60
     world.ca.run("rollover", "--retire-in", 0)
     world.settle()
     rogue.renew()
-    framing.verify(rogue.anchor)
-    rogue.upload(true, framing)
+    framing[0].verify(rogue.anchor)
+    rogue.upload(true, *framing)
     world.settle()
     assert (world.revoked_names(), rogue.listed()) == (set(), set())
 

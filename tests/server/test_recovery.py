@@ -22,9 +22,14 @@ def test_a_restored_backend_gets_its_revocations_back_and_its_numbers_keep_risin
     revoke(world, "vehicle", early)
     revoke(world, "rsu", stolen)
     assert rsu.refuses(early)
+    before = rsu.sequence
     world.now += 1
     world.backend.restore(backup)
     rsu.poll()  # ahead of the backend, for now
+    assert rsu.sequence == before
+    world.settle()
+    rsu.poll()
+    assert rsu.sequence > before
     revoke(world, "vehicle", late)
     assert rsu.refuses(late)
     assert Rsu(world).refuses(early)

@@ -43,13 +43,14 @@ def examine(backend: Backend, slot: bytes) -> None:
 
 def _contradiction(redemptions: Sequence[Redemption]) -> tuple[str, Redemption, Redemption] | None:
     """A second key if there is one, since that needs no review."""
-    for other in redemptions[1:]:
-        if clone_evidence(redemptions[0], other) == "key":
-            return "key", redemptions[0], other
+    found = None
     for a, b in combinations(redemptions, 2):
-        if kind := clone_evidence(a, b):
+        kind = clone_evidence(a, b)
+        if kind == "key":
             return kind, a, b
-    return None
+        if kind and not found:
+            found = kind, a, b
+    return found
 
 
 def _surplus(stored: Sequence[Redemption], proven: Sequence[Redemption]) -> list[Redemption]:
