@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
-from statistics import median
 from typing import NamedTuple
 
 from tvss.bench_pki import BenchPki
@@ -49,7 +48,7 @@ def measure_rounds(
             figures["one_by_one_cpu_us_per_pc"], _ = load(f"single{number}", 0, in_flight=1)
             figures["verify_us"], figures["bare_verify_us"] = (1e6 * s for s in verify_and_bare(count))
             taken.append({**figures, **{name: take() for name, take in others.items()}})
-    medians = {name: median(figures[name] for figures in taken) for name in taken[0]}
+    medians = {name: sorted(figures[name] for figures in taken)[rounds // 2] for name in taken[0]}
     return {
         **medians,
         "rsu_over_floor": medians["rsu_cpu_us_per_pc"] / medians["floor_us_per_pc"],

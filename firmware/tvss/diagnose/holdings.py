@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import time
 
-from tvss.cli.status import duration, utc
 from tvss.diagnose.probes import Reference
 from tvss.errors import Reason, Refused, TvssError
 from tvss.obu.wallet import Wallet
@@ -15,6 +14,7 @@ from tvss.system.files import explain, load_document, numbered_files, numbered_p
 from tvss.system.identity import ObuIdentity, RsuIdentity, role_of
 from tvss.system.obu_store import ObuStore
 from tvss.system.settings import Settings
+from tvss.system.words import duration, utc
 
 EXPIRY_NOTICE = 30 * 86_400  # or a tenth of the certificate's life; an RSU renews with a third left
 TOKEN_NOTICE = 86_400  # or a quarter of `token_stock`

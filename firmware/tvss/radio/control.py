@@ -29,6 +29,7 @@ def up(settings: RadioSettings) -> RadioState:
     If it raises TvssError, then either nothing has changed or the interface is off the air.
     """
     _require(checks.check_settings(settings))
+    settings = settings._replace(phy=sysfs.phy_at(settings.phy))
     numbers = sysfs.phy_numbers()
     if settings.phy not in numbers:
         raise TvssError(str(checks.missing_phy(settings.phy, list(numbers))))
@@ -78,6 +79,7 @@ def diagnose(settings: RadioSettings) -> list[Finding]:
     faults = list(checks.check_settings(settings))
     if faults:
         return faults
+    settings = settings._replace(phy=sysfs.phy_at(settings.phy))
     numbers = sysfs.phy_numbers()
     if settings.phy not in numbers:
         return [checks.missing_phy(settings.phy, list(numbers))]

@@ -30,6 +30,12 @@ def phy_numbers() -> dict[str, int]:
     return {name: int(_read(f"{_PHYS}/{name}/index")) for name in names}
 
 
+def phy_at(name: str) -> str:
+    """The radio at a bus address, which unlike its name outlives a reload of the driver. Else `name`."""
+    addresses = {os.path.basename(os.path.realpath(f"{_PHYS}/{phy}/device")): phy for phy in phy_numbers()}
+    return addresses.get(name, name)
+
+
 def driver(phy: str) -> str:
     link = f"{_PHYS}/{phy}/device/driver"
     return os.path.basename(os.readlink(link)) if os.path.islink(link) else "an unknown driver"

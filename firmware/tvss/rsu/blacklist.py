@@ -33,7 +33,11 @@ class Blacklist:
         self._waiting: dict[int, list[bytes]] = {}
 
     def __len__(self) -> int:
-        return sum(len(piece) for pieces in self._waiting.values() for piece in pieces) // _PAIR.size
+        """The vehicles that are revoked in the first window, indexed or not."""
+        first = self.first_window
+        behind = (pieces for window, pieces in self._waiting.items() if first is None or window <= first)
+        indexed = sum(map(len, self._indexes.get(first or 0, ()))) // _PRINT_SIZE
+        return indexed + sum(len(piece) for pieces in behind for piece in pieces) // _PAIR.size
 
     def add(self, entries: bytes) -> None:
         """Takes packed TBL entries. A few fresh ones take effect at once; the rest wait for `work`."""

@@ -92,7 +92,7 @@ def test_an_entry_leaves_after_its_last_window():
         blacklist.move_to(window)
         finish(blacklist)
         assert blacklist.lists(window, id_after(pair, window - NOW)) == (window <= NOW + 3)
-    assert len(blacklist) == 0
+        assert len(blacklist) == (window <= NOW + 3)
 
 
 def test_an_entry_that_is_long_over_costs_one_slice():

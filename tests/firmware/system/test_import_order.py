@@ -39,7 +39,7 @@ def imports():
 def test_imports_point_one_way():
     own = {(part, name[1]) for part, name in imports() if name[0] == "tvss" and name[1:] > ("__version__",)}
     upward = {(part, used) for part, used in own if used != part and RANK[used] >= RANK[part]}
-    assert upward <= {("diagnose", "cli")}  # for two helpers that it could take from system.words
+    assert upward == set()
 
 
 def test_the_firmware_imports_no_tool_and_pyroute2_only_for_the_radio():
