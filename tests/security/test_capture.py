@@ -149,6 +149,25 @@ def test_a_programs_steady_beat_does_not_carry_over_unless_the_delay_is_off():
     assert linked(ObuOptions(send_jitter=0)) == 40
 
 
+def test_a_message_that_waits_across_the_change_leaves_on_the_new_beat():
+    assert all(keeps_the_beat(new[0], new[-1]) for _, new in send_times(ObuOptions(), 40))
+
+
+def test_a_clocks_small_error_does_not_carry_over_unless_the_mask_is_off():
+    def linked(options):
+        pki, count = bench(), 0
+        for _ in range(40):
+            vehicle = pki.obu(options=options, tokens=3)
+            assert Air(pki.rsu(), vehicle).run(1, lambda vehicle=vehicle: len(vehicle.wallet.pseudonyms) == 3)
+            times = [pki.anchor.start_of(pki.window + ahead) + 5 for ahead in (1, 2)]
+            old, new = (vehicle.verify(vehicle.sign(b"", now + 0.037), now).time - now for now in times)
+            count += abs(old - new) < 0.0015
+        return count
+
+    assert linked(ObuOptions()) <= 5  # chance gives 1.2
+    assert linked(ObuOptions(send_jitter=0)) == 40
+
+
 def keys_and_nonces_used_twice(monkeypatch):
     encrypt, uses = sealing.crypto_aead_chacha20poly1305_ietf_encrypt, []
 

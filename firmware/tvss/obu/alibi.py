@@ -5,7 +5,11 @@ With a true clock and position this never objects. It is there for the day that 
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from tvss.obu.tuning import RSUS_PER_TOKEN
+from tvss.pki.anchor import Anchor
+from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.region import Position, too_far_apart
 
 
@@ -13,6 +17,17 @@ class Alibi:
     def __init__(self) -> None:
         # Window, then an RSU's position: the first and the last time signed for.
         self._signed: dict[int, dict[Position, tuple[int, int]]] = {}
+
+    @property
+    def windows(self) -> Iterable[int]:
+        return self._signed
+
+    def recall(self, pseudonym: Pseudonym, anchor: Anchor) -> None:
+        """After a restart, a PC still tells where its token was spent, and in which window."""
+        if pseudonym.window not in self._signed:
+            issued = pseudonym.window - pseudonym.reach + 1
+            for time in (anchor.start_of(issued), anchor.start_of(issued + 1)):
+                self.note(pseudonym.window, pseudonym.issuer.position, time)
 
     def allows(self, window: int, position: Position, time: int) -> bool:
         signed = self._signed.get(window, {})

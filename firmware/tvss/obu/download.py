@@ -40,6 +40,9 @@ class Downloads:
     def forget(self, contact: Contact) -> None:
         self._query_at.pop(contact.rsu.number, None)
 
+    def fetch_again(self) -> None:
+        self._merged.clear()
+
     def poll(self, now: float) -> list[bytes]:
         frames = []
         for number, contact in self._contacts.live.items():

@@ -2,9 +2,6 @@
 
 It is silent until it hears a beacon that is authentic, fresh and near. Each such RSU is a contact, and
 four activities run over the contacts: PCs, lists, tokens and reports. Each has a `poll` and a `due`.
-
-Erasing follows proven time, not the clock. Time is proven when a beacon agrees with the clock, and from
-there on by passing in small steps. So a clock that jumps ahead erases nothing, and nor can a beacon.
 """
 
 from __future__ import annotations
@@ -21,6 +18,7 @@ from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.dice import Dice
 from tvss.obu.download import Downloads
 from tvss.obu.outbox import Outbox
+from tvss.obu.proven_time import ProvenTime
 from tvss.obu.reports import Reports
 from tvss.obu.requester import Requester
 from tvss.obu.tokengen import TopUp
@@ -49,8 +47,9 @@ class Obu(Station):
         self.wallet = wallet
         self._position: Position | None = None
         self._last_position: Position | None = None
-        self._proven_time = float(self.anchor.start_of(wallet.ratchet.window))
-        self._proven_at = self._polled_at = self._due = -inf
+        self._proven_time = ProvenTime(self.anchor.start_of(wallet.ratchet.window))
+        self._proven_window: int | None = None
+        self._polled_at = self._due = -inf
         self._key_limit = RateLimit(tuning.KEY_QUERIES_PER_SECOND, 1)
         self._key_frames: list[bytes] = []
 
@@ -120,7 +119,8 @@ class Obu(Station):
         return self.usable_pseudonym(self.anchor.window(now))
 
     def sign(self, payload: bytes, now: float, context: bytes = MESSAGE_CONTEXT) -> bytes:
-        return sign_message(*self._current(now), payload, now, context)
+        key, pseudonym = self._current(now)
+        return sign_message(key, pseudonym, payload, self._outbox.date(key, now), context)
 
     def send(self, payload: bytes, now: float) -> None:
         """Queues a payload, to be signed and broadcast."""
@@ -174,15 +174,18 @@ class Obu(Station):
         return self.wallet.signing_key(pseudonym), pseudonym
 
     def _erase_the_past(self, now: float) -> None:
-        if 0 < now - self._proven_at <= 2 * tuning.TICK:
-            self._proven_time += now - self._proven_at
-        self._proven_at = now
-        self._proven_time = min(self._proven_time, now)
-        window = self.anchor.window(self._proven_time - self.anchor.edge_skew)
-        if window > self.wallet.ratchet.window:
-            self.wallet.erase_before(window)
-            self._requester.alibi.forget_before(window)
-            self.verifier.revocations.expire(self.anchor, self._proven_time)
+        proven = self._proven_time.at(now)
+        window, alibi = self.anchor.window(proven - self.anchor.edge_skew), self._requester.alibi
+        if window == self._proven_window:
+            return
+        self._proven_window = window
+        self.verifier.revocations.expire(self.anchor, proven)
+        # Only a key that has been used is worth erasing. Going no further limits the harm when the clock
+        # and the beacon are wrong together.
+        used = [held for held in (*self.wallet.pseudonyms, *alibi.windows) if held < window]
+        if used:
+            self.wallet.erase_before(max(used) + 1)
+            alibi.forget_before(window)
             self._events.append(IdentityChanged())
 
     def _end(self, contact: Contact) -> None:
@@ -199,7 +202,7 @@ class Obu(Station):
             raise
         if contact.beacon.ca_generation > self.anchor.newest.generation:
             self._ask_for_ca_key(now)
-        self._proven_time = self._proven_at = now
+        self._proven_time.confirm(now)
         self._requester.on_beacon(contact, now)
         # Most beacons repeat the last one, and then only a retry can have come nearer.
         news = body is contact.body or now - self._polled_at > tuning.REPLAN
@@ -263,4 +266,5 @@ class Obu(Station):
     def _restart_timers(self) -> None:
         for contact in self._contacts.take_ended(self._now, None):
             self._end(contact)
+        self._downloads.fetch_again()  # entries may have expired by a time that never was
         self._due = -inf

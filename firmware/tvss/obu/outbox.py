@@ -1,7 +1,7 @@
-"""Messages waiting to be broadcast.
+"""Messages waiting to be broadcast, and the timing that would otherwise link their pseudonyms.
 
-A program that sends ten times a second keeps its beat across a change of pseudonym, and the beat would
-link the two. So each pseudonym delays all its messages by a secret amount of its own.
+A program that sends ten times a second keeps its beat across a change of pseudonym, and a clock keeps its
+error. So each pseudonym sends only on a beat of its own, and dates its messages early by a secret amount.
 """
 
 from __future__ import annotations
@@ -16,14 +16,15 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import SigningKey, digest, label
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD
 
-_DELAY = label("send delay")
+_BEAT = label("send beat")
+_CLOCK = label("clock mask")
 
 
 class Outbox:
-    def __init__(self, anchor: Anchor, current_key: Callable[[float], SigningKey], max_delay: float) -> None:
+    def __init__(self, anchor: Anchor, current_key: Callable[[float], SigningKey], period: float) -> None:
         self._anchor = anchor
         self._current_key = current_key
-        self._max_delay = max_delay
+        self._period = period
         self._queue: deque[tuple[float, bytes]] = deque()
         self.due = inf
 
@@ -36,22 +37,30 @@ class Outbox:
         self._queue.append((now, payload))
 
     def take_due(self, now: float) -> list[bytes]:
-        """Payloads to sign and send now. With no PC they all fall due, to be counted as dropped."""
+        """Payloads to sign and send now."""
         payloads: list[bytes] = []
         self.due = inf
-        delay = self._delay(now) if self._queue else 0.0
         while self._queue:
             # One left over from the last window must not leave on the last pseudonym's beat.
-            queued_at = max(self._queue[0][0], self._anchor.start_of(self._anchor.window(now)))
-            if queued_at <= now < queued_at + delay:
-                self.due = queued_at + delay
+            queued_at = max(self._queue[0][0], self._window_start(now))
+            if queued_at <= now < (due := self._next_beat(queued_at, now)):
+                self.due = due
                 break
             payloads.append(self._queue.popleft()[1])
         return payloads
 
-    def _delay(self, now: float) -> float:
+    def date(self, key: SigningKey, now: float) -> float:
+        return max(self._window_start(now), now - self._secret_part(_CLOCK, key))
+
+    def _next_beat(self, after: float, now: float) -> float:
         try:
-            seed = self._current_key(now).seed
-        except Refused:
-            return 0.0
-        return self._max_delay * int.from_bytes(digest(_DELAY, seed)[:4], "big") / (1 << 32)
+            phase = self._secret_part(_BEAT, self._current_key(now))
+        except Refused:  # with no PC it falls due at once, to be counted as dropped
+            return after
+        return after + (phase - after % self._period) % self._period if self._period else after
+
+    def _secret_part(self, context: bytes, key: SigningKey) -> float:
+        return self._period * int.from_bytes(digest(context, key.seed)[:4], "big") / (1 << 32)
+
+    def _window_start(self, now: float) -> int:
+        return self._anchor.start_of(self._anchor.window(now))

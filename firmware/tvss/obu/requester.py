@@ -118,6 +118,8 @@ class Requester:
         ]
         if not lacking and ahead:
             self.prefetch = 0
+        for window in wallet.pseudonyms.keys() & lacking:
+            self.alibi.recall(wallet.pseudonyms[window], wallet.anchor)
         if attempt.paused_until:
             attempt.paused_until = {window: at for window, at in attempt.paused_until.items() if at > now}
         return [

@@ -260,7 +260,7 @@ class Rsu(Station):
         sealing_key, _ = self._beaconing.opener(fragment.hint)
         if not self.can_record:
             raise Refused(Reason.NOT_ISSUING)
-        question = self._reports.assemble(fragment, now)
+        question = self._reports.assemble(fragment)
         if question is None:
             return
         ticket = self._answers.admit(question, now)

@@ -8,7 +8,7 @@ from tvss.errors import Reason, Refused
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
-from tvss.pki.pseudonym import PC_ID_SIZE, sign_pc
+from tvss.pki.pseudonym import sign_pc
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.sealing import SealingKey
 from tvss.pki.status_codes import OK, code_of
@@ -54,7 +54,8 @@ class Issuer:
         self._anchor = anchor
         self._key = key
         self._random_bytes = random_bytes
-        # Window, then token id: the PC's id, its reach, and _REPORTED once a second key has been recorded.
+        # Window, then token id: the PC's id and key, its reach, and _REPORTED once a second key is recorded.
+        # The id alone would not do: at 80 bits, a vehicle could find two keys that share one.
         self._served: dict[int, dict[bytes, bytes]] = {}
 
     def examine(self, request: Request, terms: Terms) -> Outcome:
@@ -82,7 +83,7 @@ class Issuer:
         claim = redemption.claim
         if redemption.reach:
             served = self._served.setdefault(claim.token.window, {})
-            served.setdefault(claim.token.id, claim.pc_id + bytes([redemption.reach]))
+            served.setdefault(claim.token.id, claim.pc_id + claim.public + bytes([redemption.reach]))
 
     def forget_before(self, window: int) -> None:
         self._served = {held: served for held, served in self._served.items() if held >= window}
@@ -112,14 +113,15 @@ class Issuer:
         """Each token leaves at most two records, so one vehicle cannot fill the spool."""
         token = claim.token
         served = self._served.setdefault(token.window, {})
-        ours = claim.pc_id + bytes([min(token.window - terms.first_window + 1, certificate.max_reach)])
+        pc = claim.pc_id + claim.public
+        ours = pc + bytes([min(token.window - terms.first_window + 1, certificate.max_reach)])
         first = served.setdefault(token.id, ours)  # one atomic step, whichever thread comes first
-        if first[:PC_ID_SIZE] != claim.pc_id:
-            if not first.endswith(_REPORTED, PC_ID_SIZE + 1):
+        if not first.startswith(pc):
+            if len(first) == len(ours):
                 served[token.id] = first + _REPORTED
                 outcome.redemptions.append(Redemption(time, 0, certificate, claim))
             raise Refused(Reason.TOKEN_REUSED)
-        reach = first[PC_ID_SIZE]
+        reach = first[len(pc)]
         if first is ours:
             outcome.redemptions.append(Redemption(time, reach, certificate, claim))
             outcome.issued += 1

@@ -2,6 +2,7 @@ import pytest
 
 from support.air import START, Air, T, bench
 from tvss.events import IdentityChanged
+from tvss.pki.pcrl import Pcrl
 
 YEAR = 365 * 86_400
 
@@ -35,11 +36,36 @@ def test_each_window_is_erased_as_it_passes_with_no_rsu_in_sight(served):
     assert len(air.events_of(IdentityChanged)) == 2
 
 
-def test_after_a_night_switched_off_the_first_beacon_erases_what_has_passed(served):
-    pki, _, obu, air = served
+def test_after_a_night_switched_off_the_first_beacon_erases_the_last_trips_keys(served):
+    pki, rsu, obu, air = served
     air.now += 10 * T
     air.run(0.1)
-    assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 10
+    assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 3
+    air.stations.remove(rsu)
+    air.run(T)
+    assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 11
+
+
+def test_a_clock_and_a_beacon_that_are_months_ahead_together_cost_only_the_pcs_in_hand(served):
+    pki, _, obu, air = served
+    air.offsets[obu] = YEAR / 2
+    air.stations[0] = wrong = pki.rsu()
+    air.offsets[wrong] = YEAR / 2
+    air.run(5)
+    assert obu.rsus_in_range == 1
+    assert holdings(obu)[:2] == (pki.window + 3, list(range(pki.window + 3, pki.window + 16)))
+    air.offsets, air.now, air.stations[0] = {}, air.now + 3 * T, pki.rsu()
+    air.stations[0].install_pcrl(pki.pcrl(5, filler_window=pki.window + 3), air.now)
+    air.run(0.2)
+    assert obu.pseudonym(air.now)
+    assert obu.status(air.now)["pcrl"]["entries"] == 5
+
+
+def test_old_lists_cannot_crowd_out_a_live_entry_just_after_a_start(served):
+    pki, _, obu, _ = served
+    for age in range(1, 300):
+        obu.verifier.revocations.merge(Pcrl(0, {pki.window - age: [bytes(10)]}, {}))
+    assert obu.status(START)["pcrl"]["entries"] == 30
 
 
 @pytest.mark.parametrize("error", [-START + 10, -1024 * 7 * 86_400, 5 * T, 3 * YEAR])

@@ -4,7 +4,7 @@ from support.air import START, Air, T, bench, body_of, flip, north
 from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.events import ContactEnded, Recorded
-from tvss.obu.machine import ObuOptions
+from tvss.obu.machine import Obu, ObuOptions
 from tvss.pki.redemption import Redemption, clone_evidence
 from tvss.rsu.machine import RsuOptions
 from tvss.wire.frames import Kind, open_frame
@@ -108,10 +108,12 @@ def test_a_pc_whose_area_has_been_left_is_replaced(pki):
     assert obu.pseudonym(air.now).issuer.number == 2
 
 
-def test_a_position_that_jumps_does_not_make_a_vehicle_convict_itself(pki):
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_position_that_jumps_does_not_make_a_vehicle_convict_itself(pki, restarted):
     obu, far = pki.obu(), pki.rsu(north(500_000))
     air = Air(pki.rsu(), obu)
     air.run(1)
+    obu = Obu(obu.wallet) if restarted else obu
     obu.set_position(north(500_000))
     air.stations = [obu, far]
     air.run(2)

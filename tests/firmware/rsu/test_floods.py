@@ -101,3 +101,15 @@ def test_forged_beacons_cannot_keep_a_vehicle_from_a_true_rsu(pki):
         air.inject(flip(beacon, index))
     assert air.run(0.03, until=lambda: obu.pseudonym(air.now))
     assert obu.rsus_in_range == 1
+
+
+@pytest.mark.parametrize("size", [0, 700])
+def test_junk_reports_do_not_hold_a_true_one_back(pki, size):
+    road, obu, source = Spender(pki.rsu(), START), pki.obu(), random.Random(1)
+    air, hint = Air(road.rsu, obu), key_hint(road.beacon.sealing_key)
+    for count in range(200):
+        air.inject(ReportFragment(hint, source.randbytes(8), 0, 1, source.randbytes(size)).encode())
+        air.run(0.002)
+        if count == 190:
+            obu.report(obu.sign(b"x", air.now), "")
+    assert obu.reports.queue == []

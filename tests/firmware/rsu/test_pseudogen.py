@@ -231,3 +231,10 @@ def test_beacons_keep_their_interval(pki):
         times += [now] * len(of_kind(Kind.BEACON, rsu.frames_to_send(now)))
         now = rsu.next_timer() + 0.001  # a loop always wakes a little late
     assert times[-1] - times[0] == pytest.approx(1.0, abs=0.03)
+
+
+def test_two_keys_that_share_a_pc_id_are_still_two_keys(pki, wallet, road, monkeypatch):
+    monkeypatch.setattr("tvss.pki.redemption.pc_id", lambda *_: bytes(10))  # stands for a birthday search
+    claims = [road.claim(wallet, pki.window, public=stranger().public) for _ in range(2)]
+    assert [road.spend(claim) for claim in claims] == [["pc"], ["token_reused"]]
+    assert clone_evidence(*redemptions(road.rsu)) == "key"
