@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import errno
 import os
 import socket
 from abc import ABC, abstractmethod
@@ -71,7 +72,10 @@ class VethLinks(Links):
         try:
             _enter_namespace()
         except OSError as error:
-            raise NoNamespaceError(error.strerror) from None
+            at_limit = error.errno == errno.ENOSPC  # which has nothing to do with any disk
+            raise NoNamespaceError(
+                "the system allows no more of them" if at_limit else error.strerror
+            ) from None
         from pyroute2 import IPRoute, NetlinkError
 
         self._indexes: dict[str, int] = {}

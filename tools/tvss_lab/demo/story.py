@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from tvss.client import Message
 from tvss.errors import Reason, Refused, TvssError
 from tvss.pki.region import Position, distance
 from tvss.system.settings import ObuSettings
@@ -95,14 +96,12 @@ class Story:
         self._bob.wait_until("his PCs", _has_every_pc)
         lap = _stopwatch()
         _check(_verdict(self._bob, self._alice) is None, "Alice accepts Bob's message")
-        took, heard = lap(), self._alice.client.listen(timeout=1)
+        took = lap()
 
-        def broadcast() -> Any:
-            nonlocal heard
+        def broadcast() -> Message | None:
+            heard = self._alice.client.listen(timeout=2)
             self._bob.client.send(b"ice ahead")
-            message = next(heard, None)
-            heard = heard if message else self._alice.client.listen(timeout=1)
-            return message
+            return next(heard, None)
 
         self._lie = wait_for("Alice to hear Bob", broadcast)
         _check(self._lie.payload == b"ice ahead", "Alice hears what Bob sent")
