@@ -61,7 +61,7 @@ class Scene:
         Node(self._medium, rsu, self.rsu_processor, self._epoch)
 
     def add_vehicle(self, link: Link, await_batch: bool = True) -> Node:
-        haul, held = Haul(), set()
+        haul, held = Haul(), set[int]()
 
         def note(event: object) -> None:
             elapsed = self.clock.now - self.start

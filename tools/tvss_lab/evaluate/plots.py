@@ -147,7 +147,7 @@ def fit(results: Results) -> Figure:
     axes.set(xlabel="passes that succeed: field", ylabel="passes that succeed: emulated", aspect=1)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper left")
     return figure
 
 
@@ -162,13 +162,20 @@ def _by_speed(axes: Axes, rows: list[Row], systems: Sequence[str], title: str) -
         for retry, style in ((None, "o-"), ("paper", "o-"), ("eager", "--")):
             line = select(rows, system=system, retry=retry, source=EMULATED)
             speeds, values = [row["mph"] for row in line], [row["value"] for row in line]
-            axes.plot(speeds, values, style, color=colour, markersize=3.5, linewidth=1.4 if retry else 2.6)
+            width, layer = (1.4, 3) if retry else (3.2, 2)  # ours beneath, so that it hides no equal
+            axes.plot(speeds, values, style, color=colour, markersize=3.5, linewidth=width, zorder=layer)
             if retry != "eager":
                 low, high = [row["low"] for row in line], [row["high"] for row in line]
                 axes.fill_between(speeds, low, high, color=colour, alpha=0.13, linewidth=0)
         field = select(rows, system=system, source=FIELD)
         axes.plot(
-            [r["mph"] for r in field], [r["value"] for r in field], "D", color=colour, mfc="white", mew=1.5
+            [r["mph"] for r in field],
+            [r["value"] for r in field],
+            "D",
+            zorder=4,
+            color=colour,
+            mfc="white",
+            mew=1.5,
         )
     axes.set(title=title, xlabel="mph", xticks=paper.SPEEDS, ylim=(-0.03, 1.04))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -42,7 +42,8 @@ def interval(row: Row, unit: str) -> str:
         return ""
     if unit == "share":
         return f"{100 * row['low']:.0f} to {100 * row['high']:.0f}"
-    return f"{number(row['low'], unit)} to {number(row['high'], unit)}"
+    low, high = number(row["low"], unit), number(row["high"], unit)
+    return f"{low.removesuffix(' ' + high.split()[-1])} to {high}"
 
 
 def crowd_setup(row: Row) -> str:
