@@ -85,7 +85,7 @@ class BenchPki:
             window = self.window + count % 3 if filler_window is None else filler_window
             pcs.setdefault(window, []).append(self.random_bytes(PC_ID_SIZE))
         for pseudonym in pseudonyms:
-            pcs.setdefault(pseudonym.window, []).append(pseudonym.id)
+            pcs.setdefault(pseudonym.window, []).append(pseudonym.list_entry)
         return Pcrl(int(self.now), pcs, rsus or {}).sign(self.backend_key, self.backend)
 
     def tbl_entry(self, wallet: Wallet, window: int) -> bytes:

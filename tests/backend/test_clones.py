@@ -12,8 +12,8 @@ from support.servers import (
     WINDOW,
     Rsu,
     Vehicle,
+    entries_of,
     new_key,
-    pc_ids,
     sqlite_only,
 )
 from tvss.errors import Reason
@@ -43,8 +43,8 @@ def test_a_clone_is_listed_nearby_and_refused_everywhere(world, second_key):
     chicago.upload(*here, honest.spend(chicago))
     denver.upload(there)
     world.settle()
-    assert chicago.listed() == evanston.listed() == pc_ids(*here)
-    assert denver.listed() == pc_ids(there)
+    assert chicago.listed() == evanston.listed() == entries_of(*here)
+    assert denver.listed() == entries_of(there)
     assert miami.listed() == set()
     assert all(rsu.refuses(van, 5) and not rsu.refuses(honest) for rsu in (chicago, denver, miami))
     assert van.depot() is Reason.EC_BLACKLISTED
@@ -71,7 +71,7 @@ def test_a_refused_second_key_convicts_but_bought_no_pc_to_list(world):
     rsu.upload(served, van.spend(rsu, as_clone=True)._replace(reach=0))
     world.settle()
     assert rsu.refuses(van)
-    assert rsu.listed() == pc_ids(served)
+    assert rsu.listed() == entries_of(served)
 
 
 def test_a_clones_pcs_are_listed_while_the_ca_is_down_and_the_rest_follows(world):
@@ -79,7 +79,7 @@ def test_a_clones_pcs_are_listed_while_the_ca_is_down_and_the_rest_follows(world
     halves = van.spend(rsu), van.spend(rsu, as_clone=True)
     world.ca.app = None
     rsu.upload(*halves)
-    assert rsu.listed() == pc_ids(*halves)
+    assert rsu.listed() == entries_of(*halves)
     assert not rsu.refuses(van)
     world.now += 8 * DAY  # longer than records are kept
     world.settle()
@@ -99,7 +99,7 @@ def test_what_an_offline_rsu_sold_to_a_revoked_vehicle_is_listed_when_it_arrives
         world.settle()
         late = van.spend(rsu), van.spend(rsu, 16)
         rsu.upload(*late)
-        assert pc_ids(*late) <= rsu.listed()
+        assert entries_of(*late) <= rsu.listed()
 
 
 def test_a_distance_only_clone_can_be_held_for_review(world):
@@ -207,5 +207,5 @@ def test_no_honest_vehicle_is_ever_revoked_and_every_clone_is(world, seed):
     road[4].upload(bought[1])
     world.settle()
     assert world.revoked_names() == {clone.name}
-    assert road[2].listed() == pc_ids(*bought)
+    assert road[2].listed() == entries_of(*bought)
     assert set(faults(world)) == {rogue.number for rogue in rogues}

@@ -1,4 +1,4 @@
-from support.servers import DAY, DENVER, MIAMI, WINDOW, Rsu, Vehicle, pc_ids, sqlite_only, status_of
+from support.servers import DAY, DENVER, MIAMI, WINDOW, Rsu, Vehicle, entries_of, sqlite_only, status_of
 from tvss.wire import backhaul
 from tvss_backend import pcrl, tbl
 
@@ -8,7 +8,7 @@ def catch_clone(world, rsu, ahead=0):
     halves = van.spend(rsu, ahead), van.spend(rsu, ahead, as_clone=True)
     rsu.upload(*halves)
     world.settle()
-    return van, pc_ids(*halves)
+    return van, entries_of(*halves)
 
 
 def test_a_list_changes_only_with_its_content_or_its_signer(world):

@@ -2,8 +2,9 @@ import os
 
 import pytest
 
-from support.servers import DAY, WINDOW, Rsu, Vehicle, new_key, pc_ids, sqlite_only
+from support.servers import DAY, WINDOW, Rsu, Vehicle, entries_of, new_key, sqlite_only
 from tvss.errors import TvssError
+from tvss.pki.pseudonym import list_entry
 from tvss_backend import reports, retention, service
 
 
@@ -31,7 +32,7 @@ def test_a_report_waits_for_the_operator_and_one_decision_covers_several(world):
     world.backend.run("reports", "dismiss", third, "--reason", "it did brake")
     assert accept(world, first, second[:12]) == ["revoked", "revoked"]
     assert world.revoked_names() == {vans[0].name, vans[1].name}
-    assert rsu.listed() == pc_ids(*spent[:2])
+    assert rsu.listed() == entries_of(*spent[:2])
     assert world.backend.run("reports", "list")["reports"] == []
     with pytest.raises(TvssError, match="cannot be undone"):
         world.backend.run("reports", "dismiss", first, "--reason", "oops")
@@ -55,7 +56,7 @@ def test_a_pc_with_no_redemption_is_listed_and_its_vehicle_follows_when_that_arr
     rsu, van = Rsu(world), Vehicle(world)
     spent = van.spend(rsu)
     assert accept(world, report(world, rsu, van.sign(rsu, spent))) == ["waiting"]
-    assert (rsu.listed(), world.revoked_names()) == (pc_ids(spent), set())
+    assert (rsu.listed(), world.revoked_names()) == (entries_of(spent), set())
     assert world.backend.run("rsus", "--flagged")["rsus"][0]["last_fault"] == "pc_without_redemption"
     rsu.upload(spent)
     world.settle()
@@ -68,12 +69,14 @@ def test_a_pc_forged_under_an_honest_id_harms_only_its_issuer(world, uploaded_fi
     spent = van.spend(rsu)
     if uploaded_first:
         rsu.upload(spent)
-    accept(world, report(world, rsu, rogue.message(new_key(), spent.claim.pc_id)))
+    key = new_key()
+    accept(world, report(world, rsu, rogue.message(key, spent.claim.pc_id)))
+    assert rsu.listed() == {list_entry(spent.claim.pc_id, key.public)} != entries_of(spent)
     if not uploaded_first:
         rsu.upload(spent)
         world.settle()
     assert [case["state"] for case in world.backend.run("cases")["cases"]] == ["forged"]
-    assert (rsu.listed(), world.revoked_names()) == (set(), set())
+    assert (len(rsu.listed()), world.revoked_names()) == (1, set())
     assert [row["number"] for row in world.backend.run("rsus", "--flagged")["rsus"]] == [rogue.number]
     with pytest.raises(TvssError, match="forged PC"):
         world.backend.run("revoke", spent.claim.pc_id.hex(), "--reason", "by id")
@@ -90,7 +93,7 @@ def test_revoking_by_ids_and_messages_does_all_or_none(world):
     assert world.backend.run("cases")["cases"] == []
     world.backend.run("revoke", spent[0].claim.pc_id.hex(), *words)
     world.settle()
-    assert (world.revoked_names(), rsu.listed()) == ({van.name, bus.name}, pc_ids(*spent))
+    assert (world.revoked_names(), rsu.listed()) == ({van.name, bus.name}, entries_of(*spent))
 
 
 @sqlite_only

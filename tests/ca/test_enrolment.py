@@ -38,7 +38,7 @@ def test_enrolling_again_retires_the_old_chain_and_its_pcs(world):
     world.settle()
     assert rsu.refuses(old)
     assert not rsu.refuses(new)
-    assert rsu.listed() == {spent.claim.pc_id}
+    assert rsu.listed() == {spent.claim.list_entry}
     assert old.depot() is Reason.EC_BLACKLISTED
     with pytest.raises(TvssError, match="retired"):
         world.ca.run("sign", "van", "-", "--again", stdin=old.request)

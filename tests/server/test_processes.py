@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support.servers import DAY, DENVER, MIAMI, Rsu, Vehicle, eventually, pc_ids, sqlite_only, status_of
+from support.servers import DAY, DENVER, MIAMI, Rsu, Vehicle, entries_of, eventually, sqlite_only, status_of
 from tvss.errors import Reason, TvssError
 from tvss.pki.setup import EnrolmentRequest
 from tvss.wire import backhaul
@@ -73,7 +73,7 @@ def test_two_backends_catch_clones_whose_halves_arrive_at_once(servers, monkeypa
     assert miami.tbl or miami.raw_pcrl  # woken by what the other copies did
     eventually(lambda: all(miami.refuses(van, 2) for van in vans))
     assert len(miami.tbl) == len(vans)
-    assert pc_ids(*halves[chicago]) <= chicago.listed()
+    assert entries_of(*halves[chicago]) <= chicago.listed()
     assert vans[0].depot() is Reason.EC_BLACKLISTED
 
 
@@ -106,7 +106,7 @@ def test_kill_9_loses_no_redemption_and_no_revocation(servers, monkeypatch):
             server.start()
         uploading.result()
     eventually(lambda: all(rsu.refuses(van, 3) for van in vans))
-    eventually(lambda: rsu.listed() == pc_ids(*(r for batch in batches for r in batch)))
+    eventually(lambda: rsu.listed() == entries_of(*(r for batch in batches for r in batch)))
     with Home(SERVICE, servers.backend.directory).open_database().read() as connection:
         assert count(connection, redemptions) == 3 * len(vans)
 

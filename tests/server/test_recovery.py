@@ -3,7 +3,7 @@ from itertools import count
 
 import pytest
 
-from support.servers import DAY, WINDOW, Rsu, Vehicle, pc_ids, sqlite_only, status_of
+from support.servers import DAY, WINDOW, Rsu, Vehicle, entries_of, sqlite_only, status_of
 from tvss.errors import Reason, TvssError
 from tvss_backend.workers import Workers
 from tvss_server.database import Database
@@ -126,7 +126,7 @@ def test_revoke_resumes_after_a_crash_at_each_write_of_either_server(world, monk
             rsu.upload(*spent)
         world.settle()
         assert rsu.refuses(van), step
-        assert pc_ids(*spent) <= rsu.listed(), step
+        assert entries_of(*spent) <= rsu.listed(), step
     assert step > 8
     assert {case["state"] for case in world.backend.run("cases")["cases"]} == {"revoked"}
 

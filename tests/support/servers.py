@@ -199,8 +199,8 @@ class Rsu(Box):
         return sign_message(key, pseudonym, payload, time.time(), context)
 
 
-def pc_ids(*redemptions):
-    return {redemption.claim.pc_id for redemption in redemptions}
+def entries_of(*redemptions):
+    return {redemption.claim.list_entry for redemption in redemptions}
 
 
 class LocalServer:

@@ -63,7 +63,7 @@ class View:
         self.areas: dict[tuple[Position, int], list[tuple[int, bytes]]] = {}
         for row in connection.execute(listed.select().where(listed.c.window >= self.oldest_window)):
             area = Position(row.latitude, row.longitude), row.reach
-            self.areas.setdefault(area, []).append((row.window, row.pc_id))
+            self.areas.setdefault(area, []).append((row.window, row.entry))
 
 
 class Backend:

@@ -4,7 +4,7 @@ waiting   a PC is listed, and no redemption is behind it yet
 pending   its token has yet to reach the CA, or the CA's answer to reach the TBL
 revoked   the vehicle's chain is on the TBL
 refused   the CA would not take the token
-forged    the PC's issuer made it up, under the id of somebody else's
+forged    a PC is listed, and its issuer made it up under the id of somebody else's
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from tvss.errors import TvssError
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss_backend import evidence, listing, roster, store
-from tvss_backend.backend import Backend, lists_changed, short_id
-from tvss_backend.service import cases, listed, redemptions, reports, slot_of, watched
+from tvss_backend.backend import Backend, short_id
+from tvss_backend.service import cases, redemptions, reports, slot_of, watched
 from tvss_server.database import count, insert_new, record
 
 
@@ -73,8 +73,8 @@ def decide(
 ) -> str:
     """Opens a case, in the caller's exclusive write, and returns its id."""
     pc, redemption = suspect
-    if pc and not suspect.is_forged:
-        listing.list_pcs(backend, connection, [(pc.window, pc.id, pc.issuer.position, pc.reach)])
+    if pc:
+        listing.list_pcs(backend, connection, [(pc.window, pc.list_entry, pc.issuer.position, pc.reach)])
     if redemption and not suspect.is_forged:
         return convict(backend, connection, redemption, cause, actor, reason)
     assert pc is not None
@@ -133,10 +133,5 @@ def resume_waiting(backend: Backend) -> None:
         with backend.database.write() as connection:
             if redemption.claim.public == case.pc_public:
                 convict(backend, connection, redemption, case.cause, "backend", "")
-                continue
-            settle(backend, connection, case.id, "waiting", "forged", "the id is another key's")
-            if not count(connection, watched, watched.c.slot == store.slot(redemption)):
-                connection.execute(
-                    listed.delete().where(listed.c.window == case.window, listed.c.pc_id == case.pc_id)
-                )
-                lists_changed(connection, backend.clock())
+            else:
+                settle(backend, connection, case.id, "waiting", "forged", "the id is another key's")

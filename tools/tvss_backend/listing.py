@@ -15,13 +15,13 @@ from tvss_server.database import insert_new
 
 _SLOTS_AT_ONCE = 250
 
-Entry = tuple[int, bytes, Position, int]  # window, PC id, its issuer's position, reach
+Entry = tuple[int, bytes, Position, int]  # window, the PC's list entry, its issuer's position, reach
 
 
 def list_pcs(backend: Backend, connection: sa.Connection, entries: Iterable[Entry]) -> None:
     rows = [
-        {"window": window, "pc_id": pc_id, **position._asdict(), "reach": reach}
-        for window, pc_id, position, reach in set(entries)
+        {"window": window, "entry": entry, **position._asdict(), "reach": reach}
+        for window, entry, position, reach in set(entries)
         if window >= backend.view.oldest_window
     ]
     if insert_new(connection, listed, rows):
@@ -30,7 +30,7 @@ def list_pcs(backend: Backend, connection: sa.Connection, entries: Iterable[Entr
 
 def list_redeemed(backend: Backend, connection: sa.Connection, proven: Iterable[Redemption]) -> None:
     """A reach of 0 marks a claim that the RSU refused, which bought no PC."""
-    entries = [(r.claim.token.window, r.claim.pc_id, r.rsu.position, r.reach) for r in proven if r.reach]
+    entries = [(r.claim.token.window, r.claim.list_entry, r.rsu.position, r.reach) for r in proven if r.reach]
     list_pcs(backend, connection, entries)
 
 

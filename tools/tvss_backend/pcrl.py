@@ -27,12 +27,12 @@ def content(view: View, here: Position) -> tuple[Pcrl, int]:
     for (centre, reach), entries in view.areas.items():
         away = distance(here, centre)
         if away <= 2 * area_radius(reach, view.anchor.window_seconds) + RADIO_RANGE:
-            near += [(window, away, pc_id) for window, pc_id in entries]
-    ordered = list(dict.fromkeys((window, pc_id) for window, _, pc_id in sorted(near)))
+            near += [(window, away, entry) for window, entry in entries]
+    ordered = list(dict.fromkeys((window, entry) for window, _, entry in sorted(near)))
     pcs: dict[int, list[bytes]] = {}
-    for window, pc_id in ordered[:MAX_PCS]:
+    for window, entry in ordered[:MAX_PCS]:
         if window in pcs or len(pcs) < MAX_WINDOWS:
-            pcs.setdefault(window, []).append(pc_id)
+            pcs.setdefault(window, []).append(entry)
     revoked = nlargest(MAX_RSUS, view.listed_rsus.items(), key=lambda entry: entry[::-1])
     left_out = len(ordered) - sum(map(len, pcs.values())) + len(view.listed_rsus) - len(revoked)
     return Pcrl(0, {window: sorted(ids) for window, ids in pcs.items()}, dict(revoked)), left_out

@@ -164,7 +164,7 @@ class Obu(Station):
             "id": pseudonym.id.hex(),
             "window": pseudonym.window,
             "issuer": pseudonym.issuer.number,
-            "revoked": self.verifier.revocations.lists_pc(pseudonym.window, pseudonym.id),
+            "revoked": self.verifier.revocations.lists_pc(pseudonym.window, pseudonym.list_entry),
         }
 
     def _current(self, now: float) -> tuple[SigningKey, Pseudonym]:

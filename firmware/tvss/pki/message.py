@@ -82,7 +82,7 @@ class Verifier:
         anchor.signing_key(pseudonym.issuer.generation, now)
         if pseudonym.issuer.number in self.revocations.rsus:
             raise Refused(Reason.RSU_REVOKED)
-        if self.revocations.lists_pc(pseudonym.window, pseudonym.id):
+        if self.revocations.lists_pc(pseudonym.window, pseudonym.list_entry):
             raise Refused(Reason.PC_REVOKED)
         if here is None:
             raise Refused(Reason.NO_POSITION)

@@ -33,7 +33,7 @@ def pcrl_digest(raw: bytes) -> bytes:
 
 class Pcrl(NamedTuple):
     issued: int
-    pcs: Mapping[int, Collection[bytes]]  # by window, with which an entry expires
+    pcs: Mapping[int, Collection[bytes]]  # each PC's `list_entry`, by the window with which it expires
     rsus: Mapping[int, int]
 
     def sign(self, key: SigningKey, certificate: BackendCertificate) -> bytes:
@@ -104,8 +104,8 @@ class Revocations:
         self.pcs = {window: ids for window, ids in self.pcs.items() if window >= oldest}
         self.rsus = {number: until for number, until in self.rsus.items() if until > time}
 
-    def lists_pc(self, window: int, id: bytes) -> bool:
-        return id in self.pcs.get(window, ())
+    def lists_pc(self, window: int, entry: bytes) -> bool:
+        return entry in self.pcs.get(window, ())
 
     def count_from(self, window: int) -> int:
         return sum(len(ids) for listed, ids in self.pcs.items() if listed >= window)

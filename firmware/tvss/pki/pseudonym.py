@@ -16,6 +16,7 @@ PC_ID_SIZE = 10
 
 _CONTEXT = label("pseudonym certificate")
 _ID = label("pc id")
+_ENTRY = label("pcrl entry")
 _LAYOUT = Struct(">10s32sIB")  # id, public key, window, reach
 
 PC_SIZE = _LAYOUT.size + SIGNATURE_SIZE
@@ -24,6 +25,11 @@ PC_SIZE = _LAYOUT.size + SIGNATURE_SIZE
 def pc_id(token_id: bytes, nonce: bytes, public: bytes) -> bytes:
     """The same at every RSU, and unknown to the CA, which never sees the nonce."""
     return digest(_ID, token_id + nonce + public)[:PC_ID_SIZE]
+
+
+def list_entry(id: bytes, public: bytes) -> bytes:
+    """What a PCRL holds for a PC. A stolen RSU can copy an honest id, so the id alone will not do."""
+    return digest(_ENTRY, id + public)[:PC_ID_SIZE]
 
 
 def sign_pc(
@@ -50,6 +56,10 @@ class Pseudonym(NamedTuple):
     @property
     def raw(self) -> bytes:
         return self.issuer.raw + self._body + self.signature
+
+    @property
+    def list_entry(self) -> bytes:
+        return list_entry(self.id, self.public)
 
     @property
     def _body(self) -> bytes:

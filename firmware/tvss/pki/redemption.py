@@ -14,7 +14,7 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE, SigningKey, label, verifies
 from tvss.pki.layout import unpack_head
-from tvss.pki.pseudonym import pc_id
+from tvss.pki.pseudonym import list_entry, pc_id
 from tvss.pki.ratchet import NONCE_SIZE
 from tvss.pki.region import too_far_apart
 from tvss.pki.token import TOKEN_SIZE, Token
@@ -49,6 +49,10 @@ class Claim(NamedTuple):
             raise Refused(Reason.MALFORMED)
         token, public = Token.parse(raw[:TOKEN_SIZE]), raw[TOKEN_SIZE:_NONCE_AT]
         return cls(token, public, pc_id(token.id, raw[_NONCE_AT:_SIGNATURE_AT], public), raw)
+
+    @property
+    def list_entry(self) -> bytes:
+        return list_entry(self.pc_id, self.public)
 
     def check_holder(self, rsu: RsuCertificate, time: int) -> None:
         signed = self.raw[:_SIGNATURE_AT] + rsu.digest + TIME.pack(time)

@@ -83,7 +83,7 @@ def test_revocation_reaches_a_pc_that_is_already_known(cast, reason):
     verifier = cast.verifier()
     verifier.verify(cast.message(), START, BENCH_PLACE)
     if reason is Reason.PC_REVOKED:
-        verifier.revocations.merge(Pcrl(0, {cast.window: [cast.pseudonym().id]}, {}))
+        verifier.revocations.merge(Pcrl(0, {cast.window: [cast.pseudonym().list_entry]}, {}))
     elif reason is Reason.RSU_REVOKED:
         verifier.revocations.merge(Pcrl(0, {}, {cast.rsu.number: cast.rsu.not_after}))
     else:

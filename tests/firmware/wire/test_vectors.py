@@ -119,6 +119,10 @@ def test_the_pcrl_is_rebuilt_from_a_plain_and_a_coded_piece():
     assert (pcrl.pcs[WINDOW], len(pcrl.pcs[WINDOW + 1])) == ([b"\1" * 10, b"\2" * 10], 115)
 
 
+def test_a_pc_keeps_its_list_entry():
+    assert PC.list_entry.hex() == "530b077012476877a1b9"
+
+
 def test_the_tbl_delta_verifies():
     entry = TBL_ENTRY.pack(WINDOW + 1, WINDOW + 3, chain.step(SECRETS["chain"]))
     assert TblDelta.read(CREDENTIALS["tbl"], anchor(), TIME) == (4, 5, TIME, False, entry)

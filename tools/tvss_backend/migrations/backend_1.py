@@ -88,7 +88,7 @@ def upgrade() -> None:
     op.create_table(
         "listed",
         sa.Column("window", BIG, primary_key=True),
-        sa.Column("pc_id", sa.LargeBinary, primary_key=True),
+        sa.Column("entry", sa.LargeBinary, primary_key=True),
         sa.Column("latitude", sa.Integer, primary_key=True),
         sa.Column("longitude", sa.Integer, primary_key=True),
         sa.Column("reach", sa.Integer, primary_key=True),
