@@ -25,6 +25,7 @@ class Downloads:
         # One for each RSU, so that a stolen RSU cannot spoil the list that revokes it.
         self._assemblies: BoundedTable[int, Assembly] = BoundedTable(tuning.DOWNLOADS)
         self._query_at: dict[int, float] = {}
+        self._backoff = tuning.QUERY_RETRY  # grows, as for a PC, while nothing is heard
 
     @property
     def due(self) -> float:
@@ -53,7 +54,14 @@ class Downloads:
             elif now >= self._query_at[number]:
                 frames.append(ListQuery(number, contact.beacon.list_digest).encode())
                 self._put_off(contact, now)
+                self._backoff = min(tuning.QUERY_RETRY_IN_CROWD, tuning.RETRY_GROWTH * self._backoff)
         return frames
+
+    def on_beacon(self, contact: Contact, now: float) -> None:
+        number, was, self._backoff = contact.rsu.number, self._backoff, tuning.QUERY_RETRY
+        crowded = self._contacts.crowded(contact, now)
+        if number in self._query_at and was > self._backoff and not crowded:
+            self._query_at[number] = min(self._query_at[number], now + self._dice.up_to(self._backoff))
 
     def on_query(self, query: ListQuery, now: float) -> None:
         """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
@@ -74,6 +82,7 @@ class Downloads:
         if not assembly.wants(piece):
             raise Refused(Reason.REPEAT)
         assembly.add(piece)
+        self._backoff = tuning.QUERY_RETRY
         self._put_off(contact, now)
         if assembly.missing:
             return None
@@ -101,5 +110,5 @@ class Downloads:
         return assembly
 
     def _put_off(self, contact: Contact, now: float) -> None:
-        wait = tuning.QUERY_RETRY_IN_CROWD if self._contacts.crowded(contact, now) else tuning.QUERY_RETRY
+        wait = tuning.QUERY_RETRY_IN_CROWD if self._contacts.crowded(contact, now) else self._backoff
         self._query_at[contact.rsu.number] = now + self._dice.about(wait)

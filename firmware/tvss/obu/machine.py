@@ -118,6 +118,10 @@ class Obu(Station):
     def pseudonym(self, now: float) -> Pseudonym | None:
         return self.usable_pseudonym(self.anchor.window(now))
 
+    def is_listed(self, now: float) -> bool:
+        pseudonym = self.pseudonym(now)
+        return bool(pseudonym and self.verifier.revocations.lists_pc(pseudonym.window, pseudonym.list_entry))
+
     def sign(self, payload: bytes, now: float, context: bytes = MESSAGE_CONTEXT) -> bytes:
         key, pseudonym = self._current(now)
         return sign_message(key, pseudonym, payload, self._outbox.date(key, now), context)
@@ -147,7 +151,7 @@ class Obu(Station):
             "role": "obu",
             "certificate_expires": self.wallet.certificate.not_after,
             "clock_behind": window < self.wallet.ratchet.window,
-            "pseudonym": pseudonym and self._describe(pseudonym),
+            "pseudonym": pseudonym and self._describe(pseudonym, now),
             "pseudonyms_ahead": sum(
                 held > window and bool(self.usable_pseudonym(held)) for held in self.wallet.pseudonyms
             ),
@@ -159,12 +163,12 @@ class Obu(Station):
             "reports_queued": len(self.reports.queue),
         }
 
-    def _describe(self, pseudonym: Pseudonym) -> dict[str, Any]:
+    def _describe(self, pseudonym: Pseudonym, now: float) -> dict[str, Any]:
         return {
             "id": pseudonym.id.hex(),
             "window": pseudonym.window,
             "issuer": pseudonym.issuer.number,
-            "revoked": self.verifier.revocations.lists_pc(pseudonym.window, pseudonym.list_entry),
+            "revoked": self.is_listed(now),
         }
 
     def _current(self, now: float) -> tuple[SigningKey, Pseudonym]:
@@ -180,6 +184,7 @@ class Obu(Station):
             return
         self._proven_window = window
         self.verifier.revocations.expire(self.anchor, proven)
+        self.verifier.forget()
         # Only a key that has been used is worth erasing. Going no further limits the harm when the clock
         # and the beacon are wrong together.
         used = [held for held in (*self.wallet.pseudonyms, *alibi.windows) if held < window]
@@ -204,9 +209,10 @@ class Obu(Station):
             self._ask_for_ca_key(now)
         self._proven_time.confirm(now)
         self._requester.on_beacon(contact, now)
+        self._downloads.on_beacon(contact, now)
         # Most beacons repeat the last one, and then only a retry can have come nearer.
         news = body is contact.body or now - self._polled_at > tuning.REPLAN
-        self._due = -inf if news else min(self._due, self._requester.due)
+        self._due = -inf if news else min(self._due, self._requester.due, self._downloads.due)
 
     def _ask_for_ca_key(self, now: float) -> None:
         if len(self.anchor.keys) < 256 and self._key_limit.allow(now):

@@ -34,8 +34,7 @@ class Exchange:
         self._rsu = rsu
         self._claims = []
         for window in windows:
-            token, holder = wallet.tokens[window].unfold()
-            key, nonce = wallet.pc_secrets(token)
+            token, holder, key, nonce = wallet.spendable(window)
             self._claims.append(Claim.make(token, holder, key.public, nonce, rsu, int(now)))
         self.frame, self._reply_key = encode_request(fresh, sealing_key, int(now), self._claims)
 

@@ -1,7 +1,8 @@
 """When to ask which RSU for which PCs.
 
-A lost frame and a crowd look alike, and want opposite cures. So the wait doubles with every try, and
-drops back whenever a beacon gets through with no sign of a crowd.
+A lost frame and a crowd look alike, and want opposite cures. So the wait grows with every try for as long as
+nothing is heard. A beacon that gets through sets it again: to the load hint, or to the shortest if there is
+no sign of a crowd.
 """
 
 from __future__ import annotations
@@ -34,7 +35,12 @@ class _Attempt:
         self.tries = 0
         self.sent_at = -inf
         self.backoff = 0.0
+        self.luck = 1.0  # the share of the backoff that this try waits
+        self.seen_busy = False
         self.paused_until: dict[int, float] = {}  # by window
+
+    def retry_at(self) -> float:
+        return self.sent_at + tuning.ROUND_TRIP + self.luck * self.backoff
 
 
 class Requester:
@@ -49,6 +55,7 @@ class Requester:
         self._look_ahead = look_ahead
         self._dice = dice
         self._attempts: dict[int, _Attempt] = {}
+        self._fresh: SealingKey | None = None
 
     @property
     def due(self) -> float:
@@ -59,14 +66,20 @@ class Requester:
 
     def on_beacon(self, contact: Contact, now: float) -> None:
         attempt = self._attempts.setdefault(contact.rsu.number, _Attempt())
-        quiet = not self._contacts.crowded(contact, now) and attempt.tries < tuning.TRIES_BEFORE_SLOWING
-        if quiet and attempt.tries and attempt.backoff > tuning.RETRY:
-            attempt.backoff = tuning.RETRY
-            attempt.due = min(
-                attempt.due, max(now, attempt.sent_at + tuning.RETRY) + self._dice.up_to(tuning.RETRY)
-            )
+        attempt.seen_busy |= contact.beacon.spread_steps > 0
+        # Until the RSU has noticed a crowd, its hint of zero means nothing.
+        trusted = attempt.seen_busy or not self._contacts.crowded(contact, now)
+        spread = contact.beacon.spread
+        if attempt.urgent and not attempt.tries and now + spread < attempt.due < inf:
+            attempt.due = now + self._dice.up_to(spread)
+        elif trusted and 0 < attempt.tries < tuning.TRIES_BEFORE_SLOWING:
+            attempt.backoff = max(tuning.RETRY, spread)
+            due = attempt.retry_at()
+            attempt.due = due if due > now else min(attempt.due, now + self._dice.up_to(attempt.backoff))
 
     def poll(self, now: float) -> list[bytes]:
+        if not self._attempts:
+            self._get_ready(now)
         frames = []
         for number, attempt in self._attempts.items():
             contact = self._contacts.live[number]
@@ -77,7 +90,8 @@ class Requester:
             urgent = wanted[0] == self._wallet.anchor.window(now)
             contact.needed_pc = True
             if attempt.due == inf or (urgent and not attempt.urgent):
-                attempt.due = now + self._first_wait(contact, attempt, urgent)
+                crowd = contact.beacon.spread_steps > 0 or (attempt.seen_busy and attempt.urgent)
+                attempt.due = now + self._first_wait(contact, urgent, crowd)
             attempt.urgent = urgent
             if now >= attempt.due:
                 frames += self._send(contact, attempt, wanted, now)
@@ -88,8 +102,6 @@ class Requester:
         for number, attempt in self._attempts.items():
             if attempt.exchange and attempt.exchange.tag == tag:
                 results = attempt.exchange.open(reply)
-                if attempt.tries == 1:
-                    attempt.backoff = 0.0
                 attempt.exchange, attempt.due, attempt.tries = None, inf, 0
                 contact = self._contacts.live[number]
                 for window, result in results.items():
@@ -101,6 +113,12 @@ class Requester:
                         contact.pc_at = now
                 return results
         return None
+
+    def _get_ready(self, now: float) -> None:
+        """Makes a first request's three keys between RSUs, when time is cheap."""
+        self._fresh = self._fresh or SealingKey(self._dice.bytes(KEY_SIZE))
+        if (window := self._wallet.anchor.window(now)) in self._wallet.tokens:
+            self._wallet.spendable(window)
 
     def _wanted(self, contact: Contact, attempt: _Attempt, now: float) -> list[int]:
         """A token is never shown while its PC is usable: overlapping batches would chain a trip together."""
@@ -135,18 +153,20 @@ class Requester:
             for other in self._attempts.values()
         )
 
-    def _first_wait(self, contact: Contact, attempt: _Attempt, urgent: bool) -> float:
+    def _first_wait(self, contact: Contact, urgent: bool, crowd: bool) -> float:
         if urgent:
             return self._dice.up_to(contact.beacon.spread)
-        patience = tuning.LOOK_AHEAD_PATIENCE * max(contact.beacon.spread, attempt.backoff)
-        return self._dice.about(tuning.LOOK_AHEAD_DELAY + patience)
+        return self._dice.about(tuning.LOOK_AHEAD_DELAY_IN_CROWD if crowd else tuning.LOOK_AHEAD_DELAY)
 
     def _send(self, contact: Contact, attempt: _Attempt, wanted: list[int], now: float) -> list[bytes]:
         beacon, exchange = contact.beacon, attempt.exchange
-        attempt.backoff = min(tuning.MAX_RETRY, 2 * attempt.backoff) if attempt.tries else tuning.RETRY
+        grown = (
+            min(tuning.MAX_RETRY, tuning.RETRY_GROWTH * attempt.backoff) if attempt.tries else tuning.RETRY
+        )
+        attempt.backoff, attempt.luck = max(grown, beacon.spread), self._dice.up_to(1.0)
         attempt.tries += 1
         attempt.sent_at = now
-        attempt.due = now + self._dice.about(max(attempt.backoff, beacon.spread))
+        attempt.due = attempt.retry_at()
         windows = wanted[: 1 if attempt.urgent or beacon.spread_steps else MAX_CLAIMS]
         if (
             exchange is None
@@ -154,7 +174,7 @@ class Requester:
             or exchange.sealing_key != beacon.sealing_key
             or now - exchange.made_at > tuning.REQUEST_LIFETIME
         ):
-            fresh = SealingKey(self._dice.bytes(KEY_SIZE))
+            fresh, self._fresh = self._fresh or SealingKey(self._dice.bytes(KEY_SIZE)), None
             try:
                 exchange = Exchange(self._wallet, windows, contact.rsu, beacon.sealing_key, fresh, now)
             except Refused:  # the beacon's key is of small order

@@ -6,11 +6,14 @@ CONTACT_TIMEOUT = 1.5  # longer than the longest beacon interval
 MAX_BEACON_AGE = 3.0  # clock skew, and a time that is in whole seconds
 REPLAN = 0.2  # how often an unchanged beacon makes the vehicle think again
 
-# PseudoGen. Every wait is drawn afresh from half to one and a half times its figure.
-RETRY = 0.015
+# PseudoGen. A retry waits the round trip and a random part of the backoff. Other waits are drawn from half
+# to one and a half times their figure.
+ROUND_TRIP = 0.012
+RETRY = 0.02  # the first backoff
+RETRY_GROWTH = 5.0
 MAX_RETRY = 0.6
 LOOK_AHEAD_DELAY = 0.01  # the PC for now goes first, and alone
-LOOK_AHEAD_PATIENCE = 3.0  # times the wait that a PC for now would have
+LOOK_AHEAD_DELAY_IN_CROWD = 2.5  # so that everyone's PC for now goes first
 CROWD_MEMORY = 0.4  # others' requests heard this lately mean that silence is congestion, not distance
 CROWD_REQUESTS = 3
 TRIES_BEFORE_NEXT_RSU = 3
@@ -23,7 +26,7 @@ RSUS_PER_TOKEN = 64
 # Lists
 QUERY_DELAY = 0.006  # lets the PC exchange go first, and one vehicle's query speak for the rest
 QUERY_RETRY = 0.015
-QUERY_RETRY_IN_CROWD = 0.3
+QUERY_RETRY_IN_CROWD = 0.6
 DOWNLOADS = 8
 KNOWN_LISTS = 64
 PAUSE_AFTER_BAD_LIST = 2.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import EnrolmentCertificate
@@ -12,6 +13,13 @@ from tvss.pki.ratchet import Ratchet
 from tvss.pki.token import HeldToken, Token
 
 MAX_TOKENS = 36_000  # a year's
+
+
+class Spendable(NamedTuple):
+    token: Token
+    holder: SigningKey
+    pc_key: SigningKey
+    nonce: bytes
 
 
 class Wallet:
@@ -24,7 +32,7 @@ class Wallet:
         self.ratchet = ratchet
         self.tokens: dict[int, HeldToken] = {}
         self.pseudonyms: dict[int, Pseudonym] = {}
-        self._signing: tuple[Pseudonym, SigningKey] | None = None
+        self._unfolded: dict[HeldToken, Spendable] = {}  # the one that is being spent or signed with
 
     def add_tokens(self, tokens: Iterable[HeldToken]) -> list[int]:
         """Returns the windows that gained a token, or one signed by a newer CA key."""
@@ -49,21 +57,24 @@ class Wallet:
         ratchet = self.ratchet.at(token.window)
         return ratchet.pc_key(token.id), ratchet.pc_nonce(token.id)
 
+    def spendable(self, window: int) -> Spendable:
+        held = self.tokens[window]
+        if held not in self._unfolded:
+            token, holder = held.unfold()
+            self._unfolded = {held: Spendable(token, holder, *self.pc_secrets(token))}
+        return self._unfolded[held]
+
     def signing_key(self, pseudonym: Pseudonym) -> SigningKey:
-        if self._signing is None or self._signing[0] is not pseudonym:
-            token, _ = self.tokens[pseudonym.window].unfold()
-            self._signing = (pseudonym, self.pc_secrets(token)[0])
-        return self._signing[1]
+        return self.spendable(pseudonym.window).pc_key
 
     def owns(self, pseudonym: Pseudonym) -> bool:
         if pseudonym.window not in self.tokens:
             return False
-        token, _ = self.tokens[pseudonym.window].unfold()
-        key, nonce = self.pc_secrets(token)
+        token, _, key, nonce = self.spendable(pseudonym.window)
         return pseudonym.id == pc_id(token.id, nonce, key.public)
 
     def erase_before(self, window: int) -> None:
         self.ratchet = self.ratchet.at(window)
         self.tokens = {held: token for held, token in self.tokens.items() if held >= window}
         self.pseudonyms = {held: pc for held, pc in self.pseudonyms.items() if held >= window}
-        self._signing = None
+        self._unfolded = {}

@@ -53,6 +53,11 @@ class Verifier:
         self._pseudonyms: BoundedTable[bytes, Pseudonym] = BoundedTable(KNOWN_PCS)
         self._issuers: BoundedTable[bytes, RsuCertificate] = BoundedTable(KNOWN_ISSUERS)
 
+    def forget(self) -> None:
+        """What has been checked tells which RSUs and vehicles were passed, so it is not kept for long."""
+        self._pseudonyms.clear()
+        self._issuers.clear()
+
     def issuer(self, raw: bytes) -> RsuCertificate:
         """An RSU's certificate with the CA's signature checked, and nothing else."""
         certificate = self._issuers.get(raw)

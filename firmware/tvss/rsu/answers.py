@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from collections import deque
 from hashlib import sha256
 from math import inf
 
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.sealing import tag_of
-from tvss.rsu.tuning import ANSWER_CACHE, REFUSALS_PER_SECOND
+from tvss.rsu import tuning
 from tvss.wire.frames import encode_answers
 
 
 class Answers:
+    """While the RSU is busy, answers share frames, and each is sent again unasked a little later.
+
+    In a crowd that is far cheaper than the repeat which a lost answer would bring.
+    """
+
     def __init__(self) -> None:
-        self._cache: BoundedTable[bytes, tuple[bytes, bool]] = BoundedTable(ANSWER_CACHE)
-        self._refusals = RateLimit(REFUSALS_PER_SECOND, REFUSALS_PER_SECOND / 4)
+        self._cache: BoundedTable[bytes, tuple[bytes, bool]] = BoundedTable(tuning.ANSWER_CACHE)
+        self._refusals = RateLimit(tuning.REFUSALS_PER_SECOND, tuning.REFUSALS_PER_SECOND / 4)
         self._outgoing: dict[bytes, bytes] = {}
-        self.waiting_since = inf
+        self._waiting_since = inf
+        self._echoes: deque[tuple[float, list[bytes]]] = deque()
 
     def admit(self, question: bytes, now: float) -> bytes:
         """The ticket for a new question. A repeat gets its reply again, if there is one yet."""
@@ -33,13 +40,31 @@ class Answers:
         self._cache.put(ticket, (sealed, served))
         self._queue(ticket, sealed, served, now)
 
-    def take_frames(self) -> list[bytes]:
-        frames = list(encode_answers((tag_of(ticket), sealed) for ticket, sealed in self._outgoing.items()))
+    def due(self, busy: bool) -> float:
+        fresh = self._waiting_since + tuning.ANSWER_DELAY * busy
+        return min(fresh, self._echoes[0][0]) if self._echoes else fresh
+
+    def take_frames(self, now: float, busy: bool) -> list[bytes]:
+        answers, most = (
+            [(tag_of(ticket), sealed) for ticket, sealed in self._outgoing.items()],
+            tuning.ANSWERS_PER_FRAME,
+        )
+        frames = [
+            wsm for at in range(0, len(answers), most) for wsm in encode_answers(answers[at : at + most])
+        ]
         self._outgoing.clear()
-        self.waiting_since = inf
+        self._waiting_since = inf
+        if busy and frames:
+            self._echoes.append((now + tuning.ECHO_AFTER, frames.copy()))
+        while self._echoes and self._echoes[0][0] <= now:
+            frames += self._echoes.popleft()[1]
         return frames
+
+    def restart_timers(self) -> None:
+        self._echoes.clear()
+        self._waiting_since = 0.0 if self._outgoing else inf
 
     def _queue(self, ticket: bytes, sealed: bytes, served: bool, now: float) -> None:
         if sealed and (served or self._refusals.allow(now)):
             self._outgoing[ticket] = sealed
-            self.waiting_since = min(self.waiting_since, now)
+            self._waiting_since = min(self._waiting_since, now)

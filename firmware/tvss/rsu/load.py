@@ -1,31 +1,39 @@
-"""The beacon's load hint.
+"""The beacon's load hint: how widely vehicles should spread their tries, so as not to swamp the channel.
 
-Vehicles that wait about the hint between tries arrive at (backlog / hint) a second. Making the hint
-proportional to that rate settles it where the channel is full but not swamped. Only authentic requests
-count, so a stranger's flood cannot talk honest vehicles into waiting.
+That is the backlog over the rate that the channel carries well. But collisions hide the backlog: the more
+vehicles ask, the fewer are heard. So a burst is taken for a full road, which then shrinks as it is served.
+Only authentic requests count, so a stranger's flood cannot talk honest vehicles into waiting.
 """
 
 from __future__ import annotations
 
-from math import exp
+from math import exp, inf
 
-from tvss.rsu.tuning import BUSY_RATE, LOAD_MEMORY, MAX_SPREAD, SPREAD_PER_QUEUED, SPREAD_PER_RATE
+from tvss.rsu import tuning
 
 
 class Load:
     def __init__(self) -> None:
         self._rate = 0.0
+        self._backlog = 0.0
         self._at = 0.0
+        self._burst_at = -inf
 
     def note(self, served: int, now: float) -> None:
-        self._rate = self._rate * exp(-abs(now - self._at) / LOAD_MEMORY) + served / LOAD_MEMORY
+        was_busy = self.busy
+        self._rate = self._rate * exp(-abs(now - self._at) / tuning.LOAD_MEMORY) + served / tuning.LOAD_MEMORY
         self._at = now
+        self._backlog -= served
+        if self.busy and not was_busy:
+            self._backlog, self._burst_at = tuning.FULL_ROAD, now
 
     @property
     def busy(self) -> bool:
-        return self._rate >= BUSY_RATE
+        # The hint itself brings a lull at first, which must not be taken for the end of the crowd.
+        return self._rate >= tuning.BUSY_RATE or 0 <= self._at - self._burst_at < tuning.BURST_MEMORY
 
     def spread(self, queued: int) -> float:
-        return (
-            min(MAX_SPREAD, self._rate * SPREAD_PER_RATE + queued * SPREAD_PER_QUEUED) if self.busy else 0.0
-        )
+        if not self.busy:
+            return 0.0
+        waiting = max(self._backlog, self._rate * tuning.LEAST_BACKLOG)
+        return min(tuning.MAX_SPREAD, waiting / tuning.GOOD_RATE + queued * tuning.SPREAD_PER_QUEUED)

@@ -55,7 +55,7 @@ Mapper = Callable[[Callable[[Request], Outcome], Sequence[Request]], Iterable[Ou
 class RsuOptions(NamedTuple):
     beacon_interval: float = 0.025
     max_look_ahead: int = 8
-    list_airtime: float = 0.7
+    list_airtime: float = 0.9
     mbit_per_second: float = 6.0
     stale_after: float = inf  # with no backend there is nothing to fall behind
     max_message_age: float = DEFAULT_MAX_AGE
@@ -106,8 +106,8 @@ class Rsu(Station):
         frames = self._beacon(now) if now >= self._beaconing.due else []
         if self._requests:
             self._serve(now)
-        if now >= self._answers_due():
-            answers = self._answers.take_frames()
+        if now >= self._answers.due(self._load.busy):
+            answers = self._answers.take_frames(now, self._load.busy)
             frames += answers if self.can_record else []
         while self._keys_asked:
             frames.append(frame(Kind.CA_KEY, self.anchor.keys[self._keys_asked.pop()].raw))
@@ -121,7 +121,7 @@ class Rsu(Station):
         if self._requests or self._keys_asked or self.blacklist.has_work:
             return self._now
         bulk_due = self._pacer.ready_at() if self._bulk_source() else inf
-        return max(self._now, min(self._beaconing.due, self._answers_due(), bulk_due))
+        return max(self._now, min(self._beaconing.due, self._answers.due(self._load.busy), bulk_due))
 
     def install_pcrl(self, raw: bytes, now: float | None) -> None:
         """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
@@ -219,9 +219,6 @@ class Rsu(Station):
             served += outcome.issued > 0
         self._load.note(served, now)
 
-    def _answers_due(self) -> float:
-        return self._answers.waiting_since + (tuning.ANSWER_DELAY if self._load.busy else 0)
-
     def _bulk_source(self) -> ListBroadcast | TokenRelay | None:
         """They take turns by the clock, so that neither can starve the other."""
         wanted = [source for source in (self._broadcast, self.relay) if source.wanted]
@@ -293,4 +290,4 @@ class Rsu(Station):
 
     def _restart_timers(self) -> None:
         self._beaconing.due = -inf
-        self._answers.waiting_since = min(self._answers.waiting_since, 0.0)
+        self._answers.restart_timers()

@@ -5,26 +5,31 @@ SEALING_KEY_LIFETIME = 60.0
 
 # PseudoGen
 MAX_REQUEST_AGE = 10.0  # either way, by the time that the holder signed
-REQUEST_QUEUE = 256
-REQUESTS_PER_TURN = 32
+REQUEST_QUEUE = 512  # a full interstate
+REQUESTS_PER_TURN = 16
 ANSWER_CACHE = 4096  # five seconds of a channel full of requests
 SERVED_TOKENS = 250_000  # past this, second keys are left for the backend to catch
 REFUSALS_PER_SECOND = 100.0  # so that a flood of forgeries is not echoed
-ANSWER_DELAY = 0.004  # a busy RSU gathers answers for this long, to share a frame
+ANSWER_DELAY = 0.002  # a busy RSU gathers answers for this long, to share a frame
+ANSWERS_PER_FRAME = 4  # a longer frame is more often lost
+ECHO_AFTER = 0.06  # longer than most fades
 
 # The load hint, from the rate of authentic requests.
 LOAD_MEMORY = 0.1
 BUSY_RATE = 60.0  # requests a second
-SPREAD_PER_RATE = 0.0007
-SPREAD_PER_QUEUED = 0.002
+BURST_MEMORY = 0.3
+FULL_ROAD = 540  # vehicles in range of one RSU
+GOOD_RATE = 560.0  # vehicles to each second of the hint; they wait half of it on average
+LEAST_BACKLOG = 0.35  # seconds' worth of requests, for a crowd that keeps coming
+SPREAD_PER_QUEUED = 0.0015
 MAX_SPREAD = 1.0
 
 # Lists and token grants share the airtime cap. Shares are fractions of that cap.
 BULK_BURST = 0.002  # of airtime
-BULK_SHARE_WHEN_BUSY = 0.25
+BULK_SHARE_WHEN_BUSY = 0.125
 BULK_SHARE_SUSTAINED = 0.5
 BULK_SPRINT = 2.0  # of airtime, before the sustained share applies
-SPARE_PIECES = 0.25  # a query is answered with this fraction more than the list needs
+SPARE_PIECES = 1.0  # a query is answered with this fraction more than the list needs, as asking again is slow
 ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
 
 # TokenGen over the air

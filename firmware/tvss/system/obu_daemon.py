@@ -162,6 +162,8 @@ class ObuDaemon(Daemon):
             return (
                 f"the CA gives no more ({obu.top_up.refusal.value}): ask its operator to enrol this box again"
             )
+        if obu.is_listed(now):
+            return "this vehicle is revoked, and RSUs refuse them: ask the CA's operator to enrol it again"
         if not obu.wallet.has_token(obu.anchor.window(now)):
             return "none for now: check the clock, then pass an RSU that is online, or run `tvss tokens`"
         return None

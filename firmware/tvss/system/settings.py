@@ -38,7 +38,7 @@ class RsuSettings(NamedTuple):
     backend_pin: str = ""  # SHA-256 of its TLS certificate, in hex; several may be given, apart by spaces
     beacon_interval: int = 25  # ms
     max_look_ahead: int = 8  # windows
-    list_airtime: int = 70  # per cent of the channel
+    list_airtime: int = 90  # per cent of the channel
     stale_after: int = 6 * 3600  # seconds
     spool_limit: int = 256  # MiB
     sync_spool: bool = False  # wait for the disk itself before each answer

@@ -41,7 +41,7 @@ def test_a_list_is_sent_only_while_someone_asks(pki):
     assert air.frames(Kind.LIST_PIECE) == []
     air.stations.append(pki.obu())
     air.run(3)
-    assert 32 <= len(air.frames(Kind.LIST_PIECE)) <= 48
+    assert 32 <= len(air.frames(Kind.LIST_PIECE)) <= 2 * 32 + 1
 
 
 def test_twenty_listeners_cost_little_more_than_one(pki):
@@ -49,7 +49,7 @@ def test_twenty_listeners_cost_little_more_than_one(pki):
     air = Air(rsu_with(pki, pki.pcrl(4096)), *crowd)
     air.run(1)
     assert [entries(obu) for obu in crowd] == [4096] * 20
-    assert len(air.frames(Kind.LIST_PIECE)) <= 48
+    assert len(air.frames(Kind.LIST_PIECE)) <= 2 * 32 + 5
 
 
 def test_a_list_too_long_for_one_code_block_arrives_under_loss(pki):
