@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+from support.air import Air
 from support.bench import DAY
 from support.faults import contents, crashing_env, damage
 from support.mock_backend import certificate_for
@@ -18,6 +19,7 @@ from tvss.client import NoDaemonError
 from tvss.errors import Reason
 from tvss.obu.machine import ObuOptions
 from tvss.system.identity import load_obu_identity, load_rsu_identity, save_identity
+from tvss.system.obu_store import ObuStore
 from tvss.system.spool import Spool
 from tvss_lab.boxes import wait_for
 
@@ -73,7 +75,7 @@ def test_an_rsu_killed_at_any_write_loses_no_redemption_list_or_key(real, first_
 @pytest.mark.parametrize("first_step", [1, 2])
 def test_an_obu_killed_at_any_write_loses_no_token_and_never_shows_a_second_key(real, first_step):
     seconds = real.pki.anchor.window_seconds
-    pki = real.pki = BenchPki(time.time() - seconds, seconds)  # so that there is a past window to erase
+    pki = real.pki = BenchPki(time.time() - seconds, seconds)  # so that there is a past PC to erase
     backend = real.backend()
     backend.pcrl = pki.pcrl(5, filler_window=pki.window + 2)
     rsu = real.rsu(extra=backend.config).start()
@@ -82,7 +84,10 @@ def test_an_obu_killed_at_any_write_loses_no_token_and_never_shows_a_second_key(
         return status["pseudonyms_ahead"] == 2 and status["tokens"] > 4 and status["pcrl"]["entries"] == 5
 
     for step in itertools.count(first_step, 2):
-        obu = real.obu(f"obu{step}", pki.enrol_vehicle(5), extra="\nconfig obu\n option token_stock 12\n")
+        past = pki.obu(options=ObuOptions(look_ahead=0), tokens=5)
+        Air(pki.rsu(), past, now=pki.now).run(0.01)
+        obu = real.obu(f"obu{step}", past.wallet, extra="\nconfig obu\n option token_stock 12\n")
+        ObuStore(str(obu.config.with_suffix("")), past.wallet, pytest.fail).save_pseudonyms()
         status_or_death(obu.start(env=crashing_env(step), wait=False), has_everything)
         ended = obu.stop()
         assert ended in (0, -signal.SIGKILL)
