@@ -6,7 +6,7 @@ OLDEST := .venv-oldest
 TEST_PACKAGES := busybox gpsd iproute2 postgresql shellcheck signify-openbsd util-linux
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-tools test-current test-oldest lint bench clean
+.PHONY: demo test test-tools bytecode test-current test-oldest lint bench clean
 
 demo: $(VENV)/.demo
 	@$(BIN)/tvss-lab demo
@@ -21,7 +21,11 @@ lint: $(VENV)/.dev
 test-tools:
 	mk/apt-install $(TEST_PACKAGES)
 
-test-current: $(VENV)/.dev test-tools
+# The tests start hundreds of processes, which may not be allowed to cache what they compile.
+bytecode: $(VENV)/.dev
+	$(BIN)/python -m compileall -q firmware tools
+
+test-current: bytecode test-tools
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The firmware on the oldest Python and libraries that OpenWrt gives it.

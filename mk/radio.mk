@@ -6,9 +6,9 @@ VM_PACKAGES := qemu-system-x86 cpio iw kmod tshark util-linux xz-utils zstd
 vm-tools:
 	mk/apt-install $(VM_PACKAGES)
 
-test-radio: $(VENV)/.dev vm-tools
-	$(BIN)/pytest -m vm tests/vm
+test-radio: bytecode vm-tools
+	$(BIN)/pytest --numprocesses auto --maxprocesses 2 --dist loadfile -m vm tests/vm
 
-test-kernel: $(VENV)/.dev vm-tools
+test-kernel: bytecode vm-tools
 	mk/apt-install gcc libelf1 make patch
 	$(BIN)/pytest -m kernel tests/vm

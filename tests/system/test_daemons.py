@@ -258,7 +258,7 @@ def test_a_daemon_under_nohup_outlives_its_terminal(real):
     rsu.process.send_signal(signal.SIGHUP)
     real.obu().start().wait_until("a PC", has_pc)
     assert rsu.stop() == 0
-    rsu.start().process.send_signal(signal.SIGHUP)
+    rsu.start(["env", "--default-signal=HUP"]).process.send_signal(signal.SIGHUP)  # pytest may be under nohup
     assert rsu.process.wait(60) == 0
 
 

@@ -1,4 +1,4 @@
-"""One VM serves the whole run. Mark a test `vm` or `kernel`, and ask for `vm` or `patched_vm`."""
+"""One VM serves each pytest process. Mark a test `vm` or `kernel`, and ask for `vm` or `patched_vm`."""
 
 from pathlib import Path
 
