@@ -59,8 +59,13 @@ def run(args: argparse.Namespace) -> int:
     for name in vehicles:
         write_obu(pki.enrol_vehicle(args.tokens), folder, name)
     print(
-        f"{args.folder}: {args.rsus} RSUs and {args.vehicles} vehicles at {BENCH_PLACE.degrees}, "
+        f"{args.folder}: {_so_many(args.rsus, 'RSU')} and {_so_many(args.vehicles, 'vehicle')} "
+        f"at {BENCH_PLACE.degrees}, "
         f"with tokens for {duration(args.tokens * args.window)}"
     )
     print(f"run one with: tvss rsu --config {os.path.join(args.folder, 'rsu0.conf')} --interface IF")
     return 0
+
+
+def _so_many(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -126,6 +126,8 @@ class Story:
             f"the road is dry, so Alice reports him; the operator accepts, and he is revoked ({lap()})",
         )
 
+        # The list may change more than once as his case proceeds.
+        self._chicago.wait_until("all his PCs listed", lambda status: status["pcrl"]["entries"] >= LOOK_AHEAD)
         _check(not alice.client.status()["pcrl"]["entries"], "Alice has no list out of range")
         lap = _stopwatch()
         fleet.arrive(alice)
