@@ -169,13 +169,13 @@ def test_a_clocks_small_error_does_not_carry_over_unless_the_mask_is_off():
 
 
 def keys_and_nonces_used_twice(monkeypatch):
-    encrypt, uses = sealing.crypto_aead_chacha20poly1305_ietf_encrypt, []
+    encrypt, uses = sealing.encrypt, []
 
-    def watched(plain, extra, nonce, key):
+    def watched(key, nonce, plain):
         uses.append((key, nonce))
-        return encrypt(plain, extra, nonce, key)
+        return encrypt(key, nonce, plain)
 
-    monkeypatch.setattr(sealing, "crypto_aead_chacha20poly1305_ietf_encrypt", watched)
+    monkeypatch.setattr(sealing, "encrypt", watched)
     busy_road(3, loss=0.3, repeats=0.3, jitter=0.02)
     assert len(uses) > 40
     return len(uses) - len(set(uses))

@@ -11,8 +11,8 @@ from tvss.pki.sealing import ReplyKey
 
 
 def no_encryption(patch):
-    patch.setattr(sealing, "crypto_aead_chacha20poly1305_ietf_encrypt", lambda plain, *_: plain + bytes(16))
-    patch.setattr(sealing, "crypto_aead_chacha20poly1305_ietf_decrypt", lambda sealed, *_: sealed[:-16])
+    patch.setattr(sealing, "encrypt", lambda key, nonce, plain: plain + bytes(16))
+    patch.setattr(sealing, "decrypt", lambda key, nonce, sealed: sealed[:-16])
 
 
 def locator_in_clear(patch):

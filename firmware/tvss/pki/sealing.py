@@ -6,19 +6,13 @@ different reply, so each reply carries a random nonce.
 
 from __future__ import annotations
 
-from nacl.bindings import (
-    crypto_aead_chacha20poly1305_ietf_decrypt,
-    crypto_aead_chacha20poly1305_ietf_encrypt,
-    crypto_scalarmult,
-    crypto_scalarmult_base,
-)
+from nacl.bindings import crypto_scalarmult, crypto_scalarmult_base
 from nacl.exceptions import CryptoError
 
 from tvss.errors import Reason, Refused
+from tvss.pki.aead import MAC_SIZE, NONCE_SIZE, decrypt, encrypt
 from tvss.pki.crypto import KEY_SIZE, RandomBytes, digest, label
 
-NONCE_SIZE = 12
-MAC_SIZE = 16
 TAG_SIZE = 8
 QUESTION_OVERHEAD = KEY_SIZE + MAC_SIZE
 REPLY_OVERHEAD = NONCE_SIZE + MAC_SIZE
@@ -41,10 +35,10 @@ class ReplyKey:
 
     def seal(self, plain: bytes, random_bytes: RandomBytes) -> bytes:
         nonce = random_bytes(NONCE_SIZE)
-        return nonce + crypto_aead_chacha20poly1305_ietf_encrypt(plain, None, nonce, self._key)
+        return nonce + encrypt(self._key, nonce, plain)
 
     def open(self, reply: bytes) -> bytes:
-        return _decrypt(reply[NONCE_SIZE:], reply[:NONCE_SIZE], self._key)
+        return decrypt(self._key, reply[:NONCE_SIZE], reply[NONCE_SIZE:])
 
 
 class SealingKey:
@@ -58,33 +52,30 @@ class SealingKey:
 
     def reply_key(self, recipient: bytes, context: bytes) -> ReplyKey:
         """The asker's key for replies, for one who kept this key pair and not the result of `ask`."""
-        return self._derive(recipient, self.public + recipient, context)[1]
+        return _derive(context, self.agree(recipient), self.public, recipient)[1]
 
     def ask(self, recipient: bytes, context: bytes, plain: bytes) -> tuple[bytes, ReplyKey]:
         """Seals a question. Never call this twice on one key."""
-        key, reply_key = self._derive(recipient, self.public + recipient, context)
-        sealed = crypto_aead_chacha20poly1305_ietf_encrypt(plain, None, _FIXED_NONCE, key)
-        return self.public + sealed, reply_key
+        key, reply_key = _derive(context, self.agree(recipient), self.public, recipient)
+        return self.public + encrypt(key, _FIXED_NONCE, plain), reply_key
 
-    def open(self, context: bytes, question: bytes) -> tuple[bytes, ReplyKey]:
+    def open(self, context: bytes, question: bytes, agreed: bytes | None = None) -> tuple[bytes, ReplyKey]:
+        """`agreed` is what `agree` gave for the asker's key, if the caller has done that slow part."""
         if len(question) < QUESTION_OVERHEAD:
             raise Refused(Reason.MALFORMED)
         asker = question[:KEY_SIZE]
-        key, reply_key = self._derive(asker, asker + self.public, context)
-        return _decrypt(question[KEY_SIZE:], _FIXED_NONCE, key), reply_key
+        key, reply_key = _derive(context, agreed or self.agree(asker), asker, self.public)
+        return decrypt(key, _FIXED_NONCE, question[KEY_SIZE:]), reply_key
 
-    def _derive(self, peer: bytes, both_public: bytes, context: bytes) -> tuple[bytes, ReplyKey]:
+    def agree(self, peer: bytes) -> bytes:
+        if len(peer) != KEY_SIZE:  # PyNaCl hands it to C unchecked
+            raise Refused(Reason.MALFORMED)
         try:
-            material = context + crypto_scalarmult(self.secret, peer) + both_public
+            return crypto_scalarmult(self.secret, peer)
         except CryptoError:  # a point of small order
             raise Refused(Reason.BAD_SEAL) from None
-        return digest(_QUESTION_KEY, material), ReplyKey(digest(_REPLY_KEY, material))
 
 
-def _decrypt(sealed: bytes, nonce: bytes, key: bytes) -> bytes:
-    if len(sealed) < MAC_SIZE:
-        raise Refused(Reason.MALFORMED)
-    try:
-        return crypto_aead_chacha20poly1305_ietf_decrypt(sealed, None, nonce, key)
-    except CryptoError:
-        raise Refused(Reason.BAD_SEAL) from None
+def _derive(context: bytes, agreed: bytes, asker: bytes, recipient: bytes) -> tuple[bytes, ReplyKey]:
+    material = context + agreed + asker + recipient
+    return digest(_QUESTION_KEY, material), ReplyKey(digest(_REPLY_KEY, material))

@@ -8,8 +8,6 @@ the airtime cap allows, and one slice of the TBL. Nothing in a turn waits for th
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from math import inf
 from typing import Any, NamedTuple
 
@@ -29,8 +27,9 @@ from tvss.rsu.beaconing import Beaconing
 from tvss.rsu.blacklist import Blacklist
 from tvss.rsu.broadcast import ListBroadcast
 from tvss.rsu.load import Load
+from tvss.rsu.lockstep import Mapper
 from tvss.rsu.pacer import Pacer
-from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
+from tvss.rsu.pseudogen import Issuer, Request, Terms
 from tvss.rsu.relay import TokenRelay
 from tvss.rsu.reports import ReportDesk
 from tvss.station import Station
@@ -47,9 +46,6 @@ from tvss.wire.frames import (
     TokenRequest,
     frame,
 )
-
-# Like `map`. The daemon passes one that shares the work between cores.
-Mapper = Callable[[Callable[[Request], Outcome], Sequence[Request]], Iterable[Outcome]]
 
 
 class RsuOptions(NamedTuple):
@@ -75,7 +71,7 @@ class Rsu(Station):
         self.certificate = certificate
         self.options = options
         self.blacklist = Blacklist(options.max_look_ahead)
-        self.issuer = Issuer(anchor, key, random_bytes)
+        self.issuer = Issuer(anchor, key, random_bytes, mapper)
         self.relay = TokenRelay()
         self.issued = 0
         # Set by whoever runs the machine:
@@ -84,7 +80,6 @@ class Rsu(Station):
         self.listening = False  # verifying every message in range is work, and done only on demand
         self.synced_at = 0.0  # when the backend last vouched for the lists
 
-        self._mapper = mapper
         self._requests: list[tuple[bytes, Request]] = []
         self._answers = Answers()
         self._beaconing = Beaconing(key, options.beacon_interval, random_bytes)
@@ -207,7 +202,7 @@ class Rsu(Station):
         # A vehicle whose clock is a little ahead has already begun the next window.
         last_window = self.anchor.window(now + self.anchor.edge_skew) + self.look_ahead(now)
         terms = Terms(now, self.anchor.window(now), last_window, self.blacklist)
-        outcomes = self._mapper(partial(self.issuer.examine, terms=terms), [request for _, request in batch])
+        outcomes = self.issuer.examine([request for _, request in batch], terms)
         served = 0
         for (ticket, _), outcome in zip(batch, outcomes):
             for redemption in outcome.redemptions:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
@@ -12,9 +14,11 @@ from tvss.pki.pseudonym import sign_pc
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.sealing import SealingKey
 from tvss.pki.status_codes import OK, code_of
+from tvss.pki.token import Token
 from tvss.rsu.blacklist import Blacklist
+from tvss.rsu.lockstep import Mapper, Task, run_in_step
 from tvss.rsu.tuning import MAX_REQUEST_AGE, SERVED_TOKENS
-from tvss.wire.exchange import VERDICT, open_request
+from tvss.wire.exchange import VERDICT, asker_of, open_request
 
 # After one of these the sender is no vehicle of ours, and its other claims are not worth checking.
 _HOSTILE = (Reason.TOKEN_FORGED, Reason.TOKEN_STOLEN)
@@ -48,35 +52,19 @@ class Outcome:
 
 
 class Issuer:
-    """`examine` may run on several threads at once, but never beside any other method."""
-
-    def __init__(self, anchor: Anchor, key: SigningKey, random_bytes: RandomBytes) -> None:
+    def __init__(self, anchor: Anchor, key: SigningKey, random_bytes: RandomBytes, mapper: Mapper) -> None:
         self._anchor = anchor
         self._key = key
         self._random_bytes = random_bytes
+        self._mapper = mapper
         # Window, then token id: the PC's id and key, its reach, and _REPORTED once a second key is recorded.
         # The id alone would not do: at 80 bits, a vehicle could find two keys that share one.
         self._served: dict[int, dict[bytes, bytes]] = {}
 
-    def examine(self, request: Request, terms: Terms) -> Outcome:
-        outcome = Outcome()
-        try:
-            time, claims, reply_key = open_request(request.sealing_key, request.body)
-        except Refused as refusal:
-            outcome.refusals.append(refusal.reason)
-            return outcome
-        verdicts = []
-        for claim in claims:
-            try:
-                if outcome.refusals and outcome.refusals[-1] in _HOSTILE:
-                    raise Refused(outcome.refusals[-1])
-                self._check(claim, request.certificate, time, terms)
-                verdicts.append(self._redeem(claim, request.certificate, time, terms, outcome))
-            except Refused as refusal:
-                outcome.refusals.append(refusal.reason)
-                verdicts.append(VERDICT.pack(code_of(refusal.reason), 0, b""))
-        outcome.reply = reply_key.seal(b"".join(verdicts), self._random_bytes)
-        return outcome
+    def examine(self, requests: Sequence[Request], terms: Terms) -> list[Outcome]:
+        outcomes = [Outcome() for _ in requests]
+        run_in_step([self._examine(*pair, terms) for pair in zip(requests, outcomes)], self._mapper)
+        return outcomes
 
     def recall(self, redemption: Redemption) -> None:
         """Takes back a redemption from before a restart."""
@@ -90,9 +78,32 @@ class Issuer:
         while sum(map(len, self._served.values())) > SERVED_TOKENS:
             del self._served[min(self._served)]
 
-    def _check(self, claim: Claim, certificate: RsuCertificate, time: int, terms: Terms) -> None:
-        """Cheapest first."""
-        token = claim.token
+    def _examine(self, request: Request, outcome: Outcome, terms: Terms) -> Task:
+        """The cheapest checks come first."""
+        body, sealing_key, certificate = request
+        try:
+            agreed = yield partial(sealing_key.agree, asker_of(body))
+            time, claims, reply_key = open_request(sealing_key, body, agreed)
+        except Refused as refusal:
+            outcome.refusals.append(refusal.reason)
+            return
+        verdicts = []
+        for claim in claims:
+            try:
+                if outcome.refusals and outcome.refusals[-1] in _HOSTILE:
+                    raise Refused(outcome.refusals[-1])
+                self._screen(claim.token, certificate, time, terms)
+                yield partial(self._authenticate, claim, certificate, time, terms.now)
+                reach = self._redeem(claim, certificate, time, terms, outcome)
+                fields = claim.pc_id, claim.public, claim.token.window, reach
+                signature = yield partial(sign_pc, self._key, certificate, *fields)
+                verdicts.append(VERDICT.pack(OK, reach, signature))
+            except Refused as refusal:
+                outcome.refusals.append(refusal.reason)
+                verdicts.append(VERDICT.pack(code_of(refusal.reason), 0, b""))
+        outcome.reply = reply_key.seal(b"".join(verdicts), self._random_bytes)
+
+    def _screen(self, token: Token, certificate: RsuCertificate, time: int, terms: Terms) -> None:
         if token.window < terms.first_window:
             raise Refused(Reason.TOKEN_EXPIRED)
         if (
@@ -104,27 +115,28 @@ class Issuer:
             raise Refused(Reason.REQUEST_STALE)
         if terms.blacklist.lists(token.window, token.id):
             raise Refused(Reason.TOKEN_BLACKLISTED)
-        token.verify(self._anchor, terms.now)
+
+    def _authenticate(self, claim: Claim, certificate: RsuCertificate, time: int, now: float) -> None:
+        claim.token.verify(self._anchor, now)
         claim.check_holder(certificate, time)
 
     def _redeem(
         self, claim: Claim, certificate: RsuCertificate, time: int, terms: Terms, outcome: Outcome
-    ) -> bytes:
-        """Each token leaves at most two records, so one vehicle cannot fill the spool."""
+    ) -> int:
+        """The PC's reach. Each token leaves at most two records, so one vehicle cannot fill the spool."""
         token = claim.token
         served = self._served.setdefault(token.window, {})
         pc = claim.pc_id + claim.public
-        ours = pc + bytes([min(token.window - terms.first_window + 1, certificate.max_reach)])
-        first = served.setdefault(token.id, ours)  # one atomic step, whichever thread comes first
-        if not first.startswith(pc):
-            if len(first) == len(ours):
+        first = served.get(token.id)
+        if first is None:
+            reach = min(token.window - terms.first_window + 1, certificate.max_reach)
+            first = served[token.id] = pc + bytes([reach])
+            outcome.redemptions.append(Redemption(time, reach, certificate, claim))
+            outcome.issued += 1
+        elif not first.startswith(pc):
+            if len(first) == len(pc) + 1:
                 served[token.id] = first + _REPORTED
                 outcome.redemptions.append(Redemption(time, 0, certificate, claim))
             raise Refused(Reason.TOKEN_REUSED)
-        reach = first[len(pc)]
-        if first is ours:
-            outcome.redemptions.append(Redemption(time, reach, certificate, claim))
-            outcome.issued += 1
         outcome.served = True
-        signature = sign_pc(self._key, certificate, claim.pc_id, claim.public, token.window, reach)
-        return VERDICT.pack(OK, reach, signature)
+        return first[len(pc)]

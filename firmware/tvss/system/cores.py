@@ -1,4 +1,4 @@
-"""Shares a batch of requests between cores. libsodium runs without Python's lock, so threads are enough."""
+"""Shares a batch of jobs between cores. libsodium runs without Python's lock, so threads are enough."""
 
 from __future__ import annotations
 

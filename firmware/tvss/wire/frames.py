@@ -43,6 +43,9 @@ class Kind(IntEnum):
     CA_KEY = 11
 
 
+_KINDS = frozenset(Kind)
+
+
 def frame(kind: Kind, body: bytes) -> bytes:
     return wsmp.wrap(bytes((VERSION, kind)) + body)
 
@@ -53,7 +56,7 @@ def open_frame(wsm: bytes) -> tuple[int, bytes]:
     check_version(payload)
     if len(payload) < 2:
         raise Refused(Reason.MALFORMED)
-    if not 1 <= payload[1] <= len(Kind):
+    if payload[1] not in _KINDS:
         raise Refused(Reason.UNKNOWN_VERSION)
     return payload[1], payload[2:]
 

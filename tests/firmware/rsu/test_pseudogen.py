@@ -127,6 +127,14 @@ def test_a_second_key_for_a_token_is_refused_and_reported_once(pki, wallet, road
     assert road.spend(road.claim(wallet, pki.window)) == ["pc"]
 
 
+def test_two_keys_for_one_token_in_one_batch_buy_one_pc(pki, wallet, road):
+    for _ in range(2):
+        road.rsu.receive(road.request(road.claim(wallet, pki.window, public=stranger().public))[0], road.now)
+    road.rsu.frames_to_send(road.now)
+    assert road.rsu.issued == 1
+    assert [redemption.reach for redemption in redemptions(road.rsu)] == [1, 0]
+
+
 def test_a_recalled_redemption_still_refuses_a_second_key(pki, wallet, road):
     road.spend(road.claim(wallet, pki.window))
     restarted = Spender(pki.rsu(), START)

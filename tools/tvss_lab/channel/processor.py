@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from nacl import bindings
 
+from tvss.system.cores import SMALLEST_SHARED_BATCH
 from tvss_lab.channel.clock import Clock
 
 BOARD_SECONDS_PER_PC = 1.08e-3  # the paper's Algorithm 3 on an APU1D4: one verification, one signature
@@ -78,8 +79,8 @@ class Processor:
         return result
 
     def map_on_two_cores(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """For use within a step: half the items, rounded down, are done by a second core for nothing."""
-        split = (len(items) + 1) // 2
+        """For use within a step: a second core does half of a shared batch for nothing."""
+        split = (len(items) + 1) // 2 if len(items) >= SMALLEST_SHARED_BATCH else len(items)
         results = [work(item) for item in items[:split]]
         start = time.thread_time()
         results += [work(item) for item in items[split:]]

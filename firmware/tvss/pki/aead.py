@@ -1,0 +1,35 @@
+"""ChaCha20-Poly1305 (IETF), with no associated data.
+
+It calls PyNaCl's libsodium directly. The wrappers in `nacl.bindings` format their error texts on every
+call, which takes several times as long as the cipher, and holds Python's lock against the other core.
+"""
+
+from __future__ import annotations
+
+from nacl._sodium import ffi, lib
+
+from tvss.errors import Reason, Refused
+from tvss.pki.crypto import KEY_SIZE
+
+NONCE_SIZE = 12
+MAC_SIZE = 16
+
+_NONE = ffi.NULL
+
+
+def encrypt(key: bytes, nonce: bytes, plain: bytes) -> bytes:
+    if len(key) != KEY_SIZE or len(nonce) != NONCE_SIZE:
+        raise ValueError("the key or the nonce has the wrong size")
+    out = ffi.new("unsigned char[]", len(plain) + MAC_SIZE)
+    lib.crypto_aead_chacha20poly1305_ietf_encrypt(out, _NONE, plain, len(plain), _NONE, 0, _NONE, nonce, key)
+    return bytes(ffi.buffer(out))
+
+
+def decrypt(key: bytes, nonce: bytes, sealed: bytes) -> bytes:
+    size = len(sealed)
+    if len(key) != KEY_SIZE or len(nonce) != NONCE_SIZE or size < MAC_SIZE:
+        raise Refused(Reason.MALFORMED)
+    out = ffi.new("unsigned char[]", size - MAC_SIZE)
+    if lib.crypto_aead_chacha20poly1305_ietf_decrypt(out, _NONE, _NONE, sealed, size, _NONE, 0, nonce, key):
+        raise Refused(Reason.BAD_SEAL)
+    return bytes(ffi.buffer(out))
