@@ -67,8 +67,7 @@ class Database:
         self._engine = sa.create_engine(
             parsed, connect_args=options, hide_parameters=True, pool_size=8, max_overflow=8
         )
-        if self.is_sqlite:
-            sa.event.listen(self._engine, "connect", _tune_sqlite)
+        sa.event.listen(self._engine, "connect", _tune_sqlite if self.is_sqlite else _tune_postgresql)
         # SQLite's own wait for the write lock sleeps; threads queue here instead.
         self._one_writer = threading.Lock() if self.is_sqlite else nullcontext()
 
@@ -111,6 +110,11 @@ class Database:
 def _tune_sqlite(connection: Any, _record: object) -> None:
     for pragma in _SQLITE_PRAGMAS:
         connection.execute(f"PRAGMA {pragma}")
+
+
+def _tune_postgresql(connection: Any, _record: object) -> None:
+    # The planner overrates a batch of index look-ups, and compiling one takes far longer than running it.
+    connection.execute("SET jit = off")
 
 
 def _insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
