@@ -1,4 +1,4 @@
-# `make demo` and `make test` set up all that they need. The other targets are in mk/.
+# `make demo` and `make test` set up all that they need. docs/contributing.md lists the other targets.
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
@@ -19,7 +19,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 test-tools:
-	mk/apt-install $(TEST_PACKAGES)
+	tools/apt-install $(TEST_PACKAGES)
 
 # The tests start hundreds of processes, which may not be allowed to cache what they compile.
 bytecode: $(VENV)/.dev
@@ -40,7 +40,7 @@ clean:
 	rm -rf $(VENV) $(OLDEST) build
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || mk/apt-install python3-venv
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || tools/apt-install python3-venv
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: pyproject.toml | $(BIN)/pip
@@ -52,9 +52,84 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	@touch $@ $(VENV)/.demo
 
 $(OLDEST)/.ready: pyproject.toml | $(VENV)/.dev
-	python=$$(mk/find-python39 $(VENV)) && "$$python" -m venv $(OLDEST)
+	python=$$(tools/find-python39 $(VENV)) && "$$python" -m venv $(OLDEST)
 	$(OLDEST)/bin/pip install --quiet --editable . PyNaCl==1.4.0 'cbor2==5.9.*' pyroute2==0.7.9 \
 		hypothesis pytest pytest-xdist zfec
 	@touch $@
 
-include $(wildcard mk/*.mk)
+# Tests on the real 802.11 stack, in a VM. See docs/radio.md.
+VM_PACKAGES := qemu-system-x86 cpio iw kmod tshark util-linux xz-utils zstd
+
+.PHONY: vm-tools test-radio test-kernel
+
+vm-tools:
+	tools/apt-install $(VM_PACKAGES)
+
+test-radio: bytecode vm-tools
+	$(BIN)/pytest --numprocesses auto --maxprocesses 2 --dist loadfile -m vm tests/vm
+
+test-kernel: bytecode vm-tools
+	tools/apt-install gcc libelf1 make patch
+	$(BIN)/pytest -m kernel tests/vm
+
+# Coverage-guided fuzzing. See docs/security.md.
+FUZZ_SECONDS ?= 120
+FUZZ_TARGETS ?=
+FUZZ = nice $(BIN)/python -m fuzz --seconds $(FUZZ_SECONDS)
+OLDEST_CBOR2 := build/fuzz/cbor2-5.9
+
+.PHONY: fuzz
+
+$(VENV)/.atheris: $(VENV)/.dev
+	$(BIN)/pip install --quiet atheris
+	touch $@
+
+$(OLDEST_CBOR2): | $(VENV)/.dev
+	$(BIN)/pip install --quiet --target $@ 'cbor2==5.9.*'
+
+fuzz: $(VENV)/.atheris $(OLDEST_CBOR2)
+	PYTHONPATH=tests $(FUZZ) $(FUZZ_TARGETS)
+ifneq ($(filter cbor,$(or $(FUZZ_TARGETS),cbor)),)
+	PYTHONPATH=tests:$(OLDEST_CBOR2) $(FUZZ) --folder build/fuzz/oldest cbor
+endif
+
+.PHONY: evaluate evaluate-quick readme-plot
+
+evaluate: $(VENV)/.dev
+	$(BIN)/tvss-lab evaluate
+
+evaluate-quick: $(VENV)/.dev
+	$(BIN)/tvss-lab evaluate --quick --out build/evaluation-quick
+
+# From the results of the last `make evaluate`.
+readme-plot: $(VENV)/.dev
+	$(BIN)/tvss-lab evaluate --redraw
+	cp build/evaluation/passes.svg docs/img/passes.svg
+
+.PHONY: soak
+
+# A simulated month for 1,000 vehicles. It fails if memory or disk is still growing.
+soak: $(VENV)/.dev
+	$(BIN)/tvss-lab soak
+
+# Packages and APU1D4 images: docs/install.md and docs/flash.md.
+.PHONY: packages board image openwrt-test-tools
+
+# $(call openwrt_flag,--flag,VARIABLE). Only make's command line counts, never the environment.
+openwrt_flag = $(if $(filter command,$(origin $(2))),$(1) "$($(2))")
+openwrt_profile = $(call openwrt_flag,--role,ROLE) $(call openwrt_flag,--ssh-key,SSH_KEY)
+
+packages: $(VENV)/.dev
+	$(BIN)/tvss-lab packages $(call openwrt_flag,--out,OUT) $(call openwrt_flag,--key,KEY) \
+		$(call openwrt_flag,--release,RELEASE)
+
+board: $(VENV)/.dev
+	@$(BIN)/python -m tvss_lab.openwrt board $(openwrt_profile) $(call openwrt_flag,--tree,OPENWRT)
+
+image: $(VENV)/.dev
+	@$(BIN)/python -m tvss_lab.openwrt image $(openwrt_profile) $(call openwrt_flag,--tree,IMAGEBUILDER) \
+		$(call openwrt_flag,--out,OUT)
+
+# What tests/openwrt needs.
+openwrt-test-tools:
+	tools/apt-install busybox shellcheck signify-openbsd

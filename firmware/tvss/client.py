@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from tvss.config.file import load_settings
+from tvss.config.settings import DEFAULT_PATH
 from tvss.errors import Reason, Refused, TvssError
-from tvss.system.config import load_settings
-from tvss.system.settings import DEFAULT_PATH
-from tvss.system.unix_socket import short_address
+from tvss.host.unix_socket import short_address
 from tvss.wire import control
 from tvss.wire.cbor import CborError
 

@@ -9,21 +9,21 @@ from hashlib import sha256
 
 from support.air import START
 from support.cast import Cast
+from tvss.config.file import load_settings
+from tvss.daemon.obu import ObuDaemon
 from tvss.errors import TvssError
+from tvss.host.control import answer
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
 from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.rsu.blacklist import Blacklist
-from tvss.system import files
-from tvss.system.bench_boxes import write_obu
-from tvss.system.config import load_settings
-from tvss.system.control import answer
-from tvss.system.identity import load_obu_identity
-from tvss.system.obu_daemon import ObuDaemon
-from tvss.system.obu_store import ObuStore
-from tvss.system.records import file_header, pack_record, read_records
-from tvss.system.rsu_store import RsuStore
-from tvss.system.spool import Spool
+from tvss.storage import files
+from tvss.storage.identity import load_obu_identity
+from tvss.storage.obu_store import ObuStore
+from tvss.storage.records import file_header, pack_record, read_records
+from tvss.storage.rsu_store import RsuStore
+from tvss.storage.spool import Spool
+from tvss.testpki.boxes import write_obu
 from tvss.wire import cbor, control
 
 CAST = Cast()
@@ -99,16 +99,16 @@ def _with_checksum(name, content):
     return files.MAGIC + content + sha256(files.MAGIC + content).digest()[:8]
 
 
-def _start_from(folder, say):
+def _start_from(folder, log):
     """All that either daemon reads as it starts."""
     obu = Obu(Wallet(*load_obu_identity(folder)))
-    store = ObuStore(folder, obu.wallet, say)
+    store = ObuStore(folder, obu.wallet, log)
     store.load_tokens()
     store.load_pseudonyms()
     store.load_revocations(obu.verifier.revocations)
     store.load_reports()
     obu.status(START)
-    rsu = RsuStore(folder, say)
+    rsu = RsuStore(folder, log)
     rsu.load_pcrl()
     rsu.load_synced_at()
     rsu.tbl.load(Blacklist(2).add)

@@ -11,7 +11,6 @@ from struct import Struct
 from support.air import START, north
 from support.cast import Cast
 from support.vectors import FRAMES
-from tvss.bench_pki import BENCH_PLACE
 from tvss.errors import Refused
 from tvss.obu.machine import ObuOptions
 from tvss.pki import tokengen
@@ -23,13 +22,14 @@ from tvss.pki.redemption import TIME, Redemption, clone_evidence
 from tvss.pki.report import REPORT_CONTEXT, report_payload
 from tvss.pki.sealing import tag_of
 from tvss.rsu.machine import RsuOptions
+from tvss.testpki.pki import TEST_PLACE
 from tvss.wire import cbor, exchange, frames, wsmp
 from tvss.wire.coded_list import CodedList
 from tvss.wire.frames import Beacon, Kind, ReportFragment, TokenPart, frame, key_hint
 
 MAX_STEPS = 24
 _STEP = Struct(">BH")
-PLACES = (BENCH_PLACE, north(1500), north(60_000))
+PLACES = (TEST_PLACE, north(1500), north(60_000))
 
 
 def _number(data, size):

@@ -9,7 +9,10 @@ import cbor2
 
 from support.air import body_of
 from support.vectors import BEACON_KEY, CREDENTIALS, FRAMES, SECRETS, TEXT, TIME, anchor
+from tvss.config.file import dump_settings, parse_settings
+from tvss.config.settings import Settings
 from tvss.errors import Reason, Refused, TvssError
+from tvss.host.gpsd import parse_report
 from tvss.pki import tokengen
 from tvss.pki.authority import Authority
 from tvss.pki.certificates import BackendCertificate, EnrolmentCertificate, RsuCertificate
@@ -22,9 +25,6 @@ from tvss.pki.sealing import SealingKey
 from tvss.pki.setup import Credential, EnrolmentRequest, armour, unarmour
 from tvss.pki.tbl import TblDelta
 from tvss.pki.token import HeldToken, Token
-from tvss.system.config import dump_settings, parse_settings
-from tvss.system.gpsd import parse_report
-from tvss.system.settings import Settings
 from tvss.wire import backhaul, cbor, exchange, frames, wsmp
 from tvss.wire.frames import Kind
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from fuzz import machines
 from fuzz.targets import TARGETS
 from tvss import events
-from tvss.obu.alibi import Alibi
+from tvss.obu.spend_history import SpendHistory
 
 edits = st.lists(
     st.tuples(st.integers(0, 4095), st.integers(0, 8), st.binary(max_size=8), st.booleans()), max_size=3
@@ -56,6 +56,6 @@ def test_the_scripts_reach_behind_every_seal_and_signature():
 
 
 def test_the_scripts_catch_a_vehicle_that_would_convict_itself(monkeypatch):
-    monkeypatch.setattr(Alibi, "allows", lambda *_: True)
+    monkeypatch.setattr(SpendHistory, "allows", lambda *_: True)
     with pytest.raises(AssertionError, match="convicted itself"):
         list(map(machines.play, TARGETS["machines"][1]))

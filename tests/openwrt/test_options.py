@@ -2,9 +2,9 @@
 
 import re
 
-from tvss.system import uci
-from tvss.system.config import parse_settings
-from tvss.system.settings import RANGES, Settings
+from tvss.config import uci
+from tvss.config.file import parse_settings
+from tvss.config.settings import RANGES, Settings
 from tvss_lab.openwrt.feed import CHECKOUT
 
 OPTIONS = {kind: set(section._fields) for kind, section in Settings._field_defaults.items()}

@@ -7,7 +7,6 @@ import random
 from typing import NamedTuple
 
 from support.air import START, Air, T, bench, body_of
-from tvss.bench_pki import BENCH_PLACE, VALIDITY
 from tvss.events import Recorded, TokensWanted
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
@@ -15,6 +14,7 @@ from tvss.pki import chain, tokengen
 from tvss.pki.crypto import SigningKey
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.redemption import Redemption
+from tvss.testpki.pki import TEST_PLACE, VALIDITY
 from tvss.wire import exchange
 from tvss.wire.frames import Kind
 
@@ -44,16 +44,16 @@ class Challenger:
         self.redemptions = []
         self._options = ObuOptions(look_ahead=look_ahead, token_stock=TOKENS)
         self._chains = {}
-        self._dice = random.Random(f"challenger {seed}")
+        self._jitter = random.Random(f"challenger {seed}")
 
     def create_vehicle(self):
-        pki, number = self.pki, self._dice.getrandbits(53)
+        pki, number = self.pki, self._jitter.getrandbits(53)
         key = SigningKey(pki.random_bytes(32))
         certificate = pki.authority.certify_vehicle(key.public, 0, int(START) + VALIDITY, number)
         self._chains[number] = pki.random_bytes(chain.PAIR_SIZE)
         wallet = Wallet(pki.anchor, certificate, key, Ratchet(pki.window, pki.random_bytes(32)))
         vehicle = Obu(wallet, self._options, pki.random_bytes)
-        vehicle.set_position(BENCH_PLACE)
+        vehicle.set_position(TEST_PLACE)
         return vehicle
 
     def corrupt_vehicle(self, vehicle):
@@ -67,9 +67,15 @@ class Challenger:
 
         def carry(_, event):
             if isinstance(event, TokensWanted):
-                certificate, wish, reply_key = tokengen.open_request(authority.sealing_keys, event.request)
-                pair = chain.advance(self._chains[certificate.number], wish.first_window - self.pki.window)
-                tokens = authority.tokens(certificate.number, pair, wish.first_window, wish.windows)
+                certificate, window_range, reply_key = tokengen.open_request(
+                    authority.sealing_keys, event.request
+                )
+                pair = chain.advance(
+                    self._chains[certificate.number], window_range.first_window - self.pki.window
+                )
+                tokens = authority.tokens(
+                    certificate.number, pair, window_range.first_window, window_range.windows
+                )
                 self.rsu.relay.deliver(
                     event.request, tokengen.seal_grant(reply_key, tokens, self.pki.random_bytes)
                 )

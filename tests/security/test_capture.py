@@ -49,9 +49,9 @@ def busy_road(windows, **channel):
 
     def carry(_, event):
         if isinstance(event, TokensWanted):
-            certificate, wish, key = tokengen.open_request(pki.authority.sealing_keys, event.request)
+            certificate, window_range, key = tokengen.open_request(pki.authority.sealing_keys, event.request)
             tokens = pki.authority.tokens(certificate.number, pki.chains[certificate.number], pki.window, 20)
-            wanted = tokens[wish.first_window - pki.window :][: wish.windows]
+            wanted = tokens[window_range.first_window - pki.window :][: window_range.windows]
             rsu.relay.deliver(event.request, tokengen.seal_grant(key, wanted, pki.random_bytes))
 
     sent = defaultdict(list)  # by vehicle and kind: the first frame of each window
@@ -119,11 +119,11 @@ def test_a_pcs_reach_tells_the_window_of_issue_and_nothing_finer():
 
 def send_times(options, count, beats=4):
     """For each vehicle, when its messages left under each of two PCs, from a program with a steady beat."""
-    pki, dice = bench(), random.Random(1)
+    pki, jitter = bench(), random.Random(1)
     rsu, edge = pki.rsu(), pki.anchor.start_of(pki.window + 1)
     verifier = Verifier(pki.anchor, Revocations())
     for number in range(count):
-        vehicle, phase, times = pki.obu(options=options, tokens=3), dice.random() * BEAT, defaultdict(list)
+        vehicle, phase, times = pki.obu(options=options, tokens=3), jitter.random() * BEAT, defaultdict(list)
         air = Air(rsu, vehicle, now=START + number)
         assert air.run(1, lambda vehicle=vehicle: len(vehicle.wallet.pseudonyms) == 3)
         air = Air(vehicle, now=edge - 1)

@@ -9,8 +9,8 @@ from tvss.events import IdentityChanged, PseudonymsIssued
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import SigningKey
 from tvss.pki.ratchet import Ratchet
-from tvss.system.bench_boxes import write_obu
-from tvss.system.obu_store import ObuStore
+from tvss.storage.obu_store import ObuStore
+from tvss.testpki.boxes import write_obu
 
 STOLEN_IN = 3  # windows into the trip
 

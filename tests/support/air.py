@@ -4,8 +4,8 @@ import heapq
 import itertools
 import random
 
-from tvss.bench_pki import BENCH_PLACE, BenchPki
 from tvss.pki.region import Position
+from tvss.testpki.pki import TEST_PLACE, ThrowawayPki
 from tvss.wire.frames import open_frame
 
 T = 900
@@ -13,10 +13,10 @@ START = 2_000_000 * T + 100.0  # 100 s into a window, in January 2027
 
 
 def bench(seed=0, window=T, now=START):
-    return BenchPki(now, window, random.Random(seed).randbytes)
+    return ThrowawayPki(now, window, random.Random(seed).randbytes)
 
 
-def north(metres, of=BENCH_PLACE):
+def north(metres, of=TEST_PLACE):
     return Position(of.latitude + round(metres / 111_195 * 1e7), of.longitude)
 
 

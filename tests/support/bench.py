@@ -9,12 +9,12 @@ from contextlib import ExitStack, suppress
 from itertools import count
 
 from support.mock_backend import MockBackend
-from tvss.bench_pki import BENCH_PLACE, BenchPki
-from tvss.system.bench_boxes import write_obu, write_rsu
-from tvss.system.link import HEADER_SIZE, ethernet_header
-from tvss.system.unix_socket import short_address
+from tvss.host.link import HEADER_SIZE, ethernet_header
+from tvss.host.unix_socket import short_address
+from tvss.testpki.boxes import write_obu, write_rsu
+from tvss.testpki.pki import TEST_PLACE, ThrowawayPki
 from tvss.wire.frames import Beacon, Kind, open_frame
-from tvss_lab.boxes import Box, wait_for
+from tvss_lab.harness.boxes import Box, wait_for
 
 DAY = 86_400
 
@@ -90,14 +90,14 @@ class Bench(ExitStack):
     def __init__(self, folder, window=None):
         super().__init__()
         self.folder = folder
-        self.pki = BenchPki(time.time(), window or calm_window())
+        self.pki = ThrowawayPki(time.time(), window or calm_window())
         self.link = f"local:{folder / 'air'}"
 
-    def rsu(self, name="rsu", pcrl=None, position=BENCH_PLACE, extra=""):
+    def rsu(self, name="rsu", pcrl=None, position=TEST_PLACE, extra=""):
         """`extra` is UCI text to add to its config. The box is not started."""
         return self._box("rsu", write_rsu(self.pki, str(self.folder), name, pcrl, position), extra)
 
-    def obu(self, name="obu", wallet=None, position=BENCH_PLACE, extra=""):
+    def obu(self, name="obu", wallet=None, position=TEST_PLACE, extra=""):
         wallet = wallet or self.pki.enrol_vehicle(100)
         return self._box("obu", write_obu(wallet, str(self.folder), name, position), extra)
 

@@ -11,11 +11,11 @@ import pytest
 from support.bench import Tap
 from tvss.errors import Refused
 from tvss.pki.redemption import Redemption
-from tvss.system.identity import load_identity
+from tvss.storage.identity import load_identity
 from tvss.wire.frames import open_frame
-from tvss_lab.boxes import PATIENCE, wait_for
-from tvss_lab.fleet import Fleet, Place, state_of
-from tvss_lab.links import LocalLinks
+from tvss_lab.harness.boxes import TIMEOUT, wait_for
+from tvss_lab.harness.fleet import Fleet, Place, state_of
+from tvss_lab.harness.links import LocalLinks
 
 EVANSTON = Place("Evanston", 42.05, -87.69)
 MIAMI = Place("Miami", 25.76, -80.19)
@@ -78,7 +78,7 @@ def verdict(signer, verifier):
 
 
 def rows(server, query):
-    with closing(sqlite3.connect(server.directory / "database.sqlite", timeout=PATIENCE)) as database:
+    with closing(sqlite3.connect(server.directory / "database.sqlite", timeout=TIMEOUT)) as database:
         return database.execute(query).fetchall()
 
 

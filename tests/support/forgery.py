@@ -10,11 +10,11 @@ import socket
 import sys
 import time
 
-from tvss.bench_pki import BenchPki
+from tvss.host.link import HEADER_SIZE, ethernet_header
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.redemption import Claim
 from tvss.pki.sealing import SealingKey
-from tvss.system.link import HEADER_SIZE, ethernet_header
+from tvss.testpki.pki import ThrowawayPki
 from tvss.wire.exchange import encode_request
 from tvss.wire.frames import Beacon, Kind, frame, open_frame
 from tvss.wire.wsmp import ETHERTYPE
@@ -36,14 +36,14 @@ def request(beacon, *claims):
 def flood(link, seconds, window_seconds):
     while (heard := open_frame(link.recv(2000)[HEADER_SIZE:]))[0] != Kind.BEACON:
         pass
-    beacon, dice, header = Beacon.parse(heard[1]), random.Random(1), ethernet_header("obu")
+    beacon, jitter, header = Beacon.parse(heard[1]), random.Random(1), ethernet_header("obu")
     # A token from another CA passes every check up to the CA's signature, which is the dearest.
-    forged = claim(beacon, *BenchPki(time.time(), window_seconds).enrol_vehicle(1).tokens.values())
+    forged = claim(beacon, *ThrowawayPki(time.time(), window_seconds).enrol_vehicle(1).tokens.values())
     frames = []
     for _ in range(DISTINCT_FORGERIES):
-        junk = dice.randbytes(dice.randrange(1, 400))
+        junk = jitter.randbytes(jitter.randrange(1, 400))
         fresh = beacon._replace(time=int(time.time()) + 8)  # so that it is not yet stale when it is sent
-        frames += [request(fresh, forged), junk, frame(Kind(dice.randint(1, len(Kind))), junk)]
+        frames += [request(fresh, forged), junk, frame(Kind(jitter.randint(1, len(Kind))), junk)]
     frames.reverse()
     began = time.monotonic()
     for sent in range(int(seconds * FLOOD_RATE)):

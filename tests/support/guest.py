@@ -6,8 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tvss.bench_pki import BenchPki
-from tvss.system.bench_boxes import write_obu, write_rsu
+from tvss.testpki.boxes import write_obu, write_rsu
+from tvss.testpki.pki import ThrowawayPki
 from tvss_lab.vm import Result
 
 GUEST = Path(__file__).resolve().parents[1] / "vm/guest"
@@ -31,7 +31,7 @@ class Pair:
 
     def __init__(self, vm, window=86_400, tokens=8, entries=LIST_ENTRIES):
         self.vm = vm
-        self.pki = BenchPki(time.time() - 60, window)  # the guest's clock may be a little behind
+        self.pki = ThrowawayPki(time.time() - 60, window)  # the guest's clock may be a little behind
         self.wallet = self.pki.enrol_vehicle(tokens)
         made = Path(tempfile.mkdtemp(dir=vm.shared))
         pcrl = self.pki.pcrl(entries, filler_window=self.pki.window + tokens) if entries else None

@@ -56,11 +56,11 @@ def credential_for(pki, request, **validity):
 
 
 def grant_for(pki, sealed, refusal=None):
-    certificate, wish, reply_key = open_request(pki.authority.sealing_keys, sealed)
+    certificate, window_range, reply_key = open_request(pki.authority.sealing_keys, sealed)
     if refusal:
         return seal_refusal(reply_key, refusal, os.urandom)
-    pair = chain.advance(pki.chains[certificate.number], wish.first_window - pki.window)
-    tokens = pki.authority.tokens(certificate.number, pair, wish.first_window, wish.windows)
+    pair = chain.advance(pki.chains[certificate.number], window_range.first_window - pki.window)
+    tokens = pki.authority.tokens(certificate.number, pair, window_range.first_window, window_range.windows)
     return seal_grant(reply_key, tokens, os.urandom)
 
 

@@ -1,7 +1,7 @@
 """Fixtures for the two servers, and stand-ins for the boxes that call them.
 
 `world` runs the real commands and routes in this process, on a clock that the test moves, with the
-backend's jobs run by `settle`. For real processes there is `tvss_lab.servers.Servers`.
+backend's jobs run by `settle`. For real processes there is `tvss_lab.harness.servers.Servers`.
 """
 
 import io
@@ -38,7 +38,7 @@ from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_ca import service as ca_service
 from tvss_ca.ca import Ca
-from tvss_lab.postgres import Postgres
+from tvss_lab.harness.postgres import Postgres
 from tvss_server import ca_api, schema
 from tvss_server.client import Client, Rejected
 from tvss_server.database import Database
@@ -91,9 +91,11 @@ class Vehicle(Box):
         self.tokens = {}
 
     def ask(self, first=None, windows=40, lapses_in=60):
-        wish = tokengen.Wish(self.window if first is None else first, windows, int(time.time()) + lapses_in)
+        window_range = tokengen.WindowRange(
+            self.window if first is None else first, windows, int(time.time()) + lapses_in
+        )
         fresh = SealingKey(os.urandom(32))
-        return tokengen.make_request(self.anchor.newest, self.certificate, self.key, wish, fresh)
+        return tokengen.make_request(self.anchor.newest, self.certificate, self.key, window_range, fresh)
 
     def take(self, reply_key, parts):
         """The windows granted, or the reason for none."""
@@ -104,8 +106,8 @@ class Vehicle(Box):
         self.tokens.update(tokens)
         return list(tokens)
 
-    def depot(self, *wish, **options):
-        request, reply_key = self.ask(*wish, **options)
+    def depot(self, *window_range, **options):
+        request, reply_key = self.ask(*window_range, **options)
         client = Client(self.servers.ca.url, self.servers.ca.pin)
         return self.take(reply_key, client.call(ca_api.DEPOT, {"request": request})["parts"])
 

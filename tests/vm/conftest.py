@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tvss_lab.kernel import build_modules
 from tvss_lab.vm import Vm
+from tvss_lab.vm.kernel import build_modules
 
 ROOT = Path(__file__).resolve().parents[2]
 

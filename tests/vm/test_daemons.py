@@ -6,8 +6,8 @@ import pytest
 
 from support.guest import LIST_ENTRIES, Pair, await_status
 from support.radiotap import read_air
+from tvss.host.link import SOURCE_ADDRESSES
 from tvss.pki.pseudonym import pc_id
-from tvss.system.link import SOURCE_ADDRESSES
 from tvss_lab.__main__ import main as lab
 
 pytestmark = pytest.mark.vm

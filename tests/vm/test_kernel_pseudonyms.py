@@ -8,7 +8,7 @@ from scapy.utils import rdpcap
 
 from support.guest import GUEST, Pair, await_status
 from support.radiotap import NEAR, SEQUENCE_NUMBERS, sequence_runs_on
-from tvss.system.link import SOURCE_ADDRESSES
+from tvss.host.link import SOURCE_ADDRESSES
 from tvss_lab.layers import Message
 
 pytestmark = pytest.mark.kernel

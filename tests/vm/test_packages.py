@@ -18,7 +18,7 @@ import pytest
 
 from support.guest import GUEST, LIST_ENTRIES, Pair, await_status
 from support.radiotap import read_air
-from tvss.bench_pki import BENCH_PLACE
+from tvss.testpki.pki import TEST_PLACE
 from tvss_lab.openwrt import ipk
 from tvss_lab.openwrt.packages import build_feed
 
@@ -105,7 +105,7 @@ def boxes(booted_vm, tmp_path_factory):
     seen.fresh_instances = vm.run("find /tmp/rsu-box/run /tmp/obu-box/run -name '*.pid'").stdout
 
     pair = Pair(vm)
-    vm.start("exec python -IS {}/gpsd.py {} {}".format(GUEST, *BENCH_PLACE.degrees))
+    vm.start("exec python -IS {}/gpsd.py {} {}".format(GUEST, *TEST_PLACE.degrees))
     try:
         seen.started = {role: switch_on(vm, role, pair) for role in ROLES}
         served = ("/tmp/obu-box/outside.conf", "ready and pcrl['entries']")

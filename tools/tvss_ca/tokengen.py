@@ -44,7 +44,7 @@ def _entitled(session: Session, opened: OpenedRequest) -> Enrolment:
     vehicle = session.by_number(opened.certificate.number)
     if vehicle is None or vehicle.certificate != opened.certificate.raw:
         raise Refused(Reason.EC_INVALID)
-    if session.now > opened.wish.lapses_at:
+    if session.now > opened.window_range.lapses_at:
         raise Refused(Reason.REQUEST_STALE)
     if vehicle.revoked is not None:
         raise Refused(Reason.EC_BLACKLISTED)
@@ -54,8 +54,8 @@ def _entitled(session: Session, opened: OpenedRequest) -> Enrolment:
 
 
 def _windows(session: Session, opened: OpenedRequest, earliest: int) -> range:
-    first, horizon = opened.wish.first_window, session.window + session.settings["horizon"]
-    windows = range(max(first, earliest), min(first + opened.wish.windows, horizon))
+    first, horizon = opened.window_range.first_window, session.window + session.settings["horizon"]
+    windows = range(max(first, earliest), min(first + opened.window_range.windows, horizon))
     if not windows:
         raise Refused(Reason.BEYOND_HORIZON if first >= horizon else Reason.WINDOW_PAST)
     return windows

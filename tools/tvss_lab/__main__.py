@@ -9,8 +9,11 @@ from tvss.cli.main import dispatch
 
 COMMANDS = {
     "demo": ("tvss_lab.demo.command", "run the whole system on this machine"),
-    "provision": ("tvss_lab.provision", "make a bench PKI with configs and tokens, no servers needed"),
-    "decode": ("tvss_lab.decode", "print the frames in a capture"),
+    "provision": (
+        "tvss_lab.harness.provision",
+        "make a bench PKI with configs and tokens, no servers needed",
+    ),
+    "decode": ("tvss_lab.capture.decode", "print the frames in a capture"),
     "bench": ("tvss_lab.bench.command", "measure the real daemons beside the crypto floor"),
     "evaluate": ("tvss_lab.evaluate.command", "rerun the paper's evaluation on an emulated channel"),
     "soak": ("tvss_lab.soak.command", "simulate a fleet for a month, and check that nothing grows"),

@@ -13,8 +13,8 @@ from nacl.bindings import (
     crypto_sign_open,
 )
 
-from tvss.bench_pki import BenchPki
 from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE
+from tvss.testpki.pki import ThrowawayPki
 
 PAYLOAD_SIZE = 200  # about a basic safety message
 
@@ -38,7 +38,7 @@ def floor_per_pc(count: int) -> float:
 def verify_and_bare(count: int) -> tuple[float, float]:
     """Every check on a message from a PC already seen, and one Ed25519 verification of as many bytes."""
     now = time.time()
-    pki = BenchPki(now)
+    pki = ThrowawayPki(now)
     rsu, sender, receiver = pki.rsu(), pki.obu(), pki.obu()
     for source, target in ((rsu, sender), (sender, rsu), (rsu, sender)):
         for wsm in source.frames_to_send(now):

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from tvss.bench_pki import BenchPki
 from tvss.benchmark.crypto import floor_per_pc, verify_and_bare
 from tvss.benchmark.subject import Subject, cpu_seconds, memory_mib
 from tvss.benchmark.traffic import Traffic, check_pcs
-from tvss.system.bench_boxes import write_obu, write_rsu
+from tvss.testpki.boxes import write_obu, write_rsu
+from tvss.testpki.pki import ThrowawayPki
 
 WINDOW = 86_400  # so that the run's tokens are good from start to end
 IN_FLIGHT = 96
@@ -25,7 +25,7 @@ class Links(NamedTuple):
     vehicles: str
 
 
-def start_rsu(pki: BenchPki, folder: str, name: str, links: Links, workers: int = 0) -> Subject:
+def start_rsu(pki: ThrowawayPki, folder: str, name: str, links: Links, workers: int = 0) -> Subject:
     config = write_rsu(pki, folder, name)
     with open(config, "a") as file:
         file.write(f"\nconfig rsu\n\toption workers {workers}\n")
@@ -36,7 +36,7 @@ def measure_rounds(
     folder: str, links: Links, rounds: int, others: Mapping[str, Callable[[], float]]
 ) -> Figures:
     """Medians over the rounds. `others` are further figures to take in each."""
-    pki, count = BenchPki(time.time(), WINDOW), max(2 * IN_FLIGHT, int(ROUND_SECONDS / floor_per_pc(50)))
+    pki, count = ThrowawayPki(time.time(), WINDOW), max(2 * IN_FLIGHT, int(ROUND_SECONDS / floor_per_pc(50)))
     taken = []
     with Traffic(pki, links.vehicles) as traffic:
         for number in range(rounds):
@@ -59,7 +59,7 @@ def measure_rounds(
 
 def measure_idle(folder: str, links: Links, seconds: float) -> Figures:
     """A vehicle with a month of tokens, parked by an RSU whose mass list it has downloaded."""
-    pki = BenchPki(time.time())
+    pki = ThrowawayPki(time.time())
     rsu_config = write_rsu(pki, folder, "idle-rsu", pki.pcrl(4096))
     obu_config = write_obu(pki.enrol_vehicle(2880), folder, "idle-obu")
     with Subject("rsu", rsu_config, links.rsu) as rsu, Subject("obu", obu_config, links.vehicles) as obu:
@@ -79,7 +79,7 @@ def idle_figures(pids: Mapping[str, int], seconds: float) -> Figures:
 
 
 def _under_load(
-    pki: BenchPki,
+    pki: ThrowawayPki,
     folder: str,
     links: Links,
     traffic: Traffic,

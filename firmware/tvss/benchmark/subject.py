@@ -12,7 +12,7 @@ from typing import Any
 from tvss.client import Client, NoDaemonError
 from tvss.errors import TvssError
 
-PATIENCE = 60.0
+TIMEOUT = 60.0
 
 
 def cpu_seconds(pid: int) -> float:
@@ -30,7 +30,7 @@ class Subject:
     def __init__(self, role: str, config: str, interface: str) -> None:
         command = [sys.executable, "-m", "tvss", role, "--config", config, "--interface", interface]
         self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-        self._client = Client.from_config(config, PATIENCE)
+        self._client = Client.from_config(config, TIMEOUT)
         self.pid = self._process.pid
 
     def __enter__(self) -> Subject:
@@ -42,9 +42,9 @@ class Subject:
         self._process.communicate()
 
     def wait_until(
-        self, holds: Callable[[dict[str, Any]], object], patience: float = PATIENCE
+        self, holds: Callable[[dict[str, Any]], object], timeout: float = TIMEOUT
     ) -> dict[str, Any]:
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         while time.monotonic() < deadline:
             if self._process.poll() is not None:
                 raise TvssError(f"the daemon stopped: {self._process.communicate()[1].strip()}")

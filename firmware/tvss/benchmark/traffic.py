@@ -8,16 +8,16 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tvss.bench_pki import BenchPki
 from tvss.errors import Reason, TvssError
+from tvss.host.link import HEADER_SIZE, ethernet_header
 from tvss.obu.pseudogen import Exchange
 from tvss.obu.wallet import Wallet
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.sealing import SealingKey
-from tvss.system.files import explain
-from tvss.system.link import HEADER_SIZE, ethernet_header
+from tvss.storage.files import explain
+from tvss.testpki.pki import ThrowawayPki
 from tvss.wire.frames import Beacon, Kind, open_frame, parse_answers
 from tvss.wire.wsmp import ETHERTYPE
 
@@ -44,7 +44,7 @@ def check_pcs(exchanges: list[Exchange], served: Served) -> None:
 
 
 class Traffic:
-    def __init__(self, pki: BenchPki, interface: str) -> None:
+    def __init__(self, pki: ThrowawayPki, interface: str) -> None:
         self._pki = pki
         try:
             self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)

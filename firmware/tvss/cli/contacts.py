@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from tvss.cli.options import add_config
+from tvss.config.file import load_settings
 from tvss.diagnose.contacts import ContactLog, summarise, summarise_by_rsu
 from tvss.diagnose.figures import describe
 from tvss.errors import TvssError
-from tvss.system.config import load_settings
-from tvss.system.words import utc
+from tvss.host.dates import utc
 
 _ROW = "{:>6}  {:>8}  {:>9}  {:>11}  {:>10}  {:>13}"
 

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from tvss.cli.options import add_config
+from tvss.config.file import load_settings
+from tvss.config.settings import Settings
+from tvss.daemon.base import Daemon
 from tvss.errors import TvssError
-from tvss.system.config import load_settings
-from tvss.system.daemon import Daemon
-from tvss.system.enrolment import forget_used_key
-from tvss.system.files import lock_state
-from tvss.system.identity import ObuIdentity, RsuIdentity, load_obu_identity, load_rsu_identity
-from tvss.system.link import LOCAL_PREFIX
-from tvss.system.settings import Settings
+from tvss.host.link import LOCAL_PREFIX
+from tvss.storage.enrolment import forget_used_key
+from tvss.storage.files import lock_state
+from tvss.storage.identity import ObuIdentity, RsuIdentity, load_obu_identity, load_rsu_identity
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,7 @@ def whats_missing(settings: Settings, role: str) -> Iterator[str]:
     if not settings.main.enabled:
         yield _switched_off(settings)
     if role == "rsu":
-        from tvss.system.rsu_daemon import backend_endpoint
+        from tvss.daemon.rsu import backend_endpoint
 
         try:
             backend_endpoint(settings)
@@ -91,9 +91,9 @@ def _interface(settings: Settings, chosen: str | None) -> str:
 def _make_daemon(settings: Settings, interface: str, identity: RsuIdentity | ObuIdentity) -> Daemon:
     """Each role imports only its own half."""
     if isinstance(identity, RsuIdentity):
-        from tvss.system.rsu_daemon import RsuDaemon
+        from tvss.daemon.rsu import RsuDaemon
 
         return RsuDaemon(settings, interface, identity)
-    from tvss.system.obu_daemon import ObuDaemon
+    from tvss.daemon.obu import ObuDaemon
 
     return ObuDaemon(settings, interface, identity)

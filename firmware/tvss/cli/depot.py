@@ -8,9 +8,9 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from tvss.config.endpoint import Endpoint
 from tvss.errors import TvssError
-from tvss.system.endpoint import Endpoint
-from tvss.system.files import read_file
+from tvss.storage.files import read_file
 from tvss.wire import cbor
 
 MAX_CARRIED = 16 << 20
@@ -24,7 +24,7 @@ def add_ca_arguments(parser: argparse.ArgumentParser) -> None:
 def call_ca(
     args: argparse.Namespace, path: str, document: Mapping[str, Any], proof: str = ""
 ) -> dict[str, Any]:
-    from tvss.system.https import PinnedClient
+    from tvss.host.https import PinnedClient
 
     client = PinnedClient(Endpoint.parse(args.ca, args.pin, "--ca", "--pin"))
     try:

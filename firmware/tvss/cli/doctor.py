@@ -7,7 +7,7 @@ import json
 
 from tvss.cli.options import add_config
 from tvss.diagnose.doctor import examine
-from tvss.system.log import printable
+from tvss.host.log import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

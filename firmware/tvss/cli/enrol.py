@@ -6,11 +6,11 @@ import argparse
 
 from tvss.cli.depot import add_ca_arguments, call_ca, read_carried
 from tvss.cli.options import add_config
+from tvss.config.file import load_settings
 from tvss.errors import Refused, TvssError
+from tvss.host.dates import utc
 from tvss.pki.setup import ROLES, Credential
-from tvss.system.config import load_settings
-from tvss.system.enrolment import check_can_install, enrolment_request, install_credential
-from tvss.system.words import utc
+from tvss.storage.enrolment import check_can_install, enrolment_request, install_credential
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Callable
 from typing import TypeVar
 
-from tvss.system.settings import DEFAULT_PATH
+from tvss.config.settings import DEFAULT_PATH
 
 Number = TypeVar("Number", int, float)
 

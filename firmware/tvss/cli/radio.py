@@ -8,8 +8,8 @@ import os
 
 from tvss import radio
 from tvss.cli.options import add_config
-from tvss.system.config import load_settings
-from tvss.system.settings import DEFAULT_PATH, RadioSettings
+from tvss.config.file import load_settings
+from tvss.config.settings import DEFAULT_PATH, RadioSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

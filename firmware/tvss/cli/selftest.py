@@ -13,14 +13,14 @@ from typing import Any
 
 from tvss.cli.options import add_config, positive
 from tvss.client import Client, NoDaemonError
+from tvss.config.file import load_settings
+from tvss.config.settings import DEFAULT_PATH, RANGES, Settings
 from tvss.diagnose.figures import describe
 from tvss.diagnose.trial import Plan, Trial
 from tvss.errors import TvssError
+from tvss.host.link import LOCAL_PREFIX
 from tvss.pki.pcrl import MAX_PCS
 from tvss.rsu.machine import RsuOptions
-from tvss.system.config import load_settings
-from tvss.system.link import LOCAL_PREFIX
-from tvss.system.settings import DEFAULT_PATH, RANGES, Settings
 
 MAX_EXCHANGES = 100_000
 MAX_DOWNLOADS = 1000

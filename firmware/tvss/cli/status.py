@@ -9,7 +9,7 @@ from typing import Any
 
 from tvss.cli.options import add_config
 from tvss.client import Client
-from tvss.system.words import duration, utc
+from tvss.host.dates import duration, utc
 
 __all__ = ["add_arguments", "duration", "run", "utc"]
 

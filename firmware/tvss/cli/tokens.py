@@ -12,19 +12,19 @@ from typing import Any
 from tvss.cli.depot import MAX_CARRIED, add_ca_arguments, call_ca, read_carried
 from tvss.cli.options import add_config, positive
 from tvss.client import Client, NoDaemonError
+from tvss.config.file import load_settings
+from tvss.config.settings import Settings
 from tvss.errors import Reason, Refused, TvssError
+from tvss.host.dates import utc
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
 from tvss.pki.setup import armour, unarmour
 from tvss.pki.token import HeldToken
-from tvss.pki.tokengen import SEAL_CONTEXT, Wish, make_request, open_part
-from tvss.system.config import load_settings
-from tvss.system.files import load_document, remove_file, save_document
-from tvss.system.identity import load_obu_identity, secret_field
-from tvss.system.obu_store import ObuStore
-from tvss.system.settings import Settings
-from tvss.system.words import utc
+from tvss.pki.tokengen import SEAL_CONTEXT, WindowRange, make_request, open_part
+from tvss.storage.files import load_document, remove_file, save_document
+from tvss.storage.identity import load_obu_identity, secret_field
+from tvss.storage.obu_store import ObuStore
 from tvss.wire import cbor
 
 ONLINE_LIFETIME = 300  # seconds
@@ -95,8 +95,11 @@ def _this_window(wallet: Wallet) -> int:
 
 
 def _seal(wallet: Wallet, first: int, count: int, lifetime: int) -> tuple[bytes, ReplyKey, SealingKey]:
-    fresh, wish = SealingKey(os.urandom(KEY_SIZE)), Wish(first, count, int(time.time()) + lifetime)
-    return (*make_request(wallet.anchor.newest, wallet.certificate, wallet.key, wish, fresh), fresh)
+    fresh, window_range = (
+        SealingKey(os.urandom(KEY_SIZE)),
+        WindowRange(first, count, int(time.time()) + lifetime),
+    )
+    return (*make_request(wallet.anchor.newest, wallet.certificate, wallet.key, window_range, fresh), fresh)
 
 
 def _carried_tokens(pending: str, path: str) -> list[HeldToken]:

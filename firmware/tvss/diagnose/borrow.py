@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
 from tvss import radio
+from tvss.config.settings import RadioSettings
 from tvss.errors import TvssError
 from tvss.radio.control import COUNTRY_WAIT
 from tvss.radio.nl80211 import Nl80211
-from tvss.system.files import explain
-from tvss.system.settings import RadioSettings
+from tvss.storage.files import explain
 
 INTERFACES = ("ocb-test0", "ocb-test1")  # the image's firewall covers ocb*
 

@@ -1,4 +1,4 @@
-"""Reads what `tvss.system.contact_log` wrote, and sums it up."""
+"""Reads what `tvss.storage.contact_log` wrote, and sums it up."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from typing import Any
 from tvss.diagnose.figures import spread
 from tvss.errors import TvssError
 from tvss.events import ContactEnded
-from tvss.system.contact_log import VERSION
-from tvss.system.files import read_file
+from tvss.storage.contact_log import VERSION
+from tvss.storage.files import read_file
 
 MAX_FILE = 64 << 20
 

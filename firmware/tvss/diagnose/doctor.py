@@ -12,15 +12,15 @@ from typing import Any
 
 from tvss import radio
 from tvss.client import Client, NoDaemonError
+from tvss.config.file import load_settings
+from tvss.config.settings import Settings
 from tvss.diagnose import holdings
 from tvss.diagnose.probes import ask_backend, ask_gpsd
 from tvss.errors import TvssError
+from tvss.host.link import LOCAL_PREFIX
 from tvss.radio import Finding
 from tvss.radio.sysfs import IFF_UP
-from tvss.system.config import load_settings
-from tvss.system.identity import ObuIdentity, RsuIdentity, find_identity, identity_path, role_of
-from tvss.system.link import LOCAL_PREFIX
-from tvss.system.settings import Settings
+from tvss.storage.identity import ObuIdentity, RsuIdentity, find_identity, identity_path, role_of
 
 _SIOCGIFFLAGS = 0x8913
 _IFREQ = struct.Struct("16sH22x")

@@ -5,16 +5,16 @@ from __future__ import annotations
 import os
 import time
 
+from tvss.config.settings import Settings
 from tvss.diagnose.probes import Reference
 from tvss.errors import Reason, Refused, TvssError
+from tvss.host.dates import duration, utc
 from tvss.obu.wallet import Wallet
 from tvss.pki.anchor import CLOCK_SKEW
 from tvss.radio.model import Finding
-from tvss.system.files import explain, load_document, numbered_files, numbered_path
-from tvss.system.identity import ObuIdentity, RsuIdentity, role_of
-from tvss.system.obu_store import ObuStore
-from tvss.system.settings import Settings
-from tvss.system.words import duration, utc
+from tvss.storage.files import explain, load_document, numbered_files, numbered_path
+from tvss.storage.identity import ObuIdentity, RsuIdentity, role_of
+from tvss.storage.obu_store import ObuStore
 
 EXPIRY_NOTICE = 30 * 86_400  # or a tenth of the certificate's life; an RSU renews with a third left
 TOKEN_NOTICE = 86_400  # or a quarter of `token_stock`

@@ -6,19 +6,19 @@ import time
 from contextlib import closing, suppress
 from typing import NamedTuple
 
+from tvss.config.endpoint import Endpoint
+from tvss.config.settings import PositionSettings, Settings
+from tvss.daemon.rsu import backend_endpoint
 from tvss.errors import Refused, TvssError
+from tvss.host.clock import believable
+from tvss.host.gpsd import Gpsd, uptime
+from tvss.host.https import PinnedClient, ServerError
+from tvss.host.loop import Loop
 from tvss.pki.pcrl import pcrl_digest
 from tvss.pki.tbl import TblDelta
 from tvss.radio.model import Finding
-from tvss.system.clock import believable
-from tvss.system.endpoint import Endpoint
-from tvss.system.files import load_document
-from tvss.system.gpsd import Gpsd, uptime
-from tvss.system.https import PinnedClient, ServerError
-from tvss.system.identity import RsuIdentity
-from tvss.system.loop import Loop
-from tvss.system.rsu_daemon import backend_endpoint
-from tvss.system.settings import PositionSettings, Settings
+from tvss.storage.files import load_document
+from tvss.storage.identity import RsuIdentity
 from tvss.wire import backhaul, cbor
 
 GPSD_PATIENCE = 4.0  # seconds; the time counts only after two reports, a second apart

@@ -11,15 +11,15 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
-from tvss.bench_pki import BenchPki
 from tvss.diagnose.figures import spread
 from tvss.errors import Reason, TvssError
 from tvss.events import Event, ListMerged, PseudonymsIssued
+from tvss.host.link import link_class
+from tvss.host.loop import Loop
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.rsu.machine import RsuOptions
 from tvss.station import Station
-from tvss.system.link import link_class
-from tvss.system.loop import Loop
+from tvss.testpki.pki import ThrowawayPki
 
 WINDOW = 86_400  # two of these outlast any run
 EXCHANGE_PATIENCE = 5.0  # seconds
@@ -61,7 +61,7 @@ class Trial(ExitStack):
         super().__init__()
         self._epoch = time.time() - time.monotonic()  # a clock that is set meanwhile spoils no figure
         self._loop = Loop()
-        self._pki = BenchPki(self._now(), WINDOW)
+        self._pki = ThrowawayPki(self._now(), WINDOW)
         self._rsu = self._pki.rsu(options=options)
         self._road = End(rsu_link, "rsu", self._loop, self._on_frame)
         self._vehicle = End(obu_link, "obu", self._loop, self._on_frame)
@@ -121,10 +121,10 @@ class Trial(ExitStack):
             self._loop.wait(min(self._rsu.next_timer(), until) - self._now())
         return seconds
 
-    def _visit(self, obu: Obu, what: str, patience: float, ends_it: Callable[[Event], bool]) -> float:
+    def _visit(self, obu: Obu, what: str, timeout: float, ends_it: Callable[[Event], bool]) -> float:
         """The seconds from a new vehicle's first beacon to the event."""
         self._vehicle.station, self._met_at = obu, None
-        deadline = self._now() + patience
+        deadline = self._now() + timeout
         try:
             while self._now() < deadline:
                 if any(map(ends_it, self._turn(self._vehicle))) and self._met_at is not None:
@@ -133,7 +133,7 @@ class Trial(ExitStack):
                 self._loop.wait(min(self._rsu.next_timer(), obu.next_timer(), deadline) - self._now())
         finally:
             self._vehicle.station = None
-        raise TvssError(f"no {what} within {patience:g} s: {self._why_not(obu)}")
+        raise TvssError(f"no {what} within {timeout:g} s: {self._why_not(obu)}")
 
     def _turn(self, end: End) -> list[Event]:
         assert end.station is not None

@@ -8,7 +8,7 @@ from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.dice import Dice
+from tvss.obu.jitter import Jitter
 from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import is_signed
 from tvss.pki.pcrl import Pcrl
@@ -17,10 +17,10 @@ from tvss.wire.frames import PIECE_CONTEXT, ListPiece, ListQuery
 
 
 class Downloads:
-    def __init__(self, anchor: Anchor, contacts: Contacts, dice: Dice) -> None:
+    def __init__(self, anchor: Anchor, contacts: Contacts, jitter: Jitter) -> None:
         self._anchor = anchor
         self._contacts = contacts
-        self._dice = dice
+        self._jitter = jitter
         self._merged: BoundedTable[bytes, None] = BoundedTable(tuning.KNOWN_LISTS)
         # One for each RSU, so that a stolen RSU cannot spoil the list that revokes it.
         self._assemblies: BoundedTable[int, Assembly] = BoundedTable(tuning.DOWNLOADS)
@@ -50,7 +50,7 @@ class Downloads:
             if self.has_list_of(contact):
                 self.forget(contact)
             elif number not in self._query_at:
-                self._query_at[number] = now + self._dice.about(tuning.QUERY_DELAY + contact.beacon.spread)
+                self._query_at[number] = now + self._jitter.about(tuning.QUERY_DELAY + contact.beacon.spread)
             elif now >= self._query_at[number]:
                 frames.append(ListQuery(number, contact.beacon.list_digest).encode())
                 self._put_off(contact, now)
@@ -61,7 +61,7 @@ class Downloads:
         number, was, self._backoff = contact.rsu.number, self._backoff, tuning.QUERY_RETRY
         crowded = self._contacts.crowded(contact, now)
         if number in self._query_at and was > self._backoff and not crowded:
-            self._query_at[number] = min(self._query_at[number], now + self._dice.up_to(self._backoff))
+            self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
 
     def on_query(self, query: ListQuery, now: float) -> None:
         """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
@@ -90,7 +90,7 @@ class Downloads:
             pcrl = Pcrl.read(assembly.rebuild(), self._anchor, now)
         except Refused:
             self._assemblies[piece.rsu] = Assembly(*assembly.version)
-            self._query_at[piece.rsu] = now + self._dice.about(tuning.PAUSE_AFTER_BAD_LIST)
+            self._query_at[piece.rsu] = now + self._jitter.about(tuning.PAUSE_AFTER_BAD_LIST)
             raise
         self._merged.put(piece.digest, None)
         for number in [
@@ -111,4 +111,4 @@ class Downloads:
 
     def _put_off(self, contact: Contact, now: float) -> None:
         wait = tuning.QUERY_RETRY_IN_CROWD if self._contacts.crowded(contact, now) else self._backoff
-        self._query_at[contact.rsu.number] = now + self._dice.about(wait)
+        self._query_at[contact.rsu.number] = now + self._jitter.about(wait)

@@ -15,8 +15,8 @@ from tvss.events import IdentityChanged, ListMerged, PseudonymsIssued, ReportsCh
 from tvss.limits import RateLimit
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.dice import Dice
 from tvss.obu.download import Downloads
+from tvss.obu.jitter import Jitter
 from tvss.obu.outbox import Outbox
 from tvss.obu.proven_time import ProvenTime
 from tvss.obu.reports import Reports
@@ -53,13 +53,13 @@ class Obu(Station):
         self._key_limit = RateLimit(tuning.KEY_QUERIES_PER_SECOND, 1)
         self._key_frames: list[bytes] = []
 
-        dice = Dice(random_bytes)
+        jitter = Jitter(random_bytes)
         self._contacts = Contacts(self.anchor, self.verifier)
-        self._requester = Requester(wallet, self._contacts, self.usable_pseudonym, options.look_ahead, dice)
-        self._downloads = Downloads(self.anchor, self._contacts, dice)
+        self._requester = Requester(wallet, self._contacts, self.usable_pseudonym, options.look_ahead, jitter)
+        self._downloads = Downloads(self.anchor, self._contacts, jitter)
         self._outbox = Outbox(self.anchor, lambda now: self._current(now)[0], options.send_jitter)
-        self.top_up = TopUp(wallet, self._contacts, options.token_stock, dice)
-        self.reports = Reports(self._contacts, lambda data, now: self.sign(data, now, REPORT_CONTEXT), dice)
+        self.top_up = TopUp(wallet, self._contacts, options.token_stock, jitter)
+        self.reports = Reports(self._contacts, lambda data, now: self.sign(data, now, REPORT_CONTEXT), jitter)
         self._activities = (self._requester, self._downloads, self.top_up, self.reports)
         self._handlers[Kind.BEACON] = self._on_beacon
         self._handlers[Kind.ANSWERS] = self._on_answers
@@ -179,7 +179,10 @@ class Obu(Station):
 
     def _erase_the_past(self, now: float) -> None:
         proven = self._proven_time.at(now)
-        window, alibi = self.anchor.window(proven - self.anchor.edge_skew), self._requester.alibi
+        window, spend_history = (
+            self.anchor.window(proven - self.anchor.edge_skew),
+            self._requester.spend_history,
+        )
         if window == self._proven_window:
             return
         self._proven_window = window
@@ -187,10 +190,10 @@ class Obu(Station):
         self.verifier.forget()
         # Only a key that has been used is worth erasing. Going no further limits the harm when the clock
         # and the beacon are wrong together.
-        used = [held for held in (*self.wallet.pseudonyms, *alibi.windows) if held < window]
+        used = [held for held in (*self.wallet.pseudonyms, *spend_history.windows) if held < window]
         if used:
             self.wallet.erase_before(max(used) + 1)
-            alibi.forget_before(window)
+            spend_history.forget_before(window)
             self._events.append(IdentityChanged())
 
     def _end(self, contact: Contact) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tvss.errors import Reason, Refused
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.dice import Dice
+from tvss.obu.jitter import Jitter
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey, tag_of
 from tvss.pki.status_codes import OK
@@ -25,12 +25,12 @@ class _Sealed(NamedTuple):
 
 
 class Reports:
-    def __init__(self, contacts: Contacts, sign: Callable[[bytes, float], bytes], dice: Dice) -> None:
+    def __init__(self, contacts: Contacts, sign: Callable[[bytes, float], bytes], jitter: Jitter) -> None:
         self.queue: list[bytes] = []  # payloads; each is signed as it goes, under the PC of that moment
         self.due = inf
         self._contacts = contacts
         self._sign = sign
-        self._dice = dice
+        self._jitter = jitter
         self._sealed: _Sealed | None = None
         self._refusals = 0
 
@@ -48,11 +48,11 @@ class Reports:
             return []
         if now < self.due < inf:
             return []
-        self.due = now + self._dice.about(tuning.REPORT_RETRY)
+        self.due = now + self._jitter.about(tuning.REPORT_RETRY)
         sealed = self._sealed
         if sealed is None or sealed.rsu not in live or abs(now - sealed.made_at) > tuning.REQUEST_LIFETIME:
             try:
-                sealed = self._sealed = self._seal(takers[int(self._dice.up_to(len(takers)))], now)
+                sealed = self._sealed = self._seal(takers[int(self._jitter.up_to(len(takers)))], now)
             except Refused:  # no PC to sign with yet
                 return []
         return sealed.frames
@@ -73,7 +73,7 @@ class Reports:
 
     def _seal(self, contact: Contact, now: float) -> _Sealed:
         signed, key = self._sign(self.queue[0], now), contact.beacon.sealing_key
-        question, reply_key = SealingKey(self._dice.bytes(KEY_SIZE)).ask(key, REPORT_SEAL, signed)
+        question, reply_key = SealingKey(self._jitter.bytes(KEY_SIZE)).ask(key, REPORT_SEAL, signed)
         cut = [
             question[start : start + MAX_FRAGMENT_DATA]
             for start in range(0, len(question), MAX_FRAGMENT_DATA)

@@ -12,10 +12,10 @@ from math import inf
 
 from tvss.errors import Reason, Refused
 from tvss.obu import tuning
-from tvss.obu.alibi import Alibi
 from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.dice import Dice
+from tvss.obu.jitter import Jitter
 from tvss.obu.pseudogen import Exchange
+from tvss.obu.spend_history import SpendHistory
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.pseudonym import Pseudonym
@@ -35,25 +35,30 @@ class _Attempt:
         self.tries = 0
         self.sent_at = -inf
         self.backoff = 0.0
-        self.luck = 1.0  # the share of the backoff that this try waits
+        self.backoff_share = 1.0  # the share of the backoff that this try waits
         self.seen_busy = False
         self.paused_until: dict[int, float] = {}  # by window
 
     def retry_at(self) -> float:
-        return self.sent_at + tuning.ROUND_TRIP + self.luck * self.backoff
+        return self.sent_at + tuning.ROUND_TRIP + self.backoff_share * self.backoff
 
 
 class Requester:
     def __init__(
-        self, wallet: Wallet, contacts: Contacts, usable: Callable[[int], object], look_ahead: int, dice: Dice
+        self,
+        wallet: Wallet,
+        contacts: Contacts,
+        usable: Callable[[int], object],
+        look_ahead: int,
+        jitter: Jitter,
     ) -> None:
-        self.alibi = Alibi()
+        self.spend_history = SpendHistory()
         self.prefetch = 0  # a longer look-ahead, until one RSU has given all of it that it will
         self._wallet = wallet
         self._contacts = contacts
         self._usable = usable
         self._look_ahead = look_ahead
-        self._dice = dice
+        self._jitter = jitter
         self._attempts: dict[int, _Attempt] = {}
         self._fresh: SealingKey | None = None
 
@@ -71,11 +76,11 @@ class Requester:
         trusted = attempt.seen_busy or not self._contacts.crowded(contact, now)
         spread = contact.beacon.spread
         if attempt.urgent and not attempt.tries and now + spread < attempt.due < inf:
-            attempt.due = now + self._dice.up_to(spread)
+            attempt.due = now + self._jitter.up_to(spread)
         elif trusted and 0 < attempt.tries < tuning.TRIES_BEFORE_SLOWING:
             attempt.backoff = max(tuning.RETRY, spread)
             due = attempt.retry_at()
-            attempt.due = due if due > now else min(attempt.due, now + self._dice.up_to(attempt.backoff))
+            attempt.due = due if due > now else min(attempt.due, now + self._jitter.up_to(attempt.backoff))
 
     def poll(self, now: float) -> list[bytes]:
         if not self._attempts:
@@ -116,7 +121,7 @@ class Requester:
 
     def _get_ready(self, now: float) -> None:
         """Makes a first request's three keys between RSUs, when time is cheap."""
-        self._fresh = self._fresh or SealingKey(self._dice.bytes(KEY_SIZE))
+        self._fresh = self._fresh or SealingKey(self._jitter.bytes(KEY_SIZE))
         if (window := self._wallet.anchor.window(now)) in self._wallet.tokens:
             self._wallet.spendable(window)
 
@@ -137,13 +142,14 @@ class Requester:
         if not lacking and ahead:
             self.prefetch = 0
         for window in wallet.pseudonyms.keys() & lacking:
-            self.alibi.recall(wallet.pseudonyms[window], wallet.anchor)
+            self.spend_history.recall(wallet.pseudonyms[window], wallet.anchor)
         if attempt.paused_until:
             attempt.paused_until = {window: at for window, at in attempt.paused_until.items() if at > now}
         return [
             window
             for window in lacking
-            if window not in attempt.paused_until and self.alibi.allows(window, rsu.position, int(now))
+            if window not in attempt.paused_until
+            and self.spend_history.allows(window, rsu.position, int(now))
         ]
 
     def _waits_for_another(self, attempt: _Attempt) -> bool:
@@ -155,15 +161,15 @@ class Requester:
 
     def _first_wait(self, contact: Contact, urgent: bool, crowd: bool) -> float:
         if urgent:
-            return self._dice.up_to(contact.beacon.spread)
-        return self._dice.about(tuning.LOOK_AHEAD_DELAY_IN_CROWD if crowd else tuning.LOOK_AHEAD_DELAY)
+            return self._jitter.up_to(contact.beacon.spread)
+        return self._jitter.about(tuning.LOOK_AHEAD_DELAY_IN_CROWD if crowd else tuning.LOOK_AHEAD_DELAY)
 
     def _send(self, contact: Contact, attempt: _Attempt, wanted: list[int], now: float) -> list[bytes]:
         beacon, exchange = contact.beacon, attempt.exchange
         grown = (
             min(tuning.MAX_RETRY, tuning.RETRY_GROWTH * attempt.backoff) if attempt.tries else tuning.RETRY
         )
-        attempt.backoff, attempt.luck = max(grown, beacon.spread), self._dice.up_to(1.0)
+        attempt.backoff, attempt.backoff_share = max(grown, beacon.spread), self._jitter.up_to(1.0)
         attempt.tries += 1
         attempt.sent_at = now
         attempt.due = attempt.retry_at()
@@ -174,7 +180,7 @@ class Requester:
             or exchange.sealing_key != beacon.sealing_key
             or now - exchange.made_at > tuning.REQUEST_LIFETIME
         ):
-            fresh, self._fresh = self._fresh or SealingKey(self._dice.bytes(KEY_SIZE)), None
+            fresh, self._fresh = self._fresh or SealingKey(self._jitter.bytes(KEY_SIZE)), None
             try:
                 exchange = Exchange(self._wallet, windows, contact.rsu, beacon.sealing_key, fresh, now)
             except Refused:  # the beacon's key is of small order
@@ -182,5 +188,5 @@ class Requester:
                 return []
             attempt.exchange = exchange
             for window in windows:
-                self.alibi.note(window, contact.rsu.position, int(now))
+                self.spend_history.note(window, contact.rsu.position, int(now))
         return [exchange.frame]

@@ -9,11 +9,11 @@ from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
 from tvss.obu import tuning
 from tvss.obu.contacts import Contacts
-from tvss.obu.dice import Dice
+from tvss.obu.jitter import Jitter
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
-from tvss.pki.tokengen import MAX_OVER_THE_AIR, Wish, make_request, open_part, request_tag
+from tvss.pki.tokengen import MAX_OVER_THE_AIR, WindowRange, make_request, open_part, request_tag
 from tvss.wire.frames import TokenPart, TokenRequest
 
 
@@ -24,13 +24,13 @@ class _Ask(NamedTuple):
 
 
 class TopUp:
-    def __init__(self, wallet: Wallet, contacts: Contacts, stock: int, dice: Dice) -> None:
+    def __init__(self, wallet: Wallet, contacts: Contacts, stock: int, jitter: Jitter) -> None:
         self.due = inf
         self.refusal: Reason | None = None  # the CA's last word, if it was no
         self._wallet = wallet
         self._contacts = contacts
         self._stock = stock
-        self._dice = dice
+        self._jitter = jitter
         self._reply_keys: BoundedTable[bytes, ReplyKey] = BoundedTable(tuning.OPEN_TOP_UPS)
         self._ask: _Ask | None = None
         self._missing: list[int] = []
@@ -48,17 +48,17 @@ class TopUp:
             self.due, self._ask = inf, None
             return []
         if self.due == inf:
-            self.due = now + self._dice.about(tuning.TOP_UP_DELAY)
+            self.due = now + self._jitter.about(tuning.TOP_UP_DELAY)
         if now < self.due:
             return []
-        self.due = now + self._dice.about(tuning.TOP_UP_RETRY)
+        self.due = now + self._jitter.about(tuning.TOP_UP_RETRY)
         ask = self._ask
         if ask is None or ask.rsu not in self._contacts.live or now - ask.made_at > tuning.TOP_UP_LIFETIME:
             # By lot, so that an RSU that swallows requests cannot keep us from one that carries them.
-            ask = self._ask = self._seal(carriers[int(self._dice.up_to(len(carriers)))].rsu.number, now)
+            ask = self._ask = self._seal(carriers[int(self._jitter.up_to(len(carriers)))].rsu.number, now)
         contact = self._contacts.live[ask.rsu]
         if self._contacts.crowded(contact, now):
-            self.due += self._dice.up_to(tuning.TOP_UP_LIFETIME)
+            self.due += self._jitter.up_to(tuning.TOP_UP_LIFETIME)
         return [] if contact.beacon.spread_steps else [ask.frame]
 
     def on_part(self, part: TokenPart, now: float) -> list[int]:
@@ -79,7 +79,7 @@ class TopUp:
             raise Refused(Reason.REPEAT)
         self._missing = [window for window in self._missing if window not in gained]
         self.refusal, self._ask = None, None
-        self.due = now + self._dice.about(tuning.TOP_UP_GAP)
+        self.due = now + self._jitter.about(tuning.TOP_UP_GAP)
         return gained
 
     def _count_missing(self, current: int) -> int:
@@ -98,8 +98,10 @@ class TopUp:
         """Sealed afresh for each RSU, and resumed by window number alone, so nothing links two contacts."""
         wallet, first = self._wallet, self._missing[0]
         last = max(window for window in self._missing[:MAX_OVER_THE_AIR] if window < first + MAX_OVER_THE_AIR)
-        wish = Wish(first, last - first + 1, int(now) + tuning.TOP_UP_LAPSES_AFTER)
-        fresh = SealingKey(self._dice.bytes(KEY_SIZE))
-        sealed, reply_key = make_request(wallet.anchor.newest, wallet.certificate, wallet.key, wish, fresh)
+        window_range = WindowRange(first, last - first + 1, int(now) + tuning.TOP_UP_LAPSES_AFTER)
+        fresh = SealingKey(self._jitter.bytes(KEY_SIZE))
+        sealed, reply_key = make_request(
+            wallet.anchor.newest, wallet.certificate, wallet.key, window_range, fresh
+        )
         self._reply_keys.put(request_tag(sealed), reply_key)
         return _Ask(rsu, now, TokenRequest(rsu, sealed).encode())

@@ -25,12 +25,14 @@ MAX_OVER_THE_AIR = 100  # tokens in one grant that an RSU carries
 SEAL_CONTEXT = label("tokengen")
 _PROOF = label("tokengen proof")
 _HEAD = Struct(">BB")  # version, the generation of the CA key that it is sealed to
-_WISH = Struct(">IHI")  # first window, count, the time at which the request lapses
+_WINDOW_RANGE = Struct(">IHI")  # first window, count, the time at which the request lapses
 
-REQUEST_SIZE = _HEAD.size + QUESTION_OVERHEAD + _WISH.size + EnrolmentCertificate.SIZE + SIGNATURE_SIZE
+REQUEST_SIZE = (
+    _HEAD.size + QUESTION_OVERHEAD + _WINDOW_RANGE.size + EnrolmentCertificate.SIZE + SIGNATURE_SIZE
+)
 
 
-class Wish(NamedTuple):
+class WindowRange(NamedTuple):
     first_window: int
     windows: int
     lapses_at: int  # bounds how long a carrier can replay it
@@ -41,9 +43,13 @@ def request_tag(request: bytes) -> bytes:
 
 
 def make_request(
-    ca_key: CaKey, certificate: EnrolmentCertificate, key: SigningKey, wish: Wish, fresh: SealingKey
+    ca_key: CaKey,
+    certificate: EnrolmentCertificate,
+    key: SigningKey,
+    window_range: WindowRange,
+    fresh: SealingKey,
 ) -> tuple[bytes, ReplyKey]:
-    body = _WISH.pack(*wish) + certificate.raw
+    body = _WINDOW_RANGE.pack(*window_range) + certificate.raw
     # The proof covers the fresh key, so nobody can move it into a request whose reply they can read.
     proof = key.sign(_PROOF, fresh.public + body)
     question, reply_key = fresh.ask(ca_key.sealing, SEAL_CONTEXT, body + proof)
@@ -54,7 +60,7 @@ class OpenedRequest(NamedTuple):
     """The asker holds the EC's key. Whether the EC is one of ours is for the CA's records to say."""
 
     certificate: EnrolmentCertificate
-    wish: Wish
+    window_range: WindowRange
     reply_key: ReplyKey
 
 
@@ -68,10 +74,10 @@ def open_request(sealing_keys: Sequence[SealingKey], request: bytes) -> OpenedRe
     question = request[_HEAD.size :]
     plain, reply_key = sealing_keys[generation].open(SEAL_CONTEXT, question)
     body, proof = plain[:-SIGNATURE_SIZE], plain[-SIGNATURE_SIZE:]
-    certificate = EnrolmentCertificate(body[_WISH.size :])
+    certificate = EnrolmentCertificate(body[_WINDOW_RANGE.size :])
     if not verifies(certificate.public, _PROOF, question[:KEY_SIZE] + body, proof):
         raise Refused(Reason.EC_INVALID)
-    return OpenedRequest(certificate, Wish(*_WISH.unpack_from(body)), reply_key)
+    return OpenedRequest(certificate, WindowRange(*_WINDOW_RANGE.unpack_from(body)), reply_key)
 
 
 def seal_grant(reply_key: ReplyKey, tokens: Sequence[HeldToken], random_bytes: RandomBytes) -> list[bytes]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from tvss.config.settings import CHOICES, RANGES, RadioSettings
 from tvss.radio.model import Finding, Phy, RadioState
-from tvss.system.settings import CHOICES, RANGES, RadioSettings
 
 OFDM_RATES = (6, 9, 12, 18, 24, 36, 48, 54)  # Mbit/s at 20 MHz; a narrower channel slows each in step
 ITS_BAND = range(5850, 5926)  # MHz

@@ -7,11 +7,11 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 
+from tvss.config.settings import RadioSettings
 from tvss.errors import TvssError
 from tvss.radio import checks, sysfs
 from tvss.radio.model import Finding, Phy, RadioState
 from tvss.radio.nl80211 import Nl80211
-from tvss.system.settings import RadioSettings
 
 COUNTRY_WAIT = 5.0  # seconds; the kernel gives up on a country after about 3
 _CURES = {

@@ -6,7 +6,7 @@ TVSS=/usr/bin/tvss
 LINK_NOTE=/var/run/tvss-$ROLE.link # names the interface that this service has set up
 
 # To the log, and to whoever ran the script or opkg.
-say() {
+log() {
 	printf '%s\n' "$1" | while IFS= read -r line; do
 		logger -s -p daemon.warn -t "tvss-$ROLE" -- "$line"
 	done
@@ -72,7 +72,7 @@ radio_up() {
 	grep -qsxF -- "$interface" "$LINK_NOTE" || radio_down
 	# A link left from before might be on the wrong channel. With none, the daemon waits.
 	if ! answer=$("$TVSS" radio up --config "$CONFIG" 2>&1); then
-		say "$answer"
+		log "$answer"
 		"$TVSS" radio down --config "$CONFIG" >/dev/null 2>&1
 	fi
 	echo "$interface" >"$LINK_NOTE"
@@ -109,8 +109,8 @@ can_start() {
 # those whose config file has changed.
 start_service() {
 	if ! can_start; then
-		say "$answer"
-		say "not started: mend the above, then run: service tvss-$ROLE restart"
+		log "$answer"
+		log "not started: mend the above, then run: service tvss-$ROLE restart"
 		radio_down
 		return 1
 	fi

@@ -4,8 +4,8 @@
 import sys
 from operator import attrgetter
 
+from tvss.config.file import load_settings
 from tvss.errors import TvssError
-from tvss.system.config import load_settings
 
 try:
     settings = load_settings(sys.argv[1])

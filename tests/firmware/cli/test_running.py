@@ -13,7 +13,7 @@ from support.bench import Bench, complaint, tvss
 from tvss.cli.main import main
 from tvss.pki.message import MAX_PAYLOAD
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD
-from tvss_lab.boxes import wait_for
+from tvss_lab.harness.boxes import wait_for
 
 
 @pytest.fixture(scope="module")

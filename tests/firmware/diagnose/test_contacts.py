@@ -6,8 +6,8 @@ from support.air import Air, bench
 from tvss.cli.main import main
 from tvss.diagnose.figures import spread
 from tvss.events import ContactEnded
-from tvss.system import contact_log
-from tvss.system.contact_log import append_contact
+from tvss.storage import contact_log
+from tvss.storage.contact_log import append_contact
 
 DRIVE = [
     ContactEnded(1, 1_800_000_000.0, 2.0, True, 0.010, True),

@@ -12,12 +12,12 @@ import pytest
 
 from support.air import Air
 from support.bench import DAY
-from tvss.bench_pki import BENCH_PLACE, VALIDITY, BenchPki
 from tvss.cli.main import main
 from tvss.diagnose import probes
 from tvss.obu.machine import Obu
 from tvss.radio import sysfs
-from tvss.system.bench_boxes import write_obu
+from tvss.testpki.boxes import write_obu
+from tvss.testpki.pki import TEST_PLACE, VALIDITY, ThrowawayPki
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def stopped(doctor):
 
 
 def vehicle(folder, enrolled=0, tokens=100, first_window=0):
-    pki = BenchPki(time.time() + enrolled, DAY)
+    pki = ThrowawayPki(time.time() + enrolled, DAY)
     now = pki.anchor.window(time.time())
     return Path(write_obu(pki.enrol_vehicle(tokens, max(pki.window, now + first_window)), str(folder), "obu"))
 
@@ -116,7 +116,7 @@ def test_running_boxes_pass_and_a_stopped_one_lacks_only_its_daemon(real, doctor
 def test_a_vehicle_that_finds_its_own_pc_listed_is_told(real, doctor):
     wallet = real.pki.enrol_vehicle(100)
     rsu, obu = real.pki.rsu(), Obu(wallet)
-    obu.set_position(BENCH_PLACE)
+    obu.set_position(TEST_PLACE)
     Air(rsu, obu, now=time.time()).run(1)
     real.rsu(pcrl=real.pki.pcrl(pseudonyms=wallet.pseudonyms.values())).start()
     box = real.obu(wallet=wallet).start()

@@ -6,7 +6,7 @@ import pytest
 
 from tvss.cli.main import main
 from tvss.diagnose import trial
-from tvss.system.link import LocalLink, ethernet_header
+from tvss.host.link import LocalLink, ethernet_header
 
 SHORT = ("--exchanges", "20", "--downloads", "2", "--list-entries", "500")
 

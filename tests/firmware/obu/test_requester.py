@@ -43,9 +43,12 @@ def test_a_pc_takes_one_small_frame_each_way(pki):
     assert len(answer) <= 130
 
 
-@pytest.mark.parametrize(("wish", "cap", "held"), [(2, 8, 3), (0, 8, 1), (8, 1, 2), (8, 8, 9)])
-def test_look_ahead_is_the_lesser_of_the_vehicles_wish_and_the_rsus_cap(pki, wish, cap, held):
-    rsu, obu = pki.rsu(options=RsuOptions(max_look_ahead=cap)), pki.obu(options=ObuOptions(look_ahead=wish))
+@pytest.mark.parametrize(("wanted", "cap", "held"), [(2, 8, 3), (0, 8, 1), (8, 1, 2), (8, 8, 9)])
+def test_look_ahead_is_the_lesser_of_the_vehicles_option_and_the_rsus_cap(pki, wanted, cap, held):
+    rsu, obu = (
+        pki.rsu(options=RsuOptions(max_look_ahead=cap)),
+        pki.obu(options=ObuOptions(look_ahead=wanted)),
+    )
     Air(rsu, obu).run(1)
     assert sorted(obu.wallet.pseudonyms) == list(range(pki.window, pki.window + held))
     assert not rsu.drops

@@ -55,10 +55,12 @@ def test_a_full_stock_is_topped_up_once_a_day(pki):
     air = Air(online_rsu(pki), obu, now=START + 95 * T)
     ca = MemoryCa(pki, air)
     air.run(1)
-    assert ca.wishes == []
+    assert ca.window_ranges == []
     air.now += T
     air.run(1)
-    assert [(wish.first_window, wish.windows) for wish in ca.wishes] == [(pki.window + 2880, 96)]
+    assert [(window_range.first_window, window_range.windows) for window_range in ca.window_ranges] == [
+        (pki.window + 2880, 96)
+    ]
 
 
 def test_an_rsu_that_is_offline_is_not_asked(pki):
@@ -73,7 +75,7 @@ def test_a_refusal_is_shown_and_the_ca_is_left_in_peace(pki):
     ca = MemoryCa(pki, air)
     ca.refusal = Reason.EC_BLACKLISTED
     air.run(10)
-    assert (len(ca.wishes), obu.status(air.now)["tokens_refused"]) == (1, "ec_blacklisted")
+    assert (len(ca.window_ranges), obu.status(air.now)["tokens_refused"]) == (1, "ec_blacklisted")
     ca.refusal, air.now = None, air.now + 2 * T
     air.run(0.5)
     assert tokens(obu, air) > 0

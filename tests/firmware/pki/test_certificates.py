@@ -2,11 +2,11 @@ import pytest
 
 from support.air import START, flip
 from support.cast import Cast, refused
-from tvss.bench_pki import BENCH_PLACE
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import CLOCK_SKEW
 from tvss.pki.certificates import EnrolmentCertificate, RsuCertificate
 from tvss.pki.setup import Credential, EnrolmentRequest, armour, unarmour
+from tvss.testpki.pki import TEST_PLACE
 
 
 @pytest.fixture(params=["vehicle", "rsu", "backend"])
@@ -41,8 +41,8 @@ def test_another_cas_certificate_is_forged(certificate):
 
 
 def test_an_rsu_certificate_carries_its_place_and_reach(cast):
-    rsu = RsuCertificate(cast.authority.certify_rsu(bytes(32), 1, 2, 7, BENCH_PLACE, 9).raw)
-    assert (rsu.number, rsu.position, rsu.max_reach) == (7, BENCH_PLACE, 9)
+    rsu = RsuCertificate(cast.authority.certify_rsu(bytes(32), 1, 2, 7, TEST_PLACE, 9).raw)
+    assert (rsu.number, rsu.position, rsu.max_reach) == (7, TEST_PLACE, 9)
     with refused(Reason.MALFORMED):
         EnrolmentCertificate(rsu.raw)
 

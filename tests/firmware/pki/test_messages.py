@@ -2,12 +2,12 @@ import pytest
 
 from support.air import START, T, flip, north
 from support.cast import Cast, refused
-from tvss.bench_pki import BENCH_PLACE
 from tvss.errors import Reason, Refused
 from tvss.pki.message import MAX_PAYLOAD, MESSAGE_OVERHEAD, sign_message
 from tvss.pki.pcrl import Pcrl
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.report import MAX_EVIDENCE, MAX_NOTE, REPORT_CONTEXT, Report, report_payload
+from tvss.testpki.pki import TEST_PLACE
 
 
 def test_a_pc_holds_only_beside_the_certificate_that_it_was_issued_under(cast):
@@ -23,9 +23,9 @@ def test_a_pc_holds_only_beside_the_certificate_that_it_was_issued_under(cast):
 )
 def test_an_rsu_cannot_give_more_area_or_time_than_it_has(cast, reach, begins, ends):
     start = cast.anchor.start_of(cast.window)
-    cast.rsu = cast.authority.certify_rsu(cast.rsu.public, start, start + T, 1, BENCH_PLACE, 3)
+    cast.rsu = cast.authority.certify_rsu(cast.rsu.public, start, start + T, 1, TEST_PLACE, 3)
     cast.pseudonym(reach=3).verify(cast.anchor)
-    cast.rsu = cast.authority.certify_rsu(cast.rsu.public, start + begins, start + ends, 1, BENCH_PLACE, 3)
+    cast.rsu = cast.authority.certify_rsu(cast.rsu.public, start + begins, start + ends, 1, TEST_PLACE, 3)
     with refused(Reason.PC_EXCEEDS_ISSUER):
         cast.pseudonym(reach=reach).verify(cast.anchor)
 
@@ -33,7 +33,7 @@ def test_an_rsu_cannot_give_more_area_or_time_than_it_has(cast, reach, begins, e
 @pytest.mark.parametrize("size", [0, 5, MAX_PAYLOAD])
 def test_a_message_gives_back_its_payload_time_and_pc(cast, size):
     signed = cast.message(bytes(size), START + 0.25)
-    message = cast.verifier().verify(signed, START + 1, BENCH_PLACE)
+    message = cast.verifier().verify(signed, START + 1, TEST_PLACE)
     assert (message.payload, message.time) == (bytes(size), START + 0.25)
     assert message.pseudonym.raw == cast.pseudonym().raw
     assert len(signed) == MESSAGE_OVERHEAD + size
@@ -46,19 +46,19 @@ def test_a_longer_payload_is_not_signed(cast):
 
 def test_every_byte_of_a_message_is_checked_even_when_its_pc_is_known(cast):
     verifier, signed = cast.verifier(), cast.message()
-    verifier.verify(signed, START, BENCH_PLACE)
+    verifier.verify(signed, START, TEST_PLACE)
     for at in range(len(signed)):
         with pytest.raises(Refused):
-            verifier.verify(flip(signed, at), START, BENCH_PLACE)
+            verifier.verify(flip(signed, at), START, TEST_PLACE)
 
 
 @pytest.mark.parametrize(
     ("later", "here", "reason"),
     [
-        (10.5, BENCH_PLACE, Reason.MESSAGE_STALE),
-        (-2.5, BENCH_PLACE, Reason.MESSAGE_STALE),
-        (T, BENCH_PLACE, Reason.OUTSIDE_WINDOW),
-        (-T, BENCH_PLACE, Reason.OUTSIDE_WINDOW),
+        (10.5, TEST_PLACE, Reason.MESSAGE_STALE),
+        (-2.5, TEST_PLACE, Reason.MESSAGE_STALE),
+        (T, TEST_PLACE, Reason.OUTSIDE_WINDOW),
+        (-T, TEST_PLACE, Reason.OUTSIDE_WINDOW),
         (0, north(54_500), Reason.OUTSIDE_AREA),
         (0, None, Reason.NO_POSITION),
     ],
@@ -73,15 +73,15 @@ def test_a_message_out_of_its_time_or_place_is_refused_but_is_still_evidence(cas
 
 def test_two_pcs_of_one_vehicle_never_sign_for_the_same_moment(cast):
     edge = cast.anchor.start_of(cast.window + 1)
-    cast.verifier().verify(cast.message(time=edge - 0.5), edge + 1, BENCH_PLACE)
+    cast.verifier().verify(cast.message(time=edge - 0.5), edge + 1, TEST_PLACE)
     with refused(Reason.OUTSIDE_WINDOW):
-        cast.verifier().verify(cast.message(time=edge - 0.5, pseudonym=cast.pseudonym(1)), edge, BENCH_PLACE)
+        cast.verifier().verify(cast.message(time=edge - 0.5, pseudonym=cast.pseudonym(1)), edge, TEST_PLACE)
 
 
 @pytest.mark.parametrize("reason", [Reason.PC_REVOKED, Reason.RSU_REVOKED, Reason.CA_KEY_RETIRED])
 def test_revocation_reaches_a_pc_that_is_already_known(cast, reason):
     verifier = cast.verifier()
-    verifier.verify(cast.message(), START, BENCH_PLACE)
+    verifier.verify(cast.message(), START, TEST_PLACE)
     if reason is Reason.PC_REVOKED:
         verifier.revocations.merge(Pcrl(0, {cast.window: [cast.pseudonym().list_entry]}, {}))
     elif reason is Reason.RSU_REVOKED:
@@ -89,7 +89,7 @@ def test_revocation_reaches_a_pc_that_is_already_known(cast, reason):
     else:
         cast.anchor.learn(cast.authority.rolled_over(int(START), cast.random).anchor.newest.raw)
     with refused(reason):
-        verifier.verify(cast.message(), START, BENCH_PLACE)
+        verifier.verify(cast.message(), START, TEST_PLACE)
 
 
 def test_a_pc_is_no_use_without_its_key_or_under_another_ca(cast):

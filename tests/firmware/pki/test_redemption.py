@@ -4,12 +4,12 @@ from hypothesis import strategies as st
 
 from support.air import START, flip, north
 from support.cast import refused
-from tvss.bench_pki import BENCH_PLACE
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import CLOCK_SKEW
 from tvss.pki.authority import Authority
 from tvss.pki.redemption import REDEMPTION_SIZE, Claim, Redemption, clone_evidence
 from tvss.pki.region import DRIVING_SPEED, RADIO_RANGE, Position, area_radius, distance, too_far_apart
+from tvss.testpki.pki import TEST_PLACE
 
 REACH_AT = 4
 places = st.builds(Position, st.integers(-(2**31), 2**31 - 1), st.integers(-(2**31), 2**31 - 1))
@@ -73,7 +73,7 @@ def test_a_leaked_ca_signing_key_cannot_make_the_other_half_of_a_case(cast):
 @given(st.floats(0, 86_400), st.floats(-2 * CLOCK_SKEW, 2 * CLOCK_SKEW))
 def test_no_drive_between_the_rims_of_two_rsus_is_too_far(seconds, skew):
     second_rsu = north(2 * RADIO_RANGE + DRIVING_SPEED * seconds)
-    assert not too_far_apart(BENCH_PLACE, 0, second_rsu, seconds + skew)
+    assert not too_far_apart(TEST_PLACE, 0, second_rsu, seconds + skew)
 
 
 @given(places, places)

@@ -5,10 +5,10 @@ from support.cast import refused
 from tvss.errors import Reason, Refused
 from tvss.pki import chain, tokengen
 from tvss.pki.token import HeldToken, Token
-from tvss.pki.tokengen import Wish
+from tvss.pki.tokengen import WindowRange
 
 PAIR = bytes(range(32))
-WISH = Wish(7, 96, int(START))
+WINDOW_RANGE = WindowRange(7, 96, int(START))
 
 
 def raws(tokens):
@@ -18,7 +18,9 @@ def raws(tokens):
 def ask(cast, key=None, ca_key=None):
     wallet = cast.wallet
     ca_key = ca_key or cast.anchor.newest
-    return tokengen.make_request(ca_key, wallet.certificate, key or wallet.key, WISH, cast.sealing_key())
+    return tokengen.make_request(
+        ca_key, wallet.certificate, key or wallet.key, WINDOW_RANGE, cast.sealing_key()
+    )
 
 
 def test_asking_again_from_any_window_gives_the_same_tokens(cast):
@@ -58,7 +60,7 @@ def test_a_shown_token_is_signed_throughout_and_keeps_its_holder_key_back(cast):
 def test_a_grant_comes_in_parts_that_each_open_alone(cast):
     request, reply_key = ask(cast)
     opened = tokengen.open_request(cast.authority.sealing_keys, request)
-    assert (opened.certificate.raw, opened.wish) == (cast.wallet.certificate.raw, WISH)
+    assert (opened.certificate.raw, opened.window_range) == (cast.wallet.certificate.raw, WINDOW_RANGE)
     tokens = cast.authority.tokens(0, PAIR, 7, 25)
     parts = tokengen.seal_grant(opened.reply_key, tokens, cast.random)
     assert max(map(len, parts)) == tokengen.MAX_PART_SIZE
@@ -90,6 +92,6 @@ def test_a_proof_cannot_be_moved_into_a_request_whose_reply_a_thief_can_read(cas
 
 def test_a_vehicle_that_missed_a_rollover_is_still_understood(cast):
     newer = cast.authority.rolled_over(0, cast.random)
-    assert tokengen.open_request(newer.sealing_keys, ask(cast)[0]).wish == WISH
+    assert tokengen.open_request(newer.sealing_keys, ask(cast)[0]).window_range == WINDOW_RANGE
     with refused(Reason.CA_KEY_UNKNOWN):
         tokengen.open_request(cast.authority.sealing_keys, ask(cast, ca_key=newer.anchor.newest)[0])

@@ -3,9 +3,9 @@
 import pytest
 
 from tvss.cli.main import main
+from tvss.config.settings import RadioSettings
 from tvss.radio import checks, diagnose, nl80211
 from tvss.radio.model import Channel, Phy, RadioState
-from tvss.system.settings import RadioSettings
 
 DEFAULTS = RadioSettings()
 OPEN = Channel(band=1, enabled=True, listen_only=False, barred_widths=(), max_power=20)

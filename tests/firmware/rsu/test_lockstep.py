@@ -1,8 +1,8 @@
 import pytest
 
 from tvss.errors import Reason, Refused
+from tvss.host.cores import Cores
 from tvss.rsu.lockstep import run_in_step
-from tvss.system.cores import Cores
 
 
 def counter(name, steps, seen):

@@ -12,6 +12,7 @@ import pytest
 
 from support.bench import tvss
 from support.faults import FakeClock
+from tvss.config.file import load_settings
 from tvss.events import ContactEnded
 from tvss.obu.wallet import Wallet
 from tvss.pki.message import Verifier
@@ -19,13 +20,12 @@ from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.redemption import Redemption
 from tvss.pki.report import REPORT_CONTEXT, Report
 from tvss.pki.tbl import TBL_ENTRY
-from tvss.system.config import load_settings
-from tvss.system.contact_log import append_contact
-from tvss.system.identity import load_obu_identity, load_rsu_identity
-from tvss.system.obu_store import ObuStore
-from tvss.system.rsu_store import RsuStore
-from tvss.system.spool import Spool
-from tvss_lab.boxes import Box
+from tvss.storage.contact_log import append_contact
+from tvss.storage.identity import load_obu_identity, load_rsu_identity
+from tvss.storage.obu_store import ObuStore
+from tvss.storage.rsu_store import RsuStore
+from tvss.storage.spool import Spool
+from tvss_lab.harness.boxes import Box
 
 WINDOW, WRITTEN_AT = 2_000_000, 1_800_000_100
 PC_IDS = ["606bc7d81a3b4c9675b8", "6648808e6c921d5ee6ea", "277fec8052755c459193"]

@@ -16,12 +16,12 @@ from tvss.wire.frames import MAX_PIECE_DATA
 
 @pytest.mark.parametrize("needed", [1, 2, 7, 32, MAX_NEEDED])
 def test_every_piece_is_the_one_that_zfec_makes_and_any_k_rebuild_the_rest(needed):
-    dice = random.Random(needed)
-    plain = [dice.randbytes(24) for _ in range(needed)]
+    jitter = random.Random(needed)
+    plain = [jitter.randbytes(24) for _ in range(needed)]
     theirs = [bytes(piece) for piece in zfec.Encoder(needed, PIECES).encode(plain)]
     ours = Block(dict(enumerate(plain)))
     assert [ours.piece(number) for number in range(PIECES)] == theirs
-    heard = Block({number: theirs[number] for number in dice.sample(range(PIECES), needed)})
+    heard = Block({number: theirs[number] for number in jitter.sample(range(PIECES), needed)})
     assert [heard.piece(number) for number in range(needed)] == plain
 
 
@@ -37,12 +37,12 @@ def test_a_cut_holds_the_list_in_pieces_that_fit_a_frame(size):
     "size", [1, MAX_PIECE_DATA, MAX_PIECE_DATA + 1, 41_000, MAX_NEEDED * MAX_PIECE_DATA + 1]
 )
 def test_a_list_is_rebuilt_from_wherever_one_joins_with_30_per_cent_lost(size):
-    dice = random.Random(size)
-    raw = dice.randbytes(size)
+    jitter = random.Random(size)
+    raw = jitter.randbytes(size)
     coded = CodedList(raw)
     assembly = Assembly(coded.digest, size)
     for turn in range(200, 200 + coded.cycle):
-        if assembly.missing and dice.random() > 0.3 and assembly.wants(piece := coded.piece(1, turn)):
+        if assembly.missing and jitter.random() > 0.3 and assembly.wants(piece := coded.piece(1, turn)):
             assembly.add(piece)
             assert not assembly.wants(piece)
     assert assembly.held == coded.needed

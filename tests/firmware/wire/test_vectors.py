@@ -134,7 +134,7 @@ def test_tokengen_opens_both_ways():
         frames.TokenPart.parse(BODIES["TOKEN_PART"]),
     )
     opened = tokengen.open_request(AUTHORITY.sealing_keys, request.sealed)
-    assert (request.rsu, opened.certificate.raw, opened.wish) == (
+    assert (request.rsu, opened.certificate.raw, opened.window_range) == (
         1,
         CREDENTIALS["ec"],
         (WINDOW, 2, TIME + 120),

@@ -9,10 +9,10 @@ import time
 
 from tvss.client import Client, NoDaemonError
 
-PATIENCE = 120
+TIMEOUT = 120
 
 for config, condition in zip(sys.argv[1::2], sys.argv[2::2]):
-    box, deadline = Client.from_config(config, PATIENCE), time.monotonic() + PATIENCE
+    box, deadline = Client.from_config(config, TIMEOUT), time.monotonic() + TIMEOUT
     while True:
         try:
             status = box.status()

@@ -15,8 +15,8 @@ from tvss.cli.options import positive
 from tvss.errors import TvssError
 from tvss_lab.bench.tbl import measure_tbl
 from tvss_lab.bench.yardsticks import yardsticks
-from tvss_lab.fleet import CHICAGO, Fleet
-from tvss_lab.links import NoNamespaceError, VethLinks
+from tvss_lab.harness.fleet import CHICAGO, Fleet
+from tvss_lab.harness.links import NoNamespaceError, VethLinks
 
 NATIONAL_TBLS = [1_000_000, 4_500_000]
 

@@ -46,12 +46,16 @@ def tokens(database: str, quick: bool = False) -> dict[str, Any]:
         for name, size in (("month", MONTH), ("over_the_air_size", tokengen.MAX_OVER_THE_AIR)):
             rounds = []
             for _ in range(1 if quick else 15 * MONTH // size):
-                wish = tokengen.Wish(anchor.window(time.time()) + 1, size, int(time.time()) + 600)
+                window_range = tokengen.WindowRange(
+                    anchor.window(time.time()) + 1, size, int(time.time()) + 600
+                )
                 certificate, fresh = (
                     EnrolmentCertificate(vehicle.certificate),
                     SealingKey(os.urandom(KEY_SIZE)),
                 )
-                request, reply_key = tokengen.make_request(anchor.newest, certificate, key, wish, fresh)
+                request, reply_key = tokengen.make_request(
+                    anchor.newest, certificate, key, window_range, fresh
+                )
                 started = time.perf_counter()
                 parts = client.call(ca_api.DEPOT, {"request": request})["parts"]
                 rounds.append((time.perf_counter() - started, _bare_seconds(size)))

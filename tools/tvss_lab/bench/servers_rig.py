@@ -20,8 +20,8 @@ from tvss.wire import backhaul, cbor
 from tvss_ca import enrolment
 from tvss_ca.ca import Ca, Enrolment
 from tvss_ca.service import SERVICE
-from tvss_lab.postgres import Postgres
-from tvss_lab.servers import Server, Servers
+from tvss_lab.harness.postgres import Postgres
+from tvss_lab.harness.servers import Server, Servers
 from tvss_server.client import Client
 from tvss_server.database import Database
 from tvss_server.home import Home

@@ -6,15 +6,15 @@ import os
 import time
 from statistics import quantiles
 
-from tvss.bench_pki import BenchPki
 from tvss.benchmark.rounds import Figures, Links, start_rsu
 from tvss.benchmark.subject import cpu_seconds, memory_mib
 from tvss.benchmark.traffic import Traffic, check_pcs, verdict
+from tvss.config.settings import RsuSettings
 from tvss.errors import Reason, TvssError
 from tvss.pki import chain
 from tvss.pki.tbl import MAX_DELTA_ENTRIES, TBL_ENTRY
-from tvss.system.settings import RsuSettings
-from tvss.system.tbl_store import TblStore
+from tvss.storage.tbl_store import TblStore
+from tvss.testpki.pki import ThrowawayPki
 
 REQUESTS_PER_SECOND = 200
 BURST = 100  # requests between two looks at whether the roll is over
@@ -23,7 +23,7 @@ LIFETIME = 3360  # windows
 
 def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
     # Long enough for a roll, which takes about two hashes a vehicle, to fit several times over.
-    pki = BenchPki(time.time(), max(6, int(6 * vehicles * _step_seconds())))
+    pki = ThrowawayPki(time.time(), max(6, int(6 * vehicles * _step_seconds())))
     anchor, name = pki.authority.anchor, f"tbl{vehicles}"
     with start_rsu(pki, folder, f"{name}-empty", links) as empty:
         empty.wait_until(lambda status: status["ready"])

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from multiprocessing import get_context
 
 from tvss.benchmark.crypto import floor_per_pc
-from tvss_lab.baselines.keys import Authorities, require
-from tvss_lab.baselines.loopback import TlsClient, TlsRsu
+from tvss_lab.evaluate.baselines.keys import Authorities, require
+from tvss_lab.evaluate.baselines.loopback import TlsClient, TlsRsu
 
 CONNECTIONS = 300
 FLOOR_PCS = 1500

@@ -12,8 +12,8 @@ from pathlib import Path
 from tvss.errors import Refused, TvssError
 from tvss_lab.demo.command import NO_NAMESPACE
 from tvss_lab.demo.story import Story
-from tvss_lab.fleet import Fleet
-from tvss_lab.links import Links, LocalLinks, NoNamespaceError, VethLinks
+from tvss_lab.harness.fleet import Fleet
+from tvss_lab.harness.links import Links, LocalLinks, NoNamespaceError, VethLinks
 
 _LINKS = {
     "veth": "raw frames on veth links, in a throw-away network namespace; there is no radio",
@@ -26,21 +26,21 @@ def main(folder: str, kind: str) -> int:
     try:
         links: Links = VethLinks() if kind == "veth" else LocalLinks(Path(folder, "air"))
     except NoNamespaceError as error:
-        _say("namespace", f"not allowed here ({error})")
+        _log("namespace", f"not allowed here ({error})")
         return NO_NAMESPACE
     threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
-    _say("links", _LINKS[kind])
+    _log("links", _LINKS[kind])
     try:
         # The parent ends the processes, so the fleet is never closed.
         for subject, text in Story(Fleet(Path(folder), links)).lines():
-            _say(subject, text)
+            _log(subject, text)
     except (TvssError, Refused) as error:
         print(f"tvss-lab: the demo failed: {error}", file=sys.stderr)
         return 1
     return 0
 
 
-def _say(subject: str, text: str) -> None:
+def _log(subject: str, text: str) -> None:
     try:
         print(f"{subject:<14}{text}", flush=True)
     except BrokenPipeError:

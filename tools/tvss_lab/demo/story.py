@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from tvss.client import Message
+from tvss.config.settings import ObuSettings
 from tvss.errors import Reason, Refused, TvssError
 from tvss.pki.region import Position, distance
-from tvss.system.settings import ObuSettings
-from tvss_lab.boxes import Box, wait_for
-from tvss_lab.fleet import CHICAGO, DENVER, Fleet, name_of
+from tvss_lab.harness.boxes import Box, wait_for
+from tvss_lab.harness.fleet import CHICAGO, DENVER, Fleet, name_of
 
 STOCK = ObuSettings().token_stock
 LOOK_AHEAD = ObuSettings().look_ahead

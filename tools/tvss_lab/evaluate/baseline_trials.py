@@ -6,9 +6,9 @@ import random
 from typing import NamedTuple
 
 from tvss.errors import TvssError
-from tvss_lab.baselines.drivers import PC_DRIVERS, POLICIES, Driver, ListDriver
-from tvss_lab.baselines.site import LIST_RECORD_BYTES, Site, Testbed
-from tvss_lab.channel.link import Link
+from tvss_lab.evaluate.baselines.drivers import PC_DRIVERS, POLICIES, Driver, ListDriver
+from tvss_lab.evaluate.baselines.site import LIST_RECORD_BYTES, Site, Testbed
+from tvss_lab.evaluate.channel.link import Link
 from tvss_lab.evaluate.trials import LIST_SIZES, Pass, Timing
 
 LIST = "list"

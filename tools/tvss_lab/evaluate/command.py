@@ -19,9 +19,9 @@ from tqdm import tqdm
 
 from tvss import __version__
 from tvss.errors import TvssError
-from tvss_lab.channel.parameters import FROZEN
-from tvss_lab.channel.processor import board_slowdown
 from tvss_lab.evaluate import plots, report
+from tvss_lab.evaluate.channel.parameters import FROZEN
+from tvss_lab.evaluate.channel.processor import board_slowdown
 from tvss_lab.evaluate.fit import Fit
 from tvss_lab.evaluate.measure import FULL, QUICK, Plan, measure
 from tvss_lab.evaluate.results import FORMAT, summarise

@@ -11,9 +11,9 @@ import statistics
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from tvss_lab.channel.parameters import Parameters
 from tvss_lab.evaluate import paper
 from tvss_lab.evaluate.baseline_trials import LIST, Job
+from tvss_lab.evaluate.channel.parameters import Parameters
 from tvss_lab.evaluate.trials import draw_passes
 from tvss_lab.evaluate.worker import Workers
 
@@ -42,11 +42,11 @@ def rms(differences: Sequence[float]) -> float:
 
 
 class Fit:
-    def __init__(self, workers: Workers, passes: int, seed: int, say: Callable[[str], object]) -> None:
+    def __init__(self, workers: Workers, passes: int, seed: int, log: Callable[[str], object]) -> None:
         self._workers = workers
         self._passes = passes
         self._seed = seed
-        self._say = say
+        self._log = log
         self._tried: list[dict[str, Any]] = []
 
     def run(self) -> dict[str, Any]:
@@ -71,7 +71,7 @@ class Fit:
         for system, ratio in paper.LATENCY_RATIO.items():
             near, far = latency(system, 0.1), latency(system, 0.3)
             rtts.append(0.1 + 0.2 * (ratio * edge - near) / (far - near))
-            self._say(f"latency   {system} needs lte_rtt={rtts[-1]:.3f}")
+            self._log(f"latency   {system} needs lte_rtt={rtts[-1]:.3f}")
         return round(statistics.fmean(rtts), 2)
 
     def _nearest(
@@ -95,5 +95,5 @@ class Fit:
             self._tried.append({"stage": stage, "parameters": point._asdict(), "rms": distance})
             settings = " ".join(f"{name}={value}" for name, value in point._asdict().items())
             pairs = " ".join(f"{emulated:.0%}/{field:.0%}" for _, field, emulated in shares)
-            self._say(f"{stage:9} {settings} rms={distance:.1%} emulated/field: {pairs}")
+            self._log(f"{stage:9} {settings} rms={distance:.1%} emulated/field: {pairs}")
         return min(distances, key=distances.__getitem__)

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tvss_lab.baselines.drivers import POLICIES
-from tvss_lab.channel.parameters import FROZEN
 from tvss_lab.evaluate import our_trials, paper
 from tvss_lab.evaluate.baseline_trials import LIST, Job
+from tvss_lab.evaluate.baselines.drivers import POLICIES
+from tvss_lab.evaluate.channel.parameters import FROZEN
 from tvss_lab.evaluate.trials import Timing, crowd_pass, draw_passes
 from tvss_lab.evaluate.worker import Outcome, Workers
 

@@ -7,16 +7,16 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from tvss.bench_pki import BenchPki
 from tvss.errors import TvssError
 from tvss.events import ListMerged, PseudonymsIssued
 from tvss.obu.machine import ObuOptions
 from tvss.rsu.machine import Rsu, RsuOptions
-from tvss_lab.channel.clock import Clock
-from tvss_lab.channel.link import Link
-from tvss_lab.channel.medium import Medium
-from tvss_lab.channel.node import Node
-from tvss_lab.channel.processor import Processor, Tariff, board_slowdown
+from tvss.testpki.pki import ThrowawayPki
+from tvss_lab.evaluate.channel.clock import Clock
+from tvss_lab.evaluate.channel.link import Link
+from tvss_lab.evaluate.channel.medium import Medium
+from tvss_lab.evaluate.channel.node import Node
+from tvss_lab.evaluate.channel.processor import Processor, Tariff, board_slowdown
 from tvss_lab.evaluate.trials import SLOWDOWN_ROUNDS, Pass, Timing
 
 EPOCH = 1_800_000_010.0  # early in a window
@@ -41,7 +41,7 @@ class Haul:
 class Scene:
     """One RSU, and the vehicles that pass it together."""
 
-    def __init__(self, pki: BenchPki, rng: random.Random, epoch: float, on_board: bool) -> None:
+    def __init__(self, pki: ThrowawayPki, rng: random.Random, epoch: float, on_board: bool) -> None:
         self.clock = Clock()
         self.start = LEAD_IN + rng.random() * RsuOptions().beacon_interval
         self.hauls: list[Haul] = []
@@ -93,7 +93,7 @@ class Scene:
 
 class Lab:
     def __init__(self, seed: int) -> None:
-        self._pki = BenchPki(EPOCH, random_bytes=random.Random(seed).randbytes)
+        self._pki = ThrowawayPki(EPOCH, random_bytes=random.Random(seed).randbytes)
 
     def pcrl(self, entries: int) -> bytes:
         return self._pki.pcrl(entries)

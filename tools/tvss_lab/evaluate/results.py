@@ -7,11 +7,11 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
-from tvss_lab.baselines.drivers import POLICIES
-from tvss_lab.channel.contacts import FIELD_CONTACTS, ContactTimes, draw_contacts
-from tvss_lab.channel.realtime import LAG_LIMIT
 from tvss_lab.evaluate import paper, trips
 from tvss_lab.evaluate.baseline_trials import LIST
+from tvss_lab.evaluate.baselines.drivers import POLICIES
+from tvss_lab.evaluate.channel.contacts import FIELD_CONTACTS, ContactTimes, draw_contacts
+from tvss_lab.evaluate.channel.realtime import LAG_LIMIT
 from tvss_lab.evaluate.figures import (
     CALCULATED,
     CALCULATED_IN_PAPER,

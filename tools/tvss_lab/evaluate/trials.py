@@ -5,9 +5,9 @@ from __future__ import annotations
 import random
 from typing import NamedTuple
 
-from tvss_lab.channel.contacts import draw_contacts
-from tvss_lab.channel.link import Link
-from tvss_lab.channel.parameters import Parameters
+from tvss_lab.evaluate.channel.contacts import draw_contacts
+from tvss_lab.evaluate.channel.link import Link
+from tvss_lab.evaluate.channel.parameters import Parameters
 from tvss_lab.evaluate.paper import LIST_BYTES, LOCAL_ENTRIES
 
 OUR_ENTRY_BYTES = 10

@@ -17,12 +17,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from tvss.errors import TvssError
-from tvss_lab.baselines.site import Testbed
-from tvss_lab.channel.clock import Clock
-from tvss_lab.channel.processor import Tariff, board_slowdown
-from tvss_lab.channel.realtime import Entry, Pacer
-from tvss_lab.channel.tcp import Network
 from tvss_lab.evaluate.baseline_trials import Job, RoadTrial, time_exchange
+from tvss_lab.evaluate.baselines.site import Testbed
+from tvss_lab.evaluate.channel.clock import Clock
+from tvss_lab.evaluate.channel.processor import Tariff, board_slowdown
+from tvss_lab.evaluate.channel.realtime import Entry, Pacer
+from tvss_lab.evaluate.channel.tcp import Network
 from tvss_lab.evaluate.paper import BASELINES
 from tvss_lab.evaluate.trials import SLOWDOWN_ROUNDS, Timing
 

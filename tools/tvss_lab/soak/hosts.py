@@ -8,19 +8,19 @@ from types import SimpleNamespace
 from typing import Any, cast
 
 from tvss import events
+from tvss.config.settings import RsuSettings
+from tvss.daemon.list_sync import ListSync
+from tvss.host.log import Log
+from tvss.host.loop import Loop
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes
 from tvss.pki.region import Position
 from tvss.rsu.machine import Rsu, RsuOptions
-from tvss.system.identity import RsuIdentity, load_obu_identity, load_rsu_identity, save_identity
-from tvss.system.list_sync import ListSync
-from tvss.system.log import Log
-from tvss.system.loop import Loop
-from tvss.system.obu_store import ObuStore
-from tvss.system.rsu_store import RsuStore
-from tvss.system.settings import RsuSettings
-from tvss.system.spool import Spool
+from tvss.storage.identity import RsuIdentity, load_obu_identity, load_rsu_identity, save_identity
+from tvss.storage.obu_store import ObuStore
+from tvss.storage.rsu_store import RsuStore
+from tvss.storage.spool import Spool
 from tvss.wire import backhaul, cbor
 from tvss.wire.frames import Kind, open_frame
 from tvss_ca import tokengen
@@ -45,7 +45,7 @@ class Vehicle:
         """Whatever was not saved is lost."""
         wallet = Wallet(*load_obu_identity(str(self.folder)))
         self.obu = Obu(wallet, ObuOptions(token_stock=TOKEN_STOCK), self._random_bytes)
-        self._store = ObuStore(str(self.folder), wallet, Log(self.folder.name).say)
+        self._store = ObuStore(str(self.folder), wallet, Log(self.folder.name).info)
         self._store.load_tokens()
         self._store.load_pseudonyms()
         self._store.load_revocations(self.obu.verifier.revocations)
@@ -85,7 +85,7 @@ class Roadside:
         self.rsu = Rsu(anchor, certificate, self.key, _RSU_OPTIONS, self._random_bytes)
         log = Log(self.folder.name)
         self.spool = Spool(str(self.folder), RsuSettings().spool_limit << 20)
-        self._store = RsuStore(str(self.folder), log.say)
+        self._store = RsuStore(str(self.folder), log.info)
         self._store.tbl.load(self.rsu.blacklist.add)
         self._lists = ListSync(self.rsu, self._store, _AT_ONCE, log, self.call)
         self.fetch_lists()

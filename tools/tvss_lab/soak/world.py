@@ -25,10 +25,10 @@ import tvss_backend.service
 import tvss_ca.__main__
 import tvss_ca.api
 import tvss_ca.service
+from tvss.daemon import list_sync
 from tvss.errors import TvssError
 from tvss.pki.setup import Credential
-from tvss.system import list_sync
-from tvss.system.enrolment import enrolment_request, install_credential
+from tvss.storage.enrolment import enrolment_request, install_credential
 from tvss_backend import cases, retention, tbl
 from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink

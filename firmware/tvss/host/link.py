@@ -1,0 +1,181 @@
+"""Raw broadcast frames on a network interface, or the same frames between processes that share a folder."""
+
+from __future__ import annotations
+
+import errno
+import os
+import socket
+import struct
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from tvss.errors import Reason, TvssError
+from tvss.host.loop import Loop
+from tvss.host.unix_socket import short_address
+from tvss.storage.files import explain
+from tvss.wire.wsmp import ETHERTYPE
+
+# One address for all vehicles and one for all RSUs: it hides the sender, and stock Linux in OCB mode
+# drops the first frame from each new address and stops hearing new ones after 128.
+SOURCE_ADDRESSES = {"rsu": bytes.fromhex("025456535301"), "obu": bytes.fromhex("025456535302")}
+BROADCAST = b"\xff" * 6
+LOCAL_PREFIX = "local:"
+HEADER_SIZE = 14
+FRAMES_PER_READ = 64
+
+_WSMP = ETHERTYPE.to_bytes(2, "big")
+_GEONETWORKING = 0x8947  # shares the band in Europe; heard only to be counted
+_MAX_FRAME = 2400
+_BUFFER = 1 << 20
+_SOL_PACKET, _PACKET_STATISTICS = 263, 6
+_CONGESTED = (errno.EAGAIN, errno.ENOBUFS, errno.EMSGSIZE)
+
+
+def ethernet_header(role: str) -> bytes:
+    return BROADCAST + SOURCE_ADDRESSES[role] + _WSMP
+
+
+class Link:
+    """It closes itself on any fault and says why in `fault`. Call `open` again now and then."""
+
+    WHEN_DENIED = "run as root, or with CAP_NET_RAW"
+
+    def __init__(
+        self, name: str, role: str, loop: Loop, on_frame: Callable[[bytes], None], drops: Counter[Reason]
+    ) -> None:
+        self.name = name
+        self.fault: str | None = None
+        self._header = ethernet_header(role)
+        self._loop = loop
+        self._on_frame = on_frame
+        self._drops = drops
+        self._sockets: list[socket.socket] = []
+
+    def open(self) -> None:
+        if self._sockets:
+            return
+        try:
+            self._bind()
+        except PermissionError:
+            self.close()
+            raise TvssError(f"cannot open {self.name}: {self.WHEN_DENIED}") from None
+        except OSError as error:
+            self._fail(error)
+            return
+        self.fault = None
+        for sock in self._sockets:
+            sock.setblocking(False)
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
+            self._loop.readers[sock] = partial(self._read, sock)
+
+    def send(self, wsm: bytes) -> None:
+        try:
+            if not self._sockets:
+                raise BlockingIOError(errno.EAGAIN, "")
+            self._transmit(self._header + wsm)
+        except OSError as error:
+            self._drops[Reason.SEND_FAILED] += 1
+            if error.errno not in _CONGESTED:
+                self._fail(error)
+
+    def count_kernel_drops(self) -> None:
+        """Adds the frames that the kernel dropped because we had not read the ones before."""
+        for sock in self._sockets:
+            if dropped := struct.unpack("II", sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1]:
+                self._drops[Reason.OVERLOAD] += dropped
+
+    def close(self) -> None:
+        while self._sockets:
+            self._loop.drop(self._sockets.pop())
+
+    def _bind(self) -> None:
+        socket.if_nametoindex(self.name)  # closing a packet socket is slow, so first see that it can bind
+        for ethertype in (ETHERTYPE, _GEONETWORKING):
+            sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+            self._sockets.append(sock)
+            sock.bind((self.name, ethertype))
+            if code := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(code, os.strerror(code))
+
+    def _transmit(self, frame: bytes) -> None:
+        self._sockets[0].send(frame)
+
+    def _read(self, sock: socket.socket) -> None:
+        for _ in range(FRAMES_PER_READ):
+            try:
+                frame = sock.recv(_MAX_FRAME)
+            except BlockingIOError:
+                return
+            except OSError as error:
+                self._fail(error)
+                return
+            if frame[HEADER_SIZE - 2 : HEADER_SIZE] == _WSMP:
+                self._on_frame(frame[HEADER_SIZE:])
+            else:
+                self._drops[Reason.NOT_WSMP] += 1
+
+    def _fail(self, error: OSError) -> None:
+        self.close()
+        self.fault = f"{self.name}: {explain(error)}; waiting for it (see `tvss radio status`)"
+
+
+class LocalLink(Link):
+    """`local:FOLDER`: for where packet sockets are not allowed. Each socket there hears every frame."""
+
+    WHEN_DENIED = "choose a folder that you may write to"
+
+    _own = ""
+    _sender: socket.socket | None = None
+
+    def open(self) -> None:
+        if self._sockets and not os.path.exists(self._own):  # the folder was cleared, so nobody can reach us
+            self.close()
+        super().open()
+
+    def count_kernel_drops(self) -> None:
+        """A full peer shows at the sender instead."""
+
+    def close(self) -> None:
+        super().close()
+        self._retire_sender()
+        with suppress(OSError):
+            os.unlink(self._own)
+
+    def _bind(self) -> None:
+        self._folder = os.path.abspath(self.name[len(LOCAL_PREFIX) :])
+        os.makedirs(self._folder, 0o700, exist_ok=True)
+        self._own = os.path.join(self._folder, os.urandom(6).hex() + ".link")
+        self._sockets.append(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+        with short_address(self._own) as address:
+            self._sockets[0].bind(address)
+
+    def _transmit(self, frame: bytes) -> None:
+        for name in os.listdir(self._folder):
+            peer = os.path.join(self._folder, name)
+            if peer != self._own and name.endswith(".link"):
+                # As on the air, a listener that is gone or behind misses the frame.
+                with suppress(OSError), short_address(peer) as address:
+                    try:
+                        self._send_to(address, frame)
+                    except ConnectionRefusedError:  # left by a process that was killed
+                        os.unlink(peer)
+                    except BlockingIOError:
+                        # Unread frames count against their sender, so one stalled listener could use up
+                        # the room for all the others. A new socket owes nothing.
+                        self._retire_sender()
+                        self._send_to(address, frame)
+
+    def _send_to(self, address: str, frame: bytes) -> None:
+        self._sender = self._sender or socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._sender.sendto(frame, socket.MSG_DONTWAIT, address)
+
+    def _retire_sender(self) -> None:
+        if self._sender is not None:
+            self._sender.close()
+            self._sender = None
+
+
+def link_class(name: str) -> type[Link]:
+    return LocalLink if name.startswith(LOCAL_PREFIX) else Link

@@ -1,0 +1,1 @@
+"""All that a box keeps on disk."""

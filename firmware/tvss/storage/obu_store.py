@@ -1,0 +1,128 @@
+"""What an OBU keeps on disk. Tokens are filed 96 windows to a file, so no change rewrites them all."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from tvss.obu.wallet import Wallet
+from tvss.pki.layout import split
+from tvss.pki.pcrl import Pcrl, Revocations
+from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
+from tvss.pki.token import TOKEN_SIZE, HeldToken
+from tvss.storage.files import (
+    directory_lock,
+    load_or_set_aside,
+    numbered_files,
+    numbered_path,
+    remove_file,
+    save_document,
+)
+from tvss.storage.identity import ObuIdentity, save_identity
+from tvss.wire.cbor import field, list_field
+
+WINDOWS_PER_FILE = 96
+
+T = TypeVar("T")
+
+
+class ObuStore:
+    def __init__(
+        self, state_dir: str, wallet: Wallet, log: Callable[[str], None], timeout: float = 30.0
+    ) -> None:
+        """`timeout` is how long to wait, in seconds, while another process writes tokens."""
+        self._timeout = timeout
+        self._folder = state_dir
+        self._tokens = os.path.join(state_dir, "tokens")
+        self._wallet = wallet
+        self._log = log
+
+    def load_tokens(self) -> None:
+        for number in numbered_files(self._tokens):
+            self._wallet.add_tokens(self._read_tokens(number))
+
+    def save_tokens(self, windows: Iterable[int]) -> None:
+        for number in sorted({window // WINDOWS_PER_FILE for window in windows}):
+            self._save_token_file(number)
+
+    def save_identity(self) -> None:
+        """Stores the ratchet, then erases the tokens and PCs that it has left behind."""
+        wallet = self._wallet
+        save_identity(
+            self._folder, ObuIdentity(wallet.anchor, wallet.certificate, wallet.key, wallet.ratchet)
+        )
+        for number in numbered_files(self._tokens):
+            if number <= wallet.ratchet.window // WINDOWS_PER_FILE:
+                self._save_token_file(number)
+        self.save_pseudonyms()
+
+    def load_pseudonyms(self) -> None:
+        def build(document: dict[str, Any]) -> list[Pseudonym]:
+            return [Pseudonym.parse(raw) for raw in list_field(document, "pseudonyms", bytes)]
+
+        for pseudonym in self._load("pseudonyms", build) or ():
+            if self._wallet.owns(pseudonym):
+                self._wallet.pseudonyms[pseudonym.window] = pseudonym
+
+    def save_pseudonyms(self) -> None:
+        self._save_or_remove("pseudonyms", [pc.raw for _, pc in sorted(self._wallet.pseudonyms.items())])
+
+    def load_revocations(self, revocations: Revocations) -> None:
+        def build(document: dict[str, Any]) -> Pcrl:
+            pcs, rsus = field(document, "pcs", dict), field(document, "rsus", dict)
+            return Pcrl(
+                0,
+                {int(window): split(field(pcs, window, bytes), PC_ID_SIZE) for window in pcs},
+                {int(number): field(rsus, number, int) for number in rsus},
+            )
+
+        revocations.merge(self._load("revocations", build) or Pcrl(0, {}, {}))
+
+    def save_revocations(self, revocations: Revocations) -> None:
+        fields = {
+            "pcs": {str(window): b"".join(sorted(ids)) for window, ids in sorted(revocations.pcs.items())},
+            "rsus": {str(number): until for number, until in sorted(revocations.rsus.items())},
+        }
+        save_document(os.path.join(self._folder, "revocations"), "revocations", fields)
+
+    def load_reports(self) -> list[bytes]:
+        return self._load("reports", lambda document: list_field(document, "reports", bytes)) or []
+
+    def save_reports(self, reports: list[bytes]) -> None:
+        self._save_or_remove("reports", reports)
+
+    def _load(self, name: str, build: Callable[[dict[str, Any]], T]) -> T | None:
+        return load_or_set_aside(os.path.join(self._folder, name), name, build, self._log)
+
+    def _save_or_remove(self, name: str, items: list[bytes]) -> None:
+        path = os.path.join(self._folder, name)
+        if items:
+            save_document(path, name, {name: items})
+        else:
+            remove_file(path)
+
+    def _read_tokens(self, number: int) -> list[HeldToken]:
+        def build(document: dict[str, Any]) -> list[HeldToken]:
+            # Tokens of an earlier enrolment, spent with this one's ratchet, would look like a clone's.
+            if field(document, "owner", bytes) != self._owner:
+                return []
+            return [HeldToken(raw) for raw in split(field(document, "tokens", bytes), TOKEN_SIZE)]
+
+        return load_or_set_aside(numbered_path(self._tokens, number), "tokens", build, self._log) or []
+
+    def _save_token_file(self, number: int) -> None:
+        """Merges with what is there: `tvss tokens` writes these files too."""
+        wallet, path = self._wallet, numbered_path(self._tokens, number)
+        windows = range(number * WINDOWS_PER_FILE, (number + 1) * WINDOWS_PER_FILE)
+        with directory_lock(self._tokens, self._timeout):
+            wallet.add_tokens(self._read_tokens(number))
+            if tokens := b"".join(wallet.tokens[window].raw for window in windows if window in wallet.tokens):
+                save_document(path, "tokens", {"owner": self._owner, "tokens": tokens})
+            else:
+                remove_file(path)
+
+    @property
+    def _owner(self) -> bytes:
+        certificate = self._wallet.certificate
+        return certificate.public + certificate.number.to_bytes(8, "big")

@@ -1,0 +1,38 @@
+"""What an RSU keeps of its backend's lists, so that a restart with the backend down loses none."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+
+from tvss.storage.files import load_or_set_aside, remove_file, save_document
+from tvss.storage.tbl_store import TblStore
+from tvss.wire.cbor import field
+
+
+class RsuStore:
+    def __init__(self, state_dir: str, log: Callable[[str], None]) -> None:
+        self.tbl = TblStore(state_dir)
+        self._pcrl_path = os.path.join(state_dir, "pcrl")
+        self._sync_path = os.path.join(state_dir, "last-sync")
+        self._log = log
+
+    def load_pcrl(self) -> bytes | None:
+        return load_or_set_aside(
+            self._pcrl_path, "pcrl", lambda stored: field(stored, "pcrl", bytes), self._log
+        )
+
+    def save_pcrl(self, raw: bytes) -> None:
+        save_document(self._pcrl_path, "pcrl", {"pcrl": raw})
+
+    def load_synced_at(self) -> int:
+        stored = load_or_set_aside(
+            self._sync_path, "last-sync", lambda held: field(held, "time", int), self._log
+        )
+        return stored or 0
+
+    def forget_synced_at(self) -> None:
+        remove_file(self._sync_path)
+
+    def save_synced_at(self, time: int) -> None:
+        save_document(self._sync_path, "last-sync", {"time": time})

@@ -1,0 +1,158 @@
+"""The TBL on disk: pages of deltas, each naming the sequence number that it follows.
+
+They join up from 0, and whatever does not is dropped and fetched again. Old pages are rolled forward now and
+then, or a restart would have to walk every chain from the day that it was revoked.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from struct import Struct
+
+from tvss.errors import TvssError
+from tvss.pki import chain
+from tvss.pki.tbl import TBL_ENTRY
+from tvss.storage import files
+from tvss.storage.records import file_header, pack_record, read_records
+
+PAGE_SIZE = 64 << 10
+ROLL_AFTER = 96  # windows; bounds both the catching up at a restart and the wear on the disk
+
+_KIND = "tbl"
+_SPAN = Struct(">QQ")  # the sequence number before these entries, and the last among them
+_MAX_PAGE = 4 * PAGE_SIZE
+
+_Span = tuple[int, int, bytes]
+
+
+def _pack(spans: list[_Span]) -> bytes:
+    records = [pack_record(_SPAN.pack(after, through) + entries) for after, through, entries in spans]
+    return file_header(_KIND) + b"".join(records)
+
+
+class TblStore:
+    def __init__(self, state_dir: str) -> None:
+        self.folder = os.path.join(state_dir, "tbl")
+        self.sequence = 0
+        self._lock = threading.Lock()
+        self._oldest: dict[int, int] = {}  # by page: the earliest window among its pairs
+        self._open_page: int | None = None
+
+    def load(self, take: Callable[[bytes], None]) -> bool:
+        """Hands over all the entries. False if some were lost, and must come from the backend again."""
+        with self._lock:
+            self._oldest, self._open_page, self.sequence, whole = {}, None, 0, True
+            pages = files.numbered_files(self.folder)
+            for page in pages:
+                data = self._bytes_of(page)
+                kept = []
+                for after, through, entries in self._spans(page, data):
+                    if after == self.sequence:
+                        kept.append((after, through, entries))
+                        self.sequence = through
+                        self._note(page, entries)
+                        take(entries)
+                    elif through > self.sequence:
+                        whole = False
+                if _pack(kept) != data or not kept:
+                    # Damage to an earlier page shows as a gap in the next, if anything was lost.
+                    whole = whole and (page != pages[-1] or _pack(self._spans(page, data)) == data)
+                    with suppress(TvssError):  # a failing disk is no reason not to start
+                        if kept:
+                            self._rewrite(page, kept)
+                        else:
+                            files.remove_file(self._path(page))
+            return whole
+
+    def append(self, through: int, entries: bytes) -> None:
+        """Stores all that lies between `sequence` and `through`."""
+        with self._lock:
+            page, self._open_page = self._open_page, None  # a page whose write fails is never added to
+            if page is None:
+                page = max([0, *files.numbered_files(self.folder)]) + 1
+                self._rewrite(page, [(self.sequence, through, entries)])
+                size = len(entries)
+            else:
+                size = self._extend(page, pack_record(_SPAN.pack(self.sequence, through) + entries))
+            self._note(page, entries)
+            self.sequence = through
+            self._open_page = page if size < PAGE_SIZE else None
+
+    def roll_forward(self, window: int) -> Iterator[None]:
+        """Brings old pages up to `window` and drops what has expired. It yields after each vehicle."""
+        for page, oldest in list(self._oldest.items()):
+            if oldest > window - ROLL_AFTER:
+                continue
+            with self._lock:
+                if page == self._open_page:
+                    self._open_page = None
+                spans = self._read(page)
+            if not spans or any(one[1] != following[0] for one, following in zip(spans, spans[1:])):
+                continue  # damaged: joining its ends would hide the gap from `load`
+            kept = []
+            for at, last, pair in TBL_ENTRY.iter_unpack(b"".join(entries for _, _, entries in spans)):
+                if last >= window:
+                    kept.append(
+                        TBL_ENTRY.pack(max(at, window), last, chain.advance(pair, max(0, window - at)))
+                    )
+                    yield
+            with self._lock:
+                if spans != self._read(page) or (not kept and self._fold(page, spans)):
+                    continue
+                if any(entries for _, _, entries in spans):
+                    self._rewrite(page, [(spans[0][0], spans[-1][1], b"".join(kept))])
+                self._oldest[page] = window
+
+    def _fold(self, page: int, spans: list[_Span]) -> bool:
+        """Removes a page with nothing left in it, once the page before has taken over its numbers."""
+        previous = max((other for other in self._oldest if other < page), default=None)
+        earlier = [] if previous is None else self._read(previous)
+        if previous is None or not earlier or earlier[-1][1] != spans[0][0]:
+            return False
+        self._rewrite(previous, [*earlier[:-1], (earlier[-1][0], spans[-1][1], earlier[-1][2])])
+        del self._oldest[page]
+        files.remove_file(self._path(page))
+        return True
+
+    def _note(self, page: int, entries: bytes) -> None:
+        oldest = min((entry[0] for entry in TBL_ENTRY.iter_unpack(entries)), default=0)
+        self._oldest[page] = min(oldest, self._oldest.get(page, oldest))
+
+    def _bytes_of(self, page: int) -> bytes:
+        """A page that cannot be read counts as a damaged one."""
+        try:
+            return files.read_file(self._path(page), _MAX_PAGE) or b""
+        except TvssError:
+            return b""
+
+    def _spans(self, page: int, data: bytes) -> list[_Span]:
+        spans = []
+        for record, _ in read_records(self._path(page), _KIND, data):
+            if len(record) % TBL_ENTRY.size == _SPAN.size:
+                after, through = _SPAN.unpack_from(record)
+                spans.append((after, through, record[_SPAN.size :]))
+        return spans
+
+    def _read(self, page: int) -> list[_Span]:
+        return self._spans(page, self._bytes_of(page))
+
+    def _rewrite(self, page: int, spans: list[_Span]) -> None:
+        files.replace_file(self._path(page), _pack(spans))
+
+    def _extend(self, page: int, record: bytes) -> int:
+        try:
+            fd = os.open(self._path(page), os.O_WRONLY | os.O_APPEND)
+            try:
+                files.write_all(fd, record)
+                os.fsync(fd)
+                return os.fstat(fd).st_size
+            finally:
+                os.close(fd)
+        except OSError as error:
+            raise TvssError(f"cannot write {self._path(page)}: {files.explain(error)}") from None
+
+    def _path(self, page: int) -> str:
+        return files.numbered_path(self.folder, page)

@@ -1,1 +1,0 @@
-"""Everything that touches the outside: sockets, files, clock, gpsd, UCI and backhaul."""

@@ -1,0 +1,1 @@
+"""A throw-away PKI for self-tests, benchmarks, the lab and the tests. No daemon imports it."""

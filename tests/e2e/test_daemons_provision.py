@@ -1,0 +1,29 @@
+"""`tvss-lab provision`, and its boxes through real changes of window."""
+
+import pytest
+
+from support.faults import contents
+from tvss.errors import TvssError
+from tvss.storage.identity import load_obu_identity
+from tvss_lab.__main__ import main
+from tvss_lab.harness.boxes import Box, wait_for
+
+
+def test_provisioned_boxes_run_after_a_move_and_change_pseudonym_with_the_window(tmp_path):
+    assert main(["provision", str(tmp_path / "made"), "--window", "2", "--tokens", "300"]) == 0
+    folder, link = (tmp_path / "made").rename(tmp_path / "moved"), f"local:{tmp_path / 'air'}"
+    with Box("rsu", folder / "rsu0.conf", link) as rsu, Box("obu", folder / "obu0.conf", link) as obu:
+        rsu.start()
+        first = obu.start().wait_until("a PC", lambda s: s["pseudonym"])["pseudonym"]
+        obu.wait_until("the next", lambda s: s["pseudonym"] and s["pseudonym"]["id"] != first["id"])
+        wait_for("erasure", lambda: load_obu_identity(str(folder / "obu0")).ratchet.window > first["window"])
+        with pytest.raises(TvssError, match="running already"):
+            rsu.start()
+
+
+def test_provision_overwrites_no_key(tmp_path, capsys):
+    words = ["provision", str(tmp_path), "--tokens", "1"]
+    assert main([*words, "--rsus", "0"]) == 0
+    before = contents(tmp_path)
+    assert (main(words), main([*words, "--vehicles", "-1"]), contents(tmp_path)) == (1, 1, before)
+    assert "keys are never overwritten" in capsys.readouterr().err

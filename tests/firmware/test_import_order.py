@@ -1,0 +1,56 @@
+import ast
+from pathlib import Path
+
+import tvss
+
+ROOT = Path(tvss.__file__).parent
+# Each part may import only itself and the parts on earlier lines.
+ORDER = [
+    {"__init__", "errors", "limits"},
+    {"pki"},
+    {"wire", "events"},
+    {"station"},
+    {"rsu", "obu"},
+    {"config"},
+    {"storage"},
+    {"host"},
+    {"daemon", "testpki"},
+    {"client", "radio"},
+    {"benchmark", "diagnose"},
+    {"cli"},
+    {"__main__"},
+]
+RANK = {part: rank for rank, parts in enumerate(ORDER) for part in parts}
+UNWANTED = {"asyncio", "dataclasses", "logging", "pathlib", "scapy", "urllib"}
+IO = {"select", "socket", "ssl", "subprocess", "threading", "time"}
+
+
+def imports():
+    """(the part of the firmware, the module that it imports, split at the dots), wherever in a file."""
+    found = set()
+    for path in ROOT.rglob("*.py"):
+        part = path.relative_to(ROOT).with_suffix("").parts[0]
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, (ast.Import, ast.ImportFrom)):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                found |= {(part, tuple((prefix + name.name).split("."))) for name in node.names}
+    assert ("daemon", ("tvss", "station", "Station")) in found
+    return found
+
+
+def test_imports_point_one_way():
+    own = {(part, name[1]) for part, name in imports() if name[0] == "tvss" and name[1:] > ("__version__",)}
+    upward = {(part, used) for part, used in own if used != part and RANK[used] >= RANK[part]}
+    assert upward == set()
+
+
+def test_the_firmware_imports_no_tool_and_pyroute2_only_for_the_radio():
+    outside = {(part, name[0]) for part, name in imports()}
+    assert {(part, name) for part, name in outside if name in UNWANTED or name.startswith("tvss_")} == set()
+    assert {part for part, name in outside if name == "pyroute2"} == {"radio"}
+
+
+def test_protocol_logic_imports_no_socket_thread_or_clock():
+    assert {
+        (part, name) for part, name in imports() if RANK[part] < RANK["config"] and name[0] in IO
+    } == set()

@@ -1,0 +1,131 @@
+import base64
+import json
+import random
+import re
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+
+from tvss_lab.__main__ import main
+from tvss_lab.evaluate import figures, fit, paper, trips, words
+from tvss_lab.evaluate.channel.parameters import Parameters
+from tvss_lab.evaluate.figures import one, select
+from tvss_lab.evaluate.our_trials import Haul, Lab
+from tvss_lab.evaluate.trials import Pass, Timing
+from tvss_lab.evaluate.worker import Outcome
+
+CLEAR = Parameters(0.0, 0.0, 0.0, 0.1, 0.1)
+EVALUATIONS = (
+    "contact_seconds",
+    "latency_ratio",
+    "pc_success",
+    "list_bytes",
+    "list_success",
+    "rsu_seconds_per_pc",
+    "minutes_under_one_pseudonym",
+)
+
+
+def test_a_quick_run_writes_sane_results_and_a_self_contained_report(tmp_path, capsys):
+    command = [sys.executable, "-m", "tvss_lab", "evaluate", "--quick", "--json", "--out", tmp_path]
+    results = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=600).stdout)
+    assert results == json.loads((tmp_path / "results.json").read_text())
+
+    for name in EVALUATIONS:
+        sources = {row["source"] for row in results[name]}
+        assert sources & {figures.FIELD, figures.CALCULATED_IN_PAPER}, name
+        assert sources & {figures.EMULATED, figures.CALCULATED}, name
+    for row in results["pc_success"] + results["list_success"] + results["trips"]:
+        assert 0 <= row["low"] <= row["value"] <= row["high"] <= 1 + 1e-9
+    at_65 = select(results["pc_success"], mph=65, source="emulated")
+    assert {(row["system"], row.get("retry")) for row in at_65} == {
+        ("ours", None),
+        *((system, retry) for system in paper.BASELINES for retry in ("paper", "eager")),
+    }
+    assert one(at_65, system="ours")["value"] > 0.5
+    assert one(at_65, system="tvss_tls", retry="eager")["value"] > 0.5
+    assert one(at_65, system="scms", retry="paper")["value"] < 1
+    assert 40_960 < one(results["list_bytes"], scope="ours", list="mass")["value"] < 42_000
+    assert all(row["served_at"] for row in select(results["crowd"], system="ours"))
+    assert len(results["targets"]) == 8
+
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "A short run" in page
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    images = re.findall(r'base64,([^"]+)', page)
+    assert len(images) == 7
+    assert all(ElementTree.fromstring(base64.b64decode(image)).tag.endswith("svg") for image in images)
+
+    (tmp_path / "report.html").unlink()
+    assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == page
+    assert "passes that get the mass list" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"), [(None, "cannot read"), ("{", "not JSON"), ('{"format": 99}', "format 1")]
+)
+def test_redrawing_names_what_is_wrong_with_the_results(tmp_path, capsys, content, complaint):
+    if content:
+        (tmp_path / "results.json").write_text(content)
+    assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 1
+    assert complaint in capsys.readouterr().err
+
+
+def test_an_unusable_folder_is_refused_before_the_run(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    assert main(["evaluate", "--out", str(tmp_path / "file")]) == 1
+    assert "give another --out" in capsys.readouterr().err
+
+
+def test_our_vehicle_gets_what_the_contact_has_room_for():
+    passes = [Pass(CLEAR, 85, seconds, "seed") for seconds in (5, 0.1, 0.0001)]
+    long, short, none = Lab(1).drive(passes, 12288)
+    assert long.pc < long.batch
+    assert long.list > 122_880 / 650e3
+    assert short.list is None
+    assert none == Haul()
+
+
+def test_the_fit_finds_the_round_trips_that_give_the_papers_results():
+    class StandIn:
+        def time_exchange(self, system, rtt, on_board, seed):
+            return Timing(0.01 + {"tvss_tls": 0, "secmace": 2.75, "scms": 3.75}[system] * rtt, 0, 0, 0)
+
+        def drive(self, jobs, most_runs, tick):
+            right = jobs[0].passage.parameters.roadside_lte_rtt == 0.8
+            field = [paper.PC_SUCCESS.get(job.system, {}).get(job.passage.mph, 0) for job in jobs]
+            return [Outcome(1 if right and n % 20 < 20 * p else None, 1, 0) for n, p in enumerate(field)]
+
+    chosen = fit.Fit(StandIn(), 20, 0, lambda line: None).run()["parameters"]
+    assert (chosen["lte_rtt"], chosen["roadside_lte_rtt"]) == (0.1, 0.8)
+
+
+def test_a_share_carries_wilsons_interval():
+    row = figures.field_share(0.93)
+    assert (row["low"], row["high"]) == pytest.approx((0.8625, 0.9657), abs=1e-4)
+
+
+def test_a_median_of_100_lies_between_the_40th_and_the_61st():
+    row = figures.median(range(1, 101))
+    assert (row["low"], row["value"], row["high"]) == (40, 50.5, 61)
+
+
+def test_the_papers_18_minutes_follow_from_its_spacing():
+    assert int(trips.minutes_under_one_pseudonym(65, 0.99)) == 18
+    assert trips.minutes_under_one_pseudonym(85, 0) is None
+
+
+def test_look_ahead_trades_linkable_time_for_cover():
+    strict, default = (trips.drive(65, 1.0, ahead, random.Random(1)) for ahead in (0, 2))
+    assert strict.covered == pytest.approx(7.5 / trips.minutes_between_rsus(65), abs=0.01)  # half a window
+    assert default.covered == pytest.approx(1)
+    assert strict.most_linked_minutes <= 15 < default.mean_linked_minutes < default.most_linked_minutes <= 45
+    assert trips.drive(65, 0.0, 2, random.Random(1)) == (0, 0, 0)
+
+
+def test_figures_are_written_in_a_fitting_unit():
+    written = [words.number(*pair) for pair in ((0.00108, "seconds"), (372, "minutes"), (1.0, "share"))]
+    assert written == ["1.08 ms", "6.2 h", "100%"]

@@ -1,0 +1,1 @@
+"""`tvss-lab decode` and the readers behind it."""

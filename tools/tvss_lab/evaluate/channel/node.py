@@ -1,0 +1,94 @@
+"""A box on the emulated channel: one of our state machines, a radio and a processor."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from tvss_lab.evaluate.channel.link import Link
+from tvss_lab.evaluate.channel.medium import Medium, Station
+from tvss_lab.evaluate.channel.processor import Processor
+
+INBOX_FRAMES = 256  # about what a packet socket's default buffer holds
+FRAMES_PER_TURN = 64
+
+
+class Machine(Protocol):
+    def receive(self, wsm: bytes, now: float) -> None: ...
+    def frames_to_send(self, now: float) -> list[bytes]: ...
+    def next_timer(self) -> float | None: ...
+    def take_events(self) -> Sequence[object]: ...
+
+
+class Node:
+    """Takes turns as a daemon does: read the frames that wait, then send. A turn's output leaves at its end.
+
+    The machine is told that the time is `epoch` plus the virtual clock's.
+    """
+
+    def __init__(
+        self,
+        medium: Medium,
+        machine: Machine,
+        processor: Processor,
+        epoch: float,
+        link: Link | None = None,
+        on_event: Callable[[object], None] = lambda event: None,
+    ) -> None:
+        self.processor = processor
+        self.first_heard: float | None = None
+        self.spent_before_hearing = 0.0
+        self._clock = medium.clock
+        self._machine = machine
+        self._epoch = epoch
+        self._on_event = on_event
+        self._radio = Station(medium, link, self._hear)
+        self._inbox: deque[bytes] = deque()
+        self._working = False
+        self._alarm = math.inf
+        self._set_alarm(self._clock.now)
+
+    def _hear(self, frame: bytes) -> None:
+        if self.first_heard is None:
+            self.first_heard = self._clock.now
+            self.spent_before_hearing = self.processor.spent
+        if len(self._inbox) < INBOX_FRAMES:
+            self._inbox.append(frame)
+        if not self._working:
+            self._begin_turn()
+
+    def _begin_turn(self) -> None:
+        self._working = True
+        heard = [self._inbox.popleft() for _ in range(min(len(self._inbox), FRAMES_PER_TURN))]
+        output = self.processor.run(None, self._turn, heard, self._epoch + self._clock.now)
+        self._clock.at(self.processor.free_at, self._end_turn, *output)
+
+    def _turn(self, heard: list[bytes], now: float) -> tuple[list[bytes], Sequence[object], float | None]:
+        for frame in heard:
+            self._machine.receive(frame, now)
+        return self._machine.frames_to_send(now), self._machine.take_events(), self._machine.next_timer()
+
+    def _end_turn(self, frames: list[bytes], events: Sequence[object], timer: float | None) -> None:
+        self._working = False
+        for event in events:
+            self._on_event(event)
+        for frame in frames:
+            self._radio.broadcast(frame)
+        if self._inbox:
+            self._begin_turn()
+        elif timer is not None:
+            self._set_alarm(timer - self._epoch + 1e-6)  # more than the rounding of Unix time
+
+    def _set_alarm(self, when: float) -> None:
+        """An earlier alarm is left to stand: a needless turn does no harm, and sets the next."""
+        if when < self._alarm:
+            self._alarm = when
+            self._clock.at(when, self._ring, when)
+
+    def _ring(self, alarm: float) -> None:
+        if alarm == self._alarm:
+            self._alarm = math.inf
+            if not self._working:
+                self._begin_turn()

@@ -1,0 +1,1 @@
+"""The one way to start boxes, servers, links and PostgreSQL, for the demo, benchmarks and tests."""
