@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support.bench import Bench
+from support.daemons import Daemons
 
 # Seeded, and with no deadline: a loaded machine must not change a result.
 settings.register_profile(
@@ -14,8 +14,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def real(tmp_path):
-    with Bench(tmp_path) as bench:
-        yield bench
+    with Daemons(tmp_path) as daemons:
+        yield daemons
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,7 +14,7 @@ import pytest
 
 from support import forgery
 from support.air import flip, north
-from support.bench import complaint, tvss
+from support.daemons import complaint, tvss
 from support.faults import contents, damage, snapshot
 from support.namespace import Namespace
 from tvss.client import Client, Reason, Refused, TvssError

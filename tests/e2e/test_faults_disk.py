@@ -10,7 +10,7 @@ from contextlib import suppress
 import pytest
 
 from support.air import Air
-from support.bench import DAY
+from support.daemons import DAY
 from support.faults import contents, crashing_env, damage
 from support.mock_backend import certificate_for
 from support.namespace import Namespace

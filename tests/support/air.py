@@ -12,8 +12,11 @@ T = 900
 START = 2_000_000 * T + 100.0  # 100 s into a window, in January 2027
 
 
-def bench(seed=0, window=T, now=START):
+def seeded_pki(seed=0, window=T, now=START):
     return ThrowawayPki(now, window, random.Random(seed).randbytes)
+
+
+bench = seeded_pki
 
 
 def north(metres, of=TEST_PLACE):

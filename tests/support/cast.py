@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from support.air import START, bench
+from support.air import START, seeded_pki
 from tvss.errors import Refused
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import MESSAGE_CONTEXT, Verifier, sign_message
@@ -23,7 +23,7 @@ def refused(reason):
 
 class Cast:
     def __init__(self, seed=0):
-        self.pki = bench(seed)
+        self.pki = seeded_pki(seed)
         self.authority = self.pki.authority
         self.anchor = self.pki.anchor
         self.window = self.pki.window

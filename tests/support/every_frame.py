@@ -2,12 +2,12 @@
 
 from types import SimpleNamespace
 
-from support.air import Air, bench
+from support.air import Air, seeded_pki
 from tvss.wire.frames import Kind, TokenPart, frame
 
 
 def every_frame():
-    pki = bench()
+    pki = seeded_pki()
     rsu, obu = pki.rsu(), pki.obu()
     air = Air(rsu, obu)
     rsu.online = True

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from support.bench import Tap
+from support.daemons import Tap
 from tvss.errors import Refused
 from tvss.pki.redemption import Redemption
 from tvss.storage.identity import load_identity
