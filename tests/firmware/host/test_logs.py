@@ -1,4 +1,6 @@
 import json
+import re
+import socket
 from types import SimpleNamespace
 
 import pytest
@@ -6,7 +8,7 @@ import pytest
 from tvss.errors import TvssError
 from tvss.events import ContactEnded
 from tvss.host import log
-from tvss.host.log import LINE_BURST, Log
+from tvss.host.log import LINE_BURST, Level, Log
 from tvss.storage import contact_log
 from tvss.storage.contact_log import append_contact
 
@@ -33,6 +35,41 @@ def test_a_problem_is_logged_when_it_comes_and_when_it_goes_and_cannot_forge_a_l
     assert said.problems == {"radio": "down?box: up"}
     said.attempt("radio", lambda: None)
     assert capsys.readouterr().err == "box: radio: down?box: up\nbox: radio: working again\n"
+
+
+@pytest.fixture
+def syslog(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TVSS_SYSLOG", "log")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as listener:
+        listener.bind("log")
+        yield listener
+
+
+def test_each_line_reaches_syslog_at_its_own_level(syslog, capsys):
+    said = Log("tvss rsu")
+    said.info("started")
+    said.warning("damaged")
+    said.error("stopping")
+    said.problem("backhaul", "down")
+    said.problem("backhaul", None)
+    said.problem("radio", "gone", Level.ERROR)
+    form = r"<(\d+)>.{15} tvss-rsu\[\d+\]: (.*)"
+    assert [re.fullmatch(form, syslog.recv(999).decode()).groups() for _ in range(6)] == [
+        ("30", "started"),
+        ("28", "damaged"),
+        ("27", "stopping"),
+        ("28", "backhaul: down"),
+        ("29", "backhaul: working again"),
+        ("27", "radio: gone"),
+    ]
+    assert capsys.readouterr().err == ""
+
+
+def test_a_line_that_syslog_cannot_take_goes_to_standard_error(syslog, capsys):
+    syslog.close()
+    Log("box").warning("damaged")
+    assert capsys.readouterr().err == "box: damaged\n"
 
 
 def test_a_torn_line_in_the_contact_log_spoils_no_other(tmp_path):
