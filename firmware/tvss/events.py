@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Union
+from typing import NamedTuple
 
 from tvss.pki.message import Message
 from tvss.pki.pseudonym import Pseudonym
 
 
 class MessageHeard(NamedTuple):
+    """A message from the air has passed every check."""
+
     message: Message
 
 
@@ -29,14 +31,20 @@ class TokensWanted(NamedTuple):
 
 
 class PseudonymsIssued(NamedTuple):
+    """OBU: new PCs, which should be stored."""
+
     pseudonyms: list[Pseudonym]
 
 
 class TokensReceived(NamedTuple):
+    """OBU: new tokens, which should be stored."""
+
     windows: list[int]
 
 
 class ListMerged(NamedTuple):
+    """OBU: the revocations held have changed, and should be stored."""
+
     entries: int
 
 
@@ -45,6 +53,8 @@ class ReportsChanged(NamedTuple):
 
 
 class ContactEnded(NamedTuple):
+    """OBU: an RSU has gone out of range."""
+
     rsu: int
     began: float
     seconds: float  # from the first beacon heard to the last
@@ -53,14 +63,5 @@ class ContactEnded(NamedTuple):
     list_complete: bool
 
 
-Event = Union[
-    MessageHeard,
-    IdentityChanged,
-    Recorded,
-    TokensWanted,
-    PseudonymsIssued,
-    TokensReceived,
-    ListMerged,
-    ReportsChanged,
-    ContactEnded,
-]
+# Any named tuple. A part may define the events of its own subject.
+Event = tuple[object, ...]

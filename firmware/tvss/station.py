@@ -10,63 +10,89 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 from tvss.errors import Reason, Refused
-from tvss.events import Event, IdentityChanged, MessageHeard
-from tvss.limits import BoundedTable
+from tvss.events import Event, IdentityChanged
 from tvss.pki.anchor import Anchor
-from tvss.pki.crypto import SIGNATURE_SIZE, RandomBytes
+from tvss.pki.crypto import RandomBytes
 from tvss.pki.message import Message, Verifier
 from tvss.pki.pcrl import Revocations
 from tvss.pki.region import Position
 from tvss.wire.frames import Kind, open_frame
 
-HEARD_MESSAGES = 16_384  # more than the channel carries in the default message lifetime
 CLOCK_STEP = 0.5  # a larger step back would stall the timers, so they start again
 
 
+class Part:
+    """One subject of a station, with a timer of its own. It is polled in every turn from `due` on."""
+
+    due = inf
+
+    def poll(self, now: float) -> list[bytes]:
+        """The frames to send now."""
+        return []
+
+    def status(self, now: float) -> dict[str, Any]:
+        return {}
+
+    def restart_timers(self) -> None:
+        """The clock has stepped back."""
+
+
 class Station(ABC):
+    """Sorts frames to their handlers, counts what is dropped, and gathers frames and events to go out."""
+
     def __init__(self, anchor: Anchor, max_message_age: float, random_bytes: RandomBytes) -> None:
         self.anchor = anchor
         self.drops: Counter[Reason] = Counter()
         self.verifier = Verifier(anchor, Revocations(), max_message_age)
-        self._random_bytes = random_bytes
+        self.random_bytes = random_bytes
+        self.parts: list[Part] = []
+        self.handlers: dict[int, Callable[[bytes, float], None]] = {Kind.CA_KEY: self._on_ca_key}
         self._events: list[Event] = []
-        self._heard: BoundedTable[bytes, None] = BoundedTable(HEARD_MESSAGES)
         self._now = 0.0
-        self._handlers: dict[int, Callable[[bytes, float], None]] = {
-            Kind.MESSAGE: self._on_message,
-            Kind.CA_KEY: self._on_ca_key,
-        }
+        self._due = -inf
 
     def receive(self, wsm: bytes, now: float) -> None:
         self._notice_time(now)
         try:
             kind, body = open_frame(wsm)
-            if kind in self._handlers:
-                self._handlers[kind](body, now)
+            if kind in self.handlers:
+                self.handlers[kind](body, now)
             else:
                 self.drops[Reason.OVERHEARD] += 1
         except Refused as refusal:
             self.drops[refusal.reason] += 1
 
-    @abstractmethod
-    def frames_to_send(self, now: float) -> list[bytes]: ...
+    def frames_to_send(self, now: float) -> list[bytes]:
+        self._notice_time(now)
+        frames = self._turn(now)
+        for part in self.parts:
+            if now >= part.due:
+                frames += part.poll(now)
+        return frames
 
-    @abstractmethod
     def next_timer(self) -> float:
-        """When to call `frames_to_send` if no frame comes first. It may be in the past."""
+        """When to call `frames_to_send` if no frame comes first."""
+        return max(self._now, min([self._turn_due(), *[part.due for part in self.parts]]))
+
+    def emit(self, event: Event) -> None:
+        self._events.append(event)
 
     def take_events(self) -> list[Event]:
-        events = self._events.copy()
-        self._events.clear()
+        events, self._events = self._events, []
         return events
+
+    def wake(self) -> None:
+        """Something has changed, so the machine must think again in its next turn."""
+        self._due = -inf
 
     def verify(self, signed: bytes, now: float) -> Message:
         """Checks a message that came by some other way than the radio."""
         try:
-            return self.verifier.verify(signed, now, self._whereabouts())
+            return self.verifier.verify(signed, now, self.whereabouts())
         except Refused as refusal:
             self.drops[refusal.reason] += 1
             raise
@@ -74,11 +100,11 @@ class Station(ABC):
     def learn_ca_key(self, raw: bytes) -> bool:
         learnt = self.anchor.learn(raw)
         if learnt:
-            self._events.append(IdentityChanged())
+            self.emit(IdentityChanged())
         return learnt
 
     def status(self, now: float) -> dict[str, Any]:
-        return {
+        status: dict[str, Any] = {
             "window": self.anchor.window(now),
             "window_seconds": self.anchor.window_seconds,
             "ca_generation": self.anchor.newest.generation,
@@ -88,9 +114,20 @@ class Station(ABC):
                 "revoked_rsus": len(self.verifier.revocations.rsus),
             },
         }
+        for part in self.parts:
+            status.update(part.status(now))
+        return status
 
     @abstractmethod
-    def _whereabouts(self) -> Position | None: ...
+    def whereabouts(self) -> Position | None:
+        """The position by which messages are judged."""
+
+    @abstractmethod
+    def _turn(self, now: float) -> list[bytes]:
+        """The machine's own work, which goes before its parts'."""
+
+    def _turn_due(self) -> float:
+        return self._due
 
     @abstractmethod
     def _restart_timers(self) -> None: ...
@@ -98,15 +135,9 @@ class Station(ABC):
     def _notice_time(self, now: float) -> None:
         if now < self._now - CLOCK_STEP:
             self._restart_timers()
+            for part in self.parts:
+                part.restart_timers()
         self._now = now
-
-    def _on_message(self, body: bytes, now: float) -> None:
-        signature = body[-SIGNATURE_SIZE:][:16]
-        if signature in self._heard:
-            raise Refused(Reason.REPEAT)
-        message = self.verifier.verify(body, now, self._whereabouts())
-        self._heard.put(signature, None)
-        self._events.append(MessageHeard(message))
 
     def _on_ca_key(self, body: bytes, now: float) -> None:
         if not self.learn_ca_key(body):

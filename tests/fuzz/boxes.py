@@ -38,7 +38,7 @@ def _scratch():
 
 
 class _StoppedClockDaemon(ObuDaemon):
-    def _now(self):
+    def now(self):
         return START
 
 
@@ -57,11 +57,11 @@ def control_calls(data):
     daemon._obu.reports.queue.clear()
     daemon._obu.take_events()
     daemon._obu.set_position(CAST.rsu.position)
-    daemon._obu._outbox.take_due(START + 1)
+    daemon._obu.outbox.take_due(START + 1)
     for stream in (bytearray(data), bytearray(len(data).to_bytes(4, "big") + data)):
         try:
             while (request := control.take(stream)) is not None:
-                reply = answer(daemon._control._handlers, request)
+                reply = answer(daemon.control.handlers, request)
                 packed = control.pack(reply)
                 assert len(packed) <= control.MAX_SIZE
                 served |= "error" not in reply and "refused" not in reply

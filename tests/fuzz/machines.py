@@ -41,7 +41,7 @@ class Scene:
         cast = self.cast = Cast()
         self.now = START
         self.rsu = cast.pki.rsu(options=RsuOptions(max_look_ahead=2))
-        self.rsu.listening = self.rsu.online = True
+        self.rsu.inbox.listening = self.rsu.online = True
         self.obu = cast.pki.obu(options=ObuOptions(token_stock=8), tokens=4)
         self.stolen = [cast.pki.enrol_rsu(place) for place in PLACES]
         self.place = 0

@@ -49,7 +49,9 @@ def test_the_machines_survive_their_scripts_in_any_order(scripts):
 
 def test_the_scripts_reach_behind_every_seal_and_signature():
     scenes = [machines.play(seed) for seed in TARGETS["machines"][1]]
-    assert {type(event) for scene in scenes for event in scene.events} == set(events.Event.__args__)
+    assert {type(event) for scene in scenes for event in scene.events} >= {
+        kind for kind in vars(events).values() if getattr(kind, "__module__", "") == events.__name__
+    }
     recorded = {e.record[0] for scene in scenes for e in scene.events if isinstance(e, events.Recorded)}
     assert recorded == {1, 2}
     assert any(len({redemption.rsu.number for redemption in scene.redemptions}) > 1 for scene in scenes)

@@ -98,7 +98,7 @@ class ListSync:
         if answer.get("pcrl") is not None:
             self._take_pcrl(field(answer, "pcrl", bytes), now)
         if not delta.more:
-            self._rsu.synced_at = min(delta.time, now)  # a time to come would never grow stale
+            self._rsu.lists.synced_at = min(delta.time, now)  # a time to come would never grow stale
         return delta.more and bool(delta.entries)
 
     def _take_delta(self, delta: TblDelta) -> None:
@@ -130,8 +130,8 @@ class ListSync:
             if self._unsaved_pcrl is not None:
                 self._store.save_pcrl(self._unsaved_pcrl)
                 self._unsaved_pcrl = None
-            if self._rsu.synced_at and time.monotonic() - self._sync_saved_at > SYNC_SAVE_INTERVAL:
-                self._store.save_synced_at(int(self._rsu.synced_at))
+            if self._rsu.lists.synced_at and time.monotonic() - self._sync_saved_at > SYNC_SAVE_INTERVAL:
+                self._store.save_synced_at(int(self._rsu.lists.synced_at))
                 self._sync_saved_at = time.monotonic()
 
     def _renew_if_due(self) -> None:

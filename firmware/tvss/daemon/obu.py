@@ -10,26 +10,22 @@ from typing import Any
 
 from tvss.config.settings import RANGES, Settings
 from tvss.daemon.base import Daemon
-from tvss.errors import Reason, Refused, TvssError
+from tvss.daemon.messages import Messages
+from tvss.daemon.navigation import Navigation
+from tvss.errors import Reason, TvssError
 from tvss.events import (
-    ContactEnded,
     Event,
     IdentityChanged,
     ListMerged,
-    MessageHeard,
     PseudonymsIssued,
     ReportsChanged,
     TokensReceived,
 )
-from tvss.host.clock import Clock
 from tvss.host.control import Document
-from tvss.host.gpsd import Gpsd
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
-from tvss.pki.region import Position
-from tvss.storage.contact_log import append_contact
 from tvss.storage.identity import ObuIdentity
 from tvss.storage.obu_store import ObuStore
 from tvss.wire.cbor import field
@@ -42,12 +38,11 @@ class ObuDaemon(Daemon):
     ROLE = "obu"
 
     def __init__(self, settings: Settings, interface: str, identity: ObuIdentity) -> None:
-        own, place, loop, log = settings.obu, settings.position, Loop(), Log("tvss obu")
+        own, loop, log = settings.obu, Loop(), Log("tvss obu")
         options = ObuOptions(
             own.look_ahead, own.token_stock, own.send_jitter / 1000, settings.main.max_message_age
         )
         obu = self._obu = Obu(Wallet(*identity), options)
-        self._contact_log = own.contact_log
         self._store = ObuStore(settings.main.state_dir, obu.wallet, log.info, STORE_TIMEOUT)
         self._store.load_tokens()
         self._store.load_pseudonyms()
@@ -57,50 +52,33 @@ class ObuDaemon(Daemon):
         self._unsaved_windows: set[int] = set()
         self._list_saved_at = -inf
 
-        self._fixed: Position | None = None
-        self._gpsd: Gpsd | None = None
-        if place.latitude is not None and place.longitude is not None:
-            self._fixed = Position.from_degrees(place.latitude, place.longitude)
-        else:
-            self._gpsd = Gpsd(place.gpsd_host, place.gpsd_port, loop)
-        self._clock = Clock(self._gpsd)
-        self._stale_beacons = 0
+        self._navigation = Navigation(settings, obu, loop, log)
         calls = {
-            "sign": self._sign,
-            "send": self._send,
             "report": self._report,
             "prefetch": self._prefetch,
             "reload_tokens": self._reload_tokens,
         }
         super().__init__(settings, interface, obu, loop, log, calls)
+        self.add(self._navigation)
+        self.add(Messages(self, obu))
 
-    @property
-    def _position(self) -> Position | None:
-        return self._gpsd.position if self._gpsd else self._fixed
-
-    def _now(self) -> float:
-        return self._clock.now()
+    def now(self) -> float:
+        return self._navigation.now()
 
     def _turn(self) -> None:
-        obu = self._obu
-        self._clock.update(floor=obu.anchor.start_of(obu.wallet.ratchet.window))
-        obu.set_position(self._position)
-        for wsm in obu.frames_to_send(self._now()):
-            self._link.send(wsm)
+        self.transmit(self._obu.frames_to_send(self.now()))
         self._take_events()
 
     def _take_events(self) -> None:
-        events = self._obu.take_events()
+        events = self.take_events()
         for event in events:
             self._handle(event)
-        if events and self._unsaved and "storage" not in self._log.problems:
+        if events and self._unsaved and "storage" not in self.log.problems:
             self._save()
 
     def _handle(self, event: Event) -> None:
         store = self._store
-        if isinstance(event, MessageHeard):
-            self._publish(event.message)
-        elif isinstance(event, PseudonymsIssued):
+        if isinstance(event, PseudonymsIssued):
             self._unsaved["pseudonyms"] = store.save_pseudonyms
         elif isinstance(event, TokensReceived):
             self._unsaved_windows.update(event.windows)
@@ -111,8 +89,6 @@ class ObuDaemon(Daemon):
             self._unsaved["reports"] = partial(store.save_reports, self._obu.reports.queue)
         elif isinstance(event, ListMerged):
             self._unsaved["list"] = self._save_list
-        elif isinstance(event, ContactEnded) and self._contact_log:
-            self._log.attempt("contact log", partial(append_contact, self._contact_log, event))
 
     def _save(self, everything: bool = False) -> None:
         """Each for itself, so that one file that cannot be written holds back no other."""
@@ -125,7 +101,7 @@ class ObuDaemon(Daemon):
                     del self._unsaved[name]
                 except TvssError as error:
                     faults.append(str(error))
-        self._log.problem("storage", faults[0] if faults else None)
+        self.log.problem("storage", faults[0] if faults else None)
 
     def _save_tokens(self) -> None:
         self._store.save_tokens(self._unsaved_windows)
@@ -137,25 +113,11 @@ class ObuDaemon(Daemon):
 
     def _tend(self) -> None:
         super()._tend()
-        if self._gpsd:
-            self._log.problem("position", self._gpsd.fault)
-            self._gpsd.keep_connected()
         self._save()
-        clock_fault = self._clock_fault()
-        self._log.problem("clock", clock_fault)
-        self._log.problem("tokens", None if clock_fault else self._token_fault())
-
-    def _clock_fault(self) -> str | None:
-        obu, stale_before = self._obu, self._stale_beacons
-        self._stale_beacons = obu.drops[Reason.BEACON_STALE]
-        if obu.anchor.window(self._now()) < obu.wallet.ratchet.window:
-            return "it is before a time that this box has already seen: set it, or get gpsd a fix"
-        if self._stale_beacons > stale_before and not obu.rsus_in_range:
-            return "it disagrees with every beacon heard: check it, or get gpsd a fix"
-        return None
+        self.log.problem("tokens", None if "clock" in self.log.problems else self._token_fault())
 
     def _token_fault(self) -> str | None:
-        obu, now = self._obu, self._now()
+        obu, now = self._obu, self.now()
         if now >= obu.wallet.certificate.not_after:
             return "the EC has expired: check the clock, then run `tvss enrol` again"
         if obu.top_up.refusal in (Reason.EC_BLACKLISTED, Reason.EC_EXPIRED, Reason.EC_INVALID):
@@ -173,26 +135,7 @@ class ObuDaemon(Daemon):
         self._save(everything=True)
 
     def _own_status(self) -> dict[str, Any]:
-        position, now = self._position, self._now()
-        latitude, longitude = position.degrees if position else (None, None)
-        return {
-            "ready": self._obu.pseudonym(now) is not None and not self._link.fault,
-            "time": {"source": self._clock.source, "now": now},
-            "position": {
-                "source": "gpsd" if self._gpsd else "fixed",
-                "latitude": latitude,
-                "longitude": longitude,
-            },
-        }
-
-    def _sign(self, request: Document) -> dict[str, Any]:
-        return {"signed": self._obu.sign(field(request, "payload", bytes), self._now())}
-
-    def _send(self, request: Document) -> dict[str, Any]:
-        if self._link.fault:
-            raise Refused(Reason.SEND_FAILED)
-        self._obu.send(field(request, "payload", bytes), self._now())
-        return {}
+        return {"ready": self._obu.pseudonym(self.now()) is not None}
 
     def _report(self, request: Document) -> dict[str, Any]:
         self._obu.report(field(request, "signed", bytes), field(request, "note", str))

@@ -54,7 +54,7 @@ class ControlServer:
     def __init__(self, path: str, loop: Loop, handlers: Mapping[str, Handler]) -> None:
         self._path = path
         self._loop = loop
-        self._handlers = {**handlers, "listen": lambda request: {}}
+        self.handlers = {**handlers, "listen": lambda request: {}}
         self._clients: list[_Client] = []
         self.has_listeners = False
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
@@ -129,7 +129,7 @@ class ControlServer:
                 return
             client.has_more = request is not None and bool(client.incoming)
             if request is not None:
-                reply = answer(self._handlers, request)
+                reply = answer(self.handlers, request)
                 if request.get("call") == "listen" and not reply:
                     client.listening = self.has_listeners = True
                 client.outgoing += control.pack(reply)

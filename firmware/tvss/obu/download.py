@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from math import inf
+from typing import Any
 
 from tvss.errors import Reason, Refused
+from tvss.events import ListMerged
 from tvss.limits import BoundedTable
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.jitter import Jitter
-from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import is_signed
 from tvss.pki.pcrl import Pcrl
+from tvss.station import Station
 from tvss.wire.coded_list import Assembly
-from tvss.wire.frames import PIECE_CONTEXT, ListPiece, ListQuery
+from tvss.wire.frames import PIECE_CONTEXT, Kind, ListPiece, ListQuery
 
 
 class Downloads:
-    def __init__(self, anchor: Anchor, contacts: Contacts, jitter: Jitter) -> None:
-        self._anchor = anchor
+    def __init__(self, station: Station, contacts: Contacts, jitter: Jitter) -> None:
+        station.handlers[Kind.LIST_PIECE] = self._on_piece
+        station.handlers[Kind.LIST_QUERY] = self._on_query
+        self._station = station
+        self._anchor = station.anchor
         self._contacts = contacts
         self._jitter = jitter
         self._merged: BoundedTable[bytes, None] = BoundedTable(tuning.KNOWN_LISTS)
@@ -31,9 +36,8 @@ class Downloads:
     def due(self) -> float:
         return min(self._query_at.values(), default=inf)
 
-    @property
-    def pieces_held(self) -> int:
-        return sum(assembly.held for assembly in self._assemblies.values())
+    def status(self) -> dict[str, Any]:
+        return {"pieces_held": sum(assembly.held for assembly in self._assemblies.values())}
 
     def has_list_of(self, contact: Contact) -> bool:
         return not contact.beacon.list_size or contact.beacon.list_digest in self._merged
@@ -63,12 +67,22 @@ class Downloads:
         if number in self._query_at and was > self._backoff and not crowded:
             self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
 
-    def on_query(self, query: ListQuery, now: float) -> None:
+    def _on_query(self, body: bytes, now: float) -> None:
         """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
-        if query.rsu in self._query_at:
+        if ListQuery.parse(body).rsu in self._query_at:
             self._contacts.note_other_vehicle(now)
+        raise Refused(Reason.OVERHEARD)
 
-    def on_piece(self, body: bytes, now: float) -> Pcrl | None:
+    def _on_piece(self, body: bytes, now: float) -> None:
+        pcrl, station = self._assemble(body, now), self._station
+        if pcrl is not None:
+            revocations = station.verifier.revocations
+            if lost := revocations.merge(pcrl):
+                station.drops[Reason.OVERLOAD] += lost
+            station.emit(ListMerged(revocations.count_from(self._anchor.window(now))))
+            station.wake()
+
+    def _assemble(self, body: bytes, now: float) -> Pcrl | None:
         """The list, if this piece completes one."""
         piece = ListPiece.parse(body)
         contact = self._contacts.live.get(piece.rsu)

@@ -11,8 +11,9 @@ from math import inf
 from typing import Any, NamedTuple
 
 from tvss.errors import Reason, Refused
-from tvss.events import IdentityChanged, ListMerged, PseudonymsIssued, ReportsChanged, TokensReceived
+from tvss.events import IdentityChanged, PseudonymsIssued, ReportsChanged, TokensReceived
 from tvss.limits import RateLimit
+from tvss.messaging.inbox import Inbox
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.download import Downloads
@@ -24,12 +25,12 @@ from tvss.obu.requester import Requester
 from tvss.obu.tokengen import TopUp
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes, SigningKey
-from tvss.pki.message import DEFAULT_MAX_AGE, MESSAGE_CONTEXT, sign_message
+from tvss.pki.message import DEFAULT_MAX_AGE, MESSAGE_CONTEXT
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.region import Position
 from tvss.pki.report import REPORT_CONTEXT, report_payload
 from tvss.station import Station
-from tvss.wire.frames import Kind, ListQuery, TokenPart, frame, parse_answers
+from tvss.wire.frames import Kind, TokenPart, frame, parse_answers
 
 
 class ObuOptions(NamedTuple):
@@ -49,57 +50,47 @@ class Obu(Station):
         self._last_position: Position | None = None
         self._proven_time = ProvenTime(self.anchor.start_of(wallet.ratchet.window))
         self._proven_window: int | None = None
-        self._polled_at = self._due = -inf
+        self._polled_at = -inf
         self._key_limit = RateLimit(tuning.KEY_QUERIES_PER_SECOND, 1)
         self._key_frames: list[bytes] = []
 
         jitter = Jitter(random_bytes)
-        self._contacts = Contacts(self.anchor, self.verifier)
-        self._requester = Requester(wallet, self._contacts, self.usable_pseudonym, options.look_ahead, jitter)
-        self._downloads = Downloads(self.anchor, self._contacts, jitter)
-        self._outbox = Outbox(self.anchor, lambda now: self._current(now)[0], options.send_jitter)
-        self.top_up = TopUp(wallet, self._contacts, options.token_stock, jitter)
-        self.reports = Reports(self._contacts, lambda data, now: self.sign(data, now, REPORT_CONTEXT), jitter)
-        self._activities = (self._requester, self._downloads, self.top_up, self.reports)
-        self._handlers[Kind.BEACON] = self._on_beacon
-        self._handlers[Kind.ANSWERS] = self._on_answers
-        self._handlers[Kind.LIST_PIECE] = self._on_piece
-        self._handlers[Kind.TOKEN_PART] = self._on_token_part
-        self._handlers[Kind.REQUEST] = self._on_other_request
-        self._handlers[Kind.LIST_QUERY] = self._on_other_query
+        self.contacts = Contacts(self.anchor, self.verifier)
+        self._requester = Requester(wallet, self.contacts, self.usable_pseudonym, options.look_ahead, jitter)
+        self.downloads = Downloads(self, self.contacts, jitter)
+        self.outbox = Outbox(self, self._current, options.send_jitter)
+        self.inbox = Inbox(self, listening=True)
+        self.top_up = TopUp(wallet, self.contacts, options.token_stock, jitter)
+        self.reports = Reports(self.contacts, lambda data, now: self.sign(data, now, REPORT_CONTEXT), jitter)
+        self._activities = (self._requester, self.downloads, self.top_up, self.reports)
+        self.handlers[Kind.BEACON] = self._on_beacon
+        self.handlers[Kind.ANSWERS] = self._on_answers
+        self.handlers[Kind.TOKEN_PART] = self._on_token_part
+        self.handlers[Kind.REQUEST] = self._on_other_request
 
     @property
     def rsus_in_range(self) -> int:
-        return len(self._contacts.live)
+        return len(self.contacts.live)
 
     def set_position(self, position: Position | None) -> None:
         """None when there is no fresh fix. Messages then go by the last one, but no token is spent."""
         self._position = position
         self._last_position = position or self._last_position
 
-    def frames_to_send(self, now: float) -> list[bytes]:
-        self._notice_time(now)
+    def _turn(self, now: float) -> list[bytes]:
         if now < self._due:
             return []
         self._polled_at = now
         self._erase_the_past(now)
-        for contact in self._contacts.take_ended(now, self._position):
+        for contact in self.contacts.take_ended(now, self._position):
             self._end(contact)
         frames, self._key_frames = self._key_frames, []
         for activity in self._activities:
             frames += activity.poll(now)
-        for payload in self._outbox.take_due(now):
-            try:
-                frames.append(frame(Kind.MESSAGE, self.sign(payload, now)))
-            except Refused as refusal:
-                self.drops[refusal.reason] += 1
-        timers = (self._contacts, self._outbox, *self._activities)
+        timers = (self.contacts, *self._activities)
         next_window = self.anchor.start_of(self.anchor.window(now) + 1)
         self._due = min(now + tuning.TICK, next_window, *(timer.due for timer in timers))
         return frames
-
-    def next_timer(self) -> float:
-        return max(self._now, self._due)
 
     def usable_pseudonym(self, window: int) -> Pseudonym | None:
         """The window's PC, if others here would accept its issuer and its area."""
@@ -123,29 +114,27 @@ class Obu(Station):
         return bool(pseudonym and self.verifier.revocations.lists_pc(pseudonym.window, pseudonym.list_entry))
 
     def sign(self, payload: bytes, now: float, context: bytes = MESSAGE_CONTEXT) -> bytes:
-        key, pseudonym = self._current(now)
-        return sign_message(key, pseudonym, payload, self._outbox.date(key, now), context)
+        return self.outbox.sign(payload, now, context)
 
     def send(self, payload: bytes, now: float) -> None:
         """Queues a payload, to be signed and broadcast."""
-        self._outbox.add(payload, now)
-        self._due = -inf
+        self.outbox.add(payload, now)
 
     def report(self, evidence: bytes, note: str) -> None:
         """Queues a signed message as evidence of misbehaviour, for the next RSU."""
         self.verifier.authenticate(evidence)
         self.reports.add(report_payload(evidence, note))
-        self._events.append(ReportsChanged())
-        self._due = -inf
+        self.emit(ReportsChanged())
+        self.wake()
 
     def prefetch(self, windows: int) -> None:
         """Asks the next RSU for PCs this many windows ahead, or as many as it allows."""
         self._requester.prefetch = windows
-        self._due = -inf
+        self.wake()
 
     def status(self, now: float) -> dict[str, Any]:
         status, window, pseudonym = super().status(now), self.anchor.window(now), self.pseudonym(now)
-        status["pcrl"]["pieces_held"] = self._downloads.pieces_held
+        status["pcrl"].update(self.downloads.status())
         return {
             **status,
             "role": "obu",
@@ -194,16 +183,16 @@ class Obu(Station):
         if used:
             self.wallet.erase_before(max(used) + 1)
             spend_history.forget_before(window)
-            self._events.append(IdentityChanged())
+            self.emit(IdentityChanged())
 
     def _end(self, contact: Contact) -> None:
         self._requester.forget(contact)
-        self._downloads.forget(contact)
-        self._events.append(contact.summary(self._downloads.has_list_of(contact)))
+        self.downloads.forget(contact)
+        self.emit(contact.summary(self.downloads.has_list_of(contact)))
 
     def _on_beacon(self, body: bytes, now: float) -> None:
         try:
-            contact = self._contacts.on_beacon(body, now, self._position)
+            contact = self.contacts.on_beacon(body, now, self._position)
         except Refused as refusal:
             if refusal.reason is Reason.CA_KEY_UNKNOWN:
                 self._ask_for_ca_key(now)
@@ -212,25 +201,25 @@ class Obu(Station):
             self._ask_for_ca_key(now)
         self._proven_time.confirm(now)
         self._requester.on_beacon(contact, now)
-        self._downloads.on_beacon(contact, now)
+        self.downloads.on_beacon(contact, now)
         # Most beacons repeat the last one, and then only a retry can have come nearer.
         news = body is contact.body or now - self._polled_at > tuning.REPLAN
-        self._due = -inf if news else min(self._due, self._requester.due, self._downloads.due)
+        self._due = -inf if news else min(self._due, self._requester.due, self.downloads.due)
 
     def _ask_for_ca_key(self, now: float) -> None:
         if len(self.anchor.keys) < 256 and self._key_limit.allow(now):
             self._key_frames = [frame(Kind.CA_KEY_QUERY, bytes([len(self.anchor.keys)]))]
-            self._due = -inf
+            self.wake()
 
     def _on_answers(self, body: bytes, now: float) -> None:
         for tag, reply in parse_answers(body):
             if (results := self._requester.on_answer(tag, reply, now)) is not None:
                 self._take(results)
             elif self.reports.on_answer(tag, reply, now):
-                self._events.append(ReportsChanged())
+                self.emit(ReportsChanged())
             else:
                 continue
-            self._due = -inf
+            self.wake()
             return
         raise Refused(Reason.OVERHEARD)
 
@@ -243,37 +232,24 @@ class Obu(Station):
                 self.wallet.pseudonyms[window] = result
                 issued.append(result)
         if issued:
-            self._events.append(PseudonymsIssued(issued))
+            self.emit(PseudonymsIssued(issued))
         if Reason.CA_KEY_UNKNOWN in results.values():  # an RSU that has been offline since a rollover
-            known = min(contact.beacon.ca_generation for contact in self._contacts.live.values())
+            known = min(contact.beacon.ca_generation for contact in self.contacts.live.values())
             self._key_frames = [frame(Kind.CA_KEY, key.raw) for key in self.anchor.keys[known + 1 :]]
 
-    def _on_piece(self, body: bytes, now: float) -> None:
-        pcrl = self._downloads.on_piece(body, now)
-        if pcrl is not None:
-            revocations = self.verifier.revocations
-            if lost := revocations.merge(pcrl):
-                self.drops[Reason.OVERLOAD] += lost
-            self._events.append(ListMerged(revocations.count_from(self.anchor.window(now))))
-            self._due = -inf
-
     def _on_token_part(self, body: bytes, now: float) -> None:
-        self._events.append(TokensReceived(self.top_up.on_part(TokenPart.parse(body), now)))
-        self._due = -inf
+        self.emit(TokensReceived(self.top_up.on_part(TokenPart.parse(body), now)))
+        self.wake()
 
     def _on_other_request(self, body: bytes, now: float) -> None:
-        self._contacts.note_other_vehicle(now)
+        self.contacts.note_other_vehicle(now)
         self.drops[Reason.OVERHEARD] += 1
 
-    def _on_other_query(self, body: bytes, now: float) -> None:
-        self._downloads.on_query(ListQuery.parse(body), now)
-        self.drops[Reason.OVERHEARD] += 1
-
-    def _whereabouts(self) -> Position | None:
+    def whereabouts(self) -> Position | None:
         return self._last_position
 
     def _restart_timers(self) -> None:
-        for contact in self._contacts.take_ended(self._now, None):
+        for contact in self.contacts.take_ended(self._now, None):
             self._end(contact)
-        self._downloads.fetch_again()  # entries may have expired by a time that never was
-        self._due = -inf
+        self.downloads.fetch_again()  # entries may have expired by a time that never was
+        self.wake()

@@ -12,18 +12,26 @@ from math import inf
 
 from tvss.errors import Reason, Refused
 from tvss.obu.tuning import QUEUED_MESSAGES
-from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import SigningKey, digest, label
-from tvss.wire.frames import MAX_BROADCAST_PAYLOAD
+from tvss.pki.message import MESSAGE_CONTEXT, sign_message
+from tvss.pki.pseudonym import Pseudonym
+from tvss.station import Part, Station
+from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
 
 _BEAT = label("send beat")
 _CLOCK = label("clock mask")
 
 
-class Outbox:
-    def __init__(self, anchor: Anchor, current_key: Callable[[float], SigningKey], period: float) -> None:
-        self._anchor = anchor
-        self._current_key = current_key
+class Outbox(Part):
+    """Signs under the current PC, and broadcasts on that PC's beat."""
+
+    def __init__(
+        self, station: Station, current: Callable[[float], tuple[SigningKey, Pseudonym]], period: float
+    ) -> None:
+        station.parts.append(self)
+        self._station = station
+        self._anchor = station.anchor
+        self._current = current
         self._period = period
         self._queue: deque[tuple[float, bytes]] = deque()
         self.due = inf
@@ -33,8 +41,25 @@ class Outbox:
             raise Refused(Reason.TOO_LONG)
         if len(self._queue) >= QUEUED_MESSAGES:
             raise Refused(Reason.OVERLOAD)
-        self._current_key(now)
+        self._current(now)
         self._queue.append((now, payload))
+        self.due = -inf
+
+    def sign(self, payload: bytes, now: float, context: bytes = MESSAGE_CONTEXT) -> bytes:
+        key, pseudonym = self._current(now)
+        return sign_message(key, pseudonym, payload, self.date(key, now), context)
+
+    def poll(self, now: float) -> list[bytes]:
+        frames = []
+        for payload in self.take_due(now):
+            try:
+                frames.append(frame(Kind.MESSAGE, self.sign(payload, now)))
+            except Refused as refusal:
+                self._station.drops[refusal.reason] += 1
+        return frames
+
+    def restart_timers(self) -> None:
+        self.due = -inf
 
     def take_due(self, now: float) -> list[bytes]:
         """Payloads to sign and send now."""
@@ -44,7 +69,7 @@ class Outbox:
             # One left over from the last window must not leave on the last pseudonym's beat.
             queued_at = max(self._queue[0][0], self._window_start(now))
             if queued_at <= now < (due := self._next_beat(queued_at, now)):
-                self.due = due
+                self.due = min(due, self._window_start(now) + self._anchor.window_seconds)
                 break
             payloads.append(self._queue.popleft()[1])
         return payloads
@@ -54,7 +79,7 @@ class Outbox:
 
     def _next_beat(self, after: float, now: float) -> float:
         try:
-            phase = self._secret_part(_BEAT, self._current_key(now))
+            phase = self._secret_part(_BEAT, self._current(now)[0])
         except Refused:  # with no PC it falls due at once, to be counted as dropped
             return after
         return after + (phase - after % self._period) % self._period if self._period else after

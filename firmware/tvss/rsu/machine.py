@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 from tvss.errors import Reason, Refused
 from tvss.events import IdentityChanged, Recorded, TokensWanted
 from tvss.limits import RateLimit
+from tvss.messaging.inbox import Inbox
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.message import DEFAULT_MAX_AGE
-from tvss.pki.pcrl import DIGEST_SIZE, Pcrl, Revocations
 from tvss.pki.region import Position
 from tvss.pki.status_codes import OK, code_of
 from tvss.rsu import tuning
@@ -26,6 +26,7 @@ from tvss.rsu.answers import Answers
 from tvss.rsu.beaconing import Beaconing
 from tvss.rsu.blacklist import Blacklist
 from tvss.rsu.broadcast import ListBroadcast
+from tvss.rsu.lists import Lists
 from tvss.rsu.load import Load
 from tvss.rsu.lockstep import Mapper
 from tvss.rsu.pacer import Pacer
@@ -41,7 +42,6 @@ from tvss.wire.frames import (
     SPREAD_STEP,
     Beacon,
     Kind,
-    ListQuery,
     ReportFragment,
     TokenRequest,
     frame,
@@ -70,34 +70,35 @@ class Rsu(Station):
         super().__init__(anchor, options.max_message_age, random_bytes)
         self.certificate = certificate
         self.options = options
-        self.blacklist = Blacklist(options.max_look_ahead)
+        self.key = key
+        self.lists = Lists(self, certificate.number, key, options.max_look_ahead, options.stale_after)
+        self.inbox = Inbox(self, listening=False)
         self.issuer = Issuer(anchor, key, random_bytes, mapper)
         self.relay = TokenRelay()
         self.issued = 0
         # Set by whoever runs the machine:
         self.can_record = True  # the spool has room, and holds every record so far
         self.online = False
-        self.listening = False  # verifying every message in range is work, and done only on demand
-        self.synced_at = 0.0  # when the backend last vouched for the lists
 
         self._requests: list[tuple[bytes, Request]] = []
         self._answers = Answers()
         self._beaconing = Beaconing(key, options.beacon_interval, random_bytes)
-        self._broadcast = ListBroadcast(certificate.number, key)
         self._load = Load()
         self._pacer = Pacer(options.list_airtime, options.mbit_per_second)
         self._reports = ReportDesk(self.verifier, certificate.position)
         self._key_limit = RateLimit(tuning.CA_KEYS_PER_SECOND, 4)
         self._keys_asked: set[int] = set()
-        self._silenced_by: Reason | None = None
-        self._handlers[Kind.REQUEST] = self._on_request
-        self._handlers[Kind.LIST_QUERY] = self._on_list_query
-        self._handlers[Kind.TOKEN_REQUEST] = self._on_token_request
-        self._handlers[Kind.REPORT] = self._on_report
-        self._handlers[Kind.CA_KEY_QUERY] = self._on_key_query
+        self.silenced_by: Reason | None = None
+        self.handlers[Kind.REQUEST] = self._on_request
+        self.handlers[Kind.TOKEN_REQUEST] = self._on_token_request
+        self.handlers[Kind.REPORT] = self._on_report
+        self.handlers[Kind.CA_KEY_QUERY] = self._on_key_query
 
-    def frames_to_send(self, now: float) -> list[bytes]:
-        self._notice_time(now)
+    @property
+    def blacklist(self) -> Blacklist:
+        return self.lists.blacklist
+
+    def _turn(self, now: float) -> list[bytes]:
         frames = self._beacon(now) if now >= self._beaconing.due else []
         if self._requests:
             self._serve(now)
@@ -109,21 +110,18 @@ class Rsu(Station):
         while (source := self._bulk_source()) and self._pacer.ready(now, self._load.busy):
             frames.append(source.next_frame())
             self._pacer.spend(frames[-1])
-        self.blacklist.work()
+        self.lists.work()
         return frames
 
-    def next_timer(self) -> float:
-        if self._requests or self._keys_asked or self.blacklist.has_work:
+    def _turn_due(self) -> float:
+        if self._requests or self._keys_asked or self.lists.has_work:
             return self._now
         bulk_due = self._pacer.ready_at() if self._bulk_source() else inf
         return max(self._now, min(self._beaconing.due, self._answers.due(self._load.busy), bulk_due))
 
     def install_pcrl(self, raw: bytes, now: float | None) -> None:
         """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
-        pcrl = Pcrl.read(raw, self.anchor, now)
-        self.verifier.revocations = Revocations()
-        self.verifier.revocations.merge(pcrl)
-        self._broadcast.offer(raw if pcrl.pcs or pcrl.rsus else None)
+        self.lists.install_pcrl(raw, now)
 
     def renew(self, certificate: RsuCertificate, now: float) -> None:
         certificate.verify(self.anchor, now)
@@ -136,58 +134,49 @@ class Rsu(Station):
             raise Refused(Reason.CERTIFICATE_FORGED)
         if certificate.raw != held.raw:
             self.certificate = certificate
-            self._events.append(IdentityChanged())
-
-    def is_stale(self, now: float) -> bool:
-        return now - self.synced_at > self.options.stale_after
+            self.emit(IdentityChanged())
 
     def look_ahead(self, now: float) -> int:
         """None is given that the TBL cannot vouch for."""
-        if self.is_stale(now) or self.blacklist.first_window is None:
-            return 0
-        indexed = self.blacklist.complete_through() - self.anchor.window(now)
-        return max(0, min(self.options.max_look_ahead, self.certificate.max_reach - 1, indexed))
+        return max(
+            0, min(self.options.max_look_ahead, self.certificate.max_reach - 1, self.lists.windows_ahead(now))
+        )
 
     def status(self, now: float) -> dict[str, Any]:
-        started = self.blacklist.first_window is not None
         return {
             **super().status(now),
             "role": "rsu",
             "rsu": self.certificate.number,
             "certificate_expires": self.certificate.not_after,
-            "silenced_by": self._silenced_by.value if self._silenced_by else None,
+            "silenced_by": self.silenced_by.value if self.silenced_by else None,
             "issued": self.issued,
             "look_ahead": self.look_ahead(now),
-            "tbl": {
-                "entries": len(self.blacklist),
-                "complete": started and self.blacklist.complete_through() >= self.anchor.window(now),
-                "age": max(0.0, now - self.synced_at) if self.synced_at else None,
-                "stale": self.is_stale(now),
-            },
+            **self.lists.status(now),
         }
 
-    def _beacon(self, now: float) -> list[bytes]:
+    def _why_silent(self, now: float) -> Reason | None:
         try:
             self.certificate.check_time(self.anchor, now)
         except Refused as refusal:
+            return refusal.reason
+        return self.lists.silenced_by(now)
+
+    def _beacon(self, now: float) -> list[bytes]:
+        self.silenced_by = self._why_silent(now)
+        self.lists.on_air = not self.silenced_by
+        if self.silenced_by:
             # It may be the clock that is wrong, so nothing is expired or rolled forward either.
-            self._silenced_by = refusal.reason
             self._beaconing.stay_silent(now + 0.25)
             return []
-        self._silenced_by = None
         window = self.anchor.window(now)
-        self.blacklist.move_to(window)
+        self.lists.move_to(window)
         self.issuer.forget_before(window)
         self._load.note(0, now)
-        revoked = self.verifier.revocations
-        live = any(listed >= window for listed in revoked.pcs) or bool(revoked.rsus)
-        on_air = self._broadcast.current if live else None
         beacon = Beacon(
             self.certificate.raw,
             self._beaconing.sealing_key(self.certificate, now),
             int(now),
-            on_air.digest if on_air else bytes(DIGEST_SIZE),
-            on_air.size if on_air else 0,
+            *self.lists.announcement(window),
             round(self._load.spread(len(self._requests)) / SPREAD_STEP),
             self.look_ahead(now),
             self.anchor.newest.generation,
@@ -206,7 +195,7 @@ class Rsu(Station):
         served = 0
         for (ticket, _), outcome in zip(batch, outcomes):
             for redemption in outcome.redemptions:
-                self._events.append(Recorded(REDEMPTION_RECORD + redemption.raw))
+                self.emit(Recorded(REDEMPTION_RECORD + redemption.raw))
             for reason in outcome.refusals:
                 self.drops[reason] += 1
             self._answers.reply(ticket, outcome.reply, outcome.served, now)
@@ -216,7 +205,7 @@ class Rsu(Station):
 
     def _bulk_source(self) -> ListBroadcast | TokenRelay | None:
         """They take turns by the clock, so that neither can starve the other."""
-        wanted = [source for source in (self._broadcast, self.relay) if source.wanted]
+        wanted = [source for source in (self.lists.broadcast, self.relay) if source.wanted]
         return wanted[int(self._now * 100) % len(wanted)] if wanted else None
 
     def _on_request(self, body: bytes, now: float) -> None:
@@ -229,15 +218,6 @@ class Rsu(Station):
         ticket = self._answers.admit(body[HINT_SIZE:], now)
         self._requests.append((ticket, Request(body, sealing_key, certificate)))
 
-    def _on_list_query(self, body: bytes, now: float) -> None:
-        query = ListQuery.parse(body)
-        if (
-            self._silenced_by
-            or query.rsu != self.certificate.number
-            or not self._broadcast.on_query(query.digest)
-        ):
-            raise Refused(Reason.OVERHEARD)
-
     def _on_token_request(self, body: bytes, now: float) -> None:
         request = TokenRequest.parse(body)
         if request.rsu != self.certificate.number:
@@ -245,7 +225,7 @@ class Rsu(Station):
         if not self.online:
             raise Refused(Reason.NOT_ISSUING)
         self.relay.admit(request.sealed, now)
-        self._events.append(TokensWanted(request.sealed))
+        self.emit(TokensWanted(request.sealed))
 
     def _on_report(self, body: bytes, now: float) -> None:
         fragment = ReportFragment.parse(body)
@@ -260,11 +240,11 @@ class Rsu(Station):
         status = OK
         try:
             if self._reports.accept(signed, now):
-                self._events.append(Recorded(REPORT_RECORD + signed))
+                self.emit(Recorded(REPORT_RECORD + signed))
         except Refused as refusal:
             self.drops[refusal.reason] += 1
             status = code_of(refusal.reason)
-        self._answers.reply(ticket, reply_key.seal(bytes([status]), self._random_bytes), status == OK, now)
+        self._answers.reply(ticket, reply_key.seal(bytes([status]), self.random_bytes), status == OK, now)
 
     def _on_key_query(self, body: bytes, now: float) -> None:
         if len(body) != 1:
@@ -275,12 +255,7 @@ class Rsu(Station):
             raise Refused(Reason.OVERLOAD)
         self._keys_asked.add(body[0])
 
-    def _on_message(self, body: bytes, now: float) -> None:
-        if not self.listening:
-            raise Refused(Reason.OVERHEARD)
-        super()._on_message(body, now)
-
-    def _whereabouts(self) -> Position:
+    def whereabouts(self) -> Position:
         return self.certificate.position
 
     def _restart_timers(self) -> None:

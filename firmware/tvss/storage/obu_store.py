@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 
 from tvss.obu.wallet import Wallet
 from tvss.pki.layout import split
-from tvss.pki.pcrl import Pcrl, Revocations
-from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
+from tvss.pki.pcrl import Revocations
+from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.token import TOKEN_SIZE, HeldToken
+from tvss.storage import revocation_store
 from tvss.storage.files import (
     directory_lock,
     load_or_set_aside,
@@ -69,22 +70,10 @@ class ObuStore:
         self._save_or_remove("pseudonyms", [pc.raw for _, pc in sorted(self._wallet.pseudonyms.items())])
 
     def load_revocations(self, revocations: Revocations) -> None:
-        def build(document: dict[str, Any]) -> Pcrl:
-            pcs, rsus = field(document, "pcs", dict), field(document, "rsus", dict)
-            return Pcrl(
-                0,
-                {int(window): split(field(pcs, window, bytes), PC_ID_SIZE) for window in pcs},
-                {int(number): field(rsus, number, int) for number in rsus},
-            )
-
-        revocations.merge(self._load("revocations", build) or Pcrl(0, {}, {}))
+        revocation_store.load(self._folder, revocations, self._log)
 
     def save_revocations(self, revocations: Revocations) -> None:
-        fields = {
-            "pcs": {str(window): b"".join(sorted(ids)) for window, ids in sorted(revocations.pcs.items())},
-            "rsus": {str(number): until for number, until in sorted(revocations.rsus.items())},
-        }
-        save_document(os.path.join(self._folder, "revocations"), "revocations", fields)
+        revocation_store.save(self._folder, revocations)
 
     def load_reports(self) -> list[bytes]:
         return self._load("reports", lambda document: list_field(document, "reports", bytes)) or []

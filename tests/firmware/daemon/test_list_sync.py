@@ -65,4 +65,4 @@ def test_an_answer_in_flight_cannot_skip_what_a_reload_found_damaged(rig, tmp_pa
 def test_a_backend_whose_clock_is_ahead_cannot_keep_the_lists_fresh_for_ever(rig):
     rig.ahead = 1_000_000
     rig.revoke()
-    assert rig.store.load_synced_at() <= rig.rsu.synced_at <= time.time()
+    assert rig.store.load_synced_at() <= rig.rsu.lists.synced_at <= time.time()

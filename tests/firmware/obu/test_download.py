@@ -105,7 +105,7 @@ def test_an_rsu_cannot_forge_a_list(pki):
     pki.backend_key = pki.enrol_rsu()[1]
     forged = pki.pcrl(10)
     rsu.install_pcrl(bench().pcrl(10), START)
-    rsu._broadcast.offer(forged)
+    rsu.lists.broadcast.offer(forged)
     air = Air(rsu, obu)
     air.run(0.9)
     assert (entries(obu), obu.drops[Reason.LIST_FORGED] > 0) == (0, True)
@@ -158,7 +158,7 @@ def test_a_version_is_sent_to_its_end_however_fast_new_ones_come(pki):
 
 
 def pester(air, rsu, seconds):
-    query = ListQuery(1, rsu._broadcast.current.digest).encode()
+    query = ListQuery(1, rsu.lists.broadcast.current.digest).encode()
     for _ in range(int(seconds * 100)):
         air.inject(query)
         air.run(0.01)
@@ -169,9 +169,9 @@ def test_endless_queries_cannot_hold_a_new_list_back(pki):
     air = Air(rsu)
     pester(air, rsu, 0.02)
     rsu.install_pcrl(newer, air.now)
-    assert rsu._broadcast.current.size != len(newer)
+    assert rsu.lists.broadcast.current.size != len(newer)
     pester(air, rsu, 0.3)
-    assert rsu._broadcast.current.size == len(newer)
+    assert rsu.lists.broadcast.current.size == len(newer)
 
 
 def test_the_broadcast_keeps_under_its_airtime_cap_and_halves_it_for_one_who_never_stops(pki):

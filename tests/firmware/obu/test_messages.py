@@ -41,8 +41,8 @@ def test_messages_arrive_in_order_and_once_each(road):
 
 
 def test_an_rsu_verifies_messages_only_while_someone_listens(road):
-    for road.rsu.listening in (False, True):
-        road.alice.send(b"%d" % road.rsu.listening, road.air.now)
+    for road.rsu.inbox.listening in (False, True):
+        road.alice.send(b"%d" % road.rsu.inbox.listening, road.air.now)
         road.air.run(0.2)
     assert road.heard(road.rsu) == [b"1"]
 

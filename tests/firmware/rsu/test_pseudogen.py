@@ -160,7 +160,7 @@ def test_a_vehicle_a_moment_into_the_next_window_is_served_under_the_strict_sche
 
 def test_a_stale_tbl_ends_look_ahead_but_not_issuing(pki, wallet):
     rsu = pki.rsu(options=RsuOptions(stale_after=60))
-    rsu.synced_at = START - 50
+    rsu.lists.synced_at = START - 50
     assert beacon_at(rsu, START).look_ahead == 8
     road = Spender(rsu, START + 20)
     assert road.beacon.look_ahead == 0
