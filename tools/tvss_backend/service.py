@@ -36,6 +36,7 @@ rsus = sa.Table(
     # What its PCRL last held and when that changed, so that every copy signs the very same bytes.
     sa.Column("pcrl_content", sa.LargeBinary),
     sa.Column("pcrl_issued", BIG),
+    sa.Column("list_size", sa.Integer),  # the entries in its latest list
 )
 
 # What waits for the operator: a vehicle's report, or a clone that only distance shows.
@@ -51,6 +52,8 @@ reports = sa.Table(
     sa.Column("pc_public", sa.LargeBinary, nullable=False),
     sa.Column("reporter", sa.LargeBinary, index=True),
     sa.Column("evidence", sa.LargeBinary, nullable=False),  # the signed report, or two redemptions
+    sa.Column("window", BIG),  # the reporter's
+    sa.Index("ix_reports_rsu_window", "rsu", "window"),
 )
 
 # Decisions to revoke.
@@ -65,6 +68,17 @@ cases = sa.Table(
     sa.Column("pc_id", sa.LargeBinary, nullable=False),
     sa.Column("pc_public", sa.LargeBinary, nullable=False),
     sa.Column("token", sa.LargeBinary),
+    sa.Column("rsus", sa.Text),  # the numbers of the RSUs behind it, with spaces between
+    sa.Column("receipt", sa.LargeBinary, index=True),
+    sa.Column("merged_into", sa.Text),  # an earlier case of the same clone, which stands for this one
+)
+
+# Tokens that were spent at two distant places, though one vehicle could have been at both.
+relocated = sa.Table(
+    "relocated",
+    TABLES,
+    sa.Column("slot", sa.LargeBinary, primary_key=True),
+    sa.Column("compared", sa.Boolean, nullable=False, index=True),
 )
 
 # Every revocation that the CA has told us of, kept for good in case the CA loses it.
@@ -113,7 +127,7 @@ SERVICE = Service(
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_1",
+    revision="backend_2",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(

@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import codecs
 import sys
 import unicodedata
 from pathlib import Path
 
+from tvss.config.encoding import detect_encoding
 from tvss.errors import TvssError
 
 MAX_NAME = 128
 MAX_REASON = 1000
-
-# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 
 
 def read_bytes(path: str, limit: int) -> bytes:
@@ -40,7 +31,7 @@ def read_bytes(path: str, limit: int) -> bytes:
 def read_text(path: str, limit: int, encoding: str | None = None, cure: str = "save it as UTF-8") -> str:
     """Follows what the file marks, and never guesses a code page."""
     data = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
+    encoding = detect_encoding(data, encoding)
     try:
         return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except LookupError:
@@ -48,13 +39,6 @@ def read_text(path: str, limit: int, encoding: str | None = None, cure: str = "s
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise TvssError(f"{path}, line {line}: this is not {encoding.upper()} text; {cure}") from None
-
-
-def _unmarked(data: bytes) -> str:
-    even, odd = data[0:256:2].count(0), data[1:256:2].count(0)
-    if max(even, odd) <= len(data[:256]) // 8:
-        return "utf-8"
-    return "utf-16-be" if even > odd else "utf-16-le"
 
 
 def one_line(text: str, what: str, limit: int) -> str:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
+
+from tvss.config.encoding import detect_encoding
 
 MAX_BYTES = 256 * 1024
 
@@ -35,11 +36,15 @@ class UciError(ValueError):
 
 
 class Option(NamedTuple):
+    """An option's value, and the line that gave it."""
+
     value: str | list[str]
     line: int
 
 
 class Section(NamedTuple):
+    """One `config` block, with its options by name."""
+
     type: str
     name: str  # empty when the section is anonymous
     line: int
@@ -139,9 +144,9 @@ def _decode(data: bytes) -> str:
     """Bytes that are not UTF-8 come through as surrogates, which do no harm in a comment."""
     if len(data) > MAX_BYTES:
         raise UciError(1, f"the file is over {MAX_BYTES // 1024} KiB, too long for a config")
-    encoding = _wide_encoding(data)
+    encoding = detect_encoding(data)
     try:
-        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise UciError(line, f"broken {encoding.upper()} text: save the file as UTF-8") from None
@@ -152,14 +157,3 @@ def _decode(data: bytes) -> str:
         line = text.count("\n", 0, control.start()) + 1
         raise UciError(line, f"control character {control[0]!r}: save the file as plain UTF-8 text")
     return text
-
-
-def _wide_encoding(data: bytes) -> str:
-    """With no mark, the first character tells: in UCI it is always ASCII."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith(codecs.BOM_UTF16_LE) or re.match(rb"[^\0]\0", data):
-        return "utf-16-le"
-    if data.startswith(codecs.BOM_UTF16_BE) or re.match(rb"\0[^\0]", data):
-        return "utf-16-be"
-    return ""
