@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import os
 import secrets
-import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from tvss.errors import TvssError
+from tvss.storage.files import replace_file
 from tvss_server import schema
 from tvss_server.database import Database, read_state, write_state
 from tvss_server.service import Service
@@ -28,30 +29,16 @@ COPIED_FILES = (KEYS, TLS_KEY, TLS_CERTIFICATE, METRICS_TOKEN)
 
 def write_private(path: Path, data: bytes) -> None:
     """All or nothing, on disk when it returns, and readable by its owner alone."""
-    try:
-        descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-        try:
-            with os.fdopen(descriptor, "wb") as file:
-                if os.geteuid() == 0:  # root must not lock the service's own account out
-                    owner = path.parent.stat()
-                    os.fchown(descriptor, owner.st_uid, owner.st_gid)
-                file.write(data)
-                file.flush()
-                os.fsync(descriptor)
-            os.replace(temporary, path)
-        finally:
-            with suppress(FileNotFoundError):
-                os.unlink(temporary)
-        directory = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(directory)
-        finally:
-            os.close(directory)
-    except OSError as error:
-        raise TvssError(f"cannot write {path}: {error.strerror}") from None
+    if not path.parent.is_dir():  # a box makes its own folders, but here the operator has mistyped
+        raise TvssError(f"cannot write {path}: there is no directory {path.parent}")
+    replace_file(str(path), data)
 
 
 class Home:
+    """One server's directory, and the clock by which it works."""
+
+    clock = staticmethod(time.time)
+
     def __init__(self, service: Service, path: str | Path) -> None:
         self.service = service
         self.path = Path(path).absolute()

@@ -29,7 +29,7 @@ T = TypeVar("T")
 
 
 class DamagedFileError(TvssError):
-    pass
+    """A stored file is not as it was written."""
 
 
 def explain(error: OSError) -> str:
@@ -74,6 +74,7 @@ def sync_path(path: str) -> None:
 
 
 def replace_file(path: str, data: bytes) -> None:
+    """All or nothing, on disk when it returns, and readable by its owner alone."""
     unfinished = f"{path}.{os.getpid()}{_UNFINISHED}"
     try:
         if os.path.lexists(unfinished):  # process numbers come round again after a power cut

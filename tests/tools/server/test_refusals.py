@@ -1,5 +1,3 @@
-import time
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -30,7 +28,7 @@ def credentials(world):
         "backend": lambda path, body: f"Bearer {world.backend.core.keys.ca_secret}",
         "tvss-ca monitor": lambda path, body: f"Bearer {tokens[0]}",
         "tvss-backend monitor": lambda path, body: f"Bearer {tokens[1]}",
-        "rsu": lambda path, body: backhaul.authorization(rsu.key, rsu.certificate, path, body, time.time()),
+        "rsu": lambda path, body: backhaul.authorization(rsu.key, rsu.certificate, path, body, world.now),
     }
 
 

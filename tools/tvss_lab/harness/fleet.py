@@ -11,7 +11,6 @@ from __future__ import annotations
 import csv
 import shutil
 import subprocess
-import sys
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -117,7 +116,7 @@ class Fleet:
 
     def tvss(self, box: Box, *words: object, stdin: bytes = b"") -> bytes:
         """Runs a command on the box and returns its output. A failure raises `TvssError` with its message."""
-        command = [sys.executable, "-m", "tvss", *map(str, words), "--config", str(box.config)]
+        command = box.command(*words)
         done = subprocess.run(command, input=stdin, capture_output=True, timeout=2 * TIMEOUT, check=False)
         if done.returncode:
             raise TvssError(done.stderr.decode(errors="replace").strip())

@@ -11,6 +11,7 @@ import json
 import select
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from typing import Any
 from tvss.errors import TvssError
 from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS
 
-_PATIENCE = 120  # seconds, for a loaded machine
+_TIMEOUT = 120  # seconds, for a loaded machine
 
 
 class Server:
@@ -29,12 +30,13 @@ class Server:
         self.directory = directory
         self.log = directory.with_name(f"{directory.name}.log")
         self.url = self.pin = ""
+        self.python: Sequence[str] = (sys.executable,)  # the words that start its interpreter
         self.process: subprocess.Popen[str] | None = None
         self._listen = f"{host}:0"
 
     def command(self, *words: object) -> list[str]:
         module = self.program.replace("-", "_")
-        return [sys.executable, "-m", module, *map(str, words), "--dir", str(self.directory), "--json"]
+        return [*self.python, "-m", module, *map(str, words), "--dir", str(self.directory), "--json"]
 
     def run(self, *words: object, stdin: str = "") -> dict[str, Any]:
         """Runs an operator command and returns its JSON. A failure raises `TvssError` with its message."""
@@ -49,7 +51,7 @@ class Server:
             command = self.command("serve", "--listen", self._listen)
             self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
         output = self.process.stdout
-        line = output.readline() if output and select.select([output], [], [], _PATIENCE)[0] else ""
+        line = output.readline() if output and select.select([output], [], [], _TIMEOUT)[0] else ""
         if not line:
             self.kill()
             raise TvssError(f"{self.program} did not start: {self.log.read_text()[-2000:]}")
@@ -73,12 +75,12 @@ class Server:
         process, self.process = self.process, None
         if process is None:
             return None
-        process.communicate(timeout=_PATIENCE)
+        process.communicate(timeout=_TIMEOUT)
         return process.returncode
 
 
 class Servers:
-    """The options are further words for each `init`, such as `("--database", url)`."""
+    """Both as processes. The options are further words for each `init`, such as `("--database", url)`."""
 
     def __init__(
         self,
@@ -112,6 +114,11 @@ class Servers:
     def __exit__(self, *_: object) -> None:
         for server in self._all:
             server.kill()
+
+    @property
+    def now(self) -> float:
+        """Their clock, as a `World` has one."""
+        return time.time()
 
     def another(self, server: Server) -> Server:
         """Starts one more copy of a server, on the same keys and database."""

@@ -15,9 +15,9 @@ from typing import Any
 from tqdm import tqdm
 
 from tvss.errors import TvssError
+from tvss_lab.harness.world import World
 from tvss_lab.soak import growth
 from tvss_lab.soak.month import RSUS, Month, server_options
-from tvss_lab.soak.world import World
 from tvss_server.service import whole_number
 
 
@@ -49,7 +49,7 @@ def soak(vehicles: int, days: int, seed: int) -> dict[str, Any]:
         tqdm(
             total=days * 24, desc="Driving", unit=" hours", disable=None, leave=False, smoothing=0
         ) as progress,
-        World(Path(directory), *server_options(days)) as world,
+        World(Path(directory)).set_up(*server_options(days)) as world,
     ):
         month = Month(world, vehicles, seed)
         for day in range(days):

@@ -53,10 +53,10 @@ def measure(month: Month) -> dict[str, int]:
         "obu_memory": obus,
         "rsu_memory": rsus,
         CACHES: obu_tables + rsu_tables,
-        "obu_disk": _files_under(world.directory / "vehicles"),
-        "rsu_disk": _files_under(world.directory / "rsus"),
-        "ca_disk": _size_of(world.ca.database),
-        "backend_disk": _size_of(world.backend.database),
+        "obu_disk": _files_under(world.path / "vehicles"),
+        "rsu_disk": _files_under(world.path / "rsus"),
+        "ca_disk": _size_of(world.ca.core.database),
+        "backend_disk": _size_of(world.backend.core.database),
     }
 
 

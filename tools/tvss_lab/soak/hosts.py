@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
+from unittest.mock import patch
 
 from tvss import events
 from tvss.config.settings import RsuSettings
+from tvss.daemon import list_sync
 from tvss.daemon.list_sync import ListSync
 from tvss.host.log import Log
 from tvss.host.loop import Loop
@@ -24,7 +26,7 @@ from tvss.storage.spool import Spool
 from tvss.wire import backhaul, cbor
 from tvss.wire.frames import Kind, open_frame
 from tvss_ca import tokengen
-from tvss_lab.soak.world import BACKEND_URL, PIN, World
+from tvss_lab.harness.world import World
 from tvss_server.client import Client
 
 TOKEN_STOCK = 72
@@ -73,7 +75,7 @@ class Roadside:
         self.folder = folder
         self._world = world
         self._random_bytes = random_bytes
-        self._client = Client(BACKEND_URL, PIN)
+        self._client = Client(world.backend.url, world.backend.pin)
         self.boot()
 
     @property
@@ -102,7 +104,10 @@ class Roadside:
             self.spool.acknowledge(batch)
 
     def fetch_lists(self) -> None:
-        self._lists.step(hold=False)
+        now = self._world.now
+        clock = SimpleNamespace(time=lambda: now, monotonic=lambda: now, sleep=lambda _: None)
+        with patch.object(list_sync, "time", clock):
+            self._lists.step(hold=False)
         self.rsu.online = True
         for _ in self._store.tbl.roll_forward(self.rsu.anchor.window(self._world.now) - 1):
             pass
@@ -120,7 +125,7 @@ class Roadside:
             if isinstance(event, events.Recorded):
                 self.spool.append([event.record])
             elif isinstance(event, events.TokensWanted):
-                rsu.relay.deliver(event.request, tokengen.answer(self._world.ca, event.request).parts)
+                rsu.relay.deliver(event.request, tokengen.answer(self._world.ca.core, event.request).parts)
             elif isinstance(event, events.IdentityChanged):
                 save_identity(str(self.folder), RsuIdentity(rsu.anchor, rsu.certificate, self.key))
         return frames

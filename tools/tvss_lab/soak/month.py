@@ -13,8 +13,9 @@ from tvss.pki.region import Position
 from tvss_backend import reports
 from tvss_backend.service import reports as report_table
 from tvss_ca.enrolment import DEFAULT_MAX_REACH, Site
+from tvss_lab.harness.world import START, World
 from tvss_lab.soak.hosts import TOKEN_STOCK, Roadside, Vehicle, meet
-from tvss_lab.soak.world import DAY, START, World
+from tvss_server.service import DAY
 
 HOUR = 3600
 WINDOW = HOUR  # a quarter of the tokens that the default takes, and signing them is most of the work
@@ -51,11 +52,11 @@ class Month:
         self._revoked: list[Vehicle] = []
         self.rsus, self.vehicles = [], []
         for n in range(RSUS):
-            folder = world.directory / "rsus" / f"rsu{n}"
+            folder = world.path / "rsus" / f"rsu{n}"
             world.enrol(folder, Site(Position.from_degrees(41 + n * RSU_SPACING, -88), DEFAULT_MAX_REACH))
             self.rsus.append(Roadside(world, folder, self._bytes))
         for n in range(vehicles):
-            folder = world.directory / "vehicles" / f"obu{n}"
+            folder = world.path / "vehicles" / f"obu{n}"
             world.enrol(folder)
             self.vehicles.append(Vehicle(folder, self._bytes))
         # Half are never restarted or revoked, so that a leak in them adds up.
@@ -98,7 +99,7 @@ class Month:
         self.world.settle()
         for roadside in self.rsus:
             roadside.fetch_lists()
-        revoked, guilty = self.world.revoked_vehicles(), {vehicle.folder.name for vehicle in self._revoked}
+        revoked, guilty = self.world.revoked_names(), {vehicle.folder.name for vehicle in self._revoked}
         if revoked != guilty:
             raise TvssError(f"the CA has revoked {sorted(revoked)}, and should have revoked {sorted(guilty)}")
 
@@ -111,7 +112,7 @@ class Month:
         self._pass(witness, self.rsus[0])
 
     def _clone(self, culprit: Vehicle, _witness: Vehicle) -> None:
-        copy = shutil.copytree(culprit.folder, self.world.directory / "clone")
+        copy = shutil.copytree(culprit.folder, self.world.path / "clone")
         self._pass(culprit, self.rsus[0])
         self._pass(Vehicle(copy, self._bytes), self.rsus[-1])
         shutil.rmtree(copy)
@@ -122,9 +123,9 @@ class Month:
         witness.obu.report(culprit.obu.sign(b"a phantom queue", self.world.now), "the road was clear")
         self._pass(witness, self.rsus[0])
         self.rsus[0].upload()
-        with self.world.backend.database.read() as connection:
+        with self.world.backend.core.database.read() as connection:
             waiting = connection.execute(report_table.select().where(report_table.c.state == "open")).all()
-        reports.accept(self.world.backend, [report.id for report in waiting], "lab", "")
+        reports.accept(self.world.backend.core, [report.id for report in waiting], "lab", "")
 
     def _enrol_again(self) -> None:
         while self._revoked:

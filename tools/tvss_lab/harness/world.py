@@ -1,0 +1,216 @@
+"""The real CA and backend in this process, on a clock that the caller moves.
+
+with World(directory).set_up() as world:
+    world.ca.run("invite", "vehicle", "van 1")
+    world.now += 3600
+    world.settle()
+
+Commands and routes are the shipped ones, with no socket between. The backend's jobs run only in `settle`.
+For real processes there is `tvss_lab.harness.servers.Servers`.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from itertools import count
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+from unittest.mock import patch
+
+import sqlalchemy as sa
+from anyio.from_thread import start_blocking_portal
+from starlette.types import ASGIApp
+
+import tvss_backend.__main__
+import tvss_backend.api
+import tvss_backend.backend
+import tvss_backend.service
+import tvss_ca.__main__
+import tvss_ca.api
+import tvss_ca.ca
+import tvss_ca.service
+from tvss.errors import TvssError
+from tvss.pki.setup import Credential
+from tvss.storage.enrolment import enrolment_request, install_credential
+from tvss_backend import cases, retention, tbl
+from tvss_backend.backend import Backend
+from tvss_backend.ca_link import CaLink
+from tvss_ca import enrolment
+from tvss_ca.ca import Ca
+from tvss_server import schema
+from tvss_server.client import Client
+from tvss_server.database import Database
+from tvss_server.errors import Unavailable
+from tvss_server.home import Home
+from tvss_server.service import DAY, Service
+
+START = 21_000 * DAY  # a midnight in 2027
+
+_serial = count()
+
+
+class LocalServer:
+    """One server's directory, operator commands and routes. With `app` set to None it is down."""
+
+    core: Ca | Backend
+
+    def __init__(self, world: World, main: Callable[[Sequence[str]], int], service: Service) -> None:
+        self.world, self.service, self._main = world, service, main
+        self.directory = world.path / service.program
+        self.url, self.pin = f"https://{service.program}.invalid", "0" * 64
+        self.app: ASGIApp | None = None
+
+    @property
+    def home(self) -> Home:
+        return Home(self.service, self.directory)
+
+    def start(self) -> None:
+        raise NotImplementedError
+
+    def output(self, *words: object, stdin: str = "") -> str:
+        """What an operator's command prints. A failure raises `TvssError` with its message."""
+        out, err, databases = io.StringIO(), io.StringIO(), self.world.databases
+        opened, typed = len(databases), io.TextIOWrapper(io.BytesIO(stdin.encode()))
+        with patch("sys.stdin", typed), redirect_stdout(out), redirect_stderr(err):
+            status = self._main([*map(str, words), "--dir", str(self.directory)])
+        while len(databases) > opened:  # as the end of its process would
+            databases.pop().close()
+        if status:
+            raise TvssError(err.getvalue().strip())
+        return out.getvalue()
+
+    def run(self, *words: object, stdin: str = "") -> dict[str, Any]:
+        result: dict[str, Any] = json.loads(self.output(*words, "--json", stdin=stdin))
+        return result
+
+    def backup(self) -> str:
+        return str(self.run("backup", self.world.path / f"backup{next(_serial)}")["backup"])
+
+    def restore(self, backup: str | Path) -> None:
+        """Moves the server to a new directory and database, made from the backup."""
+        self.directory = self.world.path / f"restored{next(_serial)}"
+        self.run("restore", backup, *self.world.database_option())
+        self.start()
+
+    def rows(self, table: sa.Table) -> Sequence[sa.Row[Any]]:
+        with self.core.database.read() as connection:
+            return connection.execute(table.select()).all()
+
+    def everything_stored(self) -> bytes:
+        """Every value in the database."""
+        values = (
+            value for table in schema.all_tables(self.service) for row in self.rows(table) for value in row
+        )
+        return b"|".join(value if isinstance(value, bytes) else str(value).encode() for value in values)
+
+
+class LocalCa(LocalServer):
+    """The CA of a `World`."""
+
+    core: Ca
+
+    def start(self) -> None:
+        self.core = Ca(self.home)
+        self.app = tvss_ca.api.Api(self.core).application()
+
+
+class LocalBackend(LocalServer):
+    """The backend of a `World`."""
+
+    core: Backend
+
+    def start(self) -> None:
+        self.core = Backend(self.home)
+        self.link = CaLink(self.core)
+        self.app = tvss_backend.api.Api(self.core, self.link).application()
+
+
+class World:
+    """Both servers, until it is closed. `database_option` gives the words that put one on a new database."""
+
+    def __init__(self, path: Path, database_option: Callable[[], Sequence[object]] = tuple) -> None:
+        self.path, self.database_option = path, database_option
+        self.now = float(START)
+        self.databases: list[Database] = []  # those that are open
+        self.ca = LocalCa(self, tvss_ca.__main__.main, tvss_ca.service.SERVICE)
+        self.backend = LocalBackend(self, tvss_backend.__main__.main, tvss_backend.service.SERVICE)
+        self._stack = ExitStack()
+        self._portal = self._stack.enter_context(start_blocking_portal())
+        open_database = Database.__init__
+
+        def tracked(database: Database, url: str) -> None:
+            open_database(database, url)
+            self.databases.append(database)
+
+        clock = SimpleNamespace(time=lambda: self.now)
+        for owner, name, stand_in in (
+            (Home, "clock", staticmethod(lambda: self.now)),
+            (tvss_ca.ca, "time", clock),
+            (tvss_backend.backend, "time", clock),
+            (Database, "__init__", tracked),
+            (Client, "request", lambda client, *call: self.request(client.url, *call)),
+        ):
+            self._stack.enter_context(patch.object(owner, name, stand_in, create=True))
+
+    def __enter__(self) -> World:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        while self.databases:
+            self.databases.pop().close()
+        self._stack.close()
+
+    def set_up(self, ca_options: Sequence[object] = (), backend_options: Sequence[object] = ()) -> World:
+        """Runs each server's `init`, with these further words, and starts it."""
+        try:
+            self.ca.run("init", *self.database_option(), *ca_options)
+            self.ca.start()
+            code = self.ca.run("invite", "backend", "north")["code"]
+            at_ca = ("--ca", self.ca.url, "--pin", self.ca.pin, "--code", code)
+            self.backend.run("init", *at_ca, *self.database_option(), *backend_options)
+            self.backend.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def enrol(self, folder: Path, site: enrolment.Site | None = None) -> None:
+        """Setup for the box whose state is in `folder`: an RSU if it has a site."""
+        role, public = enrolment.read_request(enrolment_request(str(folder), "rsu" if site else "obu"))
+        with self.ca.core.writing() as session:
+            applicant = enrolment.Applicant(role, folder.name, site)
+            text = enrolment.credential(session, enrolment.enrol(session, applicant, public, True, "lab", ""))
+        install_credential(str(folder), Credential.read(text))
+
+    def revoked_names(self) -> set[str]:
+        return {row["name"] for row in self.ca.run("list", "vehicles", "--revoked")["vehicles"]}
+
+    def settle(self) -> None:
+        """Runs the backend's jobs until they have nothing left to do."""
+        core = self.backend.core
+        cases.resume_waiting(core)
+        while (self.ca.app and self.backend.link.step()) or tbl.watch(core) or retention.purge(core):
+            pass
+
+    def request(
+        self, url: str, method: str, path: str, body: bytes | None, headers: Mapping[str, str]
+    ) -> tuple[int, bytes]:
+        app = {server.url: server.app for server in (self.ca, self.backend)}[url]
+        if app is None:
+            raise Unavailable(f"cannot reach {url}")
+        fields = [(name.lower().encode(), value.encode()) for name, value in headers.items()]
+        scope = {"type": "http", "method": method, "path": path, "query_string": b"", "headers": fields}
+        reply: dict[str, Any] = {}
+
+        async def receive() -> dict[str, Any]:
+            return {"type": "http.request", "body": body or b""}
+
+        async def send(message: MutableMapping[str, Any]) -> None:
+            reply.update(message)
+
+        self._portal.call(app, scope, receive, send)
+        return reply["status"], reply["body"]
