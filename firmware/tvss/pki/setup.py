@@ -5,12 +5,13 @@ Both travel as one line of text, so that they survive a terminal, an e-mail or a
 
 from __future__ import annotations
 
-from binascii import a2b_base64, b2a_base64
 from struct import Struct
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import CA_KEY_LAYOUT, Anchor
+from tvss.pki.armour import armour as armour
+from tvss.pki.armour import find_armoured
 from tvss.pki.certificates import EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, is_signed, label
 from tvss.pki.layout import VERSION, check_version, split, unpack, unpack_head
@@ -22,19 +23,9 @@ _REQUEST = Struct(">BB32s")  # version, role, public key
 _CREDENTIAL = Struct(">BB")  # version, role; then the certificate and each CA key
 
 
-def armour(kind: str, data: bytes) -> str:
-    return f"tvss-{kind}:{b2a_base64(data, newline=False).decode()}"
-
-
 def unarmour(kind: str, text: str) -> bytes:
-    """White space is ignored, since mail programs fold long lines."""
-    prefix, _, encoded = "".join(text.split()).partition(":")
-    if prefix != f"tvss-{kind}":
-        raise Refused(Reason.MALFORMED)
-    try:
-        return a2b_base64(encoded)
-    except ValueError:
-        raise Refused(Reason.MALFORMED) from None
+    """For a text that stands alone. `find_armoured` can tell one from the words after it."""
+    return find_armoured(kind, text, bytes)
 
 
 def _role(code: int) -> str:
@@ -44,6 +35,8 @@ def _role(code: int) -> str:
 
 
 class EnrolmentRequest(NamedTuple):
+    """A box's role and public key, signed with that key."""
+
     role: str
     public: bytes
 
@@ -53,7 +46,10 @@ class EnrolmentRequest(NamedTuple):
 
     @classmethod
     def read(cls, text: str) -> EnrolmentRequest:
-        raw = unarmour("request", text)
+        return find_armoured("request", text, cls._parse)
+
+    @classmethod
+    def _parse(cls, raw: bytes) -> EnrolmentRequest:
         check_version(raw)
         _, role, public = unpack(_REQUEST, raw, SIGNATURE_SIZE)
         if not is_signed(public, _CONTEXT, raw):
@@ -62,6 +58,8 @@ class EnrolmentRequest(NamedTuple):
 
 
 class Credential(NamedTuple):
+    """A box's certificate, with the CA's keys that it is to trust."""
+
     certificate: EnrolmentCertificate | RsuCertificate
     anchor: Anchor
 
@@ -75,7 +73,10 @@ class Credential(NamedTuple):
 
     @classmethod
     def read(cls, text: str) -> Credential:
-        raw = unarmour("credential", text)
+        return find_armoured("credential", text, cls._parse)
+
+    @classmethod
+    def _parse(cls, raw: bytes) -> Credential:
         check_version(raw)
         kind = RsuCertificate if _role(unpack_head(_CREDENTIAL, raw)[1]) == "rsu" else EnrolmentCertificate
         end = _CREDENTIAL.size + kind.SIZE
