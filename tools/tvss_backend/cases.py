@@ -1,14 +1,16 @@
 """The backend's half of Revoke. A case is a decision to revoke, stored so that it outlives a crash.
 
-waiting   a PC is listed, and no redemption is behind it yet
-pending   its token has yet to reach the CA, or the CA's answer to reach the TBL
-revoked   the vehicle's chain is on the TBL
-refused   the CA would not take the token
-forged    a PC is listed, and its issuer made it up under the id of somebody else's
+waiting      a PC is listed, and no redemption is behind it yet
+unconfirmed  its token's CA key has retired, and the CA has yet to say that the token is its own
+pending      its token has yet to reach the CA, or the CA's answer to reach the TBL
+revoked      the vehicle's chain is on the TBL
+refused      the CA would not take the token
+forged       a PC is listed, and every redemption of its id so far is for another key
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -16,86 +18,168 @@ import sqlalchemy as sa
 from tvss.errors import TvssError
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
+from tvss.pki.token import Token
 from tvss_backend import evidence, listing, roster, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.service import cases, redemptions, reports, slot_of, watched
 from tvss_server.database import count, insert_new, record
 
+_UNTRACED = ("waiting", "forged")
+
+MEANINGS = {
+    "waiting": "the PC is listed and its issuer flagged; the vehicle follows if its redemption arrives",
+    "pending": "`serve` will finish this once it reaches the CA",
+    "revoked": "the vehicle is blacklisted",
+    "refused": "the CA would not take the token; see `audit`",
+    "forged": "the RSU made this PC up under another's id; see `rsus --flagged`, and revoke it at the CA",
+}
+
 
 class Suspect(NamedTuple):
-    """What is known of a PC: its certificate if a signed message gave it, and any redemption of its id."""
+    """What is known of a PC: its certificate if a signed message gave it, and the redemptions of its id."""
 
     pseudonym: Pseudonym | None
-    redemption: Redemption | None
+    of_id: Sequence[Redemption]
+
+    @property
+    def own(self) -> list[Redemption]:
+        """An RSU can sign any id into a PC, and two vehicles can search for one id. The key tells."""
+        return [r for r in self.of_id if not self.pseudonym or r.claim.public == self.pseudonym.public]
+
+    @property
+    def redemption(self) -> Redemption | None:
+        return next(iter(self.own or self.of_id), None)
 
     @property
     def is_forged(self) -> bool:
-        """An RSU can sign any id into a PC. Only the key that the holder signed leads to the holder."""
-        return bool(
-            self.pseudonym and self.redemption and self.pseudonym.public != self.redemption.claim.public
-        )
+        return bool(self.of_id and not self.own)
 
 
 def case_id(window: int, pc_id: bytes, public: bytes) -> str:
     return short_id(slot_of(window), pc_id, public)
 
 
-def _redemption_of(backend: Backend, pc_id: bytes, window: int | None) -> Redemption | None:
+def newest_first() -> sa.Select[Any]:
+    return cases.select().where(cases.c.merged_into.is_(None)).order_by(cases.c.opened.desc(), cases.c.id)
+
+
+def describe(case: sa.Row[Any]) -> dict[str, Any]:
+    state = "pending" if case.state == "unconfirmed" else case.state
+    row = {"id": case.id, "opened": case.opened, "cause": case.cause, "pc": case.pc_id.hex()}
+    return {**row, "rsus": _rsus_of(case), "state": state, "meaning": MEANINGS[state]}
+
+
+def _rsus_of(case: sa.Row[Any]) -> list[int]:
+    return [int(number) for number in (case.rsus or "").split()]
+
+
+def _redemptions_of(backend: Backend, pc_id: bytes, window: int | None) -> list[Redemption]:
     with backend.database.read() as connection:
         stored = [r for r in store.of_pc(connection, pc_id) if window in (None, r.claim.token.window)]
-    return next((r for r in evidence.genuine(backend, stored) if evidence.can_convict(backend, r)), None)
+    return evidence.genuine(backend, stored)
 
 
 def trace(backend: Backend, pseudonym: Pseudonym) -> Suspect:
-    return Suspect(pseudonym, _redemption_of(backend, pseudonym.id, pseudonym.window))
+    return Suspect(pseudonym, _redemptions_of(backend, pseudonym.id, pseudonym.window))
 
 
 def trace_id(backend: Backend, pc_id: bytes) -> Suspect:
-    redemption = _redemption_of(backend, pc_id, None)
-    if redemption is None:
+    found = _redemptions_of(backend, pc_id, None)
+    if not found:
         raise TvssError(
             f"no redemption is behind PC {pc_id.hex()}: it is mistyped, too old or not uploaded yet;"
             " with a message that it signed, --message lists it anyway"
         )
+    public = found[0].claim.public
+    if any(redemption.claim.public != public for redemption in found):
+        raise TvssError(f"several PCs have the id {pc_id.hex()}; give the offending message with --message")
     with backend.database.read() as connection:
-        if count(
-            connection, reports, reports.c.pc_id == pc_id, reports.c.pc_public != redemption.claim.public
-        ):
+        if count(connection, reports, reports.c.pc_id == pc_id, reports.c.pc_public != public):
             raise TvssError(
                 f"a report shows the id {pc_id.hex()} on a forged PC, so the id alone could revoke an honest"
                 " vehicle; give the offending message with --message"
             )
-    return Suspect(None, redemption)
+    return Suspect(None, found)
 
 
 def decide(
     backend: Backend, connection: sa.Connection, suspect: Suspect, cause: str, actor: str, reason: str
 ) -> str:
     """Opens a case, in the caller's exclusive write, and returns its id."""
-    pc, redemption = suspect
+    pc = suspect.pseudonym
     if pc:
         listing.list_pcs(backend, connection, [(pc.window, pc.list_entry, pc.issuer.position, pc.reach)])
-    if redemption and not suspect.is_forged:
-        return convict(backend, connection, redemption, cause, actor, reason)
+    if suspect.own:
+        return _convict_each(backend, connection, suspect.own, cause, actor, reason)
     assert pc is not None
-    state, fault = ("forged", "forged_pc") if redemption else ("waiting", "pc_without_redemption")
+    state, fault = ("forged", "forged_pc") if suspect.of_id else ("waiting", "pc_without_redemption")
+    id = case_id(pc.window, pc.id, pc.public)
     row = {"cause": cause, "state": state, "window": pc.window, "pc_id": pc.id, "pc_public": pc.public}
-    if _open(backend, connection, row, actor, reason):
+    if _open(backend, connection, id, row, actor, reason):
         roster.flag(connection, pc.issuer, fault)
-    return case_id(pc.window, pc.id, pc.public)
-
-
-def convict(
-    backend: Backend, connection: sa.Connection, proven: Redemption, cause: str, actor: str, reason: str
-) -> str:
-    claim = proven.claim
-    row = {"cause": cause, "state": "pending", "window": claim.token.window, "token": claim.token.raw}
-    _open(backend, connection, {**row, "pc_id": claim.pc_id, "pc_public": claim.public}, actor, reason)
-    id = case_id(claim.token.window, claim.pc_id, claim.public)
-    was_waiting = cases.update().where(cases.c.id == id, cases.c.state == "waiting")
-    connection.execute(was_waiting.values(state="pending", token=claim.token.raw))
-    insert_new(connection, watched, [{"slot": store.slot(proven)}])
+    _name_rsus(connection, id, [pc.issuer.number])
     return id
+
+
+def convict_clone(
+    backend: Backend, connection: sa.Connection, proven: Sequence[Redemption], reason: str
+) -> None:
+    _convict(backend, connection, proven, "clone", "clone detection", reason)
+
+
+def _convict_each(
+    backend: Backend,
+    connection: sa.Connection,
+    proven: Sequence[Redemption],
+    cause: str,
+    actor: str,
+    reason: str,
+) -> str:
+    """Vehicles that found one id for one key hold the very same PC, so each of them answers for it."""
+    by_holder: dict[bytes, list[Redemption]] = {}
+    for redemption in proven:
+        by_holder.setdefault(redemption.claim.token.holder, []).append(redemption)
+    ids = [_convict(backend, connection, own, cause, actor, reason) for own in by_holder.values()]
+    return ids[0]
+
+
+def _convict(
+    backend: Backend,
+    connection: sa.Connection,
+    proven: Sequence[Redemption],
+    cause: str,
+    actor: str,
+    reason: str,
+) -> str:
+    """`proven` are one holder's redemptions of one token."""
+    claim = proven[0].claim
+    token = max((redemption.claim.token for redemption in proven), key=lambda token: token.generation)
+    id = case_id(token.window, claim.pc_id, claim.public)
+    taken = connection.scalar(sa.select(cases.c.token).where(cases.c.id == id))
+    if taken and Token.parse(taken).holder != token.holder:
+        id = short_id(id.encode(), token.holder)
+    known = {"state": "unconfirmed", "token": token.raw}
+    row = {"cause": cause, "window": token.window, "pc_id": claim.pc_id, "pc_public": claim.public}
+    _open(backend, connection, id, {**row, **known}, actor, reason)
+    connection.execute(cases.update().where(cases.c.id == id, cases.c.state.in_(_UNTRACED)).values(known))
+    _name_rsus(connection, id, [redemption.rsu.number for redemption in proven])
+    if evidence.is_live(backend, token):
+        confirm(connection, id, token)
+    return id
+
+
+def confirm(connection: sa.Connection, id: str, token: Token) -> None:
+    """With a live token behind it, a case goes to the CA, and what the token has bought is listed."""
+    is_stuck = (cases.c.state == "unconfirmed") | (cases.c.state == "refused") & (cases.c.token != token.raw)
+    stuck = cases.update().where(cases.c.id == id, is_stuck)
+    connection.execute(stuck.values(state="pending", token=token.raw))
+    insert_new(connection, watched, [{"slot": slot_of(token.window, token.id)}])
+
+
+def _name_rsus(connection: sa.Connection, id: str, numbers: Iterable[int]) -> None:
+    case = connection.execute(cases.select().where(cases.c.id == id)).one()
+    named = " ".join(map(str, sorted({*_rsus_of(case), *numbers})))
+    connection.execute(cases.update().where(cases.c.id == id).values(rsus=named))
 
 
 def list_convicted(backend: Backend, slot: bytes) -> None:
@@ -107,8 +191,10 @@ def list_convicted(backend: Backend, slot: bytes) -> None:
     listing.sweep(backend, [slot])
 
 
-def _open(backend: Backend, connection: sa.Connection, row: dict[str, Any], actor: str, reason: str) -> bool:
-    id, now = case_id(row["window"], row["pc_id"], row["pc_public"]), backend.clock()
+def _open(
+    backend: Backend, connection: sa.Connection, id: str, row: dict[str, Any], actor: str, reason: str
+) -> bool:
+    now = backend.clock()
     is_new = bool(insert_new(connection, cases, [{**row, "id": id, "opened": int(now)}]))
     if is_new:
         record(connection, now, actor, "revoke", f"case {id}", reason)
@@ -122,16 +208,37 @@ def settle(backend: Backend, connection: sa.Connection, id: str, was: str, state
         record(connection, backend.clock(), "backend", state, f"case {id}", reason)
 
 
+def conclude(backend: Backend, connection: sa.Connection, id: str, receipt: bytes) -> None:
+    """Closes a case. A clone spends several tokens, and only the CA's receipt shows that they are one's."""
+    case = connection.execute(cases.select().where(cases.c.id == id, cases.c.state == "pending")).first()
+    if case is None:
+        return
+    settle(backend, connection, id, "pending", "revoked", "on the TBL")
+    if case.cause == "clone":
+        first = connection.scalar(newest_first().where(cases.c.receipt == receipt))
+        connection.execute(cases.update().where(cases.c.id == id).values(receipt=receipt, merged_into=first))
+        if first:
+            _name_rsus(connection, first, _rsus_of(case))
+            record(connection, backend.clock(), "backend", "merge", f"case {id}", f"into case {first}")
+
+
 def resume_waiting(backend: Backend) -> None:
     """Takes up the cases whose redemption an RSU has uploaded at last."""
     arrived = sa.exists().where(redemptions.c.pc_id == cases.c.pc_id)
     with backend.database.read() as connection:
-        waiting = connection.execute(cases.select().where(cases.c.state == "waiting", arrived)).all()
-    for case in waiting:
-        if (redemption := _redemption_of(backend, case.pc_id, case.window)) is None:
+        untraced = connection.execute(cases.select().where(cases.c.state.in_(_UNTRACED), arrived)).all()
+        # A forged case stays for days, and is not worth a signature check each second.
+        due = [
+            case
+            for case in untraced
+            if case.state == "waiting"
+            or any(r.claim.public == case.pc_public for r in store.of_pc(connection, case.pc_id))
+        ]
+    for case in due:
+        if not (found := _redemptions_of(backend, case.pc_id, case.window)):
             continue
         with backend.database.write() as connection:
-            if redemption.claim.public == case.pc_public:
-                convict(backend, connection, redemption, case.cause, "backend", "")
+            if own := [redemption for redemption in found if redemption.claim.public == case.pc_public]:
+                _convict_each(backend, connection, own, case.cause, "backend", "")
             else:
                 settle(backend, connection, case.id, "waiting", "forged", "the id is another key's")

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from tvss.errors import Reason, Refused
 from tvss.pki.redemption import Redemption
+from tvss.pki.token import Token
 from tvss_backend import roster, store
 from tvss_backend.backend import Backend
 
@@ -30,6 +31,15 @@ def genuine(backend: Backend, redemptions: Iterable[Redemption]) -> list[Redempt
     return good
 
 
-def can_convict(backend: Backend, redemption: Redemption) -> bool:
+def is_live(backend: Backend, token: Token) -> bool:
     """Whoever stole a key that has since retired could forge a token and date its claim from before."""
-    return not backend.view.anchor.is_retired(redemption.claim.token.generation, backend.clock())
+    return not backend.view.anchor.is_retired(token.generation, backend.clock())
+
+
+def trusted(backend: Backend, proven: Sequence[Redemption]) -> list[Redemption]:
+    """Of one token's redemptions, those whose holder a live token names, since a holder outlasts a rollover.
+
+    If every token is retired, all of them: the CA then confirms the token before anything is listed.
+    """
+    holders = {r.claim.token.holder for r in proven if is_live(backend, r.claim.token)}
+    return [r for r in proven if not holders or r.claim.token.holder in holders]

@@ -10,18 +10,24 @@ import sqlalchemy as sa
 from tvss.errors import Reason, Refused, TvssError
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.layout import split
-from tvss.pki.message import Verifier
+from tvss.pki.message import Message, Verifier
 from tvss.pki.pcrl import Revocations
 from tvss.pki.redemption import REDEMPTION_SIZE, Redemption
+from tvss.pki.region import distance
 from tvss.pki.report import REPORT_CONTEXT, Report
 from tvss.wire.backhaul import MAX_PROOF_AGE
-from tvss_backend import cases, evidence, store
+from tvss_backend import cases, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.service import reports
 from tvss_server.database import count, insert_new, record
+from tvss_server.errors import Denied
 
-MAX_OPEN_PER_RSU = 1000
-MAX_PER_REPORTER = 64  # under one PC; enough to name every PC of a Sybil attack
+# A vehicle has one PC a window, so it can take only this share of a window's room at an RSU. An honest RSU
+# passes on a quarter of it; more than the share comes only from a stolen one, and is dropped.
+MAX_PER_REPORTER = 64
+# Past this an RSU is told to keep its reports and try again, so none is lost.
+MAX_PER_WINDOW = 1000
+BUSY_SECONDS = 900
 
 Stored = sa.Row[Any]
 
@@ -39,26 +45,34 @@ def receive(backend: Backend, uploader: RsuCertificate, raw: bytes) -> str:
     """Returns the outcome to count it under."""
     report, now = read(backend, raw), backend.clock()
     reporter, accused = report.reporter.pseudonym, report.evidence.pseudonym
-    if max(report.reporter.time, report.evidence.time) > now + 2 * MAX_PROOF_AGE:
+    window_start = backend.view.anchor.start_of(reporter.window)
+    if max(report.reporter.time, report.evidence.time, window_start) > now + 2 * MAX_PROOF_AGE:
         raise Refused(Reason.MESSAGE_STALE)
-    if accused.window < backend.oldest_kept_window():
+    if min(accused.window, reporter.window) < backend.oldest_kept_window():
         return "too_old"
+    id = short_id(reporter.public, report.evidence.raw)
     row = {
-        "id": short_id(reporter.public, report.evidence.raw),
+        "id": id,
         "kind": "misbehaviour",
         "rsu": uploader.number,
         "pc_id": accused.id,
         "pc_public": accused.public,
         "reporter": reporter.public,
+        "window": reporter.window,
         "evidence": raw,
     }
+    through = reports.c.rsu == uploader.number
     with backend.database.write() as connection:
-        if (
-            count(connection, reports, reports.c.rsu == uploader.number, reports.c.state == "open")
-            >= MAX_OPEN_PER_RSU
-            or count(connection, reports, reports.c.reporter == reporter.public) >= MAX_PER_REPORTER
-        ):
+        if count(connection, reports, reports.c.id == id):
+            return "report"
+        if count(connection, reports, through, reports.c.reporter == reporter.public) >= MAX_PER_REPORTER:
             return "too_many"
+        # Both, so that neither a week's backlog nor one busy window holds the spool up for long.
+        if all(
+            count(connection, reports, through, limit) >= MAX_PER_WINDOW
+            for limit in (reports.c.window == reporter.window, reports.c.opened > int(now) - BUSY_SECONDS)
+        ):
+            raise Denied(429, "this RSU has sent its share of reports; try again later")
         insert_new(connection, reports, [{**row, "state": "open", "opened": int(now)}])
     return "report"
 
@@ -82,10 +96,47 @@ def find(backend: Backend, id: str) -> Stored:
 def suspect(backend: Backend, stored: Stored) -> cases.Suspect:
     if stored.kind == "misbehaviour":
         return cases.trace(backend, read(backend, stored.evidence).evidence.pseudonym)
-    first = halves(stored)[0]
-    if not evidence.can_convict(backend, first):
-        raise TvssError(f"report {stored.id} rests on a CA key that has retired since; dismiss it")
-    return cases.Suspect(None, first)
+    return cases.Suspect(None, halves(stored))
+
+
+def summary(stored: Stored) -> dict[str, Any]:
+    row = {name: getattr(stored, name) for name in ("id", "opened", "kind", "state", "rsu")}
+    return {**row, "pc": stored.pc_id.hex()}
+
+
+def with_evidence(backend: Backend, stored: Stored) -> dict[str, Any]:
+    """All that an operator needs to decide. The note and the text are a stranger's words."""
+    result = summary(stored)
+    if stored.kind == "distance":
+        first, second = both = halves(stored)
+        result["metres"] = round(distance(first.rsu.position, second.rsu.position))
+        result["seconds"] = abs(first.time - second.time)
+        result["redemptions"] = [
+            {
+                "time": r.time,
+                "rsu": r.rsu.number,
+                **dict(zip(("latitude", "longitude"), r.rsu.position.degrees)),
+            }
+            for r in both
+        ]
+        return result
+    report = read(backend, stored.evidence)
+    accused, payload = cases.trace(backend, report.evidence.pseudonym), report.evidence.payload
+    result["note"] = report.note
+    result["redemption"] = "forged" if accused.is_forged else "found" if accused.own else "missing"
+    result["reporter"] = _signer(backend, report.reporter)
+    result["evidence"] = {
+        **_signer(backend, report.evidence),
+        "text": payload.decode(errors="replace"),
+        "hex": payload.hex(),
+    }
+    return result
+
+
+def _signer(backend: Backend, message: Message) -> dict[str, Any]:
+    issuer = message.pseudonym.issuer.number
+    result = {"pc": message.pseudonym.id.hex(), "time": message.time, "issuer": issuer}
+    return {**result, "issuer_revoked": issuer in backend.view.revoked_rsus}
 
 
 def accept(backend: Backend, ids: Sequence[str], actor: str, reason: str) -> list[str]:

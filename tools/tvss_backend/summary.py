@@ -12,7 +12,7 @@ from tvss_backend.backend import Backend
 from tvss_backend.service import cases, chains, reports, rsus
 from tvss_server.database import count
 
-SILENT_AFTER = 300  # seconds; a connected RSU calls twice a minute
+SILENT_AFTER = 720  # seconds; an idle RSU calls every five minutes
 
 
 def counts(backend: Backend) -> dict[str, int]:
@@ -24,13 +24,15 @@ def counts(backend: Backend) -> dict[str, int]:
             "flagged_rsus": count(connection, rsus, rsus.c.faults > 0),
             "revoked_rsus": len(view.revoked_rsus),
             "open_reports": count(connection, reports, reports.c.state == "open"),
-            "pending_cases": count(connection, cases, cases.c.state == "pending"),
+            "pending_cases": count(connection, cases, cases.c.state.in_(("unconfirmed", "pending"))),
             "tbl_entries": count(connection, chains, chains.c.until >= view.oldest_window),
             "listed_pcs": len({entry for entries in view.areas.values() for entry in entries}),
         }
 
 
 class Gauges(Collector):
+    """Those counts for Prometheus, taken at each scrape."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
 

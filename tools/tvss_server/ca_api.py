@@ -9,6 +9,9 @@ RENEW = "/v1/backend/renew"
 REVOKE = "/v1/backend/revoke"
 REVOCATIONS = "/v1/backend/revocations"
 REMIND = "/v1/backend/remind"
+REISSUE = "/v1/backend/reissue"
+COMPARE = "/v1/backend/compare"
 
 MAX_REVOCATIONS = 500  # in one call, either way
+MAX_RIVALS = 64  # tokens that one is compared with
 CAUSES = ("clone", "misbehaviour")  # all that the CA is told, since free text could name a place

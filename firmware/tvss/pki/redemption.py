@@ -6,6 +6,8 @@ contradict each other convict a vehicle, so no RSU can frame one.
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
+from itertools import combinations
 from struct import Struct
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE, SigningKey, label, verifie
 from tvss.pki.layout import unpack_head
 from tvss.pki.pseudonym import list_entry, pc_id
 from tvss.pki.ratchet import NONCE_SIZE
-from tvss.pki.region import too_far_apart
+from tvss.pki.region import Position, distance, too_far_apart
 from tvss.pki.token import TOKEN_SIZE, Token
 
 TIME = Struct(">I")
@@ -29,8 +31,15 @@ _HEAD = Struct(">IB")  # signed time, reach
 CLAIM_SIZE = _SIGNATURE_AT + SIGNATURE_SIZE
 REDEMPTION_SIZE = _HEAD.size + RsuCertificate.SIZE + CLAIM_SIZE
 
+RELOCATION = 50_000.0  # metres between two RSUs that were shown one token; a PC's smallest area is as wide
+MAX_RIVAL_WINDOWS = 255  # between two tokens that convict together: the longest reach
+
+Sighting = tuple[Position, int]  # the RSU's position and the time that a claim was signed for
+
 
 class Claim(NamedTuple):
+    """A token and the PC key that it is to buy, signed by its holder for one RSU and one time."""
+
     token: Token
     public: bytes
     pc_id: bytes
@@ -95,3 +104,17 @@ def clone_evidence(a: Redemption, b: Redemption) -> str | None:
     if too_far_apart(a.rsu.position, a.time, b.rsu.position, b.time):
         return "distance"
     return None
+
+
+def sightings(redemptions: Iterable[Redemption]) -> list[Sighting]:
+    return [(redemption.rsu.position, redemption.time) for redemption in redemptions]
+
+
+def is_relocated(one_token: Collection[Sighting]) -> bool:
+    """Whether it was shown at two distant places. By itself that convicts nobody."""
+    return any(distance(a, b) > RELOCATION for a, b in combinations({place for place, _ in one_token}, 2))
+
+
+def contradict(one_token: Collection[Sighting], another: Collection[Sighting]) -> bool:
+    """Whether no one vehicle could have spent both."""
+    return any(too_far_apart(*a, *b) for a in one_token for b in another)

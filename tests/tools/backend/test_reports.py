@@ -2,9 +2,11 @@ import os
 
 import pytest
 
-from support.servers import DAY, WINDOW, Rsu, Vehicle, entries_of, new_key, sqlite_only
+from support.servers import DAY, WINDOW, Rsu, Vehicle, entries_of, new_key, sqlite_only, status_of
 from tvss.errors import TvssError
 from tvss.pki.pseudonym import list_entry
+from tvss.pki.redemption import Claim
+from tvss.wire.backhaul import REPORT_RECORD
 from tvss_backend import reports, retention, service
 
 
@@ -13,6 +15,14 @@ def report(world, rsu, evidence, note="it lies"):
     rsu.upload_report(Vehicle(world).report(rsu, evidence, note))
     [id] = {row["id"] for row in world.backend.run("reports", "list")["reports"]} - known
     return id
+
+
+def any_report(reporter, rsu):
+    return reporter.report(rsu, rsu.message(new_key(), os.urandom(10)))
+
+
+def stored_reports(world):
+    return {row.evidence for row in world.backend.rows(service.reports)}
 
 
 def accept(world, *ids):
@@ -97,14 +107,61 @@ def test_revoking_by_ids_and_messages_does_all_or_none(world):
 
 
 @sqlite_only
-def test_reports_are_bounded_for_each_reporter_and_each_rsu(world, monkeypatch):
+def test_one_vehicle_takes_only_its_share_of_an_rsus_reports(world, monkeypatch):
     monkeypatch.setattr(reports, "MAX_PER_REPORTER", 2)
-    monkeypatch.setattr(reports, "MAX_OPEN_PER_RSU", 3)
+    monkeypatch.setattr(reports, "MAX_PER_WINDOW", 3)
+    rsu, next_rsu, pest = Rsu(world), Rsu(world), Vehicle(world)
+    for _ in range(3):
+        world.now += WINDOW
+        rsu.upload(*(REPORT_RECORD + any_report(pest, rsu) for _ in range(4)))
+    assert len(stored_reports(world)) == 6
+    honest, at_the_next = any_report(Vehicle(world), rsu), any_report(pest, next_rsu)
+    rsu.upload_report(honest)
+    next_rsu.upload_report(at_the_next)
+    assert {honest, at_the_next} <= stored_reports(world)
+
+
+@sqlite_only
+def test_a_report_with_no_room_is_left_with_its_rsu_and_taken_later(world, monkeypatch):
+    monkeypatch.setattr(reports, "MAX_PER_WINDOW", 2)
     rsu = Rsu(world)
-    for reporter, expected in ((Vehicle(world), 2), (Vehicle(world), 3)):
-        for _ in range(4):
-            rsu.upload_report(reporter.report(rsu, rsu.message(new_key(), os.urandom(10))))
-        assert len(world.backend.rows(service.reports)) == expected
+    filed = [any_report(Vehicle(world), rsu) for _ in range(3)]
+    batch = [REPORT_RECORD + report for report in filed]
+    assert status_of(rsu.upload, *batch) == 429
+    assert stored_reports(world) == set(filed[:2])
+    world.now += reports.BUSY_SECONDS
+    rsu.upload(*batch)
+    assert stored_reports(world) == set(filed)
+
+
+@sqlite_only
+@pytest.mark.parametrize("offender_uploaded_first", [True, False])
+def test_an_id_shared_with_a_decoy_shields_no_offender(world, monkeypatch, offender_uploaded_first):
+    monkeypatch.setattr("tvss.pki.redemption.pc_id", lambda *_: b"x" * 10)  # for a search of 2**40
+    rsu, decoy, offender = Rsu(world), Vehicle(world), Vehicle(world)
+    rsu.upload(decoy.spend(rsu))
+    world.now += 5
+    own = offender.spend(rsu)
+    if offender_uploaded_first:
+        rsu.upload(own)
+        with pytest.raises(TvssError, match="several PCs"):
+            world.backend.run("revoke", own.claim.pc_id.hex(), "--reason", "by id")
+    accept(world, report(world, rsu, offender.sign(rsu, own)))
+    rsu.upload(own)
+    world.settle()
+    assert world.revoked_names() == {offender.name}
+
+
+@sqlite_only
+def test_vehicles_that_hold_one_pc_between_them_are_both_revoked(world, monkeypatch):
+    monkeypatch.setattr("tvss.pki.redemption.pc_id", lambda *_: b"x" * 10)
+    rsu, key, vans = Rsu(world), new_key(), [Vehicle(world), Vehicle(world)]
+    for van in vans:
+        spent = van.spend(rsu)
+        claim = Claim.make(*van.token(van.window), key.public, bytes(16), spent.rsu, spent.time)
+        rsu.upload(spent._replace(claim=claim))
+    accept(world, report(world, rsu, rsu.message(key, b"x" * 10)))
+    assert world.revoked_names() == {van.name for van in vans}
 
 
 def test_all_that_tells_of_a_place_is_deleted_after_the_set_time(world, monkeypatch):

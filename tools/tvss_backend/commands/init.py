@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 
 from tvss_backend import ca_link
 from tvss_backend.backend import Keys
@@ -27,5 +26,5 @@ def run(args: argparse.Namespace) -> int:
             ca_link.adopt(connection, answer)
             settings = args.home.service.settings_in(cli.given_settings(args))
             write_state(connection, ca_url=client.url, ca_pin=client.pin, **settings)
-            record(connection, time.time(), cli.operator(), "init", client.url, "")
+            record(connection, args.home.clock(), cli.operator(), "init", client.url, "")
     return status.run(args)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 
 from tvss_backend import ca_link
 from tvss_backend.backend import Backend
@@ -34,5 +33,5 @@ def run(args: argparse.Namespace) -> int:
     with backend.database.write() as connection:
         ca_link.adopt(connection, answer)
         write_state(connection, ca_url=client.url, ca_pin=client.pin)
-        record(connection, time.time(), cli.operator(), "join", client.url, "")
+        record(connection, args.home.clock(), cli.operator(), "join", client.url, "")
     return status.run(args)

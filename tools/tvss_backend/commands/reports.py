@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
 
-from tvss.pki.message import Message
-from tvss.pki.region import distance
 from tvss_backend import reports
 from tvss_backend.backend import Backend
 from tvss_backend.commands.cases import add_deciding, show_outcome
@@ -40,51 +37,15 @@ def run(args: argparse.Namespace) -> int:
     return int(args.work(args, Backend(args.home)))
 
 
-def _summary(stored: reports.Stored) -> dict[str, Any]:
-    row = {name: getattr(stored, name) for name in ("id", "opened", "kind", "state", "rsu")}
-    return {**row, "pc": stored.pc_id.hex()}
-
-
 def _list(args: argparse.Namespace, backend: Backend) -> int:
     query = table.select().order_by(table.c.opened, table.c.id).limit(args.limit + 1)
     with backend.database.read() as connection:
         rows = connection.execute(query if args.all else query.where(table.c.state == "open"))
-        return cli.show_rows(args, "reports", [_summary(stored) for stored in rows])
-
-
-def _signer(backend: Backend, message: Message) -> dict[str, Any]:
-    issuer = message.pseudonym.issuer.number
-    result = {"pc": message.pseudonym.id.hex(), "time": message.time, "issuer": issuer}
-    return {**result, "issuer_revoked": issuer in backend.view.revoked_rsus}
+        return cli.show_rows(args, "reports", [reports.summary(stored) for stored in rows])
 
 
 def _show(args: argparse.Namespace, backend: Backend) -> int:
-    stored = reports.find(backend, args.id)
-    result = _summary(stored)
-    if stored.kind == "distance":
-        first, second = both = reports.halves(stored)
-        result["metres"] = round(distance(first.rsu.position, second.rsu.position))
-        result["seconds"] = abs(first.time - second.time)
-        result["redemptions"] = [
-            {
-                "time": r.time,
-                "rsu": r.rsu.number,
-                **dict(zip(("latitude", "longitude"), r.rsu.position.degrees)),
-            }
-            for r in both
-        ]
-        return cli.show(args, result)
-    report, suspect = reports.read(backend, stored.evidence), reports.suspect(backend, stored)
-    payload = report.evidence.payload
-    result["note"] = report.note
-    result["redemption"] = "forged" if suspect.is_forged else "found" if suspect.redemption else "missing"
-    result["reporter"] = _signer(backend, report.reporter)
-    result["evidence"] = {
-        **_signer(backend, report.evidence),
-        "text": payload.decode(errors="replace"),
-        "hex": payload.hex(),
-    }
-    return cli.show(args, result)
+    return cli.show(args, reports.with_evidence(backend, reports.find(backend, args.id)))
 
 
 def _accept(args: argparse.Namespace, backend: Backend) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import time
 
 from tvss.errors import TvssError
 from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS
@@ -36,5 +35,5 @@ def run(args: argparse.Namespace) -> int:
         keys.save(args.home, Authority.create(args.window, os.urandom))
         with database.write() as connection:
             write_state(connection, generations=1, **args.home.service.settings_in(cli.given_settings(args)))
-            record(connection, time.time(), cli.operator(), "init", "key 0", "")
+            record(connection, args.home.clock(), cli.operator(), "init", "key 0", "")
     return status.run(args)

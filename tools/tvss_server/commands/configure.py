@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 
 from tvss_server import cli
 from tvss_server.database import read_state, record, write_state
@@ -19,6 +18,6 @@ def run(args: argparse.Namespace) -> int:
         state = read_state(connection)
         for name, value in cli.given_settings(args).items():
             write_state(connection, **{name: value, f"longest_{name}": service.longest(state, name)})
-            record(connection, time.time(), cli.operator(), "configure", name, f"set to {value}")
+            record(connection, args.home.clock(), cli.operator(), "configure", name, f"set to {value}")
         settings = service.settings_in(read_state(connection))
     return cli.show(args, settings)

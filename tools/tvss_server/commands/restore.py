@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 
 from tvss_server import cli
 from tvss_server.commands.backup import copy
@@ -23,5 +22,5 @@ def run(args: argparse.Namespace) -> int:
     copy(source, args.home, args.database)
     database = args.home.open_database()
     with database.write() as connection:
-        record(connection, time.time(), cli.operator(), "restore", printable(str(source.path)), "")
+        record(connection, args.home.clock(), cli.operator(), "restore", printable(str(source.path)), "")
     return cli.show(args, {"dir": str(args.home.path), "database": database.name})
