@@ -170,7 +170,8 @@ def test_a_node_answers_only_after_its_cpu_time(burn):
             return []
 
     medium, echo, answered = new_medium(), Echo(), []
-    Node(medium, echo, Processor(medium.clock, Tariff(10)), epoch=1000)
+    radio = Station(medium)
+    radio.hear = Node(medium.clock, echo, Processor(medium.clock, Tariff(10)), 1000, radio.broadcast).hear
     Station(medium, hear=lambda _: answered.append(medium.clock.now)).broadcast(b"x")
     medium.clock.run(until=1)
     assert echo.times == [pytest.approx(1000, abs=0.001)]

@@ -20,6 +20,7 @@ from tqdm import tqdm
 from tvss import __version__
 from tvss.errors import TvssError
 from tvss_lab.evaluate import plots, report
+from tvss_lab.evaluate.arguments import whole_number
 from tvss_lab.evaluate.channel.parameters import FROZEN
 from tvss_lab.evaluate.channel.processor import board_slowdown
 from tvss_lab.evaluate.fit import Fit
@@ -42,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     mode.add_argument("--redraw", action="store_true", help="draw the report again from the results in --out")
     parser.add_argument("--json", action="store_true", help="print the results, not a summary")
-    parser.add_argument("--passes", type=_positive, metavar="N", help=f"per speed (default {FULL.passes})")
+    parser.add_argument(
+        "--passes", type=whole_number(1), metavar="N", help=f"per speed (default {FULL.passes})"
+    )
     parser.add_argument("--seed", type=int, metavar="N", help=f"of contacts and losses (default {FULL.seed})")
     parser.add_argument(
         "--out",
@@ -130,9 +133,3 @@ def _load(path: Path) -> dict[str, Any]:
     if not isinstance(results, dict) or results.get("format") != FORMAT:
         raise TvssError(f"{path} is not in results format {FORMAT}; run `tvss-lab evaluate` again")
     return results
-
-
-def _positive(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from tvss.errors import TvssError
@@ -14,8 +14,8 @@ from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.testpki.pki import ThrowawayPki
 from tvss_lab.evaluate.channel.clock import Clock
 from tvss_lab.evaluate.channel.link import Link
-from tvss_lab.evaluate.channel.medium import Medium
-from tvss_lab.evaluate.channel.node import Node
+from tvss_lab.evaluate.channel.medium import Medium, Station
+from tvss_lab.evaluate.channel.node import Machine, Node
 from tvss_lab.evaluate.channel.processor import Processor, Tariff, board_slowdown
 from tvss_lab.evaluate.trials import SLOWDOWN_ROUNDS, Pass, Timing
 
@@ -58,7 +58,7 @@ class Scene:
         self._tariff.slowdown = board_slowdown(SLOWDOWN_ROUNDS)
 
     def add_rsu(self, rsu: Rsu) -> None:
-        Node(self._medium, rsu, self.rsu_processor, self._epoch)
+        self._add(rsu, self.rsu_processor, None, lambda event: None)
 
     def add_vehicle(self, link: Link, await_batch: bool = True) -> Node:
         haul, held = Haul(), set[int]()
@@ -80,7 +80,7 @@ class Scene:
         self.hauls.append(haul)
         self._lacking += 2
         processor = Processor(self.clock, self._tariff)
-        return Node(self._medium, self._pki.obu(tokens=BATCH), processor, self._epoch, link, note)
+        return self._add(self._pki.obu(tokens=BATCH), processor, link, note)
 
     def play(self, seconds: float) -> None:
         # A collection walks every vehicle's objects, and one box would be charged for it.
@@ -89,6 +89,14 @@ class Scene:
             self.clock.run(self.start + seconds + AFTERMATH, stop=lambda: not self._lacking)
         finally:
             gc.enable()
+
+    def _add(
+        self, machine: Machine, processor: Processor, link: Link | None, on_event: Callable[[object], None]
+    ) -> Node:
+        radio = Station(self._medium, link)
+        node = Node(self.clock, machine, processor, self._epoch, radio.broadcast, on_event)
+        radio.hear = node.hear
+        return node
 
 
 class Lab:

@@ -1,4 +1,4 @@
-"""A box on the emulated channel: one of our state machines, a radio and a processor."""
+"""A box in virtual time: one of our state machines, a socket's buffer and a processor."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from tvss_lab.evaluate.channel.link import Link
-from tvss_lab.evaluate.channel.medium import Medium, Station
+from tvss_lab.evaluate.channel.clock import Clock
+from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.processor import Processor
 
-INBOX_FRAMES = 256  # about what a packet socket's default buffer holds
+INBOX_FRAMES = 158  # what OpenWrt's largest receive buffer holds of ath9k's frames
 FRAMES_PER_TURN = 64
 
 
 class Machine(Protocol):
+    """What a node needs of an RSU or an OBU."""
+
     def receive(self, wsm: bytes, now: float) -> None: ...
     def frames_to_send(self, now: float) -> list[bytes]: ...
     def next_timer(self) -> float | None: ...
@@ -30,32 +32,35 @@ class Node:
 
     def __init__(
         self,
-        medium: Medium,
+        clock: Clock,
         machine: Machine,
-        processor: Processor,
+        processor: Processor | CountedProcessor,
         epoch: float,
-        link: Link | None = None,
+        transmit: Callable[[bytes], None],
         on_event: Callable[[object], None] = lambda event: None,
     ) -> None:
         self.processor = processor
         self.first_heard: float | None = None
         self.spent_before_hearing = 0.0
-        self._clock = medium.clock
+        self.overflowed = 0
+        self._clock = clock
         self._machine = machine
         self._epoch = epoch
         self._on_event = on_event
-        self._radio = Station(medium, link, self._hear)
+        self._transmit = transmit
         self._inbox: deque[bytes] = deque()
         self._working = False
         self._alarm = math.inf
         self._set_alarm(self._clock.now)
 
-    def _hear(self, frame: bytes) -> None:
+    def hear(self, frame: bytes) -> None:
         if self.first_heard is None:
             self.first_heard = self._clock.now
             self.spent_before_hearing = self.processor.spent
         if len(self._inbox) < INBOX_FRAMES:
             self._inbox.append(frame)
+        else:
+            self.overflowed += 1
         if not self._working:
             self._begin_turn()
 
@@ -75,7 +80,7 @@ class Node:
         for event in events:
             self._on_event(event)
         for frame in frames:
-            self._radio.broadcast(frame)
+            self._transmit(frame)
         if self._inbox:
             self._begin_turn()
         elif timer is not None:

@@ -1,0 +1,95 @@
+"""A run's outcomes as the figures that `tvss-lab road` prints."""
+
+from __future__ import annotations
+
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from tvss import __version__
+from tvss_lab.evaluate.figures import EMULATED
+from tvss_lab.evaluate.words import number
+from tvss_lab.road import model
+from tvss_lab.road.air import Deliveries
+from tvss_lab.road.passes import Outcome
+from tvss_lab.road.stations import Case
+
+
+def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    def share(times: Iterable[float | None]) -> float:
+        return sum(time is not None for time in times) / len(outcomes)
+
+    listener = _total(outcome.listener for outcome in outcomes)
+    return {
+        "tvss": __version__,
+        "source": EMULATED,
+        "mph": model.MPH,
+        **case._asdict(),
+        "passes": len(outcomes),
+        "seed": seed,
+        "pc_share": share(outcome.pc for outcome in outcomes),
+        "list_share": share(outcome.whole_list for outcome in outcomes) if case.entries else 1.0,
+        "median_seconds_to_beacon": _median(outcome.first_beacon for outcome in outcomes),
+        "median_seconds_to_pc": _median(outcome.pc for outcome in outcomes),
+        "median_seconds_to_list": _median(outcome.whole_list for outcome in outcomes),
+        "message_delivery": _delivery(outcome.in_contact for outcome in outcomes),
+        "message_delivery_without_rsu": _delivery(outcome.without_rsu for outcome in outcomes),
+        "message_delivery_in_transfer": _delivery(outcome.in_transfer for outcome in outcomes),
+        "listener_share": listener["verified"] / listener["heard"] if listener["heard"] else 1.0,
+        "channel_load": statistics.fmean(outcome.channel_load for outcome in outcomes),
+        "frames_sent": _total(outcome.sent for outcome in outcomes),
+        "frames_arrived": _total(outcome.arrived for outcome in outcomes),
+        "frames_lost_in_box": _total(outcome.lost_in_box for outcome in outcomes),
+        "each_pass": [_describe(outcome) for outcome in outcomes],
+    }
+
+
+def text(figures: dict[str, Any]) -> str:
+    def share(key: str) -> str:
+        return number(figures[key], "share")
+
+    def got(what: str) -> str:
+        median = figures[f"median_seconds_to_{what}"]
+        return share(f"{what}_share") + (f", in a median of {median * 1000:.0f} ms" if median else "")
+
+    rows = {
+        "passes that get a PC": got("pc"),
+        "passes that get the whole list": got("list"),
+    }
+    if figures["neighbours"]:
+        rows["channel busy without the RSU"] = share("channel_load")
+        rows["neighbours' messages delivered"] = (
+            f"{share('message_delivery')} in a contact ({share('message_delivery_in_transfer')} during a "
+            f"transfer), {share('message_delivery_without_rsu')} without the RSU"
+        )
+        rows["messages that reach the listener"] = f"{share('listener_share')} of those heard"
+    head = (
+        "Emulated on ns-3: {passes} passes at {mph} mph, {neighbours} neighbours, {entries:,} entries, "
+        "{kernel} kernel, congestion control {congestion}"
+    )
+    return "\n".join([head.format(**figures), *(f"  {name:34}{value}" for name, value in rows.items())])
+
+
+def _describe(outcome: Outcome) -> dict[str, Any]:
+    times = ("contact", "first_beacon", "pc", "whole_list")
+    return {
+        **{name: getattr(outcome, name) and round(getattr(outcome, name), 4) for name in times},
+        "sent": outcome.sent,
+        "arrived": outcome.arrived,
+    }
+
+
+def _median(times: Iterable[float | None]) -> float | None:
+    found = [time for time in times if time is not None]
+    return statistics.median(found) if found else None
+
+
+def _delivery(counts: Iterable[Deliveries]) -> float:
+    """With no message due, none is lost."""
+    due, delivered = map(sum, zip(*counts))
+    return float(delivered / due) if due else 1.0
+
+
+def _total(counters: Iterable[Counter[str]]) -> Counter[str]:
+    return sum(counters, Counter())
