@@ -40,6 +40,7 @@ class Stations:
         for number in range(EARLIER_VEHICLES):
             self._meet(self.rsu, pki.obu(tokens=BATCH), EPOCH + 8 * number, ListMerged)
         self.vehicle = pki.obu(tokens=BATCH)
+        self.vehicle.inbox.listening = True
         self.schedules = [self._record_neighbour(seconds) for _ in range(case.neighbours)]
         for schedule in self.schedules:  # they have been driving together
             self.vehicle.receive(schedule[0][1], PASSES_BEGIN)
