@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
-TEST_PACKAGES := busybox gpsd iproute2 postgresql shellcheck signify-openbsd util-linux
+TEST_PACKAGES := busybox chromium chromium-driver gpsd iproute2 postgresql shellcheck signify-openbsd util-linux
 
 .DEFAULT_GOAL := demo
 .PHONY: demo test test-tools bytecode test-current test-oldest lint bench clean

@@ -22,6 +22,7 @@ class Reason(str, Enum):
     OVERLOAD = "overload"
     BAD_SEAL = "bad_seal"
     SEND_FAILED = "send_failed"
+    CONGESTION = "congestion"
     # The CA's keys and certificates
     CA_KEY_UNKNOWN = "ca_key_unknown"
     CA_KEY_RETIRED = "ca_key_retired"
@@ -64,6 +65,14 @@ class Reason(str, Enum):
     OUTSIDE_AREA = "outside_area"
     MESSAGE_STALE = "message_stale"
     MESSAGE_FORGED = "message_forged"
+    PSEUDONYM_CHANGED = "pseudonym_changed"
+    CHAIN_UNKNOWN = "chain_unknown"
+    RSU_DISTANT = "rsu_distant"
+    LISTENER_BEHIND = "listener_behind"
+    # The gateway
+    DATAGRAM_MALFORMED = "datagram_malformed"
+    DATAGRAM_UNSUPPORTED = "datagram_unsupported"
+    UNKNOWN_PEER = "unknown_peer"
 
 
 class Refused(Exception):

@@ -20,6 +20,9 @@ from tvss.pki.crypto import RandomBytes
 from tvss.pki.message import Message, Verifier
 from tvss.pki.pcrl import Revocations
 from tvss.pki.region import Position
+from tvss.transmit.limited import LimitedTransmitter
+from tvss.transmit.priority import MESSAGES, is_message
+from tvss.transmit.transmitter import Transmitter
 from tvss.wire.frames import Kind, open_frame
 
 CLOCK_STEP = 0.5  # a larger step back would stall the timers, so they start again
@@ -29,6 +32,7 @@ class Part:
     """One subject of a station, with a timer of its own. It is polled in every turn from `due` on."""
 
     due = inf
+    deferrable = False  # its work is slow, so it skips a turn in which frames are ready to go
 
     def poll(self, now: float) -> list[bytes]:
         """The frames to send now."""
@@ -51,12 +55,29 @@ class Station(ABC):
         self.random_bytes = random_bytes
         self.parts: list[Part] = []
         self.handlers: dict[int, Callable[[bytes, float], None]] = {Kind.CA_KEY: self._on_ca_key}
+        self.use_transmitter(Transmitter())
         self._events: list[Event] = []
         self._now = 0.0
         self._due = -inf
 
+    def use_channel(self, mbit_per_second: float = 6.0, congestion: str = "off") -> Transmitter:
+        """Says what the channel is like. With `congestion` at "etsi", it keeps to the EU's limits."""
+        self.use_transmitter(self._new_transmitter(mbit_per_second, congestion))
+        return self.transmitter
+
+    def use_transmitter(self, transmitter: Transmitter) -> None:
+        self.transmitter = self.message_transmitter = transmitter
+        self._transmitters = [transmitter]
+
+    def use_message_channel(self, mbit_per_second: float = 6.0, congestion: str = "off") -> Transmitter:
+        """Gives messages a second channel, with limits of its own. `is_message` tells its frames."""
+        self.message_transmitter = self._new_transmitter(mbit_per_second, congestion)
+        self._transmitters = [self.transmitter, self.message_transmitter]
+        return self.message_transmitter
+
     def receive(self, wsm: bytes, now: float) -> None:
         self._notice_time(now)
+        kind = 0
         try:
             kind, body = open_frame(wsm)
             if kind in self.handlers:
@@ -65,18 +86,32 @@ class Station(ABC):
                 self.drops[Reason.OVERHEARD] += 1
         except Refused as refusal:
             self.drops[refusal.reason] += 1
+        (self.message_transmitter if kind in MESSAGES else self.transmitter).load.hear(len(wsm), now)
 
     def frames_to_send(self, now: float) -> list[bytes]:
         self._notice_time(now)
+        for transmitter in self._transmitters:
+            transmitter.begin_turn(now)
         frames = self._turn(now)
         for part in self.parts:
-            if now >= part.due:
+            if now >= part.due and not (part.deferrable and frames):
                 frames += part.poll(now)
-        return frames
+        if self.message_transmitter is self.transmitter:
+            return self.transmitter.schedule(frames, now)
+        return [
+            *self.transmitter.schedule([wsm for wsm in frames if not is_message(wsm)], now),
+            *self.message_transmitter.schedule([wsm for wsm in frames if is_message(wsm)], now),
+        ]
 
     def next_timer(self) -> float:
         """When to call `frames_to_send` if no frame comes first."""
-        return max(self._now, min([self._turn_due(), *[part.due for part in self.parts]]))
+        timers = [timer.due for timer in self.parts] + [timer.due for timer in self._transmitters]
+        return max(self._now, min(self._turn_due(), *timers))
+
+    def clock_stepped(self, seconds: float) -> None:
+        """Whoever sees the clock jump says so, since the limits on the air go by time that has passed."""
+        for transmitter in self._transmitters:
+            transmitter.clock_stepped(seconds)
 
     def emit(self, event: Event) -> None:
         self._events.append(event)
@@ -131,6 +166,13 @@ class Station(ABC):
 
     @abstractmethod
     def _restart_timers(self) -> None: ...
+
+    def _new_transmitter(self, mbit_per_second: float, congestion: str) -> Transmitter:
+        return (
+            LimitedTransmitter(self.drops, mbit_per_second)
+            if congestion == "etsi"
+            else Transmitter(mbit_per_second)
+        )
 
     def _notice_time(self, now: float) -> None:
         if now < self._now - CLOCK_STEP:

@@ -19,6 +19,8 @@ COMMANDS = {
     "verify": ("tvss.cli.messages", "verify a signed message and print its payload"),
     "send": ("tvss.cli.messages", "sign standard input and broadcast it"),
     "listen": ("tvss.cli.messages", "print each verified message as it is heard"),
+    "stream": ("tvss.cli.stream", "broadcast each line of standard input, and print the pseudonym's beat"),
+    "gateway": ("tvss.cli.gateway", "carry UDP programs' messages to and from the air"),
     "report": ("tvss.cli.messages", "report a signed message as misbehaviour"),
     "prefetch": ("tvss.cli.prefetch", "fetch a longer batch of PCs before a stretch with no RSUs"),
     "enrol": ("tvss.cli.enrol", "make this box's key and get it certified"),

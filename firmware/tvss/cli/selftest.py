@@ -14,6 +14,7 @@ from typing import Any
 from tvss.cli.options import add_config, positive
 from tvss.client import Client, NoDaemonError
 from tvss.config.file import load_settings
+from tvss.config.regulation import obeys_etsi_limits
 from tvss.config.settings import DEFAULT_PATH, RANGES, Settings
 from tvss.diagnose.figures import describe
 from tvss.diagnose.trial import Plan, Trial
@@ -47,6 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--frequency", metavar="MHZ", type=int, help="the centre of the channel")
     group.add_argument("--width", metavar="MHZ", type=int, help="5, 10 or 20")
     group.add_argument("--rate", metavar="MBIT", type=float, help="Mbit/s; it also paces the list")
+    group.add_argument(
+        "--congestion",
+        choices=("etsi", "off"),
+        help="keep to the EU's limits, or run flat out, as on a cable (default: as the config)",
+    )
     group.add_argument("--txpower", metavar="DBM", type=int, help="transmit power")
 
 
@@ -63,10 +69,18 @@ def run(args: argparse.Namespace) -> int:
             if signal.getsignal(number) == signal.SIG_DFL:
                 stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         links, channel = (_ready_links(args), None) if args.as_is else _set_up(args, settings, stack)
-        with Trial(links[0], links[1], options) as trial:
+        congestion = args.congestion or ("etsi" if obeys_etsi_limits(settings.radio) else "off")
+        with Trial(links[0], links[1], options, congestion) as trial:
             result = trial.run(Plan(args.exchanges, args.downloads, args.list_entries))
         result["faults"] = result["faults"] or list(_losses(result, args.max_loss))
-        result = {"ok": not result["faults"], "rsu": args.rsu, "obu": args.obu, "channel": channel, **result}
+        result = {
+            "ok": not result["faults"],
+            "rsu": args.rsu,
+            "obu": args.obu,
+            "channel": channel,
+            "congestion": congestion,
+            **result,
+        }
         print(json.dumps(result, indent=2) if args.json else "\n".join(_lines(result)))
     return 0 if result["ok"] else 1
 
@@ -135,6 +149,8 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
     channel = "{frequency} MHz, {width} MHz wide, {rate:g} Mbit/s, {txpower} dBm, country {country}"
     where = channel.format_map(result["channel"]) if result["channel"] else "as they are"
     yield f"links      RSU on {result['rsu']}, OBU on {result['obu']}: {where}"
+    if result["congestion"] == "etsi":
+        yield "limits     the EU's; on a cable, `--congestion off` runs flat out"
     yield f"PCs        {result['exchanges']}"
     yield f"latency    {describe(result['latency_ms'], 'ms from beacon to PC')}"
     yield "lists      {downloads}, of {list_entries} entries in {list_bytes} bytes".format_map(result)

@@ -8,6 +8,8 @@ DEFAULT_PATH = "/etc/config/tvss"
 
 
 class MainSettings(NamedTuple):
+    """What both roles need."""
+
     enabled: bool = False
     role: str = ""
     state_dir: str = "/etc/tvss"
@@ -16,6 +18,8 @@ class MainSettings(NamedTuple):
 
 
 class RadioSettings(NamedTuple):
+    """One card and its channel."""
+
     phy: str = "phy0"
     interface: str = "ocb0"
     country: str = ""
@@ -23,9 +27,12 @@ class RadioSettings(NamedTuple):
     width: int = 10  # MHz
     rate: float = 6.0  # Mbit/s on the air
     txpower: int = 15  # dBm
+    congestion: str = "off"  # as before the option existed; the config that is installed says "auto"
 
 
 class PositionSettings(NamedTuple):
+    """Where an OBU learns its position."""
+
     source: str = "gpsd"
     gpsd_host: str = "127.0.0.1"
     gpsd_port: int = 2947
@@ -34,6 +41,8 @@ class PositionSettings(NamedTuple):
 
 
 class RsuSettings(NamedTuple):
+    """The roadside unit."""
+
     backend_url: str = ""
     backend_pin: str = ""  # SHA-256 of its TLS certificate, in hex; several may be given, apart by spaces
     beacon_interval: int = 25  # ms
@@ -42,14 +51,32 @@ class RsuSettings(NamedTuple):
     stale_after: int = 6 * 3600  # seconds
     spool_limit: int = 256  # MiB
     sync_spool: bool = False  # wait for the disk itself before each answer
-    workers: int = 0  # threads that check requests; 0: two, or one on a single core
+    workers: int = 0  # processes that check requests; 0: two, or one on a single core
+    backend_proxy: str = ""  # empty: the environment's https_proxy
 
 
 class ObuSettings(NamedTuple):
+    """The on-board unit."""
+
     look_ahead: int = 2  # windows
     token_stock: int = 2880  # windows
     send_jitter: int = 100  # ms; the most that a pseudonym delays its broadcasts, to hide their rhythm
     contact_log: str = ""
+    drive_test: bool = False
+    drive_test_rsus: str = ""  # NUMBER@LATITUDE,LONGITUDE, apart by spaces
+    drive_test_radius: int = 300  # metres
+
+
+class GatewaySettings(NamedTuple):
+    """The UDP gateway."""
+
+    enabled: bool = False
+    listen: str = "127.0.0.1:1516"
+    forward: str = ""
+    forward_rsu: str = ""
+    peers: str = ""  # addresses or networks, apart by spaces
+    raw: bool = False
+    psid: str = "0x20"
 
 
 class Settings(NamedTuple):
@@ -61,12 +88,25 @@ class Settings(NamedTuple):
     position: PositionSettings = PositionSettings()
     rsu: RsuSettings = RsuSettings()
     obu: ObuSettings = ObuSettings()
+    message_radio: RadioSettings = RadioSettings(phy="", interface="", frequency=5900, congestion="auto")
+    gateway: GatewaySettings = GatewaySettings()
+
+    @property
+    def second_radio(self) -> RadioSettings | None:
+        """The card that carries messages, if there is one, with what it leaves to be understood."""
+        radio = self.message_radio
+        if not radio.phy and not radio.interface:
+            return None
+        return radio._replace(
+            interface=radio.interface or "ocb1", country=radio.country or self.radio.country
+        )
 
 
 CHOICES: dict[str, tuple[object, ...]] = {
     "role": ("", "rsu", "obu"),
     "source": ("gpsd", "fixed"),
     "width": (5, 10, 20),
+    "congestion": ("auto", "etsi", "off"),
 }
 RANGES: dict[str, tuple[float, float]] = {
     "frequency": (2400, 7125),
@@ -85,4 +125,5 @@ RANGES: dict[str, tuple[float, float]] = {
     "send_jitter": (0, 1000),
     "max_message_age": (1, 900),
     "token_stock": (4, 35040),
+    "drive_test_radius": (20, 2000),
 }

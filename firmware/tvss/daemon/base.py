@@ -6,11 +6,14 @@ import signal
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from math import inf
 from typing import Any
 
 from tvss import __version__
-from tvss.config.settings import Settings
+from tvss.config.regulation import obeys_etsi_limits
+from tvss.config.settings import RadioSettings, Settings
+from tvss.daemon.channel import Channel
 from tvss.errors import Reason
 from tvss.events import Event
 from tvss.host.control import ControlServer, Document, Handler
@@ -18,8 +21,11 @@ from tvss.host.link import link_class
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.station import Station
+from tvss.transmit.priority import is_message
+from tvss.transmit.transmitter import Transmitter
 
 TEND_INTERVAL = 1.0  # seconds
+CLOCK_STEP = 0.0005
 DROP_REPORT_INTERVAL = 60.0
 _EVERYDAY = (Reason.OVERHEARD, Reason.REPEAT, Reason.OTHER_PSID, Reason.NOT_WSMP)
 
@@ -28,12 +34,16 @@ class Service:
     """One subject of a daemon: its control calls, its events, its upkeep and its share of the status."""
 
     ready = True
+    due = inf  # by the daemon's clock: it wants a turn by then
 
     def calls(self) -> Mapping[str, Handler]:
         return {}
 
     def before_turn(self) -> None:
         """Called before each turn of the state machine, so it must be quick."""
+
+    def after_turn(self) -> None:
+        """Called once the turn's frames have gone."""
 
     def handle(self, event: Event) -> None:
         """Called with every event."""
@@ -69,8 +79,13 @@ class Daemon(ABC):
         self._stopping = False
         self._reported_drops: Counter[Reason] = Counter()
         self._drops_reported_at = time.monotonic()
-        self.link = link_class(interface)(interface, self.ROLE, loop, self._on_frame, station.drops)
-        self.link.open()
+        self._clock_offset: float | None = None
+        self._channels = [self._open_channel("radio", settings.radio, interface, station.use_channel)]
+        if second := settings.second_radio:
+            self._channels.append(
+                self._open_channel("message radio", second, second.interface, station.use_message_channel)
+            )
+        self.link, self.message_link = self._channels[0].link, self._channels[-1].link
         calls = {"status": self._status, **calls}
         self.control = ControlServer(settings.main.control_socket, loop, calls)
 
@@ -79,8 +94,9 @@ class Daemon(ABC):
         self.control.handlers.update(service.calls())
 
     def transmit(self, frames: list[bytes]) -> None:
+        first, last = self._channels[0], self._channels[-1]
         for wsm in frames:
-            self.link.send(wsm)
+            (last if last is not first and is_message(wsm) else first).send(wsm)
 
     def take_events(self) -> list[Event]:
         """The state machine's events, once every service has seen them."""
@@ -89,6 +105,16 @@ class Daemon(ABC):
             for service in self.services:
                 service.handle(event)
         return events
+
+    def take_turn(self) -> None:
+        for service in self.services:
+            service.before_turn()
+        for channel in self._channels:
+            channel.before_turn()
+        self._notice_clock_step()
+        self._turn()
+        for service in self.services:
+            service.after_turn()
 
     def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -101,16 +127,16 @@ class Daemon(ABC):
                 if time.monotonic() >= tend_at:
                     tend_at = time.monotonic() + TEND_INTERVAL
                     self._tend()
-                for service in self.services:
-                    service.before_turn()
-                self._turn()
-                self.loop.wait(min(self.station.next_timer() - self.now(), tend_at - time.monotonic()))
+                self.take_turn()
+                due = min(self.station.next_timer(), *[service.due for service in self.services])
+                self.loop.wait(min(due - self.now(), tend_at - time.monotonic()))
         finally:
             self._finish()
             for service in self.services:
                 service.finish()
             self.control.close()
-            self.link.close()
+            for channel in self._channels:
+                channel.close()
 
     @abstractmethod
     def now(self) -> float: ...
@@ -126,9 +152,8 @@ class Daemon(ABC):
     def _own_status(self) -> dict[str, Any]: ...
 
     def _tend(self) -> None:
-        self.link.open()
-        self.log.problem("radio", self.link.fault)
-        self.link.count_kernel_drops()
+        for channel in self._channels:
+            channel.tend()
         for service in self.services:
             service.tend()
         if time.monotonic() - self._drops_reported_at > DROP_REPORT_INTERVAL:
@@ -138,6 +163,24 @@ class Daemon(ABC):
             if counts:
                 self.log.info("dropped in the last minute: " + ", ".join(counts))
 
+    def _open_channel(
+        self, subject: str, radio: RadioSettings, interface: str, use: Callable[[float, str], Transmitter]
+    ) -> Channel:
+        link = link_class(interface)(interface, self.ROLE, self.loop, self._on_frame, self.station.drops)
+        return Channel(
+            subject, link, use(radio.rate, "etsi" if obeys_etsi_limits(radio) else "off"), self.log
+        )
+
+    def _notice_clock_step(self) -> None:
+        before, now, after = time.monotonic(), self.now(), time.monotonic()
+        if after - before < CLOCK_STEP:  # else we were put aside between the readings
+            if (
+                self._clock_offset is not None
+                and abs(step := now - after - self._clock_offset) > 2 * CLOCK_STEP
+            ):
+                self.station.clock_stepped(step)
+            self._clock_offset = now - after
+
     def _on_frame(self, wsm: bytes) -> None:
         self.station.receive(wsm, self.now())
 
@@ -145,14 +188,17 @@ class Daemon(ABC):
         self._stopping = True
 
     def _status(self, request: Document) -> dict[str, Any]:
-        self.link.count_kernel_drops()
+        links = [channel.status(self.now()) for channel in self._channels]
         status = {**self.station.status(self.now()), **self._own_status()}
         for service in self.services:
             status.update(service.status())
         return {
             **status,
-            "ready": status["ready"] and not self.link.fault and all(each.ready for each in self.services),
+            "ready": status["ready"]
+            and not any(channel.problem or channel.link.fault for channel in self._channels)
+            and all(each.ready for each in self.services),
             "version": __version__,
             "interface": self.link.name,
+            "links": links,
             "problems": self.log.problems,
         }

@@ -20,15 +20,19 @@ from tvss.obu.machine import Obu, ObuOptions
 from tvss.rsu.machine import RsuOptions
 from tvss.station import Station
 from tvss.testpki.pki import ThrowawayPki
+from tvss.transmit.priority import category_of
+from tvss.transmit.transmitter import Transmitter
 
 WINDOW = 86_400  # two of these outlast any run
-EXCHANGE_PATIENCE = 5.0  # seconds
-LIST_PATIENCE = 60.0
+EXCHANGE_TIMEOUT = 5.0  # seconds
+LIST_TIMEOUT = 60.0
 SETTLE = 0.1  # for frames that are still on their way
 _DOWNLOAD_GAP = 0.25  # the RSU's spare pieces must not give the next download a start
 
 
 class Plan(NamedTuple):
+    """How much a self-test does."""
+
     exchanges: int
     downloads: int
     list_entries: int
@@ -39,6 +43,7 @@ class End:
 
     def __init__(self, name: str, role: str, loop: Loop, on_frame: Callable[[End, bytes], None]) -> None:
         self.station: Station | None = None
+        self.transmitter: Transmitter | None = None
         self.sent = 0
         self.unheard: Counter[bytes] = Counter()
         self.link = link_class(name)(name, role, loop, lambda wsm: on_frame(self, wsm), Counter[Reason]())
@@ -46,7 +51,7 @@ class End:
     def send(self, wsm: bytes) -> None:
         self.sent += 1
         self.unheard[wsm] += 1
-        self.link.send(wsm)
+        self.link.send(wsm, category_of(wsm))
 
     def start_counting(self) -> None:
         self.sent, self.unheard = 0, Counter()
@@ -57,7 +62,9 @@ class End:
 
 
 class Trial(ExitStack):
-    def __init__(self, rsu_link: str, obu_link: str, options: RsuOptions) -> None:
+    """Brings one new vehicle after another to an RSU, and times its PC or its list."""
+
+    def __init__(self, rsu_link: str, obu_link: str, options: RsuOptions, congestion: str = "off") -> None:
         super().__init__()
         self._epoch = time.time() - time.monotonic()  # a clock that is set meanwhile spoils no figure
         self._loop = Loop()
@@ -65,7 +72,8 @@ class Trial(ExitStack):
         self._rsu = self._pki.rsu(options=options)
         self._road = End(rsu_link, "rsu", self._loop, self._on_frame)
         self._vehicle = End(obu_link, "obu", self._loop, self._on_frame)
-        self._road.station = self._rsu
+        self._channel = (options.mbit_per_second, congestion)
+        self._attach(self._road, self._rsu)
         self._foreign = 0
         self._met_at: float | None = None
         for end in (self._road, self._vehicle):
@@ -75,6 +83,7 @@ class Trial(ExitStack):
         """The figures. It stops at the first step that does not finish, and says why in `faults`."""
         for end in (self._road, self._vehicle):
             end.link.open()
+        flaws = [flaw for end in (self._road, self._vehicle) if (flaw := end.link.flaw())]
         latencies: list[float] = []
         downloads: list[float] = []
         faults = []
@@ -90,7 +99,7 @@ class Trial(ExitStack):
             while len(downloads) < plan.downloads:
                 downloads.append(self._download(plan.list_entries))
         except TvssError as error:
-            faults.append(str(error))
+            faults += [str(error), *flaws]
         self._settle()
         return {
             "exchanges": len(latencies),
@@ -110,11 +119,11 @@ class Trial(ExitStack):
 
     def _exchange(self) -> float:
         obu = self._pki.obu(options=ObuOptions(look_ahead=0), tokens=2)
-        return self._visit(obu, "PC", EXCHANGE_PATIENCE, lambda event: isinstance(event, PseudonymsIssued))
+        return self._visit(obu, "PC", EXCHANGE_TIMEOUT, lambda event: isinstance(event, PseudonymsIssued))
 
     def _download(self, entries: int) -> float:
         obu = self._pki.obu(tokens=0)
-        seconds = self._visit(obu, "whole list", LIST_PATIENCE, lambda event: event == ListMerged(entries))
+        seconds = self._visit(obu, "whole list", LIST_TIMEOUT, lambda event: event == ListMerged(entries))
         until = self._now() + max(_DOWNLOAD_GAP, seconds / 2)
         while self._now() < until:
             self._turn(self._road)
@@ -123,7 +132,8 @@ class Trial(ExitStack):
 
     def _visit(self, obu: Obu, what: str, timeout: float, ends_it: Callable[[Event], bool]) -> float:
         """The seconds from a new vehicle's first beacon to the event."""
-        self._vehicle.station, self._met_at = obu, None
+        self._attach(self._vehicle, obu)
+        self._met_at = None
         deadline = self._now() + timeout
         try:
             while self._now() < deadline:
@@ -134,6 +144,12 @@ class Trial(ExitStack):
         finally:
             self._vehicle.station = None
         raise TvssError(f"no {what} within {timeout:g} s: {self._why_not(obu)}")
+
+    def _attach(self, end: End, station: Station) -> None:
+        """One card's limits hold across all the vehicles that it plays."""
+        end.transmitter = end.transmitter or station.use_channel(*self._channel)
+        station.use_transmitter(end.transmitter)
+        end.transmitter.backlog, end.station = end.link.backlog, station
 
     def _turn(self, end: End) -> list[Event]:
         assert end.station is not None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import fcntl
 import os
 import socket
 import struct
@@ -12,6 +13,7 @@ from contextlib import suppress
 from functools import partial
 
 from tvss.errors import Reason, TvssError
+from tvss.host.interface import read_interface
 from tvss.host.loop import Loop
 from tvss.host.unix_socket import short_address
 from tvss.storage.files import explain
@@ -28,7 +30,11 @@ FRAMES_PER_READ = 64
 _WSMP = ETHERTYPE.to_bytes(2, "big")
 _GEONETWORKING = 0x8947  # shares the band in Europe; heard only to be counted
 _MAX_FRAME = 2400
-_BUFFER = 1 << 20
+RECEIVE_BUFFER = 1 << 20  # bytes: about 1,500 frames, a second of a full channel
+_SO_RCVBUFFORCE = 33
+_SIOCOUTQ = 0x5411
+_FRAME_MEMORY = 2560  # what the kernel charges a socket for one long frame, at most
+_DIRECT_PRIORITY = 256  # from here up, mac80211 takes a socket's priority as the 802.1D one
 _SOL_PACKET, _PACKET_STATISTICS = 263, 6
 _CONGESTED = (errno.EAGAIN, errno.ENOBUFS, errno.EMSGSIZE)
 
@@ -38,7 +44,10 @@ def ethernet_header(role: str) -> bytes:
 
 
 class Link:
-    """It closes itself on any fault and says why in `fault`. Call `open` again now and then."""
+    """A packet socket on one interface.
+
+    It closes itself on any fault and says why in `fault`. Call `open` again now and then.
+    """
 
     WHEN_DENIED = "run as root, or with CAP_NET_RAW"
 
@@ -47,6 +56,9 @@ class Link:
     ) -> None:
         self.name = name
         self.fault: str | None = None
+        self.receive_buffer = 0  # bytes, as the kernel has granted them
+        self.frames_heard = 0
+        self._priority = 0
         self._header = ethernet_header(role)
         self._loop = loop
         self._on_frame = on_frame
@@ -67,13 +79,34 @@ class Link:
         self.fault = None
         for sock in self._sockets:
             sock.setblocking(False)
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
+            try:
+                sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, RECEIVE_BUFFER)
+            except PermissionError:  # then net.core.rmem_max is the limit
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
             self._loop.readers[sock] = partial(self._read, sock)
+        # The kernel reports twice what it was asked for.
+        self.receive_buffer = self._sockets[0].getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+        self._priority = 0
 
-    def send(self, wsm: bytes) -> None:
+    def flaw(self) -> str | None:
+        """Why frames would go missing although the link is open."""
+        interface = read_interface(self.name)
+        return interface.flaw if interface else None
+
+    def backlog(self) -> int:
+        """About how many of our frames the kernel still holds. It is 0 only when it holds none."""
+        if not self._sockets:
+            return 0
+        held: int = struct.unpack("i", fcntl.ioctl(self._sockets[0], _SIOCOUTQ, bytes(4)))[0]
+        return -(-held // _FRAME_MEMORY)
+
+    def send(self, wsm: bytes, priority: int = 0) -> None:
+        """`priority` is 802.1D's. Only a patched kernel heeds it for a broadcast."""
         try:
             if not self._sockets:
                 raise BlockingIOError(errno.EAGAIN, "")
+            if priority != self._priority:
+                self._set_priority(priority)
             self._transmit(self._header + wsm)
         except OSError as error:
             self._drops[Reason.SEND_FAILED] += 1
@@ -99,6 +132,11 @@ class Link:
             if code := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                 raise OSError(code, os.strerror(code))
 
+    def _set_priority(self, priority: int) -> None:
+        self._priority = priority
+        with suppress(PermissionError):  # before Linux 5.17, CAP_NET_RAW is not enough
+            self._sockets[0].setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _DIRECT_PRIORITY + priority)
+
     def _transmit(self, frame: bytes) -> None:
         self._sockets[0].send(frame)
 
@@ -111,6 +149,7 @@ class Link:
             except OSError as error:
                 self._fail(error)
                 return
+            self.frames_heard += 1
             if frame[HEADER_SIZE - 2 : HEADER_SIZE] == _WSMP:
                 self._on_frame(frame[HEADER_SIZE:])
             else:
@@ -133,6 +172,12 @@ class LocalLink(Link):
         if self._sockets and not os.path.exists(self._own):  # the folder was cleared, so nobody can reach us
             self.close()
         super().open()
+
+    def flaw(self) -> None:
+        return None
+
+    def backlog(self) -> int:
+        return 0
 
     def count_kernel_drops(self) -> None:
         """A full peer shows at the sender instead."""
@@ -166,6 +211,9 @@ class LocalLink(Link):
                         # the room for all the others. A new socket owes nothing.
                         self._retire_sender()
                         self._send_to(address, frame)
+
+    def _set_priority(self, priority: int) -> None:
+        pass
 
     def _send_to(self, address: str, frame: bytes) -> None:
         self._sender = self._sender or socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)

@@ -44,7 +44,7 @@ class Answers:
         fresh = self._waiting_since + tuning.ANSWER_DELAY * busy
         return min(fresh, self._echoes[0][0]) if self._echoes else fresh
 
-    def take_frames(self, now: float, busy: bool) -> list[bytes]:
+    def take_frames(self, now: float, echo: bool) -> list[bytes]:
         answers, most = (
             [(tag_of(ticket), sealed) for ticket, sealed in self._outgoing.items()],
             tuning.ANSWERS_PER_FRAME,
@@ -54,7 +54,7 @@ class Answers:
         ]
         self._outgoing.clear()
         self._waiting_since = inf
-        if busy and frames:
+        if echo and frames:
             self._echoes.append((now + tuning.ECHO_AFTER, frames.copy()))
         while self._echoes and self._echoes[0][0] <= now:
             frames += self._echoes.popleft()[1]

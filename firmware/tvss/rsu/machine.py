@@ -25,15 +25,14 @@ from tvss.rsu import tuning
 from tvss.rsu.answers import Answers
 from tvss.rsu.beaconing import Beaconing
 from tvss.rsu.blacklist import Blacklist
-from tvss.rsu.broadcast import ListBroadcast
 from tvss.rsu.lists import Lists
 from tvss.rsu.load import Load
 from tvss.rsu.lockstep import Mapper
-from tvss.rsu.pacer import Pacer
 from tvss.rsu.pseudogen import Issuer, Request, Terms
 from tvss.rsu.relay import TokenRelay
 from tvss.rsu.reports import ReportDesk
 from tvss.station import Station
+from tvss.transmit.pacer import Pacer
 from tvss.wire.backhaul import REDEMPTION_RECORD, REPORT_RECORD
 from tvss.wire.exchange import check_request_shape
 from tvss.wire.frames import (
@@ -49,6 +48,8 @@ from tvss.wire.frames import (
 
 
 class RsuOptions(NamedTuple):
+    """What the config can change. Times are in seconds."""
+
     beacon_interval: float = 0.025
     max_look_ahead: int = 8
     list_airtime: float = 0.9
@@ -58,6 +59,8 @@ class RsuOptions(NamedTuple):
 
 
 class Rsu(Station):
+    """Beacons, trades tokens for PCs, broadcasts lists, and carries token requests and reports."""
+
     def __init__(
         self,
         anchor: Anchor,
@@ -68,6 +71,7 @@ class Rsu(Station):
         mapper: Mapper = map,
     ) -> None:
         super().__init__(anchor, options.max_message_age, random_bytes)
+        self.use_channel(options.mbit_per_second)
         self.certificate = certificate
         self.options = options
         self.key = key
@@ -84,7 +88,7 @@ class Rsu(Station):
         self._answers = Answers()
         self._beaconing = Beaconing(key, options.beacon_interval, random_bytes)
         self._load = Load()
-        self._pacer = Pacer(options.list_airtime, options.mbit_per_second)
+        self._pacer = Pacer(options.list_airtime)
         self._reports = ReportDesk(self.verifier, certificate.position)
         self._key_limit = RateLimit(tuning.CA_KEYS_PER_SECOND, 4)
         self._keys_asked: set[int] = set()
@@ -103,20 +107,21 @@ class Rsu(Station):
         if self._requests:
             self._serve(now)
         if now >= self._answers.due(self._load.busy):
-            answers = self._answers.take_frames(now, self._load.busy)
+            # Under a duty cycle an echo would take the place of a first answer.
+            answers = self._answers.take_frames(now, echo=self._load.busy and not self.transmitter.limited)
             frames += answers if self.can_record else []
+        if not self.can_record:
+            self.transmitter.discard((Kind.ANSWERS,))
         while self._keys_asked:
             frames.append(frame(Kind.CA_KEY, self.anchor.keys[self._keys_asked.pop()].raw))
-        while (source := self._bulk_source()) and self._pacer.ready(now, self._load.busy):
-            frames.append(source.next_frame())
-            self._pacer.spend(frames[-1])
+        frames += self._pacer.take((self.lists.broadcast, self.relay), self.transmitter, self._load.busy, now)
         self.lists.work()
         return frames
 
     def _turn_due(self) -> float:
         if self._requests or self._keys_asked or self.lists.has_work:
             return self._now
-        bulk_due = self._pacer.ready_at() if self._bulk_source() else inf
+        bulk_due = self._pacer.due((self.lists.broadcast, self.relay))
         return max(self._now, min(self._beaconing.due, self._answers.due(self._load.busy), bulk_due))
 
     def install_pcrl(self, raw: bytes, now: float | None) -> None:
@@ -203,11 +208,6 @@ class Rsu(Station):
             served += outcome.issued > 0
         self._load.note(served, now)
 
-    def _bulk_source(self) -> ListBroadcast | TokenRelay | None:
-        """They take turns by the clock, so that neither can starve the other."""
-        wanted = [source for source in (self.lists.broadcast, self.relay) if source.wanted]
-        return wanted[int(self._now * 100) % len(wanted)] if wanted else None
-
     def _on_request(self, body: bytes, now: float) -> None:
         check_request_shape(body)
         sealing_key, certificate = self._beaconing.opener(body[:HINT_SIZE])
@@ -261,3 +261,4 @@ class Rsu(Station):
     def _restart_timers(self) -> None:
         self._beaconing.due = -inf
         self._answers.restart_timers()
+        self._pacer.restart_timers()

@@ -24,11 +24,7 @@ LEAST_BACKLOG = 0.35  # seconds' worth of requests, for a crowd that keeps comin
 SPREAD_PER_QUEUED = 0.0015
 MAX_SPREAD = 1.0
 
-# Lists and token grants share the airtime cap. Shares are fractions of that cap.
-BULK_BURST = 0.002  # of airtime
-BULK_SHARE_WHEN_BUSY = 0.125
-BULK_SHARE_SUSTAINED = 0.5
-BULK_SPRINT = 2.0  # of airtime, before the sustained share applies
+# Lists
 SPARE_PIECES = 1.0  # a query is answered with this fraction more than the list needs, as asking again is slow
 ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
 

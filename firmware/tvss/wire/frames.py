@@ -30,6 +30,8 @@ REPORT_SEAL = label("report seal")
 
 
 class Kind(IntEnum):
+    """The byte after a frame's version."""
+
     BEACON = 1
     REQUEST = 2
     ANSWERS = 3
@@ -41,6 +43,9 @@ class Kind(IntEnum):
     REPORT = 9
     CA_KEY_QUERY = 10
     CA_KEY = 11
+    CHAINED_MESSAGE = 12
+    SHORT_MESSAGE = 13
+    RSU_MESSAGE = 14
 
 
 _KINDS = frozenset(Kind)
@@ -72,6 +77,8 @@ SPREAD_STEP = 0.01
 
 
 class Beacon(NamedTuple):
+    """An RSU says who it is, what it offers, and what to seal a request to."""
+
     certificate: bytes
     sealing_key: bytes
     time: int
@@ -132,6 +139,8 @@ _LIST_QUERY = Struct(">I8s")
 
 
 class ListQuery(NamedTuple):
+    """A vehicle asks an RSU to broadcast its whole PCRL."""
+
     rsu: int
     digest: bytes
 
@@ -148,6 +157,8 @@ MAX_PIECE_DATA = MAX_BODY - _PIECE.size - SIGNATURE_SIZE
 
 
 class ListPiece(NamedTuple):
+    """One erasure-coded piece of a whole PCRL, signed by the RSU."""
+
     rsu: int
     digest: bytes
     list_size: int
@@ -170,6 +181,8 @@ _TOKEN_REQUEST = Struct(f">I{tokengen.REQUEST_SIZE}s")
 
 
 class TokenRequest(NamedTuple):
+    """A sealed request for tokens, and the RSU that is to carry it."""
+
     rsu: int
     sealed: bytes
 
@@ -182,6 +195,8 @@ class TokenRequest(NamedTuple):
 
 
 class TokenPart(NamedTuple):
+    """One sealed part of the CA's grant."""
+
     tag: bytes
     sealed: bytes
 

@@ -1,0 +1,75 @@
+"""The airtime cap on bulk frames, which are list pieces and token grants."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+from typing import Protocol
+
+from tvss.limits import RateLimit
+from tvss.transmit.transmitter import Transmitter
+from tvss.wire.airtime import airtime
+
+# Shares are fractions of the cap, and bursts are seconds of airtime.
+BURST = 0.002
+SHARE_WHEN_BUSY = 0.125  # while a crowd waits for its PCs
+LEAST_SHARE = 0.125  # however full others keep the channel
+LOAD_WEIGHT = 1.5  # the share given up for each share of the channel that others use
+SHARE_SUSTAINED = 0.5
+SPRINT = 2.0  # before the sustained share applies
+
+
+class BulkSource(Protocol):
+    """Whatever has many frames to send, and makes each when asked."""
+
+    @property
+    def wanted(self) -> bool: ...
+
+    def next_frame(self) -> bytes: ...
+
+
+class Pacer:
+    """On a quiet channel a passing vehicle gets the whole cap, and one that never stops asking a part of it.
+
+    The cap shrinks as others fill the channel, and no frame is made while the kernel still has a backlog.
+    """
+
+    def __init__(self, cap: float) -> None:
+        self._cap = cap
+        self._instant = RateLimit(cap, BURST)
+        self._sustained = RateLimit(cap * SHARE_SUSTAINED, SPRINT)
+        self._held_until = -inf
+        self._turn = 0
+
+    def take(
+        self, sources: Sequence[BulkSource], transmitter: Transmitter, busy: bool, now: float
+    ) -> list[bytes]:
+        """The frames that may go now. Sources take turns, so that neither can starve the other."""
+        if not any(source.wanted for source in sources):
+            return []
+        share = SHARE_WHEN_BUSY if busy else max(LEAST_SHARE, 1 - LOAD_WEIGHT * transmitter.load.at(now))
+        self._instant.rate = self._cap * share
+        frames: list[bytes] = []
+        room = None
+        while (wanted := [source for source in sources if source.wanted]) and self._ready(now):
+            room = transmitter.room_for_bulk() if room is None else room
+            if len(frames) >= room:
+                self._held_until = now + transmitter.bulk_poll
+                break
+            self._turn += 1
+            frames.append(wanted[self._turn % len(wanted)].next_frame())
+            seconds = airtime(len(frames[-1]), transmitter.mbit_per_second)
+            self._instant.spend(seconds)
+            self._sustained.spend(seconds)
+        return frames
+
+    def due(self, sources: Sequence[BulkSource]) -> float:
+        if not any(source.wanted for source in sources):
+            return inf
+        return max(self._instant.ready_at(), self._sustained.ready_at(), self._held_until)
+
+    def restart_timers(self) -> None:
+        self._held_until = -inf
+
+    def _ready(self, now: float) -> bool:
+        return all([self._instant.ready(now), self._sustained.ready(now)])

@@ -1,0 +1,44 @@
+"""What each kind of frame is for, and so which of 802.11's access categories it takes."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+from tvss.wire.frames import Kind, open_frame
+
+
+class Category(IntEnum):
+    """An access category, by an 802.1D priority that maps to it. Voice waits least for the channel."""
+
+    BEST_EFFORT = 0
+    BACKGROUND = 1
+    VIDEO = 5
+    VOICE = 6
+
+
+class Urgent(bytes):
+    """A message's frame that goes ahead of ordinary messages."""
+
+
+MESSAGES = frozenset({Kind.MESSAGE, Kind.CHAINED_MESSAGE, Kind.SHORT_MESSAGE, Kind.RSU_MESSAGE})
+BULK = frozenset({Kind.LIST_PIECE, Kind.TOKEN_PART})
+# Nothing waits for these, and a vehicle may have many to send.
+ERRANDS = frozenset({Kind.REPORT})
+
+
+def kind_of(wsm: bytes) -> int:
+    return open_frame(wsm)[0]
+
+
+def is_message(wsm: bytes) -> bool:
+    return kind_of(wsm) in MESSAGES
+
+
+def category_of(wsm: bytes) -> Category:
+    """Bulk frames are few and paced, so they can go ahead of messages without drowning them."""
+    kind = kind_of(wsm)
+    if kind in MESSAGES:
+        return Category.VIDEO if isinstance(wsm, Urgent) else Category.BEST_EFFORT
+    if kind in ERRANDS:
+        return Category.BEST_EFFORT
+    return Category.VIDEO if kind in BULK else Category.VOICE
