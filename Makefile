@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
-TEST_PACKAGES := busybox chromium chromium-driver gpsd iproute2 postgresql shellcheck signify-openbsd util-linux
+TEST_PACKAGES := busybox chromium chromium-driver g++ gpsd iproute2 libns3-dev postgresql prometheus \
+	shellcheck signify-openbsd sudo util-linux
 
 .DEFAULT_GOAL := demo
 .PHONY: demo test test-tools bytecode test-current test-oldest lint bench clean
@@ -93,18 +94,24 @@ ifneq ($(filter cbor,$(or $(FUZZ_TARGETS),cbor)),)
 	PYTHONPATH=tests:$(OLDEST_CBOR2) $(FUZZ) --folder build/fuzz/oldest cbor
 endif
 
-.PHONY: evaluate evaluate-quick readme-plot
+.PHONY: road road-tools evaluate evaluate-quick readme-plot
 
-evaluate: $(VENV)/.dev
+road-tools:
+	tools/apt-install g++ libns3-dev
+
+road: $(VENV)/.dev road-tools
+	$(BIN)/tvss-lab road $(ARGS)
+
+evaluate: $(VENV)/.dev road-tools
 	$(BIN)/tvss-lab evaluate
 
-evaluate-quick: $(VENV)/.dev
+evaluate-quick: $(VENV)/.dev road-tools
 	$(BIN)/tvss-lab evaluate --quick --out build/evaluation-quick
 
 # From the results of the last `make evaluate`.
 readme-plot: $(VENV)/.dev
 	$(BIN)/tvss-lab evaluate --redraw
-	cp build/evaluation/passes.svg docs/img/passes.svg
+	cp build/evaluation/passes.svg build/evaluation/road.svg docs/img/
 
 .PHONY: soak
 

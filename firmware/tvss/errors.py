@@ -55,6 +55,7 @@ class Reason(str, Enum):
     # Revocation lists
     PIECE_FORGED = "piece_forged"
     LIST_FORGED = "list_forged"
+    BACKEND_REVOKED = "backend_revoked"
     # Messages
     NO_PSEUDONYM = "no_pseudonym"
     TOO_LONG = "too_long"

@@ -8,7 +8,8 @@ from functools import partial
 from typing import NamedTuple
 
 from tvss.benchmark.crypto import floor_per_pc, verify_and_bare
-from tvss.benchmark.subject import Subject, cpu_seconds, memory_mib
+from tvss.benchmark.process import DaemonProcess
+from tvss.benchmark.subject import cpu_seconds, memory_mib
 from tvss.benchmark.traffic import Traffic, check_pcs
 from tvss.testpki.boxes import write_obu, write_rsu
 from tvss.testpki.pki import ThrowawayPki
@@ -25,11 +26,11 @@ class Links(NamedTuple):
     vehicles: str
 
 
-def start_rsu(pki: ThrowawayPki, folder: str, name: str, links: Links, workers: int = 0) -> Subject:
+def start_rsu(pki: ThrowawayPki, folder: str, name: str, links: Links, workers: int = 0) -> DaemonProcess:
     config = write_rsu(pki, folder, name)
     with open(config, "a") as file:
         file.write(f"\nconfig rsu\n\toption workers {workers}\n")
-    return Subject("rsu", config, links.rsu)
+    return DaemonProcess("rsu", config, links.rsu).start()
 
 
 def measure_rounds(
@@ -62,8 +63,14 @@ def measure_idle(folder: str, links: Links, seconds: float) -> Figures:
     pki = ThrowawayPki(time.time())
     rsu_config = write_rsu(pki, folder, "idle-rsu", pki.pcrl(4096))
     obu_config = write_obu(pki.enrol_vehicle(2880), folder, "idle-obu")
-    with Subject("rsu", rsu_config, links.rsu) as rsu, Subject("obu", obu_config, links.vehicles) as obu:
-        obu.wait_until(lambda status: status["pseudonyms_ahead"] == 2 and status["pcrl"]["entries"])
+    with (
+        DaemonProcess("rsu", rsu_config, links.rsu).start() as rsu,
+        DaemonProcess("obu", obu_config, links.vehicles).start() as obu,
+    ):
+        obu.wait_until(
+            "its PCs and the list",
+            lambda status: status["pseudonyms_ahead"] == 2 and status["pcrl"]["entries"],
+        )
         return idle_figures({"rsu": rsu.pid, "obu": obu.pid}, seconds)
 
 
@@ -92,7 +99,7 @@ def _under_load(
     count = min(count, 100 * in_flight)
     with start_rsu(pki, folder, name, links, workers) as rsu:
         vehicles = traffic.vehicles(count + IN_FLIGHT, pki.window + 1)
-        rsu.wait_until(lambda status: status["ready"])
+        rsu.wait_until("ready", lambda status: status["ready"])
         exchanges = traffic.prepare(vehicles, time.time() + 5)
         traffic.run(exchanges[count:], IN_FLIGHT)  # warms it up
         before = cpu_seconds(rsu.pid)

@@ -159,7 +159,7 @@ class Rsu(Station):
             **self.lists.status(now),
         }
 
-    def _why_silent(self, now: float) -> Reason | None:
+    def why_silent(self, now: float) -> Reason | None:
         try:
             self.certificate.check_time(self.anchor, now)
         except Refused as refusal:
@@ -167,26 +167,29 @@ class Rsu(Station):
         return self.lists.silenced_by(now)
 
     def _beacon(self, now: float) -> list[bytes]:
-        self.silenced_by = self._why_silent(now)
+        self.silenced_by = self.why_silent(now)
         self.lists.on_air = not self.silenced_by
         if self.silenced_by:
             # It may be the clock that is wrong, so nothing is expired or rolled forward either.
             self._beaconing.stay_silent(now + 0.25)
+            self._requests.clear()
             return []
         window = self.anchor.window(now)
         self.lists.move_to(window)
         self.issuer.forget_before(window)
         self._load.note(0, now)
+        announced = self.lists.announcement(window)
         beacon = Beacon(
             self.certificate.raw,
             self._beaconing.sealing_key(self.certificate, now),
             int(now),
-            *self.lists.announcement(window),
+            *announced[:2],
             round(self._load.spread(len(self._requests)) / SPREAD_STEP),
             self.look_ahead(now),
             self.anchor.newest.generation,
             self.can_record,
             self.online,
+            any(announced[2:]),
         )
         return [self._beaconing.send(beacon, now)]
 

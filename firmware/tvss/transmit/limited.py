@@ -47,7 +47,7 @@ _BULK = Lane(6, 0.004, 1.0)
 _SPARE_BEACON = Lane(7, 0.015, 0.5)
 
 # Of these only the newest matters, for each RSU. The body's first bytes say which RSU.
-_SUPERSEDED = frozenset({Kind.BEACON, Kind.REQUEST, Kind.LIST_QUERY, Kind.TOKEN_REQUEST})
+_SUPERSEDED = frozenset({Kind.BEACON, Kind.REQUEST, Kind.LIST_QUERY, Kind.PART_QUERY, Kind.TOKEN_REQUEST})
 
 
 class _Waiting(NamedTuple):

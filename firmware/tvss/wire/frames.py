@@ -46,6 +46,10 @@ class Kind(IntEnum):
     CHAINED_MESSAGE = 12
     SHORT_MESSAGE = 13
     RSU_MESSAGE = 14
+    PART_QUERY = 20
+    PART_INDEX = 21
+    PART_PIECE = 22
+    REVOKED_BACKENDS = 23
 
 
 _KINDS = frozenset(Kind)
@@ -72,7 +76,7 @@ def key_hint(sealing_key: bytes) -> bytes:
 
 
 _BEACON = Struct(f">{RsuCertificate.SIZE}s32sI8sIBBBB")
-_ISSUING, _ONLINE = 1, 2
+_ISSUING, _ONLINE, _LIST_PARTS = 1, 2, 4
 SPREAD_STEP = 0.01
 
 
@@ -89,15 +93,18 @@ class Beacon(NamedTuple):
     ca_generation: int  # the newest that it knows
     issuing: bool
     online: bool  # it can carry TokenGen
+    list_parts: bool = False  # its list is also on offer in parts
 
     def encode(self, key: SigningKey) -> bytes:
-        flags = self.issuing * _ISSUING | self.online * _ONLINE
-        return frame(Kind.BEACON, key.signed(BEACON_CONTEXT, _BEACON.pack(*self[:-2], flags)))
+        flags = self.issuing * _ISSUING | self.online * _ONLINE | self.list_parts * _LIST_PARTS
+        return frame(Kind.BEACON, key.signed(BEACON_CONTEXT, _BEACON.pack(*self[:-3], flags)))
 
     @classmethod
     def parse(cls, body: bytes) -> Beacon:
         *fields, flags = unpack(_BEACON, body, SIGNATURE_SIZE)
-        beacon = cls._make((*fields, bool(flags & _ISSUING), bool(flags & _ONLINE)))
+        beacon = cls._make(
+            (*fields, bool(flags & _ISSUING), bool(flags & _ONLINE), bool(flags & _LIST_PARTS))
+        )
         if beacon.list_size > MAX_PCRL_SIZE:
             raise Refused(Reason.MALFORMED)
         return beacon

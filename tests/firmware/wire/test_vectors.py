@@ -21,7 +21,6 @@ from tvss.pki.tbl import TBL_ENTRY, TblDelta
 from tvss.pki.token import HeldToken, Token
 from tvss.wire import backhaul, control, exchange, frames
 from tvss.wire.coded_list import Assembly, CodedList
-from tvss.wire.frames import Kind
 
 WINDOW = 2_000_000
 PLACE = Position(411_400_000, -1_048_200_000)
@@ -32,8 +31,8 @@ PC, PCRL = Pseudonym.parse(CREDENTIALS["pc"]), CREDENTIALS["pcrl"]
 BODIES = {name: body_of(wsm) for name, wsm in FRAMES.items()}
 
 
-def test_every_kind_of_frame_has_a_vector_and_keeps_its_number():
-    for kind in Kind:
+def test_every_released_kind_of_frame_keeps_its_number():
+    for kind in map(frames.Kind, range(1, 12)):
         assert frames.frame(kind, BODIES[kind.name]) == FRAMES[kind.name]
 
 
@@ -75,7 +74,7 @@ def test_an_upgraded_vehicle_makes_the_same_request_and_so_is_no_clone_of_itself
 
 
 def test_the_beacon_verifies():
-    fields = (RSU.raw, BEACON_KEY.public, TIME, pcrl_digest(PCRL), len(PCRL), 3, 8, 0, True, False)
+    fields = (RSU.raw, BEACON_KEY.public, TIME, pcrl_digest(PCRL), len(PCRL), 3, 8, 0, True, False, False)
     assert frames.Beacon.parse(BODIES["BEACON"]) == fields
     assert is_signed(RSU.public, frames.BEACON_CONTEXT, BODIES["BEACON"])
 
