@@ -17,8 +17,8 @@ from tvss.wire.frames import Kind, open_frame
 from tvss_backend import cases, clones, store
 from tvss_backend.service import redemptions
 from tvss_ca.enrolment import Site
+from tvss_lab.harness.world import World
 from tvss_lab.soak.hosts import Roadside, Vehicle, meet
-from tvss_lab.soak.world import World
 
 SEEDS = range(6)
 STEPS = 150
@@ -33,14 +33,14 @@ class Day:
         self.rogue = self.roadside("rogue", 27)
         self.places, self.backups = {}, {}
         for n in range(3):
-            world.enrol(world.directory / f"van{n}")
-            van = Vehicle(world.directory / f"van{n}", self.draw.randbytes)
+            world.enrol(world.path / f"van{n}")
+            van = Vehicle(world.path / f"van{n}", self.draw.randbytes)
             self.places[van], self.backups[van] = self.road[0].position, []
             self.back_up(van)
 
     def roadside(self, name, latitude):
-        self.world.enrol(self.world.directory / name, Site(Position.from_degrees(latitude, -88), 17))
-        return Roadside(self.world, self.world.directory / name, self.draw.randbytes)
+        self.world.enrol(self.world.path / name, Site(Position.from_degrees(latitude, -88), 17))
+        return Roadside(self.world, self.world.path / name, self.draw.randbytes)
 
     def live(self):
         steps = {self.drive: 8, self.relay: 2, self.crash: 3, self.back_up: 1, self.restore: 2}
@@ -53,7 +53,7 @@ class Day:
         for roadside in (*self.road, self.rogue):
             roadside.upload()
         self.world.settle()
-        return self.world.revoked_vehicles()
+        return self.world.revoked_names()
 
     def contact(self, van, roadside):
         """Cut short or not, with frames lost or not, and with or without a power cut before any write."""
@@ -106,7 +106,7 @@ class Day:
 
     def overheard(self):
         """The rogue is granted sight of all that the backend holds."""
-        with self.world.backend.database.read() as connection:
+        with self.world.backend.core.database.read() as connection:
             stored = [Redemption.parse(row.record) for row in connection.execute(redemptions.select())]
         return sorted(stored, key=lambda r: (r.time, store.slot(r)[:4]))
 
@@ -123,14 +123,14 @@ class Day:
         for seen in [
             r for r in self.overheard() if r.claim.token.window == window and r.rsu.raw != certificate.raw
         ][-1:]:
-            lie = self.world.directory / "lie"
+            lie = self.world.path / "lie"
             lie.write_bytes(framing_message(seen, certificate, self.rogue.key, now, self.draw))
-            self.world.run("backend", "revoke", "--message", lie, "--reason", "a lie", "--wait", 0)
+            self.world.backend.run("revoke", "--message", lie, "--reason", "a lie", "--wait", 0)
 
     def clone(self):
         van = next(iter(self.places))
         self.world.now += 3600
-        copy = Vehicle(shutil.copytree(van.folder, self.world.directory / "copy"), self.draw.randbytes)
+        copy = Vehicle(shutil.copytree(van.folder, self.world.path / "copy"), self.draw.randbytes)
         for box, roadside in ((van, self.road[0]), (copy, self.rogue)):
             box.obu.set_position(roadside.position)
             for _ in range(2):
@@ -140,7 +140,7 @@ class Day:
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, seed):
-    with World(tmp_path) as world:
+    with World(tmp_path).set_up() as world:
         day = Day(world, seed)
         assert day.live() == set()
         seen_at = {}
@@ -167,7 +167,7 @@ WEAKNESSES = {
 @pytest.mark.parametrize("weakness", WEAKNESSES)
 def test_the_same_days_revoke_an_honest_vehicle_if(tmp_path, monkeypatch, weakness):
     def wrongly_revoked(seed):
-        with World(tmp_path / str(seed)) as world:
+        with World(tmp_path / str(seed)).set_up() as world:
             return Day(world, seed).live()
 
     monkeypatch.setattr(*WEAKNESSES[weakness])

@@ -6,7 +6,7 @@ Each query returns what every party saw of it. An adversary is given one party's
 import random
 from typing import NamedTuple
 
-from support.air import START, Air, T, bench, body_of
+from support.air import START, Air, T, body_of, seeded_pki
 from tvss.events import Recorded, TokensWanted
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
@@ -38,7 +38,7 @@ class Seen(NamedTuple):
 
 class Challenger:
     def __init__(self, seed, look_ahead=0):
-        self.pki = bench(seed)
+        self.pki = seeded_pki(seed)
         self.rsu = self.pki.rsu()
         self.now = START
         self.redemptions = []

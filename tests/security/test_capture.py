@@ -9,7 +9,7 @@ import pytest
 from security import weakened
 from security.adversaries import runs
 from security.game import Challenger
-from support.air import START, Air, T, bench, body_of
+from support.air import START, Air, T, body_of, seeded_pki
 from tvss.events import TokensWanted
 from tvss.obu.machine import ObuOptions
 from tvss.pki import sealing, tokengen
@@ -43,7 +43,7 @@ def test_no_token_ec_or_pc_shows_in_tokengen_or_pseudogen(monkeypatch):
 
 def busy_road(windows, **channel):
     """Vehicles that do all they can. The sender of each frame, which a listener would not know, is kept."""
-    pki = bench()
+    pki = seeded_pki()
     rsu, vehicles = pki.rsu(), [pki.obu(options=ObuOptions(0, 2), tokens=1) for _ in range(3)]
     rsu.online = True
 
@@ -107,7 +107,7 @@ def test_no_field_length_or_counter_carries_over_a_change_of_pseudonym():
 
 
 def test_a_pcs_reach_tells_the_window_of_issue_and_nothing_finer():
-    pki = bench()
+    pki = seeded_pki()
     rsu, start, told = pki.rsu(), pki.anchor.start_of(pki.window), set()
     for second, look_ahead in ((3, 2), (450, 2), (890, 2), (891, 8)):
         vehicle = pki.obu(options=ObuOptions(look_ahead))
@@ -119,7 +119,7 @@ def test_a_pcs_reach_tells_the_window_of_issue_and_nothing_finer():
 
 def send_times(options, count, beats=4):
     """For each vehicle, when its messages left under each of two PCs, from a program with a steady beat."""
-    pki, jitter = bench(), random.Random(1)
+    pki, jitter = seeded_pki(), random.Random(1)
     rsu, edge = pki.rsu(), pki.anchor.start_of(pki.window + 1)
     verifier = Verifier(pki.anchor, Revocations())
     for number in range(count):
@@ -155,7 +155,7 @@ def test_a_message_that_waits_across_the_change_leaves_on_the_new_beat():
 
 def test_a_clocks_small_error_does_not_carry_over_unless_the_mask_is_off():
     def linked(options):
-        pki, count = bench(), 0
+        pki, count = seeded_pki(), 0
         for _ in range(40):
             vehicle = pki.obu(options=options, tokens=3)
             assert Air(pki.rsu(), vehicle).run(1, lambda vehicle=vehicle: len(vehicle.wallet.pseudonyms) == 3)

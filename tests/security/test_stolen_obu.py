@@ -4,7 +4,7 @@ import pytest
 
 from security import weakened
 from security.adversaries import runs
-from support.air import START, Air, T, bench
+from support.air import START, Air, T, seeded_pki
 from tvss.events import IdentityChanged, PseudonymsIssued
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import SigningKey
@@ -17,7 +17,7 @@ STOLEN_IN = 3  # windows into the trip
 
 def haul(folder):
     """The windows of the trip whose PC key, and whose token or PC, the folder gives away."""
-    pki = bench()
+    pki = seeded_pki()
     rsu, vehicle = pki.rsu(), pki.obu(tokens=STOLEN_IN + 3)
     wallet, pcs = vehicle.wallet, {}
     tokens = [held.unfold()[0] for held in wallet.tokens.values()]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -67,7 +66,7 @@ class Ca:
     def __init__(self, home: Home) -> None:
         self.home = home
         self.database = home.open_database()
-        self.clock = time.time
+        self.clock = home.clock
         self._authority = keys.load(home)
 
     @contextmanager

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import codecs
 import sys
 from collections.abc import Mapping
 from typing import Any
 
+from tvss.config.encoding import decode_leniently
 from tvss.config.endpoint import Endpoint
 from tvss.errors import TvssError
 from tvss.storage.files import read_file
@@ -38,6 +38,4 @@ def read_carried(path: str) -> str:
     data = sys.stdin.buffer.read(MAX_CARRIED) if path == "-" else read_file(path, MAX_CARRIED)
     if data is None:
         raise TvssError(f"there is no file {path}")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    return data.decode("utf-8-sig", errors="replace")
+    return decode_leniently(data)

@@ -1,57 +1,38 @@
-"""The OBU as a process. Frames go out before anything is written, and a write that fails is tried again."""
+"""The OBU as a process. Its frames never wait for the disk."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
-from functools import partial
-from math import inf
 from typing import Any
 
 from tvss.config.settings import RANGES, Settings
 from tvss.daemon.base import Daemon
 from tvss.daemon.messages import Messages
 from tvss.daemon.navigation import Navigation
+from tvss.daemon.obu_storage import ObuStorage
 from tvss.errors import Reason, TvssError
-from tvss.events import (
-    Event,
-    IdentityChanged,
-    ListMerged,
-    PseudonymsIssued,
-    ReportsChanged,
-    TokensReceived,
-)
 from tvss.host.control import Document
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
 from tvss.storage.identity import ObuIdentity
-from tvss.storage.obu_store import ObuStore
 from tvss.wire.cbor import field
 
-LIST_SAVE_INTERVAL = 30.0  # seconds; a vehicle parked by an RSU may hear a new list every moment
-STORE_TIMEOUT = 0.05  # seconds that `tvss tokens` can keep the radio waiting; then the write is put off
+
+def obu_options(settings: Settings) -> ObuOptions:
+    own = settings.obu
+    return ObuOptions(own.look_ahead, own.token_stock, own.send_jitter / 1000, settings.main.max_message_age)
 
 
 class ObuDaemon(Daemon):
+    """Runs the OBU's state machine, with its storage, its navigation and its control calls."""
+
     ROLE = "obu"
 
     def __init__(self, settings: Settings, interface: str, identity: ObuIdentity) -> None:
-        own, loop, log = settings.obu, Loop(), Log("tvss obu")
-        options = ObuOptions(
-            own.look_ahead, own.token_stock, own.send_jitter / 1000, settings.main.max_message_age
-        )
-        obu = self._obu = Obu(Wallet(*identity), options)
-        self._store = ObuStore(settings.main.state_dir, obu.wallet, log.info, STORE_TIMEOUT)
-        self._store.load_tokens()
-        self._store.load_pseudonyms()
-        self._store.load_revocations(obu.verifier.revocations)
-        obu.reports.queue = self._store.load_reports()
-        self._unsaved: dict[str, Callable[[], None]] = {}
-        self._unsaved_windows: set[int] = set()
-        self._list_saved_at = -inf
-
+        loop, log = Loop(), Log("tvss obu")
+        obu = self._obu = Obu(Wallet(*identity), obu_options(settings))
+        self._storage = ObuStorage(obu, settings.main.state_dir, log)
         self._navigation = Navigation(settings, obu, loop, log)
         calls = {
             "report": self._report,
@@ -60,6 +41,7 @@ class ObuDaemon(Daemon):
         }
         super().__init__(settings, interface, obu, loop, log, calls)
         self.add(self._navigation)
+        self.add(self._storage)
         self.add(Messages(self, obu))
 
     def now(self) -> float:
@@ -70,50 +52,11 @@ class ObuDaemon(Daemon):
         self._take_events()
 
     def _take_events(self) -> None:
-        events = self.take_events()
-        for event in events:
-            self._handle(event)
-        if events and self._unsaved and "storage" not in self.log.problems:
-            self._save()
-
-    def _handle(self, event: Event) -> None:
-        store = self._store
-        if isinstance(event, PseudonymsIssued):
-            self._unsaved["pseudonyms"] = store.save_pseudonyms
-        elif isinstance(event, TokensReceived):
-            self._unsaved_windows.update(event.windows)
-            self._unsaved["tokens"] = self._save_tokens
-        elif isinstance(event, IdentityChanged):
-            self._unsaved["identity"] = store.save_identity
-        elif isinstance(event, ReportsChanged):
-            self._unsaved["reports"] = partial(store.save_reports, self._obu.reports.queue)
-        elif isinstance(event, ListMerged):
-            self._unsaved["list"] = self._save_list
-
-    def _save(self, everything: bool = False) -> None:
-        """Each for itself, so that one file that cannot be written holds back no other."""
-        faults = []
-        list_is_due = everything or time.monotonic() - self._list_saved_at > LIST_SAVE_INTERVAL
-        for name, save in list(self._unsaved.items()):
-            if name != "list" or list_is_due:
-                try:
-                    save()
-                    del self._unsaved[name]
-                except TvssError as error:
-                    faults.append(str(error))
-        self.log.problem("storage", faults[0] if faults else None)
-
-    def _save_tokens(self) -> None:
-        self._store.save_tokens(self._unsaved_windows)
-        self._unsaved_windows.clear()
-
-    def _save_list(self) -> None:
-        self._store.save_revocations(self._obu.verifier.revocations)
-        self._list_saved_at = time.monotonic()
+        self.take_events()
+        self._storage.after_sending()
 
     def _tend(self) -> None:
         super()._tend()
-        self._save()
         self.log.problem("tokens", None if "clock" in self.log.problems else self._token_fault())
 
     def _token_fault(self) -> str | None:
@@ -132,7 +75,6 @@ class ObuDaemon(Daemon):
 
     def _finish(self) -> None:
         self._take_events()  # the frames that came with the signal
-        self._save(everything=True)
 
     def _own_status(self) -> dict[str, Any]:
         return {"ready": self._obu.pseudonym(self.now()) is not None}
@@ -150,6 +92,5 @@ class ObuDaemon(Daemon):
         return {}
 
     def _reload_tokens(self, request: Document) -> dict[str, Any]:
-        self._store.load_tokens()
-        self._obu.top_up.recount()
+        self._storage.reload_tokens()
         return {}

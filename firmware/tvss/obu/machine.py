@@ -132,6 +132,13 @@ class Obu(Station):
         self._requester.prefetch = windows
         self.wake()
 
+    def forget_pseudonyms(self) -> None:
+        """For a drive test: the next RSU is shown the same tokens again, with the same keys."""
+        for pseudonym in self.wallet.pseudonyms.values():
+            self._requester.spend_history.recall(pseudonym, self.anchor)
+        self.wallet.pseudonyms.clear()
+        self.wake()
+
     def status(self, now: float) -> dict[str, Any]:
         status, window, pseudonym = super().status(now), self.anchor.window(now), self.pseudonym(now)
         status["pcrl"].update(self.downloads.status())

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from support.bench import DAY
+from support.daemons import DAY
 from support.faults import after_each_crash, contents
 from support.mock_backend import CODE, credential_for, grant_for
 from tvss.cli.main import main

@@ -1,6 +1,6 @@
 import pytest
 
-from support.air import START, Air, T, bench
+from support.air import START, Air, T, seeded_pki
 from tvss.events import IdentityChanged
 from tvss.pki.pcrl import Pcrl
 
@@ -9,7 +9,7 @@ YEAR = 365 * 86_400
 
 @pytest.fixture
 def served():
-    pki = bench()
+    pki = seeded_pki()
     rsu, obu = pki.rsu(), pki.obu()
     rsu.install_pcrl(pki.pcrl(30), START)
     air = Air(rsu, obu)

@@ -1,6 +1,6 @@
 import pytest
 
-from support.air import START, Air, T, bench, body_of, flip, north
+from support.air import START, Air, T, body_of, flip, north, seeded_pki
 from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.events import ContactEnded, Recorded
@@ -12,7 +12,7 @@ from tvss.wire.frames import Kind, open_frame
 
 @pytest.fixture
 def pki():
-    return bench()
+    return seeded_pki()
 
 
 def redemptions(air):
@@ -56,7 +56,7 @@ def test_look_ahead_is_the_lesser_of_the_vehicles_option_and_the_rsus_cap(pki, w
 
 @pytest.mark.parametrize("seed", range(20))
 def test_exchange_and_download_finish_under_loss_repeats_and_reordering(seed):
-    pki = bench(seed)
+    pki = seeded_pki(seed)
     rsu, obu = pki.rsu(), pki.obu()
     rsu.install_pcrl(pki.pcrl(4096), START)
     Air(rsu, obu, loss=0.3, repeats=0.2, jitter=0.02, seed=seed).run(1.5)
@@ -128,7 +128,9 @@ def test_a_position_that_jumps_does_not_make_a_vehicle_convict_itself(pki, resta
 )
 def test_a_bad_beacon_gets_no_request_and_is_counted_under_its_own_reason(pki, why):
     obu = pki.obu()
-    rsu = {"certificate_forged": bench(1).rsu(), "beacon_distant": pki.rsu(north(2500))}.get(why, pki.rsu())
+    rsu = {"certificate_forged": seeded_pki(1).rsu(), "beacon_distant": pki.rsu(north(2500))}.get(
+        why, pki.rsu()
+    )
     [beacon] = rsu.frames_to_send(START)
     now = START + 5 * (why == "beacon_stale")
     if why == "no_position":

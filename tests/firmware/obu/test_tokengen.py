@@ -1,6 +1,6 @@
 import pytest
 
-from support.air import START, Air, T, bench, body_of
+from support.air import START, Air, T, body_of, seeded_pki
 from support.memory_ca import MemoryCa
 from tvss.errors import Reason
 from tvss.obu.machine import ObuOptions
@@ -10,7 +10,7 @@ from tvss.wire.frames import Kind
 
 @pytest.fixture
 def pki():
-    return bench()
+    return seeded_pki()
 
 
 def online_rsu(pki):
