@@ -16,7 +16,7 @@ from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.tokengen import MAX_OVER_THE_AIR
 from tvss.wire import cbor
 from tvss.wire.backhaul import MAX_TOKEN_REQUESTS
-from tvss_ca import enrolment, invitations, revoke, tokengen
+from tvss_ca import enrolment, inquiries, invitations, revoke, tokengen
 from tvss_ca.ca import Ca, Enrolment, Session, describe
 from tvss_ca.service import MAX_HORIZON
 from tvss_server import ca_api, web
@@ -29,6 +29,8 @@ Document = Mapping[str, Any]
 
 
 class Api:
+    """Binds each route to the check of its caller and to its work."""
+
     def __init__(self, ca: Ca) -> None:
         self._ca = ca
         self._registry = registry = CollectorRegistry()
@@ -46,6 +48,8 @@ class Api:
             ca_api.REVOKE: self._for_backend(self._revoke),
             ca_api.REVOCATIONS: self._for_backend(self._revocations),
             ca_api.REMIND: self._for_backend(self._remind),
+            ca_api.REISSUE: self._for_backend(self._reissue),
+            ca_api.COMPARE: self._for_backend(self._compare),
         }
         return web.application(self._ca.home, handlers, self._check_health, self._registry)
 
@@ -146,6 +150,16 @@ class Api:
         with self._ca.writing() as session:
             revoke.remind(session, receipts, describe("backend", backend.name))
         return {}
+
+    def _reissue(self, _backend: Enrolment, document: Document) -> Document:
+        with self._ca.reading() as session:
+            return {"token": inquiries.reissue(session, cbor.field(document, "token", bytes))}
+
+    def _compare(self, backend: Enrolment, document: Document) -> Document:
+        token = cbor.field(document, "token", bytes)
+        rivals = web.bounded_list(document, "rivals", ca_api.MAX_RIVALS)
+        with self._ca.writing() as session:
+            return {"revoked": inquiries.compare(session, token, rivals, describe("backend", backend.name))}
 
 
 def _certified(session: Session, holder: Enrolment) -> Document:
