@@ -1,11 +1,14 @@
 """For tests of the whole system: real boxes on local links, with a real CA and backend."""
 
+import json
 import select
 import sqlite3
 import threading
 import time
 from contextlib import closing, contextmanager
+from functools import partial
 
+import psycopg
 import pytest
 
 from support.daemons import Tap
@@ -22,10 +25,10 @@ MIAMI = Place("Miami", 25.76, -80.19)
 STOCK = 16
 
 
-def new_fleet(directory, *ca_options):
+def new_fleet(directory, *ca_options, backend_options=()):
     """Its window is one that has just begun, so no test meets an edge."""
     window = min(range(1200, 1800), key=lambda seconds: int(time.time()) % seconds)
-    return Fleet(directory, LocalLinks(directory / "air"), window, ca_options)
+    return Fleet(directory, LocalLinks(directory / "air"), window, ca_options, backend_options)
 
 
 @pytest.fixture
@@ -69,6 +72,17 @@ def uploaded(*boxes):
         rsu.wait_until("its upload", lambda status: not status["spool"]["bytes"])
 
 
+def heard(sender, listener, payload):
+    """The message as it arrives. A broadcast can be missed, so the payload is sent until it is heard."""
+
+    def attempt():
+        messages = listener.client.listen(0.5)
+        sender.client.send(payload)
+        return next((message for message in messages if message.payload == payload), None)
+
+    return wait_for(f"{listener.name} to hear {sender.name}", attempt)
+
+
 def verdict(signer, verifier):
     try:
         verifier.client.verify(signer.client.sign(b"hello"))
@@ -78,7 +92,9 @@ def verdict(signer, verifier):
 
 
 def rows(server, query):
-    with closing(sqlite3.connect(server.directory / "database.sqlite", timeout=TIMEOUT)) as database:
+    url = json.loads((server.directory / "server.json").read_text())["database"]
+    connect = partial(sqlite3.connect, server.directory / "database.sqlite", timeout=TIMEOUT)
+    with closing(psycopg.connect(url) if url else connect()) as database:
         return database.execute(query).fetchall()
 
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 import csv
 import shutil
 import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -27,6 +28,8 @@ from tvss_lab.harness.servers import Servers
 
 
 class Place(NamedTuple):
+    """Boxes at places of the same name hear each other."""
+
     name: str
     latitude: float
     longitude: float
@@ -58,6 +61,7 @@ class Fleet:
         self.directory = directory
         self.links = links
         self.places: dict[Box, Place] = {}
+        self.python: Sequence[str] = (sys.executable,)  # for the boxes that are added from now on
         self._servers = Servers(directory, window, ca_options, backend_options)
         self.ca, self.backend = self._servers.ca, self._servers.backend
         self._stack = ExitStack()
@@ -133,7 +137,7 @@ class Fleet:
         position = _fixed_at(place) if role == "obu" else PositionSettings()
         path.write_text(dump_settings(Settings(str(path), main, position=position, **section)))
         box = self._stack.enter_context(Box(role, path, self.links.interface(name)))
-        self.places[box] = place
+        box.python, self.places[box] = self.python, place
         return box
 
     def _enrol(self, what: str, boxes: list[Box]) -> list[Box]:

@@ -1,0 +1,129 @@
+"""Old and new boxes, clients and servers at work together.
+
+Each pair of servers has an old and a new RSU, far apart, with an old and a new vehicle at each.
+"""
+
+import json
+import subprocess
+from itertools import product
+from types import SimpleNamespace
+
+import pytest
+
+from support import fleets
+from support.fleets import EVANSTON, blacklists, lists, new_fleet, open_reports, pseudonym, uploaded, verdict
+from tvss_lab.harness.fleet import CHICAGO
+
+pytestmark = pytest.mark.compat
+
+AGES = ("old", "new")
+PAIRS = list(product(AGES, AGES))
+PLACES = {"old": CHICAGO, "new": EVANSTON}
+
+# A program for the first release's client. It waits to hear what the test sends it.
+CLIENT = """
+import json, sys
+from tvss.client import Client, Reason, Refused
+
+with Client.from_config(sys.argv[1], 60) as box:
+    heard = box.listen(60)
+    print(flush=True)
+    message, refusal = next(m for m in heard if m.payload == b"to the client"), None
+    try:
+        box.verify(message.signed[:-1] + bytes([message.signed[-1] ^ 1]))
+    except Refused as refused:
+        refusal = refused.reason is Reason.MESSAGE_FORGED
+    box.send(b"from the client"), box.prefetch(2), box.reload_tokens()
+    own = box.verify(box.sign(b"signed")).pseudonym
+    same = box.verify(message.signed) == message
+    print(json.dumps([message.pseudonym, same, refusal, own == box.status()["pseudonym"]["id"]]))
+"""
+
+
+@pytest.fixture(scope="module", params=PAIRS, ids="{0[0]} CA, {0[1]} backend".format)
+def road(request, pythons, tmp_path_factory):
+    """`vans[a, b]` is a vehicle of age `a` at the RSU of age `b`. All its tokens came over the air."""
+    fleet, rsus, vans = new_fleet(tmp_path_factory.mktemp("road")), {}, {}
+    fleet.ca.python, fleet.backend.python = (pythons[age] for age in request.param)
+    with fleet:
+        for age in AGES:
+            fleet.python = pythons[age]
+            [rsus[age]] = fleets.rsus(fleet, **{age: PLACES[age]})
+            added = fleets.vehicles(fleet, **{f"{age}-at-{at}": PLACES[at] for at in AGES})
+            vans.update(zip(product([age], AGES), added))
+        fleet.start(*rsus.values(), *vans.values())
+        for van in vans.values():
+            pseudonym(van)
+        yield SimpleNamespace(fleet=fleet, rsus=rsus, vans=vans)
+
+
+def test_each_vehicle_gets_tokens_and_pcs_through_each_rsu_and_the_backend_takes_the_records(road):
+    for (_, at), van in road.vans.items():
+        assert pseudonym(van)["issuer"] == road.rsus[at].client.status()["rsu"]
+    uploaded(*road.rsus.values())
+    spent = {redemption.claim.pc_id.hex() for redemption in fleets.redemptions(road.fleet)}
+    assert {pseudonym(van)["id"] for van in road.vans.values()} <= spent
+    assert [rsu["faults"] for rsu in road.fleet.backend.run("rsus")["rsus"] if rsu["faults"]] == []
+
+
+def test_a_plain_send_is_heard_by_vehicles_and_rsus_of_both_ages(road):
+    for (age, at), van in road.vans.items():
+        for listener in (road.rsus[at], road.vans["new" if age == "old" else "old", at]):
+            message = fleets.heard(van, listener, b"braking: " + van.name.encode())
+            assert message.pseudonym == pseudonym(van)["id"]
+    for signer, verifier in product(road.vans.values(), [*road.vans.values(), *road.rsus.values()]):
+        assert verdict(signer, verifier) == "accepted"
+
+
+def test_a_report_from_each_revokes_and_every_box_gets_its_list(road):
+    fleet = road.fleet
+    [liar] = fleets.vehicles(fleet, liar=CHICAGO)
+    fleet.start(liar)
+    pseudonym(liar)
+    for van in road.vans.values():
+        van.client.report(liar.client.sign(b"ice ahead of " + van.name.encode()), "the road is dry")
+    reports = [report["id"] for report in open_reports(fleet, len(road.vans))]
+    fleet.backend.run("reports", "accept", reports[0], "--reason", "no ice", "--wait", "60s")
+    for rsu in road.rsus.values():
+        blacklists(rsu, 1)
+    for box in (*road.rsus.values(), *road.vans.values()):
+        lists(box, 3)
+        assert verdict(liar, box) == "pc_revoked"
+    assert fleets.revoked(fleet) == {"liar"}
+
+    fleets.rsus(fleet, stolen=CHICAGO)
+    fleet.ca.run("revoke", "rsu", "stolen", "--reason", "taken from its pole")
+    for box in (*road.rsus.values(), *road.vans.values()):
+        box.wait_until("the stolen RSU", lambda status: status["pcrl"]["revoked_rsus"] == 1)
+    liar.stop()
+
+
+@pytest.mark.parametrize("age", AGES)
+def test_a_vehicle_gets_tokens_at_the_depot(road, pythons, age):
+    road.fleet.python = pythons[age]
+    [van] = fleets.vehicles(road.fleet, **{f"{age}-parked": CHICAGO})
+    road.fleet.load_tokens(van)
+    assert van.start().client.status()["tokens"] == fleets.STOCK
+    van.stop()
+
+
+@pytest.mark.parametrize(("client", "daemon"), [("old", "new"), ("new", "old")])
+def test_a_program_works_with_a_daemon_of_the_other_age(road, pythons, client, daemon):
+    own, other = road.vans[daemon, "new"], road.vans[client, "new"]
+    command = [*pythons[client], "-c", CLIENT, own.config]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
+        program.stdout.readline()
+        fleets.heard(other, own, b"to the client")
+        assert json.loads(program.stdout.read()) == [pseudonym(other)["id"], True, True, True]
+    status = subprocess.check_output([*pythons[client], "-m", "tvss", "status", "--config", own.config])
+    assert pseudonym(own)["id"].encode() in status
+
+
+def test_a_new_daemons_status_has_every_field_of_an_old_ones(road):
+    def fields(document):
+        nested = {name: value for name, value in document.items() if isinstance(value, dict)}
+        counters = ("drops", "problems")
+        return {*document, *((name, key) for name in nested if name not in counters for key in nested[name])}
+
+    for old, new in (road.rsus.values(), (road.vans["old", "new"], road.vans["new", "new"])):
+        assert fields(old.client.status()) - fields(new.client.status()) == set()
