@@ -8,83 +8,109 @@ with Client.from_config() as box:
 
 from __future__ import annotations
 
-import socket
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any, NamedTuple
+import time
+from collections.abc import Iterable, Iterator
+from math import inf
+from typing import Any, NamedTuple, TypeVar
 
 from tvss.config.file import load_settings
 from tvss.config.settings import DEFAULT_PATH
 from tvss.errors import Reason, Refused, TvssError
-from tvss.host.unix_socket import short_address
-from tvss.wire import control
-from tvss.wire.cbor import CborError
+from tvss.host.connection import Connection, NoDaemonError
 
-__all__ = ["Client", "Message", "NoDaemonError", "Reason", "Refused", "TvssError"]
+__all__ = [
+    "Beat",
+    "Client",
+    "Listener",
+    "Message",
+    "NoDaemonError",
+    "Reason",
+    "Refused",
+    "Stream",
+    "TvssError",
+]
+
+_Self = TypeVar("_Self", bound="_Connected")
 
 
-class NoDaemonError(TvssError):
-    """Nothing answers on the control socket."""
-
-
-class Message(NamedTuple):
-    """A message that passed every check."""
-
+class _MessageFields(NamedTuple):
     payload: bytes
     time: float  # Unix time, by the sender's clock
-    pseudonym: str  # the PC's id, in hex
+    pseudonym: str  # the PC's id, in hex; empty for an RSU's message
     window: int
     issuer: int  # the number of the RSU that issued the PC
     signed: bytes  # the whole signed message, for `report`
 
 
-class Client:
-    """For one thread. A refusal raises `Refused`, which has a `reason`; any other fault, `TvssError`."""
+class Message(_MessageFields):
+    """A message that passed every check. Programs unpack it as six values, so the rest are attributes."""
 
-    def __init__(self, socket_path: str, timeout: float = 10.0) -> None:
-        self._path = socket_path
-        self._timeout = timeout
-        self._socket: socket.socket | None = None
-        self._buffer = bytearray()
+    psid: int | None = None  # its type
+    rsu: int | None = None  # the RSU that signed it; None for a vehicle's
+    missed: int = 0  # how many this listener lost just before it
 
-    @classmethod
-    def from_config(cls, path: str = DEFAULT_PATH, timeout: float = 10.0) -> Client:
-        return cls(load_settings(path).main.control_socket, timeout)
 
-    def __enter__(self) -> Client:
+class Beat(NamedTuple):
+    """The moment to send: what is sent at once waits for nothing."""
+
+    pseudonym: str | None  # None on an RSU
+    new: bool  # the first beat under this pseudonym: change every identifier and counter of your own
+    time: float
+
+
+class _Connected:
+    _connection: Connection
+
+    def __enter__(self: _Self) -> _Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
-        """The next call connects again."""
-        if self._socket is not None:
-            self._socket.close()
-        self._socket, self._buffer = None, bytearray()
+        self._connection.close()
+
+
+class Client(_Connected):
+    """For one thread. A refusal raises `Refused`, which has a `reason`; any other fault, `TvssError`."""
+
+    def __init__(self, socket_path: str, timeout: float = 10.0) -> None:
+        self._connection = Connection(socket_path, timeout)
+
+    @classmethod
+    def from_config(cls, path: str = DEFAULT_PATH, timeout: float = 10.0) -> Client:
+        return cls(load_settings(path).main.control_socket, timeout)
 
     def status(self) -> dict[str, Any]:
         return self._call("status")
 
-    def sign(self, payload: bytes) -> bytes:
-        return bytes(self._call("sign", payload=bytes(payload))["signed"])
+    def sign(self, payload: bytes, *, pseudonym: str | None = None) -> bytes:
+        return bytes(self._call("sign", payload=bytes(payload), pseudonym=pseudonym)["signed"])
 
-    def verify(self, signed: bytes) -> Message:
-        return _message({**self._call("verify", signed=bytes(signed)), "signed": bytes(signed)})
+    def verify(self, signed: bytes, *, rsus: bool = False) -> Message:
+        return _message({**self._call("verify", signed=bytes(signed), rsus=rsus), "signed": bytes(signed)})
 
-    def send(self, payload: bytes) -> None:
+    def send(
+        self, payload: bytes, *, psid: int | None = None, pseudonym: str | None = None, urgent: bool = False
+    ) -> None:
         """Signs and broadcasts, once. Nothing tells whether anyone heard it."""
-        self._call("send", payload=bytes(payload))
+        self._call("send", payload=bytes(payload), psid=psid, pseudonym=pseudonym, urgent=urgent or None)
 
-    def listen(self, timeout: float | None = None) -> Iterator[Message]:
+    def stream(self, psid: int, interval: float = 0.1, timeout: float | None = None) -> Stream:
+        """For a periodic sender: a beat every `interval` seconds. They end after `timeout` with none."""
+        return Stream(self._connection, psid, interval, timeout)
+
+    def listen(
+        self,
+        timeout: float | None = None,
+        *,
+        psids: Iterable[int] | None = None,
+        rsus: bool = False,
+        backlog: int | None = None,
+    ) -> Listener:
         """Each verified message heard from this call on. It ends after `timeout` seconds of silence."""
-        listener = Client(self._path, self._timeout)
-        try:
-            listener._call("listen")
-        except TvssError:
-            listener.close()
-            raise
-        return listener._messages(timeout)
+        wanted = None if psids is None else list(psids)
+        return Listener(self._connection, timeout, psids=wanted, rsus=rsus, backlog=backlog)
 
     def report(self, signed: bytes, note: str = "") -> None:
         """Hands a signed message to the operator, through the next RSU, as evidence of misbehaviour."""
@@ -98,71 +124,71 @@ class Client:
         """Has the OBU pick up tokens that were put into its state folder."""
         self._call("reload_tokens")
 
-    def _messages(self, timeout: float | None) -> Iterator[Message]:
-        assert self._socket is not None
-        self._socket.settimeout(timeout)
-        with self:
-            try:
-                while True:
-                    yield _message(self._receive(self._socket))
-            except (socket.timeout, BlockingIOError):
-                return
-            except OSError as error:
-                raise self._fault(error) from None
-
     def _call(self, call: str, **arguments: object) -> dict[str, Any]:
-        request = control.pack({"version": control.VERSION, "call": call, **arguments})
-        if len(request) > control.MAX_SIZE:
-            raise Refused(Reason.TOO_LONG)
-        try:
-            reply = self._receive(self._deliver(request))
-        except OSError as error:
-            self.close()
-            raise self._fault(error) from None
-        except BaseException:  # interrupted: the reply must not be taken for the next call's
-            self.close()
-            raise
-        if "refused" in reply:
-            known = {reason.value: reason for reason in Reason}
-            raise Refused(known.get(reply["refused"], Reason.REFUSED_BY_PEER))
-        if "error" in reply:
-            raise TvssError(reply["error"])
-        return reply
-
-    def _deliver(self, request: bytes) -> socket.socket:
-        if self._socket is not None:
-            with suppress(ConnectionError):  # the daemon has restarted, and heard none of this call
-                self._socket.sendall(request)
-                return self._socket
-            self.close()
-        sock = self._connect()
-        with suppress(ConnectionError):  # a daemon that hung up may have said why
-            sock.sendall(request)
-        return sock
-
-    def _connect(self) -> socket.socket:
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
-        self._socket.settimeout(self._timeout)
-        with short_address(self._path) as address:
-            self._socket.connect(address)
-        return self._socket
-
-    def _receive(self, sock: socket.socket) -> dict[str, Any]:
-        try:
-            while (document := control.take(self._buffer)) is None:
-                data = sock.recv(65_536)
-                if not data:
-                    raise ConnectionResetError(0, "it closed the connection")
-                self._buffer += data
-        except CborError:
-            raise ConnectionResetError(0, "what answers there is not TVSS") from None
-        return document
-
-    def _fault(self, error: OSError) -> TvssError:
-        if isinstance(error, PermissionError):
-            return TvssError(f"not allowed to use {self._path}: run as its owner, or join its group")
-        return NoDaemonError(f"no daemon answers on {self._path} ({error.strerror or error}): is it running?")
+        return self._connection.call(call, **arguments)
 
 
-def _message(fields: dict[str, Any]) -> Message:
-    return Message(*(fields[name] for name in Message._fields))
+class _Subscription(_Connected):
+    def __init__(self, beside: Connection, timeout: float | None, call: str, **arguments: object) -> None:
+        self._connection = beside.another()
+        self._timeout = timeout
+        self._connection.subscribe(call, **arguments)
+
+    def __del__(self) -> None:
+        self.close()
+
+
+class Listener(_Subscription, Iterator[Message]):
+    """The messages that a box hears, on a connection of its own. It skips any that grew too old unread."""
+
+    def __init__(self, beside: Connection, timeout: float | None, **wanted: object) -> None:
+        super().__init__(beside, timeout, "listen", **wanted)
+
+    def __next__(self) -> Message:
+        missed = 0
+        while (fields := self._connection.fed(self._timeout)) is not None:
+            missed += fields.get("missed", 0)
+            if time.monotonic() <= fields.get("expires", inf):
+                return _message(fields, missed)
+            missed += 1
+        self.close()
+        raise StopIteration
+
+
+class Stream(_Subscription, Iterator[Beat]):
+    """Yields each `Beat`. What is sent belongs to the pseudonym of the last beat yielded."""
+
+    def __init__(self, sender: Connection, psid: int, interval: float, timeout: float | None) -> None:
+        super().__init__(sender, timeout, "stream", interval=max(1, round(interval * 1000)))
+        self._sender = sender
+        self._psid = psid
+        self._beat: Beat | None = None
+
+    def __next__(self) -> Beat:
+        while (fields := self._connection.fed(self._timeout)) is not None:
+            # An answer to a beat that has passed would have to wait, so the next is the one to answer.
+            if fields["event"] == "beat" and time.monotonic() <= fields["expires"]:
+                new = self._beat is None or self._beat.pseudonym != fields["pseudonym"]
+                self._beat = Beat(fields["pseudonym"], new, fields["time"])
+                return self._beat
+        self.close()
+        raise StopIteration
+
+    def send(self, payload: bytes, *, urgent: bool = False) -> None:
+        """If that pseudonym has gone, it is refused: take the next beat, and make the payload anew."""
+        pseudonym, _, beat = self._beat or (None, None, None)
+        self._sender.call(
+            "send",
+            payload=bytes(payload),
+            psid=self._psid,
+            pseudonym=pseudonym,
+            beat=beat,
+            urgent=urgent or None,
+        )
+
+
+def _message(fields: dict[str, Any], missed: int = 0) -> Message:
+    fields["pseudonym"] = fields["pseudonym"] or ""
+    message = Message._make(fields[name] for name in Message._fields)
+    message.psid, message.rsu, message.missed = fields.get("psid"), fields.get("rsu"), missed
+    return message

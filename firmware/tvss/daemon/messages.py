@@ -1,29 +1,43 @@
-"""The control calls by which programs sign, verify, send and listen."""
+"""The control calls by which programs sign, verify, send, stream and listen. docs/client.md lists them."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
-from typing import Any
+from math import inf
+from typing import TypeVar
 
 from tvss.daemon.base import Daemon, Service
-from tvss.errors import Reason, Refused
-from tvss.events import Event, MessageHeard
+from tvss.daemon.beats import BeatFeed, Beats
+from tvss.errors import Reason, Refused, TvssError
+from tvss.events import Event, MessageHeard, PseudonymsIssued
 from tvss.host.control import Document, Handler
+from tvss.host.feed import Feed, Subscribed
+from tvss.messaging.inbox import RsuMessageHeard
 from tvss.obu.machine import Obu
-from tvss.pki.message import Message
+from tvss.pki.message import MAX_PSID, RSU_MESSAGE_TAG, Message, RsuMessage
 from tvss.rsu.machine import Rsu
-from tvss.wire.cbor import field
+from tvss.rsu.outbox import RsuOutbox
+from tvss.wire.cbor import field, list_field
+
+BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
+MAX_BACKLOG = 4096
+MAX_PSIDS = 64
+BEAT_INTERVAL = 100  # ms
+BEAT_INTERVALS = (10, 60_000)
+
+T = TypeVar("T")
 
 
-def describe(message: Message) -> dict[str, Any]:
-    return {
-        "payload": message.payload,
-        "time": message.time,
-        "pseudonym": message.pseudonym.id.hex(),
-        "window": message.pseudonym.window,
-        "issuer": message.pseudonym.issuer.number,
-        "signed": message.raw,
-    }
+class ListenerFeed(Feed):
+    """One listener's feed, with what it wants to hear."""
+
+    def __init__(self, psids: frozenset[int] | None, rsus: bool, brief: bool, backlog: int) -> None:
+        super().__init__(backlog)
+        self.psids = psids
+        self.rsus = rsus
+        self.brief = brief
+        self.counted = 0
 
 
 class Messages(Service):
@@ -32,39 +46,144 @@ class Messages(Service):
     def __init__(self, daemon: Daemon, station: Obu | Rsu) -> None:
         self._daemon = daemon
         self._station = station
+        self._outbox = station.outbox if isinstance(station, Obu) else RsuOutbox(station)
+        self._beats = Beats(station)
+        self._listeners: list[ListenerFeed] = []
+        daemon.control.on_feeds = self._follow
+        self._follow([])
 
     def calls(self) -> Mapping[str, Handler]:
-        return {"verify": self._verify, "sign": self._sign, "send": self._send}
+        return {
+            "verify": self._verify,
+            "sign": self._sign,
+            "send": self._send,
+            "stream": self._stream,
+            "listen": self._listen,
+            "count_drops": self._count_drops,
+        }
 
-    def before_turn(self) -> None:
-        if isinstance(self._station, Rsu):
-            self._station.inbox.listening = self._daemon.control.has_listeners
+    def after_turn(self) -> None:
+        if self._listeners or self._beats.feeds:
+            self._daemon.control.flush()
 
     def handle(self, event: Event) -> None:
-        control = self._daemon.control
-        if (
-            isinstance(event, MessageHeard)
-            and control.has_listeners
-            and control.publish(describe(event.message))
-        ):
-            self._station.drops[Reason.OVERLOAD] += 1
+        if isinstance(event, (MessageHeard, RsuMessageHeard)):
+            self._publish(event.message)
+        elif isinstance(event, PseudonymsIssued):
+            self._beats.due = -inf
 
-    def _vehicle(self) -> Obu:
-        if not isinstance(self._station, Obu):
+    def tend(self) -> None:
+        self._count_missed()
+
+    def _follow(self, feeds: list[Feed]) -> None:
+        self._count_missed()
+        self._beats.feeds, self._beats.due = [feed for feed in feeds if isinstance(feed, BeatFeed)], -inf
+        listeners = self._listeners = [feed for feed in feeds if isinstance(feed, ListenerFeed)]
+        inbox, filters = self._station.inbox, [each.psids for each in listeners if each.psids is not None]
+        inbox.listening = bool(listeners)
+        inbox.from_rsus = any(listener.rsus for listener in listeners)
+        inbox.psids = frozenset().union(*filters) if len(filters) == len(listeners) else None
+
+    def _publish(self, message: Message | RsuMessage) -> None:
+        rsu = message.rsu.number if isinstance(message, RsuMessage) else None
+        expires = time.monotonic() + message.time + self._station.verifier.max_age - self._daemon.now()
+        for listener in self._listeners:
+            if (rsu is None or listener.rsus) and (listener.psids is None or message.psid in listener.psids):
+                if listener.brief:
+                    listener.push({"payload": message.payload, "rsu": rsu, "expires": expires})
+                else:
+                    listener.push({**self._describe(message), "signed": message.raw, "expires": expires})
+
+    def _describe(self, message: Message | RsuMessage) -> Document:
+        if isinstance(message, RsuMessage):
+            issuer, pseudonym = message.rsu.number, None
+        else:
+            issuer, pseudonym = message.pseudonym.issuer.number, message.pseudonym.id.hex()
+        return {
+            "payload": message.payload,
+            "time": message.time,
+            "pseudonym": pseudonym,
+            "window": self._station.anchor.window(message.time),
+            "issuer": issuer,
+            "psid": message.psid,
+            "rsu": None if pseudonym else issuer,
+        }
+
+    def _count_missed(self) -> None:
+        for listener in self._listeners:
+            if listener.lost > listener.counted:
+                self._station.drops[Reason.LISTENER_BEHIND] += listener.lost - listener.counted
+                listener.counted = listener.lost
+
+    def _verify(self, request: Document) -> Document:
+        """The reply has no `signed`: the caller has it, and twice the payload might not fit."""
+        station, signed, now = self._station, field(request, "signed", bytes), self._daemon.now()
+        if not (_optional(request, "rsus", bool) and signed.startswith(RSU_MESSAGE_TAG)):
+            return self._describe(station.verify(signed, now))
+        try:
+            return self._describe(station.verifier.verify_rsu(signed, now, station.whereabouts()))
+        except Refused as refusal:
+            station.drops[refusal.reason] += 1
+            raise
+
+    def _sign(self, request: Document) -> Document:
+        if isinstance(self._outbox, RsuOutbox):
             raise Refused(Reason.NO_PSEUDONYM)
-        return self._station
+        payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
+        return {"signed": self._outbox.sign(payload, self._daemon.now(), pseudonym_id=expected)}
 
-    def _verify(self, request: Document) -> dict[str, Any]:
-        message = describe(self._station.verify(field(request, "signed", bytes), self._daemon.now()))
-        del message["signed"]  # the caller has it, and twice the payload might not fit
-        return message
-
-    def _sign(self, request: Document) -> dict[str, Any]:
-        return {"signed": self._vehicle().sign(field(request, "payload", bytes), self._daemon.now())}
-
-    def _send(self, request: Document) -> dict[str, Any]:
-        obu = self._vehicle()
-        if self._daemon.link.fault:
+    def _send(self, request: Document) -> Document:
+        payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
+        psid, now = _number(request, "psid", 0, MAX_PSID), self._daemon.now()
+        if self._daemon.message_link.fault:
             raise Refused(Reason.SEND_FAILED)
-        obu.send(field(request, "payload", bytes), self._daemon.now())
+        if not isinstance(self._outbox, RsuOutbox):
+            beat, urgent = _optional(request, "beat", float), bool(_optional(request, "urgent", bool))
+            self._outbox.add(payload, now, psid, expected, beat, urgent)
+        elif expected is None:
+            self._outbox.add(payload, now, psid)
+        else:
+            raise Refused(Reason.NO_PSEUDONYM)
         return {}
+
+    def _stream(self, request: Document) -> Subscribed:
+        interval = 0 if request.get("interval") == 0 else _number(request, "interval", *BEAT_INTERVALS)
+        pseudonym = self._beats.pseudonym(self._daemon.now())
+        rsu = self._station.certificate.number if isinstance(self._station, Rsu) else None
+        feed = BeatFeed((BEAT_INTERVAL if interval is None else interval) / 1000, pseudonym)
+        return Subscribed(feed, pseudonym=pseudonym, rsu=rsu)
+
+    def _listen(self, request: Document) -> Subscribed:
+        psids = None if request.get("psids") is None else frozenset(list_field(request, "psids", int))
+        if psids is not None and (len(psids) > MAX_PSIDS or not all(0 <= psid <= MAX_PSID for psid in psids)):
+            raise TvssError(f"'psids' takes up to {MAX_PSIDS} numbers from 0 to {MAX_PSID}")
+        rsus, brief = (bool(_optional(request, name, bool)) for name in ("rsus", "brief"))
+        return Subscribed(
+            ListenerFeed(psids, rsus, brief, _number(request, "backlog", 1, MAX_BACKLOG) or BACKLOG)
+        )
+
+    def _count_drops(self, request: Document) -> Document:
+        """The gateway's, so that `tvss status` shows every drop on the box."""
+        drops = field(request, "drops", dict)
+        counts = {reason: _number(drops, reason.value, 0, 1 << 32) for reason in Reason}
+        self._station.drops.update({reason: count for reason, count in counts.items() if count})
+        return {}
+
+
+def _optional(request: Document, name: str, kind: type[T]) -> T | None:
+    return None if request.get(name) is None else field(request, name, kind)
+
+
+def _number(request: Document, name: str, least: int, most: int) -> int | None:
+    value = _optional(request, name, int)
+    if value is not None and not least <= value <= most:
+        raise TvssError(f"'{name}' must be from {least} to {most}")
+    return value
+
+
+def _expected_pseudonym(request: Document) -> bytes | None:
+    text = _optional(request, "pseudonym", str)
+    try:
+        return None if text is None else bytes.fromhex(text)
+    except ValueError:
+        raise TvssError("'pseudonym' must be a PC's id in hex") from None

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from tvss.errors import Refused, TvssError
+from tvss.host.feed import BATCH_SIZE, Feed, Subscribed
 from tvss.host.loop import Loop
 from tvss.host.unix_socket import short_address
 from tvss.storage.files import explain
@@ -18,7 +19,6 @@ from tvss.wire import control
 from tvss.wire.cbor import CborError, field
 
 MAX_CLIENTS = 64
-MAX_UNREAD = 256 << 10  # for each listener
 _READ_SIZE = 65_536
 
 Document = dict[str, Any]
@@ -30,7 +30,7 @@ class _Client:
         self.socket = sock
         self.incoming = bytearray()
         self.outgoing = bytearray()
-        self.listening = False
+        self.feed: Feed | None = None
         self.has_more = False  # `incoming` may hold another whole request
 
 
@@ -54,9 +54,9 @@ class ControlServer:
     def __init__(self, path: str, loop: Loop, handlers: Mapping[str, Handler]) -> None:
         self._path = path
         self._loop = loop
-        self.handlers = {**handlers, "listen": lambda request: {}}
+        self.handlers = dict(handlers)
         self._clients: list[_Client] = []
-        self.has_listeners = False
+        self.on_feeds: Callable[[list[Feed]], None] = lambda feeds: None  # told all, when one comes or goes
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
         try:
             self._bind()
@@ -65,16 +65,12 @@ class ControlServer:
         self._socket.setblocking(False)
         loop.readers[self._socket] = self._accept
 
-    def publish(self, document: Mapping[str, Any]) -> int:
-        """Sends to every listener. Returns how many were too far behind to be sent to."""
-        data, missed = control.pack(document), 0
-        for client in [client for client in self._clients if client.listening]:
-            if len(client.outgoing) > MAX_UNREAD:
-                missed += 1
-            else:
-                client.outgoing += data
-                self._write(client)
-        return missed
+    def flush(self) -> None:
+        """Writes what has been pushed to the feeds, as far as their clients have room."""
+        for client in [
+            each for each in self._clients if each.feed and each.feed.waiting and not each.outgoing
+        ]:
+            self._write(client)
 
     def close(self) -> None:
         for client in list(self._clients):
@@ -130,13 +126,17 @@ class ControlServer:
             client.has_more = request is not None and bool(client.incoming)
             if request is not None:
                 reply = answer(self.handlers, request)
-                if request.get("call") == "listen" and not reply:
-                    client.listening = self.has_listeners = True
-                client.outgoing += control.pack(reply)
+                if isinstance(reply, Subscribed):
+                    client.feed = reply.feed
+                    client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 * BATCH_SIZE)
+                    self._list_feeds()
+                client.outgoing += control.pack(dict(reply))
         self._write(client)
 
     def _write(self, client: _Client) -> None:
-        sock, loop = client.socket, self._loop
+        sock, loop, feed = client.socket, self._loop, client.feed
+        if feed and not client.outgoing:
+            client.outgoing += feed.take()
         try:
             if client.outgoing:
                 del client.outgoing[: sock.send(client.outgoing)]
@@ -145,7 +145,7 @@ class ControlServer:
         except OSError:
             self._drop(client)
             return
-        if client.outgoing or client.has_more:
+        if client.outgoing or client.has_more or (feed and feed.waiting):
             loop.readers.pop(sock, None)
             loop.writers[sock] = partial(self._serve, client)
         else:
@@ -158,7 +158,11 @@ class ControlServer:
         self._drop(client)
 
     def _drop(self, client: _Client) -> None:
-        if client in self._clients:  # a call that publishes may have dropped its own caller
+        if client in self._clients:  # a call that flushes may have dropped its own caller
             self._clients.remove(client)
         self._loop.drop(client.socket)
-        self.has_listeners = any(other.listening for other in self._clients)
+        if client.feed:
+            self._list_feeds()
+
+    def _list_feeds(self) -> None:
+        self.on_feeds([client.feed for client in self._clients if client.feed])

@@ -1,4 +1,8 @@
-"""Messages signed under a PC: making them, and checking them with a named reason for each refusal."""
+"""Signed messages, a vehicle's and an RSU's: making them, and checking them with a reason for each refusal.
+
+A vehicle's message has one signed form, whichever way it travels. Its type, if it has one, is a labelled
+prefix of the payload, so that an RSU or a backend that knows nothing of types still takes it as evidence.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, is_signed, label
 from tvss.pki.layout import VERSION, check_version
 from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import PC_SIZE, Pseudonym
-from tvss.pki.region import RADIO_RANGE, Position
+from tvss.pki.region import RADIO_RANGE, Position, distance
 
 MESSAGE_CONTEXT = label("message")
 DEFAULT_MAX_AGE = 10.0
@@ -21,18 +25,80 @@ MAX_PAYLOAD = 65_536
 KNOWN_PCS = 2048  # four times the vehicles that fit in radio range
 KNOWN_ISSUERS = 256
 
+RSU_MESSAGE_CONTEXT = label("rsu message")
+RSU_MESSAGE_TAG = b"\x81"  # where a vehicle's has its version, so that neither can be read as the other
+TYPE_LABEL = label("message type")
+MAX_PSID = 0x1020407F  # the largest that IEEE 1609.12 can encode
+NO_PSID = 0xFFFFFFFF
+
+CHAIN_SIZE = RsuCertificate.SIZE + PC_SIZE
+_VERSION = bytes([VERSION])
 _TIME = Struct(">Q")  # milliseconds
-_TIME_AT = 1 + RsuCertificate.SIZE + PC_SIZE
+_PSID = Struct(">I")
+_TIME_AT = 1 + CHAIN_SIZE
 _PAYLOAD_AT = _TIME_AT + _TIME.size
+_PSID_AT = _PAYLOAD_AT + len(TYPE_LABEL)
+_RSU_HEAD = Struct(f">c{RsuCertificate.SIZE}sQI")  # tag, certificate, milliseconds, PSID
 
 MESSAGE_OVERHEAD = _PAYLOAD_AT + SIGNATURE_SIZE
+RSU_MESSAGE_OVERHEAD = _RSU_HEAD.size + SIGNATURE_SIZE
 
 
 class Message(NamedTuple):
+    """A vehicle's message that has been checked."""
+
     payload: bytes
     time: float
     pseudonym: Pseudonym
     raw: bytes
+    psid: int | None = None
+
+
+class RsuMessage(NamedTuple):
+    """An RSU's message that has been checked."""
+
+    payload: bytes
+    time: float
+    rsu: RsuCertificate
+    raw: bytes
+    psid: int | None
+
+
+class Claims(NamedTuple):
+    """What a signed message says of itself. None of it has been checked."""
+
+    credentials: bytes  # a vehicle's chain, or an RSU's certificate
+    milliseconds: int
+    psid: int | None
+    rest: bytes  # the payload, then the signature
+
+    @classmethod
+    def of_vehicle(cls, raw: bytes) -> Claims:
+        check_version(raw)
+        if not MESSAGE_OVERHEAD <= len(raw) <= MESSAGE_OVERHEAD + MAX_PAYLOAD:
+            raise Refused(Reason.MALFORMED)
+        psid, start = None, _PAYLOAD_AT
+        if raw.startswith(TYPE_LABEL, start, -SIGNATURE_SIZE - _PSID.size):
+            psid, start = _PSID.unpack_from(raw, _PSID_AT)[0], _PSID_AT + _PSID.size
+        return cls(raw[1:_TIME_AT], _TIME.unpack_from(raw, _TIME_AT)[0], psid, raw[start:])
+
+    @classmethod
+    def of_rsu(cls, raw: bytes) -> Claims:
+        if len(raw) < RSU_MESSAGE_OVERHEAD:
+            raise Refused(Reason.MALFORMED)
+        tag, certificate, milliseconds, psid = _RSU_HEAD.unpack_from(raw)
+        if tag != RSU_MESSAGE_TAG:
+            raise Refused(Reason.UNKNOWN_VERSION)
+        return cls(certificate, milliseconds, None if psid == NO_PSID else psid, raw[_RSU_HEAD.size :])
+
+
+def typed(psid: int, payload: bytes) -> bytes:
+    """What a vehicle signs to give `payload` a type."""
+    return TYPE_LABEL + _PSID.pack(psid) + payload
+
+
+def lay_out(chain: bytes, milliseconds: int, rest: bytes) -> bytes:
+    return _VERSION + chain + _TIME.pack(milliseconds) + rest
 
 
 def sign_message(
@@ -40,7 +106,16 @@ def sign_message(
 ) -> bytes:
     if len(payload) > MAX_PAYLOAD:
         raise Refused(Reason.TOO_LONG)
-    return key.signed(context, bytes([VERSION]) + pseudonym.raw + _TIME.pack(int(now * 1000)) + payload)
+    return key.signed(context, lay_out(pseudonym.raw, int(now * 1000), payload))
+
+
+def sign_rsu_message(
+    key: SigningKey, certificate: RsuCertificate, payload: bytes, psid: int | None, now: float
+) -> bytes:
+    head = _RSU_HEAD.pack(
+        RSU_MESSAGE_TAG, certificate.raw, int(now * 1000), NO_PSID if psid is None else psid
+    )
+    return key.signed(RSU_MESSAGE_CONTEXT, head + payload)
 
 
 class Verifier:
@@ -49,7 +124,7 @@ class Verifier:
     def __init__(self, anchor: Anchor, revocations: Revocations, max_age: float = DEFAULT_MAX_AGE) -> None:
         self.revocations = revocations
         self._anchor = anchor
-        self._max_age = max_age
+        self.max_age = max_age
         self._pseudonyms: BoundedTable[bytes, Pseudonym] = BoundedTable(KNOWN_PCS)
         self._issuers: BoundedTable[bytes, RsuCertificate] = BoundedTable(KNOWN_ISSUERS)
 
@@ -82,8 +157,7 @@ class Verifier:
         starts = pseudonym.window * anchor.window_seconds
         if not starts - anchor.edge_skew <= now < starts + anchor.window_seconds + anchor.edge_skew:
             raise Refused(Reason.OUTSIDE_WINDOW)
-        if not -CLOCK_SKEW <= now - message.time <= self._max_age:
-            raise Refused(Reason.MESSAGE_STALE)
+        self._check_age(message.time, now)
         anchor.signing_key(pseudonym.issuer.generation, now)
         if pseudonym.issuer.number in self.revocations.rsus:
             raise Refused(Reason.RSU_REVOKED)
@@ -97,21 +171,37 @@ class Verifier:
         self._check_signature(message, context)
         return message
 
+    def verify_rsu(self, raw: bytes, now: float, here: Position | None) -> RsuMessage:
+        certificate, milliseconds, psid, rest = Claims.of_rsu(raw)
+        rsu = self.issuer(certificate)
+        rsu.check_time(self._anchor, now)
+        self._check_age(milliseconds / 1000, now)
+        if rsu.number in self.revocations.rsus:
+            raise Refused(Reason.RSU_REVOKED)
+        if here is None:
+            raise Refused(Reason.NO_POSITION)
+        if distance(here, rsu.position) > RADIO_RANGE:
+            raise Refused(Reason.RSU_DISTANT)
+        if not is_signed(rsu.public, RSU_MESSAGE_CONTEXT, raw):
+            raise Refused(Reason.MESSAGE_FORGED)
+        return RsuMessage(rest[:-SIGNATURE_SIZE], milliseconds / 1000, rsu, raw, psid)
+
+    def _check_age(self, time: float, now: float) -> None:
+        if not -CLOCK_SKEW <= now - time <= self.max_age:
+            raise Refused(Reason.MESSAGE_STALE)
+
     def _read(self, raw: bytes) -> Message:
-        check_version(raw)
-        if not MESSAGE_OVERHEAD <= len(raw) <= MESSAGE_OVERHEAD + MAX_PAYLOAD:
-            raise Refused(Reason.MALFORMED)
-        chain = raw[1:_TIME_AT]
+        chain, milliseconds, psid, rest = Claims.of_vehicle(raw)
         pseudonym = self._pseudonyms.get(chain)
         if pseudonym is None:
             pseudonym = Pseudonym.parse(chain)
             pseudonym = pseudonym._replace(issuer=self.issuer(pseudonym.issuer.raw))
             pseudonym.verify(self._anchor)
             self._pseudonyms.put(chain, pseudonym)
-        time = _TIME.unpack_from(raw, _TIME_AT)[0] / 1000
+        time = milliseconds / 1000
         if time // self._anchor.window_seconds != pseudonym.window:
             raise Refused(Reason.OUTSIDE_WINDOW)
-        return Message(raw[_PAYLOAD_AT:-SIGNATURE_SIZE], time, pseudonym, raw)
+        return Message(rest[:-SIGNATURE_SIZE], time, pseudonym, raw, psid)
 
     @staticmethod
     def _check_signature(message: Message, context: bytes) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from support.bench import Bench, complaint, tvss
+from support.daemons import Daemons, complaint, tvss
 from tvss.cli.main import main
 from tvss.pki.message import MAX_PAYLOAD
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD
@@ -18,7 +18,7 @@ from tvss_lab.harness.boxes import wait_for
 
 @pytest.fixture(scope="module")
 def boxes(tmp_path_factory):
-    with Bench(tmp_path_factory.mktemp("running")) as real:
+    with Daemons(tmp_path_factory.mktemp("running")) as real:
         backend = real.backend()
         rsu = real.rsu(extra=backend.config).start()
         obu = real.obu(extra="\nconfig obu\n option token_stock 100\n").start()

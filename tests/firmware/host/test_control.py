@@ -1,11 +1,13 @@
 import socket
 import threading
+import time
 from functools import partial
 
 import pytest
 
 from tvss.client import Client, NoDaemonError, Reason, Refused, TvssError
-from tvss.host.control import MAX_UNREAD, ControlServer, answer
+from tvss.host.control import ControlServer, answer
+from tvss.host.feed import Feed, Subscribed
 from tvss.host.loop import Loop
 from tvss.wire import control
 
@@ -13,7 +15,9 @@ from tvss.wire import control
 class Served:
     def __init__(self, path):
         self.path, self.loop, self.calls = str(path), Loop(), []
-        self.server = ControlServer(self.path, self.loop, {"status": self._status})
+        self.server = ControlServer(self.path, self.loop, {"status": self._status, "listen": self._listen})
+        self.feeds = []
+        self.server.on_feeds = partial(setattr, self, "feeds")
         self.sockets = []
 
     def connect(self, *calls, **fields):
@@ -40,6 +44,14 @@ class Served:
             if not data:
                 return list(iter(partial(control.take, buffer), None))
             buffer += data
+
+    def publish(self, **document):
+        for feed in self.feeds:
+            feed.push(document)
+        self.server.flush()
+
+    def _listen(self, request):
+        return Subscribed(Feed(request.get("backlog", 10)))
 
     def _status(self, request):
         self.calls.append(request)
@@ -87,18 +99,29 @@ def test_a_client_that_reads_nothing_gets_no_more_work_done_and_loses_no_reply(s
     assert len(served.replies(deaf)) == 100
 
 
-def test_a_listener_that_falls_behind_misses_whole_messages_and_delays_no_other(served):
-    slow, quick, heard, missed = served.connect("listen"), served.connect("listen"), [], 0
+def test_a_listener_that_falls_behind_gets_the_newest_is_told_what_it_missed_and_delays_no_other(served):
+    slow, quick, heard = served.connect("listen"), served.connect("listen"), []
     served.turn()
     for number in range(200):
-        missed += served.server.publish({"number": number, "filler": bytes(MAX_UNREAD // 8)})
+        served.publish(number=number, filler=bytes(1000))
         heard += served.replies(quick)
     assert [message["number"] for message in heard[1:]] == list(range(200))
-    assert 0 < missed == 201 - len(served.replies(slow))
+    late = served.replies(slow)[1:]
+    assert [message["number"] for message in late[-10:]] == list(range(190, 200))
+    assert len(late) < 40  # the kernel holds few
+    assert sum(message.get("missed", 0) for message in late) == 200 - len(late)
     for sock in (slow, quick):
         sock.close()
     served.turn()
-    assert not served.server.has_listeners
+    assert served.feeds == []
+
+
+def test_a_feed_gives_up_what_has_expired():
+    feed = Feed(10)
+    for number, life in enumerate((-1, -1, 3600)):
+        feed.push({"number": number, "expires": time.monotonic() + life})
+    document = control.take(bytearray(feed.take()))
+    assert (document["number"], document["missed"]) == (2, 2)
 
 
 def test_it_takes_over_a_dead_socket_but_not_a_live_one_or_a_file(served, tmp_path):
@@ -141,7 +164,7 @@ def test_an_interrupted_call_cannot_leave_its_reply_for_the_next(served, monkeyp
         raise KeyboardInterrupt
 
     client = Client(served.path)
-    monkeypatch.setattr(client, "_receive", interrupt)
+    monkeypatch.setattr(client._connection, "_receive", interrupt)
     with pytest.raises(KeyboardInterrupt):
         client.status()
-    assert client._socket is None
+    assert client._connection.fileno() == -1

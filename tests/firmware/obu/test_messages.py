@@ -1,6 +1,6 @@
 import pytest
 
-from support.air import START, Air, T, bench, flip, north
+from support.air import START, Air, T, flip, north, seeded_pki
 from tvss.errors import Reason, Refused
 from tvss.events import MessageHeard, Recorded
 from tvss.obu import tuning
@@ -12,7 +12,7 @@ from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
 
 class Road:
     def __init__(self):
-        self.pki = bench()
+        self.pki = seeded_pki()
         self.rsu, self.alice, self.bob = self.pki.rsu(), self.pki.obu(), self.pki.obu()
         self.air = Air(self.rsu, self.alice, self.bob)
         self.air.run(0.5)
@@ -65,6 +65,7 @@ def test_a_bad_message_is_counted_under_its_own_reason_from_the_air_and_from_a_p
     now = air.now + {"message_stale": 11, "outside_window": T}.get(why, 0)
     bob.drops.clear()
     bob.receive(frame(Kind.MESSAGE, signed), now)
+    bob.inbox.poll(now)
     with pytest.raises(Refused, match=why):
         bob.verify(signed, now)
     assert bob.status(now)["drops"] == {why: 2}

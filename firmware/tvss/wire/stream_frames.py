@@ -1,0 +1,60 @@
+"""A typed message as a stream sends it: with its chain, or with a short reference in the chain's place.
+
+Both leave out what a receiver can put back, and the signature is that of the whole signed form.
+"""
+
+from __future__ import annotations
+
+from struct import Struct
+from typing import NamedTuple
+
+from tvss.errors import Reason, Refused
+from tvss.pki.crypto import SIGNATURE_SIZE, digest, label
+from tvss.pki.message import CHAIN_SIZE, Claims, lay_out, typed
+from tvss.wire.frames import Kind, frame
+
+REFERENCE_SIZE = 8
+
+_REFERENCE = label("chain reference")
+_SHORT = Struct(f">{REFERENCE_SIZE}sII")  # reference, the low bits of the milliseconds, PSID
+_CHAINED = Struct(f">{CHAIN_SIZE}sII")
+_TIME_RANGE = 1 << 32
+
+
+def reference_to(chain: bytes) -> bytes:
+    return digest(_REFERENCE, chain)[:REFERENCE_SIZE]
+
+
+def stream_frame(signed: bytes, with_chain: bool) -> bytes:
+    """The frame for a typed message."""
+    chain, milliseconds, psid, rest = Claims.of_vehicle(signed)
+    if with_chain:
+        return frame(Kind.CHAINED_MESSAGE, _CHAINED.pack(chain, milliseconds % _TIME_RANGE, psid) + rest)
+    return frame(
+        Kind.SHORT_MESSAGE, _SHORT.pack(reference_to(chain), milliseconds % _TIME_RANGE, psid) + rest
+    )
+
+
+class StreamMessage(NamedTuple):
+    """The body of either frame."""
+
+    sender: bytes  # the chain, or the reference to it
+    low_milliseconds: int
+    psid: int
+    rest: bytes  # the payload, then the signature
+
+    @classmethod
+    def parse(cls, body: bytes, with_chain: bool) -> StreamMessage:
+        layout = _CHAINED if with_chain else _SHORT
+        if len(body) < layout.size + SIGNATURE_SIZE:
+            raise Refused(Reason.MALFORMED)
+        return cls._make((*layout.unpack_from(body), body[layout.size :]))
+
+    def milliseconds(self, now: float) -> int:
+        """Of all the times with these low bits, 49 days apart, the nearest."""
+        earliest = max(0, int(now * 1000) - _TIME_RANGE // 2)
+        return earliest + (self.low_milliseconds - earliest) % _TIME_RANGE
+
+    def signed(self, chain: bytes, milliseconds: int) -> bytes:
+        """The message as it was signed, which stands alone."""
+        return lay_out(chain, milliseconds, typed(self.psid, self.rest))
