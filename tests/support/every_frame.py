@@ -1,9 +1,10 @@
-"""One frame of every kind, as the real state machines send it."""
+"""One frame of every kind: as the real state machines send it on a short drive, or else its test vector."""
 
 from types import SimpleNamespace
 
 from support.air import Air, seeded_pki
-from tvss.wire.frames import Kind, TokenPart, frame
+from support.vectors import frame_vectors
+from tvss.wire.frames import Kind
 
 
 def every_frame():
@@ -16,12 +17,5 @@ def every_frame():
     obu.send(b"hard braking", air.now)
     obu.report(obu.sign(b"evidence", air.now), "a note")
     air.run(1)
-    # These need a CA, or a rollover, to come by themselves.
-    frames = {
-        Kind.TOKEN_PART: TokenPart(b"tag-tag-", b"sealed").encode(),
-        Kind.CA_KEY_QUERY: frame(Kind.CA_KEY_QUERY, b"\1"),
-        Kind.CA_KEY: frame(Kind.CA_KEY, pki.anchor.newest.raw),
-    }
-    return SimpleNamespace(
-        rsu=rsu, obu=obu, frames={kind: frames.get(kind) or air.frames(kind)[0] for kind in Kind}
-    )
+    frames = {**frame_vectors(), **{kind: sent[0] for kind in Kind if (sent := air.frames(kind))}}
+    return SimpleNamespace(rsu=rsu, obu=obu, frames=dict(sorted(frames.items())))

@@ -43,7 +43,7 @@ def flood(link, seconds, window_seconds):
     for _ in range(DISTINCT_FORGERIES):
         junk = jitter.randbytes(jitter.randrange(1, 400))
         fresh = beacon._replace(time=int(time.time()) + 8)  # so that it is not yet stale when it is sent
-        frames += [request(fresh, forged), junk, frame(Kind(jitter.randint(1, len(Kind))), junk)]
+        frames += [request(fresh, forged), junk, frame(jitter.choice(list(Kind)), junk)]
     frames.reverse()
     began = time.monotonic()
     for sent in range(int(seconds * FLOOD_RATE)):

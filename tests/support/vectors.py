@@ -1,13 +1,13 @@
 """The released form of every frame and credential, with the throw-away secrets that made them."""
 
 import json
-import os
+from pathlib import Path
 
 from tvss.pki.anchor import Anchor
 from tvss.pki.sealing import SealingKey
+from tvss.wire.frames import Kind, open_frame
 
-with open(os.path.join(os.path.dirname(__file__), "vectors_v1.json")) as _file:
-    _V1 = json.load(_file)
+_V1 = json.loads(Path(__file__).with_name("vectors_v1.json").read_text())
 
 SECRETS, CREDENTIALS, FRAMES = (
     {name: bytes.fromhex(value) for name, value in _V1[group].items()}
@@ -15,6 +15,15 @@ SECRETS, CREDENTIALS, FRAMES = (
 )
 TIME, TEXT, STATUS_CODES = _V1["time"], _V1["text"], _V1["status_codes"]
 BEACON_KEY = SealingKey(SECRETS["beacon"])
+
+
+def frame_vectors():
+    """The frames in every vectors file, by kind."""
+    found = {}
+    for path in sorted(Path(__file__).parent.glob("vectors_*.json")):
+        for wsm in map(bytes.fromhex, json.loads(path.read_text()).get("frames", {}).values()):
+            found.setdefault(Kind(open_frame(wsm)[0]), wsm)
+    return found
 
 
 def anchor():

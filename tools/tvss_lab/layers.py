@@ -27,10 +27,8 @@ from scapy.fields import (
     LongField,
     PacketField,
     PacketListField,
-    SignedIntField,
     XByteField,
     XStrField,
-    XStrFixedLenField,
     XStrLenField,
 )
 from scapy.layers.l2 import SNAP, CookedLinux, CookedLinuxV2, Dot1Q, Ether
@@ -39,10 +37,12 @@ from scapy.packet import Packet, bind_layers
 from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE
 from tvss.pki.layout import VERSION
 from tvss.pki.pcrl import DIGEST_SIZE
-from tvss.pki.pseudonym import PC_ID_SIZE
 from tvss.pki.sealing import TAG_SIZE
 from tvss.wire.frames import HINT_SIZE, Kind
 from tvss.wire.wsmp import ETHERTYPE
+from tvss_lab.capture.fields import FixedBytes, SignedBytes, Structure
+from tvss_lab.capture.fields import PseudonymCertificate as PseudonymCertificate
+from tvss_lab.capture.fields import RsuCertificate as RsuCertificate
 
 TVSS_PSID = 0x4020
 
@@ -122,25 +122,6 @@ class _Psid(_Number):
         return hex(x)
 
 
-class _Bytes(XStrFixedLenField):
-    def __init__(self, name: str, size: int) -> None:
-        super().__init__(name, bytes(size), size)
-
-
-class _Signed(XStrField):
-    """All that is left before the signature."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name, b"", remain=SIGNATURE_SIZE)
-
-
-class _Part(Packet):
-    """A structure inside a frame: what follows it is not its payload."""
-
-    def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
-        return b"", s
-
-
 class _Counted(Packet):
     """Its `length` is trusted over the frame's size, since short frames get padded."""
 
@@ -148,7 +129,7 @@ class _Counted(Packet):
         return s[: self.length], s[self.length :]
 
 
-class Extension(_Part):
+class Extension(Structure):
     name = "WAVE information element"
     fields_desc = [
         ByteEnumField("id", 0, {4: "transmit power", 15: "channel", 16: "data rate", 23: "channel load"}),
@@ -202,53 +183,32 @@ class TVSS(Packet):
         return super().guess_payload_class(payload) if self.version == VERSION else conf.raw_layer
 
 
-class RsuCertificate(_Part):
-    fields_desc = [
-        ByteField("version", VERSION),
-        ByteField("generation", 0),
-        _Bytes("public_key", KEY_SIZE),
-        IntField("not_before", 0),
-        IntField("not_after", 0),
-        IntField("number", 0),
-        SignedIntField("latitude", 0),  # 1e-7 degree
-        SignedIntField("longitude", 0),
-        ByteField("max_reach", 0),
-        _Bytes("signature", SIGNATURE_SIZE),
-    ]
-
-
-class PseudonymCertificate(_Part):
-    fields_desc = [
-        _Bytes("id", PC_ID_SIZE),
-        _Bytes("public_key", KEY_SIZE),
-        IntField("window", 0),
-        ByteField("reach", 0),
-        _Bytes("signature", SIGNATURE_SIZE),
-    ]
-
-
 class Beacon(Packet):
     fields_desc = [
         PacketField("certificate", RsuCertificate(), RsuCertificate),
-        _Bytes("sealing_key", KEY_SIZE),
+        FixedBytes("sealing_key", KEY_SIZE),
         IntField("seconds", 0),  # Unix time; Scapy keeps `time` for the moment of capture
-        _Bytes("list_digest", DIGEST_SIZE),
+        FixedBytes("list_digest", DIGEST_SIZE),
         IntField("list_size", 0),
         ByteField("load_hint", 0),
         ByteField("look_ahead", 0),
         ByteField("generation", 0),
         FlagsField("flags", 0, 8, ["issuing", "online"]),
-        _Bytes("signature", SIGNATURE_SIZE),
+        FixedBytes("signature", SIGNATURE_SIZE),
     ]
 
 
 class Request(Packet):
-    fields_desc = [_Bytes("hint", HINT_SIZE), _Bytes("ephemeral_key", KEY_SIZE), XStrField("sealed", b"")]
-
-
-class Answer(_Part):
     fields_desc = [
-        _Bytes("tag", TAG_SIZE),
+        FixedBytes("hint", HINT_SIZE),
+        FixedBytes("ephemeral_key", KEY_SIZE),
+        XStrField("sealed", b""),
+    ]
+
+
+class Answer(Structure):
+    fields_desc = [
+        FixedBytes("tag", TAG_SIZE),
         FieldLenField("length", None, length_of="sealed"),
         XStrLenField("sealed", b"", length_from=lambda pkt: pkt.length),
     ]
@@ -259,7 +219,7 @@ class Answers(Packet):
 
 
 class ListQuery(Packet):
-    fields_desc = [IntField("rsu", 0), _Bytes("digest", DIGEST_SIZE)]
+    fields_desc = [IntField("rsu", 0), FixedBytes("digest", DIGEST_SIZE)]
 
 
 class ListPiece(Packet):
@@ -268,8 +228,8 @@ class ListPiece(Packet):
         IntField("list_size", 0),
         ByteField("block", 0),
         ByteField("number", 0),
-        _Signed("data"),
-        _Bytes("signature", SIGNATURE_SIZE),
+        SignedBytes("data"),
+        FixedBytes("signature", SIGNATURE_SIZE),
     ]
 
 
@@ -279,8 +239,8 @@ class Message(Packet):
         PacketField("issuer", RsuCertificate(), RsuCertificate),
         PacketField("pc", PseudonymCertificate(), PseudonymCertificate),
         LongField("milliseconds", 0),
-        _Signed("data"),
-        _Bytes("signature", SIGNATURE_SIZE),
+        SignedBytes("data"),
+        FixedBytes("signature", SIGNATURE_SIZE),
     ]
 
 
@@ -289,19 +249,19 @@ class TokenRequest(Packet):
         IntField("rsu", 0),
         ByteField("version", VERSION),
         ByteField("generation", 0),
-        _Bytes("ephemeral_key", KEY_SIZE),
+        FixedBytes("ephemeral_key", KEY_SIZE),
         XStrField("sealed", b""),
     ]
 
 
 class TokenPart(Packet):
-    fields_desc = [_Bytes("tag", TAG_SIZE), XStrField("sealed", b"")]
+    fields_desc = [FixedBytes("tag", TAG_SIZE), XStrField("sealed", b"")]
 
 
 class Report(Packet):
     fields_desc = [
-        _Bytes("hint", HINT_SIZE),
-        _Bytes("tag", TAG_SIZE),
+        FixedBytes("hint", HINT_SIZE),
+        FixedBytes("tag", TAG_SIZE),
         ByteField("number", 0),
         ByteField("total", 1),
         XStrField("sealed", b""),
@@ -317,10 +277,10 @@ class CaKey(Packet):
         ByteField("version", VERSION),
         ByteField("generation", 0),
         IntField("window_seconds", 0),
-        _Bytes("signing_key", KEY_SIZE),
-        _Bytes("sealing_key", KEY_SIZE),
+        FixedBytes("signing_key", KEY_SIZE),
+        FixedBytes("sealing_key", KEY_SIZE),
         IntField("retires_earlier_at", 0),
-        _Bytes("signature", SIGNATURE_SIZE),
+        FixedBytes("signature", SIGNATURE_SIZE),
     ]
 
 

@@ -4,14 +4,16 @@ import pytest
 from scapy.layers.l2 import Ether
 from scapy.packet import Padding, Raw
 
-from support.air import START
+from support.air import START, body_of
 from support.every_frame import every_frame
+from support.vectors import frame_vectors
 from tvss.errors import Refused
 from tvss.pki.anchor import CaKey
 from tvss.pki.certificates import RsuCertificate
 from tvss.wire import frames, wsmp
 from tvss.wire.frames import Kind
 from tvss_lab import layers
+from tvss_lab.capture.summaries import SUMMARIES
 from tvss_lab.layers import TVSS, WSMP, UnsecuredData
 
 
@@ -35,6 +37,10 @@ def afresh(layer):
     return type(layer)(**{name: value(held) for name, held in layer.fields.items() if name != "length"})
 
 
+def test_every_kind_of_frame_has_a_test_vector_a_layer_and_a_summary():
+    assert set(Kind) == set(frame_vectors()) == set(layers.BODIES) == set(SUMMARIES)
+
+
 @pytest.mark.parametrize("kind", Kind, ids=lambda kind: kind.name)
 def test_each_real_frame_dissects_to_its_end_and_builds_again(real, kind):
     packet = WSMP(real.frames[kind])
@@ -54,7 +60,7 @@ def test_dissected_fields_hold_what_the_firmware_put_there(real):
     assert 0 < message.milliseconds / 1000 - START < 10
     assert seen[Kind.REQUEST].hint == seen[Kind.BEACON].sealing_key[:4] == seen[Kind.REPORT].hint
     assert seen[Kind.ANSWERS].entries[0].tag == seen[Kind.REQUEST].ephemeral_key[:8]
-    assert seen[Kind.CA_KEY].sealing_key == real.rsu.anchor.newest.sealing
+    assert seen[Kind.CA_KEY].sealing_key == CaKey.parse(body_of(real.frames[Kind.CA_KEY])).sealing
 
 
 def test_the_firmware_reads_what_the_layers_build():

@@ -20,8 +20,9 @@ from tvss.wire import frames
 from tvss.wire.frames import Kind
 from tvss.wire.wsmp import ETHERTYPE
 from tvss_lab import layers
+from tvss_lab.capture.fields import Fields
 from tvss_lab.capture.reader import Record, read_capture
-from tvss_lab.capture.summaries import SUMMARIES, Fields
+from tvss_lab.capture.summaries import SUMMARIES
 
 LINK_TYPES: dict[int, type[Packet]] = {
     1: Ether,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import CaKey
@@ -16,8 +15,7 @@ from tvss.wire import frames
 from tvss.wire.exchange import check_request_shape
 from tvss.wire.frames import Kind
 from tvss_lab import layers
-
-Fields = dict[str, Any]
+from tvss_lab.capture.fields import Fields
 
 
 def _beacon(body: bytes) -> Fields:
