@@ -86,11 +86,11 @@ class StoredLists(Service):
             blacklist.work()
 
     def _load_pcrl(self) -> bytes:
-        raw = self._store.load_pcrl()
+        lists = self._store.load_lists()
         try:
-            if raw is not None:
-                self._rsu.install_pcrl(raw, None)
-                return pcrl_digest(raw)
+            if lists is not None:
+                self._rsu.lists.install(lists, None)
+                return pcrl_digest(lists.whole)
         except Refused as refusal:
             self._log.info(f"the stored PCRL is not this CA's ({refusal}); carrying on without it")
         return b""

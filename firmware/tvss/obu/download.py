@@ -1,9 +1,15 @@
-"""Fetching PCRLs: ask when the air is silent, check each piece alone, and keep what a short contact gave."""
+"""Fetching PCRLs: ask when the air is silent, check each piece alone, and keep what a short contact gave.
+
+An RSU that offers parts is asked for its index, and then for the pieces of the parts that are not held.
+Any other RSU's list is fetched whole, as if it were the one part in an index.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.events import ListMerged
@@ -12,41 +18,107 @@ from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.jitter import Jitter
 from tvss.pki.crypto import is_signed
-from tvss.pki.pcrl import Pcrl
+from tvss.pki.list_part import ListPart
+from tvss.pki.pcrl import SignedList, WholeList
+from tvss.pki.revoked_backends import RevokedBackends
 from tvss.station import Station
 from tvss.wire.coded_list import Assembly
-from tvss.wire.frames import PIECE_CONTEXT, Kind, ListPiece, ListQuery
+from tvss.wire.frames import PIECE_CONTEXT, Beacon, Kind, ListPiece, ListQuery
+from tvss.wire.list_frames import INDEX_CONTEXT, PartIndex, PartQuery, index_id
+
+QUERY_DELAY = 0.006  # seconds; lets the PC exchange go first, and one vehicle's query speak for the rest
+QUERY_AFTER_INDEX = 0.001
+QUERY_RETRY = 0.015
+QUERY_RETRY_IN_CROWD = 0.6
+PAUSE_AFTER_BAD_LIST = 2.0
+DOWNLOADS = 2 * tuning.CONTACTS
+KNOWN_NOTICES = 8
+
+
+class PartMerged(NamedTuple):
+    """A part has come from this RSU. `ListMerged` follows the last one."""
+
+    rsu: int
+    rank: int  # 0 for the nearest
+
+
+class BackendsRevoked(NamedTuple):
+    """The CA's notice has named another backend, and what that signed has been dropped."""
+
+
+def _version(beacon: Beacon) -> tuple[bytes, int, bool]:
+    return beacon.list_digest, beacon.list_size, beacon.list_parts
+
+
+class _Download:
+    """What is known of one RSU's list. Each RSU has its own, so that none can spoil another's."""
+
+    def __init__(self) -> None:
+        self.version: tuple[bytes, int, bool] | None = None
+        self.index: Sequence[tuple[bytes, int]] = ()  # empty until it is known
+        self.index_time = 0
+        self.missing: dict[bytes, Assembly] = {}  # by digest, nearest first
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(self.index) and not self.missing
+
+    def query(self, rsu: int, beacon: Beacon) -> bytes:
+        if not beacon.list_parts:
+            return ListQuery(rsu, beacon.list_digest).encode()
+        if not self.index:
+            return PartQuery(rsu).encode()
+        counts = [self.missing[part].missing if part in self.missing else 0 for part, _ in self.index]
+        return PartQuery(rsu, index_id(self.index), bytes(counts)).encode()
 
 
 class Downloads:
+    """Fetches the list of each RSU in range, and takes the CA's notices of revoked backends."""
+
     def __init__(self, station: Station, contacts: Contacts, jitter: Jitter) -> None:
-        station.handlers[Kind.LIST_PIECE] = self._on_piece
-        station.handlers[Kind.LIST_QUERY] = self._on_query
+        station.handlers[Kind.LIST_PIECE] = partial(self._on_piece, WholeList)
+        station.handlers[Kind.PART_PIECE] = partial(self._on_piece, ListPart)
+        station.handlers[Kind.PART_INDEX] = self._on_index
+        station.handlers[Kind.LIST_QUERY] = partial(self._on_query, ListQuery.parse)
+        station.handlers[Kind.PART_QUERY] = partial(self._on_query, PartQuery.parse)
+        station.handlers[Kind.REVOKED_BACKENDS] = self._on_notice
         self._station = station
-        self._anchor = station.anchor
+        self._revocations = station.verifier.revocations
         self._contacts = contacts
         self._jitter = jitter
-        self._merged: BoundedTable[bytes, None] = BoundedTable(tuning.KNOWN_LISTS)
-        # One for each RSU, so that a stolen RSU cannot spoil the list that revokes it.
-        self._assemblies: BoundedTable[int, Assembly] = BoundedTable(tuning.DOWNLOADS)
+        self._downloads: BoundedTable[int, _Download] = BoundedTable(DOWNLOADS)
+        self._notices: BoundedTable[bytes, None] = BoundedTable(KNOWN_NOTICES)
+        self._fetched: set[bytes] | None = None  # after `start_afresh`, the only lists that count as held
         self._query_at: dict[int, float] = {}
-        self._backoff = tuning.QUERY_RETRY  # grows, as for a PC, while nothing is heard
+        self._backoff = QUERY_RETRY  # grows, as for a PC, while nothing is heard
 
     @property
     def due(self) -> float:
         return min(self._query_at.values(), default=inf)
 
     def status(self) -> dict[str, Any]:
-        return {"pieces_held": sum(assembly.held for assembly in self._assemblies.values())}
+        begun = (assembly for download in self._downloads.values() for assembly in download.missing.values())
+        return {"pieces_held": sum(assembly.held for assembly in begun)}
 
     def has_list_of(self, contact: Contact) -> bool:
-        return not contact.beacon.list_size or contact.beacon.list_digest in self._merged
+        return not contact.beacon.list_size or self._download(contact).is_whole
+
+    def list_bytes(self, contact: Contact) -> int:
+        """The size of the RSU's list in the form that we fetch, or 0 if that is not known yet."""
+        return sum(size for _, size in self._download(contact).index) if contact.beacon.list_size else 0
 
     def forget(self, contact: Contact) -> None:
         self._query_at.pop(contact.rsu.number, None)
 
     def fetch_again(self) -> None:
-        self._merged.clear()
+        """Asks each RSU anew what it has, since entries may have been dropped."""
+        for download in self._downloads.values():
+            download.version = None
+
+    def start_afresh(self) -> None:
+        """For a drive test: the next contact fetches everything, though what is held stays in force."""
+        self._downloads.clear()
+        self._fetched = set()
 
     def poll(self, now: float) -> list[bytes]:
         frames = []
@@ -54,75 +126,127 @@ class Downloads:
             if self.has_list_of(contact):
                 self.forget(contact)
             elif number not in self._query_at:
-                self._query_at[number] = now + self._jitter.about(tuning.QUERY_DELAY + contact.beacon.spread)
+                self._query_at[number] = now + self._jitter.about(QUERY_DELAY + contact.beacon.spread)
             elif now >= self._query_at[number]:
-                frames.append(ListQuery(number, contact.beacon.list_digest).encode())
+                frames.append(self._download(contact).query(number, contact.beacon))
                 self._put_off(contact, now)
-                self._backoff = min(tuning.QUERY_RETRY_IN_CROWD, tuning.RETRY_GROWTH * self._backoff)
+                self._backoff = min(QUERY_RETRY_IN_CROWD, tuning.RETRY_GROWTH * self._backoff)
         return frames
 
     def on_beacon(self, contact: Contact, now: float) -> None:
-        number, was, self._backoff = contact.rsu.number, self._backoff, tuning.QUERY_RETRY
+        number, was, self._backoff = contact.rsu.number, self._backoff, QUERY_RETRY
         crowded = self._contacts.crowded(contact, now)
         if number in self._query_at and was > self._backoff and not crowded:
             self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
 
-    def _on_query(self, body: bytes, now: float) -> None:
+    def _download(self, contact: Contact) -> _Download:
+        """The download of the list that the RSU announces now."""
+        number, beacon = contact.rsu.number, contact.beacon
+        if number not in self._downloads:
+            self._downloads.put(number, _Download())
+        self._downloads.move_to_end(number)
+        download = self._downloads[number]
+        if download.version != _version(beacon):
+            download.version, download.index = _version(beacon), ()
+            if beacon.list_size and not beacon.list_parts:
+                self._plan(number, download, [(beacon.list_digest, beacon.list_size)])
+        return download
+
+    def _plan(self, rsu: int, download: _Download, index: Sequence[tuple[bytes, int]]) -> None:
+        download.missing = {part[0]: self._assembly(*part) for part in index if not self._holds(part[0], rsu)}
+        download.index = index
+        if download.is_whole:
+            self._revocations.narrow(rsu, dict(index))
+
+    def _holds(self, digest: bytes, rsu: int) -> bool:
+        return (self._fetched is None or digest in self._fetched) and self._revocations.claim(digest, rsu)
+
+    def _assembly(self, digest: bytes, size: int) -> Assembly:
+        assembly = Assembly(digest, size)
+        for download in self._downloads.values():
+            begun = download.missing.get(digest)
+            if begun and begun.version == assembly.version and begun.held > assembly.held:
+                assembly.start_from(begun)
+        return assembly
+
+    def _on_query(self, parse: Callable[[bytes], ListQuery | PartQuery], body: bytes, now: float) -> None:
         """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
-        if ListQuery.parse(body).rsu in self._query_at:
+        if parse(body).rsu in self._query_at:
             self._contacts.note_other_vehicle(now)
         raise Refused(Reason.OVERHEARD)
 
-    def _on_piece(self, body: bytes, now: float) -> None:
-        pcrl, station = self._assemble(body, now), self._station
-        if pcrl is not None:
-            revocations = station.verifier.revocations
-            if lost := revocations.merge(pcrl):
-                station.drops[Reason.OVERLOAD] += lost
-            station.emit(ListMerged(revocations.count_from(self._anchor.window(now))))
-            station.wake()
+    def _on_index(self, body: bytes, now: float) -> None:
+        index = PartIndex.parse(body)
+        contact = self._contacts.live.get(index.rsu)
+        if contact is None or not contact.beacon.list_parts or self.has_list_of(contact):
+            raise Refused(Reason.OVERHEARD)
+        download = self._download(contact)
+        # A recording of an older index must not displace this one.
+        is_old = index.time < (download.index_time if download.index else contact.beacon.time - 1)
+        if is_old or index.list_digest != contact.beacon.list_digest or index.parts == download.index:
+            raise Refused(Reason.OVERHEARD)
+        if not is_signed(contact.rsu.public, INDEX_CONTEXT, body):
+            raise Refused(Reason.PIECE_FORGED)
+        download.index_time, self._backoff = index.time, QUERY_RETRY
+        self._plan(index.rsu, download, index.parts)
+        wait = QUERY_DELAY if self._contacts.crowded(contact, now) else QUERY_AFTER_INDEX
+        self._query_at[index.rsu] = now + self._jitter.about(wait + contact.beacon.spread)
+        self._station.wake()
 
-    def _assemble(self, body: bytes, now: float) -> Pcrl | None:
-        """The list, if this piece completes one."""
+    def _on_piece(self, form: Callable[[bytes], SignedList], body: bytes, now: float) -> None:
         piece = ListPiece.parse(body)
         contact = self._contacts.live.get(piece.rsu)
-        if contact is None or piece.digest in self._merged:
+        if contact is None or (form is ListPart) != contact.beacon.list_parts:
             raise Refused(Reason.OVERHEARD)
-        if not is_signed(contact.rsu.public, PIECE_CONTEXT, body):
-            raise Refused(Reason.PIECE_FORGED)
-        if (piece.digest, piece.list_size) != (contact.beacon.list_digest, contact.beacon.list_size):
-            raise Refused(Reason.OVERHEARD)  # a recording of an older version must not displace this one
-        assembly = self._assembly(piece)
+        download = self._download(contact)
+        assembly = download.missing.get(piece.digest) if download.index else None
+        if assembly is None or assembly.version != (piece.digest, piece.list_size):
+            raise Refused(Reason.OVERHEARD)
         if not assembly.wants(piece):
             raise Refused(Reason.REPEAT)
+        if not is_signed(contact.rsu.public, PIECE_CONTEXT, body):
+            raise Refused(Reason.PIECE_FORGED)
         assembly.add(piece)
-        self._backoff = tuning.QUERY_RETRY
-        self._put_off(contact, now)
-        if assembly.missing:
-            return None
-        try:
-            pcrl = Pcrl.read(assembly.rebuild(), self._anchor, now)
-        except Refused:
-            self._assemblies[piece.rsu] = Assembly(*assembly.version)
-            self._query_at[piece.rsu] = now + self._jitter.about(tuning.PAUSE_AFTER_BAD_LIST)
-            raise
-        self._merged.put(piece.digest, None)
-        for number in [
-            number for number, held in self._assemblies.items() if held.version == assembly.version
-        ]:
-            del self._assemblies[number]
-        return pcrl
+        self._backoff = QUERY_RETRY
+        # While only further parts come, the nearest one that we lack is asked for again.
+        if piece.digest == next(iter(download.missing)):
+            self._put_off(contact, now)
+        if not assembly.missing:
+            try:
+                self._take(form(assembly.rebuild()), piece.rsu, download, now)
+            except Refused:
+                download.missing[piece.digest] = Assembly(*assembly.version)
+                self._query_at[piece.rsu] = now + self._jitter.about(PAUSE_AFTER_BAD_LIST)
+                raise
 
-    def _assembly(self, piece: ListPiece) -> Assembly:
-        assembly = self._assemblies.get(piece.rsu)
-        if assembly is None or assembly.version != (piece.digest, piece.list_size):
-            assembly = Assembly(piece.digest, piece.list_size)
-            for begun in self._assemblies.values():
-                if begun.version == assembly.version and begun.held > assembly.held:
-                    assembly.start_from(begun)
-            self._assemblies.put(piece.rsu, assembly)
-        return assembly
+    def _take(self, signed: SignedList, rsu: int, download: _Download, now: float) -> None:
+        station, revocations = self._station, self._revocations
+        signed.verify(station.anchor, now)
+        if lost := revocations.add(signed, rsu):
+            station.drops[Reason.OVERLOAD] += lost
+        if self._fetched is not None:
+            self._fetched.add(signed.digest)
+        station.emit(PartMerged(rsu, download.index.index((signed.digest, len(signed.raw)))))
+        for number, other in self._downloads.items():
+            if other.index and signed.digest in other.missing:
+                del other.missing[signed.digest]
+                revocations.claim(signed.digest, number)
+                if other.is_whole:
+                    revocations.narrow(number, dict(other.index))
+        if download.is_whole:
+            station.emit(ListMerged(revocations.count_from(station.anchor.window(now))))
+        station.wake()
+
+    def _on_notice(self, body: bytes, now: float) -> None:
+        if body in self._notices:
+            raise Refused(Reason.REPEAT)
+        notice = RevokedBackends.read(body, self._station.anchor, now)
+        self._notices.put(body, None)
+        if self._revocations.revoke_backends(notice):
+            self.fetch_again()
+            self._station.emit(BackendsRevoked())
+            self._station.wake()
 
     def _put_off(self, contact: Contact, now: float) -> None:
-        wait = tuning.QUERY_RETRY_IN_CROWD if self._contacts.crowded(contact, now) else self._backoff
+        wait = QUERY_RETRY_IN_CROWD if self._contacts.crowded(contact, now) else self._backoff
         self._query_at[contact.rsu.number] = now + self._jitter.about(wait)

@@ -1,54 +1,156 @@
-"""The PCRL broadcast: coded pieces, sent while anyone asks."""
+"""The PCRL broadcast: coded pieces of the parts, or of the whole list, sent while anyone asks for them."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+from tvss.errors import Reason, Refused
+from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import SigningKey
-from tvss.rsu.tuning import ROUNDS_BEFORE_NEW_LIST, SPARE_PIECES
+from tvss.pki.list_part import MAX_PARTS, ListPart
+from tvss.pki.pcrl import SignedList, SignedLists, WholeList
 from tvss.wire.coded_list import CodedList
+from tvss.wire.frames import ListPiece
+from tvss.wire.list_frames import PartIndex, PartQuery, encode_part_piece, index_id
+
+SPARE_PIECES = 1.0  # a query is answered with this fraction more than it needs, as asking again is slow
+ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
+FAIR_TURN = 8  # one piece in so many goes round all that is asked for, so that no query can starve another
+
+
+class Stream:
+    """The pieces of one part, or of the whole list, and how many of them are owed."""
+
+    def __init__(self, signed: SignedList, encode: Callable[[ListPiece, SigningKey], bytes]) -> None:
+        self.signed = signed
+        self.coded = CodedList(signed.raw)
+        self.owed = 0
+        self.urgent = 0  # of those, the ones that go before any other stream's spares
+        self._encode = encode
+        self._frames: dict[int, bytes] = {}  # coded and signed on first use
+        self._turn = 0
+
+    def ask(self, missing: int, spares_are_urgent: bool) -> None:
+        missing = min(missing, self.coded.needed)
+        with_spares = missing + int(missing * SPARE_PIECES) + 1
+        self.owed = max(self.owed, with_spares)
+        self.urgent = max(self.urgent, with_spares if spares_are_urgent else missing)
+
+    def next_frame(self, rsu: int, key: SigningKey) -> bytes:
+        # Carrying on round the cycle gives a listener who missed some pieces new ones, not repeats.
+        turn, self._turn = self._turn, (self._turn + 1) % self.coded.cycle
+        if turn not in self._frames:
+            self._frames[turn] = self._encode(self.coded.piece(rsu, turn), key)
+        self.owed, self.urgent = self.owed - 1, max(0, self.urgent - 1)
+        return self._frames[turn]
+
+
+class Edition:
+    """One version of an RSU's list, verified and ready for the air. Any thread may make one."""
+
+    def __init__(self, lists: SignedLists, anchor: Anchor, now: float | None) -> None:
+        if len(lists.parts) > MAX_PARTS:
+            raise Refused(Reason.TOO_LONG)
+        self.whole = Stream(WholeList(lists.whole), ListPiece.encode)
+        self.parts = [Stream(ListPart(raw), encode_part_piece) for raw in dict.fromkeys(lists.parts)]
+        for stream in self.streams:
+            stream.signed.verify(anchor, now)
+
+    @property
+    def streams(self) -> list[Stream]:
+        return [*self.parts, self.whole]
+
+    @property
+    def index(self) -> list[tuple[bytes, int]]:
+        return [(part.coded.digest, part.coded.size) for part in self.parts]
+
+
+def _is_live(stream: Stream, window: int) -> bool:
+    return bool(stream.signed.rsus or stream.signed.count_from(window))
 
 
 class ListBroadcast:
+    """Chooses the next list frame: an index, then what vehicles lack with the nearest first, then spares."""
+
     def __init__(self, rsu: int, key: SigningKey) -> None:
         self._rsu = rsu
         self._key = key
-        self.current: CodedList | None = None
-        self._newest: CodedList | None = None
-        self._frames: dict[int, bytes] = {}  # coded and signed on first use
-        self._turn = 0
-        self._owed = 0
+        self._current: Edition | None = None
+        self._newest: Edition | None = None
+        self._window: int | None = None  # from which the current edition's parts are all live
+        self._index: tuple[PartIndex, bytes] | None = None
+        self._index_wanted = self._index_went_last = False
+        self._owing: list[Stream] = []
+        self._sent = 0
         self._sent_since_superseded = 0
 
     @property
     def wanted(self) -> bool:
-        return self._owed > 0
+        return self._index_wanted or bool(self._owing)
 
-    def offer(self, raw: bytes | None) -> None:
-        """Takes the next list, or None for an empty one. The list on the air is first sent to its end."""
-        self._newest = CodedList(raw) if raw else None
+    def offer(self, edition: Edition) -> None:
+        """Takes the next list. The one on the air is first sent to its end."""
+        self._newest = edition
         self._change_over_if_idle()
 
+    def withdraw(self) -> None:
+        self._newest, self._owing, self._index_wanted = None, [], False
+        self._change_over_if_idle()
+
+    def on_air(self, window: int) -> Edition | None:
+        """The list to announce, less the parts that have expired. None if all of it has."""
+        current = self._current
+        if current is None or not _is_live(current.whole, window):
+            return None
+        if self._window is None or window > self._window:
+            self._window = window
+            current.parts = [part for part in current.parts if _is_live(part, window)]
+        return current
+
     def on_query(self, digest: bytes) -> bool:
-        """False if that is not the list on the air."""
-        if self.current is None or digest != self.current.digest:
+        """A query for the whole list. False if that is not the list on the air."""
+        current = self._current
+        if current is None or digest != current.whole.coded.digest:
             return False
-        needed = self.current.needed
-        if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * needed:
-            self._owed = needed + int(needed * SPARE_PIECES) + 1
+        self._owe(current, [(current.whole, current.whole.coded.needed)])
+        return True
+
+    def on_part_query(self, query: PartQuery, now: float) -> bool:
+        """False if the list on the air has no parts."""
+        current = self._current
+        if current is None or not current.parts:
+            return False
+        index = PartIndex(self._rsu, current.whole.coded.digest, int(now), current.index)
+        if query.index_id == index_id(index.parts):
+            self._owe(current, [asked for asked in zip(current.parts, query.missing) if asked[1]])
+        else:
+            if self._index is None or self._index[0] != index:
+                self._index = (index, index.encode(self._key))
+            self._index_wanted = True
         return True
 
     def next_frame(self) -> bytes:
-        assert self.current is not None, "only while wanted"
-        # Carrying on round the cycle gives a listener who missed some pieces new ones, not repeats.
-        if self._turn not in self._frames:
-            self._frames[self._turn] = self.current.piece(self._rsu, self._turn).encode(self._key)
-        wsm = self._frames[self._turn]
-        self._turn = (self._turn + 1) % self.current.cycle
-        self._owed -= 1
-        self._sent_since_superseded += self._newest is not self.current
+        if self._index_wanted and self._index and not (self._index_went_last and self._owing):
+            self._index_wanted, self._index_went_last = False, True
+            return self._index[1]
+        self._index_went_last = False
+        self._sent += 1
+        fair_turns, remainder = divmod(self._sent, FAIR_TURN)
+        urgent = [stream for stream in self._owing if stream.urgent] or self._owing
+        stream = urgent[0] if remainder else urgent[fair_turns % len(urgent)]
+        wsm = stream.next_frame(self._rsu, self._key)
+        if not stream.owed:
+            self._owing.remove(stream)
+        self._sent_since_superseded += self._newest is not self._current
         self._change_over_if_idle()
         return wsm
 
+    def _owe(self, current: Edition, asked: list[tuple[Stream, int]]) -> None:
+        if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
+            for stream, missing in asked:
+                stream.ask(missing, spares_are_urgent=stream is current.streams[0])
+            self._owing = [stream for stream in current.streams if stream.owed]
+
     def _change_over_if_idle(self) -> None:
-        if not self._owed and self._newest is not self.current:
-            self.current, self._frames = self._newest, {}
-            self._turn = self._sent_since_superseded = 0
+        if not self._owing and self._newest is not self._current:
+            self._current, self._window, self._sent_since_superseded = self._newest, None, 0

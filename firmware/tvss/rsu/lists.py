@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import Any
 
 from tvss.errors import Reason, Refused
 from tvss.pki.crypto import SigningKey
-from tvss.pki.pcrl import DIGEST_SIZE, Pcrl, Revocations
+from tvss.pki.pcrl import DIGEST_SIZE, OWN_COPY, SignedLists
+from tvss.pki.revoked_backends import RevokedBackends
 from tvss.rsu.blacklist import Blacklist
-from tvss.rsu.broadcast import ListBroadcast
-from tvss.station import Station
-from tvss.wire.frames import Kind, ListQuery
+from tvss.rsu.broadcast import Edition, ListBroadcast
+from tvss.station import Part, Station
+from tvss.wire.frames import Kind, ListQuery, frame
+from tvss.wire.list_frames import PartQuery
+
+NOTICE_INTERVAL = 0.4  # seconds; a short pass still hears it
 
 
-class Lists:
+class Lists(Part):
     """Says what the lists can vouch for, and answers vehicles that ask for the PCRL."""
 
     def __init__(
@@ -23,10 +28,17 @@ class Lists:
         self.broadcast = ListBroadcast(number, key)
         self.synced_at = 0.0  # when the backend last vouched for the lists
         self.on_air = True  # false while the RSU sends no beacon
+        self.revoked = False  # the backend has said that this RSU is
+        self.notice = b""  # the CA's, of revoked backends
         self._station = station
+        self._revocations = station.verifier.revocations
+        self._newest: Edition | None = None
         self._number = number
         self._stale_after = stale_after
         station.handlers[Kind.LIST_QUERY] = self._on_query
+        station.handlers[Kind.PART_QUERY] = self._on_part_query
+        station.handlers[Kind.REVOKED_BACKENDS] = self._on_notice
+        station.parts.append(self)
 
     @property
     def has_work(self) -> bool:
@@ -39,15 +51,49 @@ class Lists:
     def move_to(self, window: int) -> None:
         self.blacklist.move_to(window)
 
+    def install(self, lists: SignedLists, now: float | None) -> None:
+        """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
+        self.publish(Edition(lists, self._station.anchor, now))
+
     def install_pcrl(self, raw: bytes, now: float | None) -> None:
-        pcrl, verifier = Pcrl.read(raw, self._station.anchor, now), self._station.verifier
-        verifier.revocations = Revocations()
-        verifier.revocations.merge(pcrl)
-        self.broadcast.offer(raw if pcrl.pcs or pcrl.rsus else None)
+        self.install(SignedLists(raw), now)
+
+    def publish(self, edition: Edition) -> None:
+        for stream in edition.streams:
+            self._revocations.check_backend(stream.signed.signer)
+        self._revocations.clear_lists()
+        self._revocations.add(edition.whole.signed, OWN_COPY)
+        self._newest = edition
+        self.broadcast.offer(edition)
+
+    def take_notice(self, notice: RevokedBackends) -> None:
+        """Drops a revoked backend's list, and passes the notice on from now on."""
+        self._revocations.revoke_backends(notice)
+        self.notice, self.due = notice.raw, -inf
+        try:
+            if self._newest:
+                self._revocations.check_backend(self._newest.whole.signed.signer)
+        except Refused:
+            self._newest = None
+            self.broadcast.withdraw()
+
+    def poll(self, now: float) -> list[bytes]:
+        """Unasked, since a vehicle that a stolen backend has set against this RSU would not ask it."""
+        self.due = now + NOTICE_INTERVAL
+        return [frame(Kind.REVOKED_BACKENDS, self.notice)] if self.on_air else []
+
+    def restart_timers(self) -> None:
+        self.due = -inf if self.notice else inf
 
     def silenced_by(self, now: float) -> Reason | None:
         """Why the lists forbid this RSU to beacon and to issue."""
-        return None
+        return Reason.RSU_REVOKED if self.revoked else None
+
+    def can_issue(self, now: float) -> bool:
+        """Whether every revoked token of this window would be refused."""
+        blacklist = self.blacklist
+        started = blacklist.first_window is not None
+        return started and blacklist.complete_through() >= self._station.anchor.window(now)
 
     def is_stale(self, now: float) -> bool:
         return now - self.synced_at > self._stale_after
@@ -58,19 +104,18 @@ class Lists:
             return 0
         return max(0, self.blacklist.complete_through() - self._station.anchor.window(now))
 
-    def announcement(self, window: int) -> tuple[bytes, int]:
-        """The beacon's list digest and list size."""
-        revoked = self._station.verifier.revocations
-        live = any(listed >= window for listed in revoked.pcs) or bool(revoked.rsus)
-        current = self.broadcast.current if live else None
-        return (current.digest, current.size) if current else (bytes(DIGEST_SIZE), 0)
+    def announcement(self, window: int) -> tuple[bytes, int, bool]:
+        """The beacon's list digest and list size, and whether the list is also in parts."""
+        current = self.broadcast.on_air(window)
+        if current is None:
+            return bytes(DIGEST_SIZE), 0, False
+        return current.whole.coded.digest, current.whole.coded.size, bool(current.parts)
 
     def status(self, now: float) -> dict[str, Any]:
-        started, window = self.blacklist.first_window is not None, self._station.anchor.window(now)
         return {
             "tbl": {
                 "entries": len(self.blacklist),
-                "complete": started and self.blacklist.complete_through() >= window,
+                "complete": self.can_issue(now),
                 "age": max(0.0, now - self.synced_at) if self.synced_at else None,
                 "stale": self.is_stale(now),
             }
@@ -80,3 +125,17 @@ class Lists:
         query = ListQuery.parse(body)
         if not self.on_air or query.rsu != self._number or not self.broadcast.on_query(query.digest):
             raise Refused(Reason.OVERHEARD)
+
+    def _on_part_query(self, body: bytes, now: float) -> None:
+        query = PartQuery.parse(body)
+        if not self.on_air or query.rsu != self._number or not self.broadcast.on_part_query(query, now):
+            raise Refused(Reason.OVERHEARD)
+
+    def _on_notice(self, body: bytes, now: float) -> None:
+        """From a neighbour. It reaches an RSU that still calls the stolen backend."""
+        if body == self.notice:
+            raise Refused(Reason.REPEAT)
+        notice = RevokedBackends.read(body, self._station.anchor, now)
+        if all(id in self._revocations.revoked_backends for id in notice.ids):
+            raise Refused(Reason.REPEAT)
+        self.take_notice(notice)

@@ -1,35 +1,84 @@
-"""The revocations that an OBU holds, on disk."""
+"""The revocations that an OBU holds, on disk. Which RSU gave a list would tell its path, and is left out."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from tvss.pki.layout import split
-from tvss.pki.pcrl import Pcrl, Revocations
+from tvss.pki.list_part import ListPart
+from tvss.pki.pcrl import OWN_COPY, RSU_ENTRY, Pcrl, Revocations, Signer, WholeList
 from tvss.pki.pseudonym import PC_ID_SIZE
-from tvss.storage.files import load_or_set_aside, save_document
-from tvss.wire.cbor import field
+from tvss.storage.files import MAX_DOCUMENT, load_or_set_aside, save_document
+from tvss.wire.cbor import field, list_field
 
 NAME = "revocations"
+MAX_STORED_LISTS = MAX_DOCUMENT // 2  # bytes; with all else, the file stays short enough to be read
+
+_FORMS = {"part": ListPart, "whole": WholeList}
 
 
 def load(state_dir: str, revocations: Revocations, log: Callable[[str], None]) -> None:
-    def build(document: dict[str, Any]) -> Pcrl:
+    def build(stored: dict[str, Any]) -> None:
+        document = {"signers": [], "revoked_backends": [], **stored}  # which 0.1.0 did not write
         pcs, rsus = field(document, "pcs", dict), field(document, "rsus", dict)
-        return Pcrl(
-            0,
-            {int(window): split(field(pcs, window, bytes), PC_ID_SIZE) for window in pcs},
-            {int(number): field(rsus, number, int) for number in rsus},
+        revocations.merge(
+            Pcrl(
+                0,
+                {int(window): split(field(pcs, window, bytes), PC_ID_SIZE) for window in pcs},
+                {int(number): field(rsus, number, int) for number in rsus},
+            )
         )
+        for backend in list_field(document, "revoked_backends", dict):
+            revocations.revoked_backends.put(field(backend, "id", bytes), field(backend, "generation", int))
+        for signer in list_field(document, "signers", dict):
+            _load_signer(signer, revocations)
 
-    revocations.merge(load_or_set_aside(os.path.join(state_dir, NAME), NAME, build, log) or Pcrl(0, {}, {}))
+    load_or_set_aside(os.path.join(state_dir, NAME), NAME, build, log)
+
+
+def _load_signer(stored: Mapping[str, Any], revocations: Revocations) -> None:
+    signer = revocations.signer(field(stored, "id", bytes), field(stored, "generation", int))
+    rsus = split(field(stored, "rsus", bytes), RSU_ENTRY.size)
+    revocations.list_rsus(signer, dict(map(RSU_ENTRY.unpack, rsus)))
+    for digest in list_field(stored, "rsu_lists", bytes):
+        signer.rsu_lists.put(digest, None)
+    for name, form in _FORMS.items():
+        for raw in list_field(stored, name, bytes):
+            signer.shares.add(form(raw), OWN_COPY)
+
+
+def snapshot(revocations: Revocations) -> dict[str, Any]:
+    """What `write` needs. It copies no list, so it is quick, and another thread may then write it."""
+    signers, room = [], MAX_STORED_LISTS
+    for id, signer in reversed(revocations.signers.items()):
+        signers.append({"id": id, **_fields_of(signer)})
+        for held in reversed(signer.shares.lists.values()):  # the newest, if there is not room for all
+            if (room := room - len(held.raw)) >= 0:
+                signers[-1]["part" if isinstance(held, ListPart) else "whole"].insert(0, held.raw)
+    return {
+        "pcs": {str(window): b"".join(sorted(ids)) for window, ids in sorted(revocations.pcs.items())},
+        "rsus": {str(number): until for number, until in sorted(revocations.unknown_signer.rsus.items())},
+        "signers": signers[::-1],
+        "revoked_backends": [
+            {"id": id, "generation": generation} for id, generation in revocations.revoked_backends.items()
+        ],
+    }
+
+
+def _fields_of(signer: Signer) -> dict[str, Any]:
+    return {
+        "generation": signer.generation,
+        "rsus": b"".join(RSU_ENTRY.pack(*entry) for entry in sorted(signer.rsus.items())),
+        "rsu_lists": sorted(signer.rsu_lists),
+        **{name: [] for name in _FORMS},
+    }
+
+
+def write(state_dir: str, fields: Mapping[str, Any]) -> None:
+    save_document(os.path.join(state_dir, NAME), NAME, fields)
 
 
 def save(state_dir: str, revocations: Revocations) -> None:
-    fields = {
-        "pcs": {str(window): b"".join(sorted(ids)) for window, ids in sorted(revocations.pcs.items())},
-        "rsus": {str(number): until for number, until in sorted(revocations.rsus.items())},
-    }
-    save_document(os.path.join(state_dir, NAME), NAME, fields)
+    write(state_dir, snapshot(revocations))

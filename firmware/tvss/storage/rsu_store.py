@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from typing import Any
 
+from tvss.pki.pcrl import SignedLists
 from tvss.storage.files import load_or_set_aside, remove_file, save_document
 from tvss.storage.tbl_store import TblStore
-from tvss.wire.cbor import field
+from tvss.wire.cbor import field, list_field
 
 
 class RsuStore:
+    """The files of an RSU's lists. A damaged one is set aside, since each can be fetched again."""
+
     def __init__(self, state_dir: str, log: Callable[[str], None]) -> None:
         self.tbl = TblStore(state_dir)
         self._pcrl_path = os.path.join(state_dir, "pcrl")
@@ -24,6 +28,17 @@ class RsuStore:
 
     def save_pcrl(self, raw: bytes) -> None:
         save_document(self._pcrl_path, "pcrl", {"pcrl": raw})
+
+    def load_lists(self) -> SignedLists | None:
+        def build(stored: dict[str, Any]) -> SignedLists:
+            return SignedLists(
+                field(stored, "pcrl", bytes), list_field({"parts": [], **stored}, "parts", bytes)
+            )
+
+        return load_or_set_aside(self._pcrl_path, "pcrl", build, self._log)
+
+    def save_lists(self, lists: SignedLists) -> None:
+        save_document(self._pcrl_path, "pcrl", {"pcrl": lists.whole, "parts": list(lists.parts)})
 
     def load_synced_at(self) -> int:
         stored = load_or_set_aside(

@@ -1,4 +1,4 @@
-"""Writes a bench PKI's boxes to disk, each as a config and a state folder that the real daemons run from."""
+"""Writes a test PKI's boxes to disk, each as a config and a state folder that the real daemons run from."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import os
 from tvss.config.file import dump_settings
 from tvss.config.settings import MainSettings, PositionSettings, Settings
 from tvss.obu.wallet import Wallet
+from tvss.pki.pcrl import SignedLists
 from tvss.pki.region import Position
 from tvss.storage.files import replace_file
 from tvss.storage.identity import ObuIdentity, RsuIdentity, save_identity
@@ -16,13 +17,17 @@ from tvss.testpki.pki import TEST_PLACE, ThrowawayPki
 
 
 def write_rsu(
-    pki: ThrowawayPki, folder: str, name: str, pcrl: bytes | None = None, position: Position = TEST_PLACE
+    pki: ThrowawayPki,
+    folder: str,
+    name: str,
+    pcrl: SignedLists | bytes | None = None,
+    position: Position = TEST_PLACE,
 ) -> str:
     """Returns the path of its config."""
     state_dir = os.path.join(folder, name)
     save_identity(state_dir, RsuIdentity(pki.anchor, *pki.enrol_rsu(position)))
     if pcrl is not None:
-        RsuStore(state_dir, print).save_pcrl(pcrl)
+        RsuStore(state_dir, print).save_lists(SignedLists(pcrl) if isinstance(pcrl, bytes) else pcrl)
     return _write_config(folder, name, "rsu", PositionSettings())
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
@@ -12,7 +12,8 @@ from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS, Anchor
 from tvss.pki.authority import Authority
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import KEY_SIZE, RandomBytes, SigningKey
-from tvss.pki.pcrl import Pcrl
+from tvss.pki.list_part import Pc, sign_parts
+from tvss.pki.pcrl import Pcrl, SignedLists
 from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.region import Position
@@ -22,6 +23,7 @@ from tvss.rsu.machine import Rsu, RsuOptions
 TEST_PLACE = Position.from_degrees(41.14, -104.82)
 VALIDITY = 365 * 86_400
 MAX_REACH = 97
+TIERS = 8  # over which a list's filler is spread
 
 
 class ThrowawayPki:
@@ -76,22 +78,42 @@ class ThrowawayPki:
         rsus: Mapping[int, int] | None = None,
         filler_window: int | None = None,
     ) -> bytes:
-        """A signed list of these PCs and RSUs, and `filler` ids that are nobody's.
+        """As `lists`, in the whole form alone, which is all that a 0.1.0 backend signs."""
+        return self._whole(self._tiers(filler, pseudonyms, filler_window), rsus or {})
 
-        The filler is spread over this window and the next two, as look-ahead spreads a real list.
+    def lists(
+        self,
+        filler: int = 0,
+        pseudonyms: Iterable[Pseudonym] = (),
+        rsus: Mapping[int, int] | None = None,
+        filler_window: int | None = None,
+    ) -> SignedLists:
+        """A signed list of these PCs and RSUs, and `filler` entries that are nobody's.
+
+        The filler is spread over this window and the next two, as look-ahead spreads a real list, and
+        evenly over the tiers of need, as along one road. The PCs are in the nearest part.
         """
-        pcs: dict[int, list[bytes]] = {}
-        for count in range(filler):
-            window = self.window + count % 3 if filler_window is None else filler_window
-            pcs.setdefault(window, []).append(self.random_bytes(PC_ID_SIZE))
-        for pseudonym in pseudonyms:
-            pcs.setdefault(pseudonym.window, []).append(pseudonym.list_entry)
-        return Pcrl(int(self.now), pcs, rsus or {}).sign(self.backend_key, self.backend)
+        return self.sign_lists(self._tiers(filler, pseudonyms, filler_window), rsus or {})
+
+    def sign_lists(self, tiers: Sequence[Sequence[Pc]], rsus: Mapping[int, int]) -> SignedLists:
+        return SignedLists(self._whole(tiers, rsus), sign_parts(tiers, rsus, self.backend_key, self.backend))
 
     def tbl_entry(self, wallet: Wallet, window: int) -> bytes:
         """Revokes a vehicle from `window` on."""
         pair = chain.advance(self.chains[wallet.certificate.number], window - self.window)
         return TBL_ENTRY.pack(window, max(wallet.tokens, default=window), pair)
+
+    def _tiers(self, filler: int, pseudonyms: Iterable[Pseudonym], window: int | None) -> list[list[Pc]]:
+        tiers: list[list[Pc]] = [[] for _ in range(TIERS)]
+        for count in range(filler):
+            listed_for = self.window + count % 3 if window is None else window
+            tiers[count % TIERS].append((listed_for, self.random_bytes(PC_ID_SIZE)))
+        tiers[0] += [(pseudonym.window, pseudonym.list_entry) for pseudonym in pseudonyms]
+        return tiers
+
+    def _whole(self, tiers: Sequence[Sequence[Pc]], rsus: Mapping[int, int]) -> bytes:
+        pcs = (pc for tier in tiers for pc in tier)
+        return Pcrl.of(int(self.now), pcs, rsus).sign(self.backend_key, self.backend)
 
     def _new_key(self) -> SigningKey:
         return SigningKey(self.random_bytes(KEY_SIZE))

@@ -1,4 +1,4 @@
-"""Cuts a PCRL into erasure-coded pieces, and puts it together again. Its size alone fixes the cut."""
+"""Cuts a list or a part into erasure-coded pieces, and rebuilds it. Its size alone fixes the cut."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ def _divide_up(amount: int, divisor: int) -> int:
 
 
 class Cut(NamedTuple):
+    """How many code blocks and pieces a list of some size takes."""
+
     blocks: int
     needed: int  # pieces of each block
     piece_size: int
@@ -30,6 +32,8 @@ class Cut(NamedTuple):
 
 
 class CodedList:
+    """Gives any piece of a list."""
+
     def __init__(self, raw: bytes) -> None:
         self.digest = pcrl_digest(raw)
         self.size = len(raw)
@@ -46,6 +50,8 @@ class CodedList:
 
 
 class Assembly:
+    """Gathers pieces until they rebuild the list."""
+
     def __init__(self, digest: bytes, size: int) -> None:
         self.version = (digest, size)
         self._cut = Cut.of(size)

@@ -25,11 +25,12 @@ def _powers() -> list[int]:
 _EXP = _powers()
 _LOG = {value: exponent for exponent, value in enumerate(_EXP)}
 _POINTS = [0, *_EXP]
+_LOGS = bytes([255, *(_LOG[value] for value in range(1, 256))])  # 255 stands for the logarithm of 0
 
 
 @cache
 def _multiplier(exponent: int) -> bytes:
-    return bytes([0, *(_EXP[(_LOG[value] + exponent) % 255] for value in range(1, 256))])
+    return _LOGS.translate(bytes(_EXP[exponent:] + _EXP[:exponent] + [0]))
 
 
 class Block:

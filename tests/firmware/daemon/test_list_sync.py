@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from support.air import bench
+from support.air import seeded_pki
 from support.faults import damage
 from tvss.daemon import list_sync
 from tvss.errors import Refused
@@ -16,7 +16,7 @@ class Rig:
     """A ListSync whose main loop is the caller."""
 
     def __init__(self, folder):
-        self.pki = bench(now=time.time())
+        self.pki = seeded_pki(now=time.time())
         self.rsu, self.store, self.log = self.pki.rsu(), RsuStore(str(folder), print), Log("test")
         self.entries, self.asked, self.ahead, self.meanwhile = [], [], 0, lambda: None
         loop = SimpleNamespace(post=lambda callback: callback())

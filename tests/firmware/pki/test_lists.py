@@ -88,19 +88,3 @@ def test_entries_add_up_and_leave_only_by_expiring(cast):
     )
     held.expire(cast.anchor, edge + 2)
     assert (held.pcs, held.rsus) == ({window + 1: {B}}, {1: edge + T})
-
-
-def test_when_it_is_full_the_furthest_window_gives_way():
-    held = Revocations()
-    assert held.merge(Pcrl(0, {1: ids(pcrl.MAX_HELD - 1), 3: [A]}, {})) == 0
-    assert held.merge(Pcrl(0, {2: [A]}, {})) == 1
-    assert sorted(held.pcs) == [1, 2]
-
-
-def test_replayed_old_lists_cannot_crowd_out_a_live_entry(cast):
-    held = Revocations()
-    held.expire(cast.anchor, START)
-    held.merge(Pcrl(int(START), {cast.window: [A]}, {}))
-    for age in range(1, 2 * pcrl.MAX_WINDOWS):
-        assert held.merge(Pcrl(int(START) - age * T, {cast.window - age: [B]}, {age: int(START)})) == 0
-    assert (held.pcs, held.rsus) == ({cast.window: {A}}, {})

@@ -26,14 +26,16 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
     pki = ThrowawayPki(time.time(), max(6, int(6 * vehicles * _step_seconds())))
     anchor, name = pki.authority.anchor, f"tbl{vehicles}"
     with start_rsu(pki, folder, f"{name}-empty", links) as empty:
-        empty.wait_until(lambda status: status["ready"])
+        empty.wait_until("an RSU with no TBL", lambda status: status["ready"])
         baseline = memory_mib(empty.pid, "VmRSS")
     revoked = pki.enrol_vehicle(100)
     _store(os.path.join(folder, name), pki.tbl_entry(revoked, pki.window), pki.window, vehicles - 1)
 
     with Traffic(pki, links.vehicles) as traffic, start_rsu(pki, folder, name, links) as rsu:
         began = time.monotonic()
-        indexed = rsu.wait_until(lambda status: status["look_ahead"] == RsuSettings().max_look_ahead, 3600)
+        indexed = rsu.wait_until(
+            "the TBL's index", lambda status: status["look_ahead"] == RsuSettings().max_look_ahead, 3600
+        )
         indexing = time.monotonic() - began
         if indexed["tbl"]["entries"] != vehicles:
             raise TvssError(f"the RSU holds {indexed['tbl']['entries']} of {vehicles} revoked vehicles")
