@@ -59,6 +59,16 @@ class Connection:
             self.close()
             raise self._fault(error) from None
 
+    def arrived(self) -> list[dict[str, Any]]:
+        """The feed's documents after one read, for a caller who has seen that the socket is readable."""
+        assert self._socket is not None
+        try:
+            self._read(self._socket)
+            return list(iter(self._take, None))
+        except OSError as error:
+            self.close()
+            raise self._fault(error) from None
+
     def call(self, call: str, **arguments: object) -> dict[str, Any]:
         """An argument of None is left out."""
         given = {name: value for name, value in arguments.items() if value is not None}
@@ -99,15 +109,21 @@ class Connection:
         return self._socket
 
     def _receive(self, sock: socket.socket) -> dict[str, Any]:
+        while (document := self._take()) is None:
+            self._read(sock)
+        return document
+
+    def _read(self, sock: socket.socket) -> None:
+        data = sock.recv(65_536)
+        if not data:
+            raise ConnectionResetError(0, "it closed the connection")
+        self._buffer += data
+
+    def _take(self) -> dict[str, Any] | None:
         try:
-            while (document := control.take(self._buffer)) is None:
-                data = sock.recv(65_536)
-                if not data:
-                    raise ConnectionResetError(0, "it closed the connection")
-                self._buffer += data
+            return control.take(self._buffer)
         except CborError:
             raise ConnectionResetError(0, "what answers there is not TVSS") from None
-        return document
 
     def _fault(self, error: OSError) -> TvssError:
         if isinstance(error, PermissionError):

@@ -1,0 +1,1 @@
+"""`tvss gateway`: stands between programs that speak UDP and the control socket."""
