@@ -1,15 +1,50 @@
+import compileall
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from support.daemons import Daemons
+from tvss_lab.harness.servers import Server
 
 # Seeded, and with no deadline: a loaded machine must not change a result.
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+Server.run_here = True  # the demo's and the tutorial's tests run the commands as processes
+
+TESTS = Path(__file__).parent
+QUICK = ("firmware/", "tools/backend/", "tools/ca/")
+PROCESS_FIXTURES = {"real", "fleet", "postgres", "browser"}
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="only the tests that need no daemon or server process"
+    )
+
+
+def pytest_sessionstart(session):
+    """The tests start hundreds of processes, which may not be allowed to cache what they compile."""
+    if not hasattr(session.config, "workerinput"):
+        for source in ("firmware", "tools"):
+            compileall.compile_dir(TESTS.parent / source, quiet=2)
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_quick(item):
+        return (
+            item.path.relative_to(TESTS).as_posix().startswith(QUICK)
+            and PROCESS_FIXTURES.isdisjoint(item.fixturenames)
+            and "postgresql" not in item.name
+        )
+
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
+        items[:] = filter(is_quick, items)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from support import fleets
+from support.daemons import heard
 from support.fleets import EVANSTON, blacklists, lists, new_fleet, open_reports, pseudonym, uploaded, verdict
 from tvss_lab.harness.fleet import CHICAGO
 
@@ -69,7 +70,7 @@ def test_each_vehicle_gets_tokens_and_pcs_through_each_rsu_and_the_backend_takes
 def test_a_plain_send_is_heard_by_vehicles_and_rsus_of_both_ages(road):
     for (age, at), van in road.vans.items():
         for listener in (road.rsus[at], road.vans["new" if age == "old" else "old", at]):
-            message = fleets.heard(van, listener, b"braking: " + van.name.encode())
+            message = heard(van, listener, b"braking: " + van.name.encode())
             assert message.pseudonym == pseudonym(van)["id"]
     for signer, verifier in product(road.vans.values(), [*road.vans.values(), *road.rsus.values()]):
         assert verdict(signer, verifier) == "accepted"
@@ -113,7 +114,7 @@ def test_a_program_works_with_a_daemon_of_the_other_age(road, pythons, client, d
     command = [*pythons[client], "-c", CLIENT, own.config]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
         program.stdout.readline()
-        fleets.heard(other, own, b"to the client")
+        heard(other, own, b"to the client")
         assert json.loads(program.stdout.read()) == [pseudonym(other)["id"], True, True, True]
     status = subprocess.check_output([*pythons[client], "-m", "tvss", "status", "--config", own.config])
     assert pseudonym(own)["id"].encode() in status

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from support import fleets
+from support.daemons import calm_window
 from support.fleets import blacklists, lists, new_fleet, open_reports, pseudonym, uploaded, verdict
 from tvss_lab.harness.boxes import Box
 from tvss_lab.harness.fleet import CHICAGO
@@ -74,7 +75,7 @@ def test_a_whole_fleet_is_upgraded_in_place_and_loses_nothing(old_fleet, pythons
 
 @pytest.mark.parametrize(("rsu_age", "obu_age"), [("old", "new"), ("new", "old"), ("new", "new")])
 def test_a_stored_list_of_many_pieces_reaches_a_vehicle(pythons, tmp_path, rsu_age, obu_age):
-    sizes = ["--tokens", "8", "--pcrl-entries", str(ENTRIES)]
+    sizes = ["--window", str(calm_window(3600)), "--tokens", "8", "--pcrl-entries", str(ENTRIES)]
     subprocess.run([*pythons["old"], "-m", "tvss_lab", "provision", tmp_path, *sizes], check=True)
     link = f"local:{tmp_path / 'air'}"
     with Box("rsu", tmp_path / "rsu0.conf", link) as rsu, Box("obu", tmp_path / "obu0.conf", link) as obu:

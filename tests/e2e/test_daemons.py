@@ -14,7 +14,7 @@ import pytest
 
 from support import forgery
 from support.air import flip, north
-from support.daemons import complaint, tvss
+from support.daemons import complaint, heard, tvss
 from support.faults import contents, damage, snapshot
 from support.namespace import Namespace
 from tvss.client import Client, Reason, Refused, TvssError
@@ -45,16 +45,8 @@ def test_vehicles_get_pcs_and_the_list_and_hear_each_other(real, link):
             space.start(box, box.config.stem if link == "veth" else None)
         for box in (one, other):
             box.wait_until("PCs and the list", lambda s: s["pseudonyms_ahead"] == 2 and s["pcrl"]["entries"])
-        listeners = [other.client.listen(30), rsu.client.listen(30)]
-        for _ in range(5):  # a broadcast is sent once, and a busy listener can miss it
-            one.client.send(b"hard braking")
-            time.sleep(0.1)
-        for listener in listeners:
-            message = next(listener)
-            assert (message.payload, message.pseudonym) == (
-                b"hard braking",
-                has_pc(one.client.status())["id"],
-            )
+        for listener in (other, rsu):
+            assert heard(one, listener, b"hard braking").pseudonym == has_pc(one.client.status())["id"]
         assert rsu.client.status()["issued"] == 6
         assert other.client.status()["pcrl"]["entries"] == 300
         assert [box.stop() for box in boxes] == [0, 0, 0]
@@ -111,6 +103,8 @@ def test_bad_beacons_pieces_and_messages_are_counted_under_their_own_reasons(rea
     rsu.stop()
     _, certificate, key = load_rsu_identity(str(real.folder / "rsu"))
     obu, far = real.obu().start(), real.obu("far", position=north(-9e6)).start()
+    for box in (obu, far):  # messages are verified only for a listener
+        real.callback(box.client.listen().close)
     later = vehicle.wallet.pseudonyms[pki.window + 1]
 
     def beacon(age=0):

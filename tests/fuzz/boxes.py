@@ -57,7 +57,7 @@ def control_calls(data):
     daemon._obu.reports.queue.clear()
     daemon._obu.take_events()
     daemon._obu.set_position(CAST.rsu.position)
-    daemon._obu.outbox.take_due(START + 1)
+    daemon._obu.outbox.poll(START + 1)
     for stream in (bytearray(data), bytearray(len(data).to_bytes(4, "big") + data)):
         try:
             while (request := control.take(stream)) is not None:

@@ -22,9 +22,9 @@ _tap_numbers = count()
 
 
 def calm_window(about=DAY):
-    """A window length, `about` or a little more, that has no edge in the next ten minutes."""
+    """A window length, `about` or a little more, that has no edge from two minutes ago to ten ahead."""
     now = time.time()
-    return next(seconds for seconds in count(about) if 10 < now % seconds < seconds - 600)
+    return next(seconds for seconds in count(about) if 120 < now % seconds < seconds - 600)
 
 
 def tvss(*words, stdin=b""):
@@ -37,6 +37,17 @@ def complaint(result):
     assert result.returncode == 1, result
     (line,) = result.stderr.decode().splitlines()
     return line
+
+
+def heard(sender, listener, payload):
+    """The message as it arrives. A broadcast can be missed, so the payload is sent until it is heard."""
+
+    def attempt():
+        messages = listener.client.listen(0.5)
+        sender.client.send(payload)
+        return next((message for message in messages if message.payload == payload), None)
+
+    return wait_for(f"{listener.name} to hear {sender.name}", attempt)
 
 
 class Tap:

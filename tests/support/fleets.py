@@ -4,14 +4,13 @@ import json
 import select
 import sqlite3
 import threading
-import time
 from contextlib import closing, contextmanager
 from functools import partial
 
 import psycopg
 import pytest
 
-from support.daemons import Tap
+from support.daemons import Tap, calm_window
 from tvss.errors import Refused
 from tvss.pki.redemption import Redemption
 from tvss.storage.identity import load_identity
@@ -26,8 +25,7 @@ STOCK = 16
 
 
 def new_fleet(directory, *ca_options, backend_options=()):
-    """Its window is one that has just begun, so no test meets an edge."""
-    window = min(range(1200, 1800), key=lambda seconds: int(time.time()) % seconds)
+    window = calm_window(1200)
     return Fleet(directory, LocalLinks(directory / "air"), window, ca_options, backend_options)
 
 
@@ -70,17 +68,6 @@ def uploaded(*boxes):
     """The backend has looked for clones in a batch before it answers."""
     for rsu in boxes:
         rsu.wait_until("its upload", lambda status: not status["spool"]["bytes"])
-
-
-def heard(sender, listener, payload):
-    """The message as it arrives. A broadcast can be missed, so the payload is sent until it is heard."""
-
-    def attempt():
-        messages = listener.client.listen(0.5)
-        sender.client.send(payload)
-        return next((message for message in messages if message.payload == payload), None)
-
-    return wait_for(f"{listener.name} to hear {sender.name}", attempt)
 
 
 def verdict(signer, verifier):

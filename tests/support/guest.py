@@ -6,6 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from support.daemons import calm_window
 from tvss.testpki.boxes import write_obu, write_rsu
 from tvss.testpki.pki import ThrowawayPki
 from tvss_lab.vm import Result
@@ -29,9 +30,10 @@ def await_status(vm, *configs_and_conditions):
 class Pair:
     """`rsu` and `obu` are their configs in the guest, beside state folders of the same names."""
 
-    def __init__(self, vm, window=86_400, tokens=8, entries=LIST_ENTRIES):
+    def __init__(self, vm, window=None, tokens=8, entries=LIST_ENTRIES):
         self.vm = vm
-        self.pki = ThrowawayPki(time.time() - 60, window)  # the guest's clock may be a little behind
+        # The guest's clock may be a little behind.
+        self.pki = ThrowawayPki(time.time() - 60, window or calm_window())
         self.wallet = self.pki.enrol_vehicle(tokens)
         made = Path(tempfile.mkdtemp(dir=vm.shared))
         pcrl = self.pki.pcrl(entries, filler_window=self.pki.window + tokens) if entries else None

@@ -33,9 +33,9 @@ def drive(booted_vm, tmp_path_factory):
         pair.radios("up")
         seen.recovered = await_status(
             vm,
-            *(pair.obu, "ready and not box.send(b'hard braking') and not box.prefetch(5)"),
-            *(pair.obu, "pseudonyms_ahead == 5"),
-            *(pair.rsu, "not problems and 'overheard' in drops"),
+            *(pair.obu, "ready and not box.prefetch(5) and pseudonyms_ahead == 5"),
+            *(pair.obu, f"is_heard_by({pair.rsu!r})"),
+            *(pair.rsu, "not problems"),
         )
     seen.ends = [daemon.stop() for daemon in daemons]
     return seen

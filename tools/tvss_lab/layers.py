@@ -193,7 +193,7 @@ class Beacon(Packet):
         ByteField("load_hint", 0),
         ByteField("look_ahead", 0),
         ByteField("generation", 0),
-        FlagsField("flags", 0, 8, ["issuing", "online"]),
+        FlagsField("flags", 0, 8, ["issuing", "online", "list_parts"]),
         FixedBytes("signature", SIGNATURE_SIZE),
     ]
 

@@ -8,14 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support.servers import DAY, DENVER, MIAMI, Rsu, Vehicle, entries_of, eventually, sqlite_only, status_of
+from support.daemons import calm_window
+from support.servers import DENVER, MIAMI, Rsu, Vehicle, entries_of, eventually, sqlite_only, status_of
 from tvss.errors import Reason, TvssError
-from tvss.pki.setup import EnrolmentRequest
 from tvss.wire import backhaul
 from tvss_backend.service import SERVICE, redemptions
-from tvss_ca import enrolment
-from tvss_ca import service as ca_service
-from tvss_ca.ca import Ca
 from tvss_lab.harness.postgres import Postgres
 from tvss_lab.harness.servers import Servers
 from tvss_server.client import Client
@@ -25,36 +22,16 @@ from tvss_server.home import Home
 
 @pytest.fixture
 def servers(tmp_path, database_option):
-    with Servers(tmp_path, DAY, database_option(), database_option()) as running:
+    with Servers(tmp_path, calm_window(), database_option(), database_option()) as running:
         yield running
-
-
-def many_vehicles(servers, monkeypatch, number):
-    """Signs in this process, since a command for each would take a second."""
-    ca = Ca(Home(ca_service.SERVICE, servers.ca.directory))
-
-    def sign(_command, name, _file, stdin):
-        applicant, public = enrolment.Applicant("vehicle", name), EnrolmentRequest.read(stdin).public
-        with ca.writing() as session:
-            return {
-                "credential": enrolment.credential(
-                    session, enrolment.enrol(session, applicant, public, False, "test", "")
-                )
-            }
-
-    with monkeypatch.context() as patch:
-        patch.setattr(servers.ca, "run", sign)
-        vans = [Vehicle(servers) for _ in range(number)]
-    ca.database.close()
-    return vans
 
 
 def get(server, path, headers=()):
     return Client(server.url, server.pin).request("GET", path, None, dict(headers))
 
 
-def test_two_backends_catch_clones_whose_halves_arrive_at_once(servers, monkeypatch):
-    second, vans = servers.another(servers.backend), many_vehicles(servers, monkeypatch, 12)
+def test_two_backends_catch_clones_whose_halves_arrive_at_once(servers):
+    second, vans = servers.another(servers.backend), [Vehicle(servers) for _ in range(12)]
     chicago, denver, miami = Rsu(servers), Rsu(servers, DENVER), Rsu(servers, MIAMI)
     denver.use(second)
     miami.use(servers.another(servers.backend))
@@ -77,8 +54,8 @@ def test_two_backends_catch_clones_whose_halves_arrive_at_once(servers, monkeypa
     assert vans[0].depot() is Reason.EC_BLACKLISTED
 
 
-def test_kill_9_loses_no_redemption_and_no_revocation(servers, monkeypatch):
-    rsu, vans = Rsu(servers), many_vehicles(servers, monkeypatch, 16)
+def test_kill_9_loses_no_redemption_and_no_revocation(servers):
+    rsu, vans = Rsu(servers), [Vehicle(servers) for _ in range(16)]
     batches = [(van.spend(rsu, 1), van.spend(rsu, 2), van.spend(rsu, 1, as_clone=True)) for van in vans]
     acknowledged = []
 
@@ -162,7 +139,7 @@ def test_the_transport_is_pinned_and_refuses_before_it_reads(servers):
 def test_the_servers_outlive_a_crash_of_postgresql(tmp_path):
     with Postgres(durable=False) as postgres:
         ca_options, backend_options = (("--database", postgres.new_database()) for _ in range(2))
-        with Servers(tmp_path, DAY, ca_options, backend_options) as servers:
+        with Servers(tmp_path, calm_window(), ca_options, backend_options) as servers:
             rsu, van = Rsu(servers), Vehicle(servers)
             halves = van.spend(rsu, 1), van.spend(rsu, 1, as_clone=True)
             rsu.upload(halves[0])

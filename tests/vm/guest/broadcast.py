@@ -36,5 +36,5 @@ for number in range(frames):
     sender.send(frame)
     sent.add(frame)
     listen(0.002)
-listen(1)
+listen(5)  # used up only if a frame is lost
 print(len(heard & sent))

@@ -25,6 +25,8 @@ _TIMEOUT = 120  # seconds, for a loaded machine
 class Server:
     """One copy of `tvss-ca` or `tvss-backend`. It keeps its port when it is started again."""
 
+    run_here = False  # whether operator commands run in this process, which is quicker
+
     def __init__(self, program: str, directory: Path, host: str = "127.0.0.1") -> None:
         self.program = program
         self.directory = directory
@@ -40,10 +42,7 @@ class Server:
 
     def run(self, *words: object, stdin: str = "") -> dict[str, Any]:
         """Runs an operator command and returns its JSON. A failure raises `TvssError` with its message."""
-        done = subprocess.run(self.command(*words), input=stdin, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise TvssError(done.stderr.strip())
-        result: dict[str, Any] = json.loads(done.stdout)
+        result: dict[str, Any] = json.loads(self._output(words, stdin))
         return result
 
     def start(self) -> Server:
@@ -70,6 +69,16 @@ class Server:
         if self.process:
             self.process.kill()
         self._reap()
+
+    def _output(self, words: Sequence[object], stdin: str) -> str:
+        if self.run_here and self.python == (sys.executable,):
+            from tvss_lab.harness.commands import run_here  # slow to load, and the demo does without
+
+            return run_here(self.program, (*words, "--dir", self.directory, "--json"), stdin)
+        done = subprocess.run(self.command(*words), input=stdin, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise TvssError(done.stderr.strip())
+        return done.stdout
 
     def _reap(self) -> int | None:
         process, self.process = self.process, None

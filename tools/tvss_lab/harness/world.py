@@ -11,10 +11,9 @@ For real processes there is `tvss_lab.harness.servers.Servers`.
 
 from __future__ import annotations
 
-import io
 import json
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
-from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -25,15 +24,11 @@ import sqlalchemy as sa
 from anyio.from_thread import start_blocking_portal
 from starlette.types import ASGIApp
 
-import tvss_backend.__main__
 import tvss_backend.api
 import tvss_backend.backend
 import tvss_backend.service
-import tvss_ca.__main__
 import tvss_ca.api
-import tvss_ca.ca
 import tvss_ca.service
-from tvss.errors import TvssError
 from tvss.pki.setup import Credential
 from tvss.storage.enrolment import enrolment_request, install_credential
 from tvss_backend import cases, retention, tbl
@@ -41,9 +36,9 @@ from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_ca import enrolment
 from tvss_ca.ca import Ca
+from tvss_lab.harness.commands import closing_databases, run_here
 from tvss_server import schema
 from tvss_server.client import Client
-from tvss_server.database import Database
 from tvss_server.errors import Unavailable
 from tvss_server.home import Home
 from tvss_server.service import DAY, Service
@@ -58,8 +53,8 @@ class LocalServer:
 
     core: Ca | Backend
 
-    def __init__(self, world: World, main: Callable[[Sequence[str]], int], service: Service) -> None:
-        self.world, self.service, self._main = world, service, main
+    def __init__(self, world: World, service: Service) -> None:
+        self.world, self.service = world, service
         self.directory = world.path / service.program
         self.url, self.pin = f"https://{service.program}.invalid", "0" * 64
         self.app: ASGIApp | None = None
@@ -73,15 +68,7 @@ class LocalServer:
 
     def output(self, *words: object, stdin: str = "") -> str:
         """What an operator's command prints. A failure raises `TvssError` with its message."""
-        out, err, databases = io.StringIO(), io.StringIO(), self.world.databases
-        opened, typed = len(databases), io.TextIOWrapper(io.BytesIO(stdin.encode()))
-        with patch("sys.stdin", typed), redirect_stdout(out), redirect_stderr(err):
-            status = self._main([*map(str, words), "--dir", str(self.directory)])
-        while len(databases) > opened:  # as the end of its process would
-            databases.pop().close()
-        if status:
-            raise TvssError(err.getvalue().strip())
-        return out.getvalue()
+        return run_here(self.service.program, (*words, "--dir", self.directory), stdin)
 
     def run(self, *words: object, stdin: str = "") -> dict[str, Any]:
         result: dict[str, Any] = json.loads(self.output(*words, "--json", stdin=stdin))
@@ -135,23 +122,15 @@ class World:
     def __init__(self, path: Path, database_option: Callable[[], Sequence[object]] = tuple) -> None:
         self.path, self.database_option = path, database_option
         self.now = float(START)
-        self.databases: list[Database] = []  # those that are open
-        self.ca = LocalCa(self, tvss_ca.__main__.main, tvss_ca.service.SERVICE)
-        self.backend = LocalBackend(self, tvss_backend.__main__.main, tvss_backend.service.SERVICE)
+        self.ca = LocalCa(self, tvss_ca.service.SERVICE)
+        self.backend = LocalBackend(self, tvss_backend.service.SERVICE)
         self._stack = ExitStack()
         self._portal = self._stack.enter_context(start_blocking_portal())
-        open_database = Database.__init__
-
-        def tracked(database: Database, url: str) -> None:
-            open_database(database, url)
-            self.databases.append(database)
-
+        self._stack.enter_context(closing_databases())
         clock = SimpleNamespace(time=lambda: self.now)
         for owner, name, stand_in in (
             (Home, "clock", staticmethod(lambda: self.now)),
-            (tvss_ca.ca, "time", clock),
             (tvss_backend.backend, "time", clock),
-            (Database, "__init__", tracked),
             (Client, "request", lambda client, *call: self.request(client.url, *call)),
         ):
             self._stack.enter_context(patch.object(owner, name, stand_in, create=True))
@@ -160,8 +139,6 @@ class World:
         return self
 
     def __exit__(self, *_: object) -> None:
-        while self.databases:
-            self.databases.pop().close()
         self._stack.close()
 
     def set_up(self, ca_options: Sequence[object] = (), backend_options: Sequence[object] = ()) -> World:

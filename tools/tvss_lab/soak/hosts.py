@@ -1,4 +1,4 @@
-"""The real state machines on their real stores, run by a world's clock and not by a daemon."""
+"""The daemons' own state machines, loading and saving, run by a world's clock and with no sockets."""
 
 from __future__ import annotations
 
@@ -9,20 +9,23 @@ from typing import Any, cast
 from unittest.mock import patch
 
 from tvss import events
-from tvss.config.settings import RsuSettings
+from tvss.config.settings import MainSettings, ObuSettings, RsuSettings, Settings
 from tvss.daemon import list_sync
 from tvss.daemon.list_sync import ListSync
+from tvss.daemon.obu import obu_options
+from tvss.daemon.obu_storage import ObuStorage
+from tvss.daemon.recorder import Recorder
+from tvss.daemon.rsu import rsu_options
+from tvss.errors import TvssError
 from tvss.host.log import Log
 from tvss.host.loop import Loop
-from tvss.obu.machine import Obu, ObuOptions
+from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes
 from tvss.pki.region import Position
-from tvss.rsu.machine import Rsu, RsuOptions
-from tvss.storage.identity import RsuIdentity, load_obu_identity, load_rsu_identity, save_identity
-from tvss.storage.obu_store import ObuStore
+from tvss.rsu.machine import Rsu
+from tvss.storage.identity import load_obu_identity, load_rsu_identity
 from tvss.storage.rsu_store import RsuStore
-from tvss.storage.spool import Spool
 from tvss.wire import backhaul, cbor
 from tvss.wire.frames import Kind, open_frame
 from tvss_ca import tokengen
@@ -33,11 +36,25 @@ TOKEN_STOCK = 72
 LONGEST_CONTACT = 2.0  # seconds
 QUIET = 0.065  # longer than a vehicle waits between two of its questions
 
-_RSU_OPTIONS = RsuOptions(beacon_interval=0.1, stale_after=RsuSettings().stale_after)
+_RSU = RsuSettings(backend_url="the world's", beacon_interval=100)
 _AT_ONCE = cast(Loop, SimpleNamespace(post=lambda action: action()))
 
 
+def _settings(folder: Path) -> Settings:
+    return Settings(
+        "", MainSettings(state_dir=str(folder)), rsu=_RSU, obu=ObuSettings(token_stock=TOKEN_STOCK)
+    )
+
+
+def _check(log: Log, folder: Path) -> None:
+    """A daemon logs a write that fails, and carries on. A soak must not."""
+    if log.problems:
+        raise TvssError(f"{folder.name}: {log.problems}")
+
+
 class Vehicle:
+    """An OBU that has been enrolled in `folder`."""
+
     def __init__(self, folder: Path, random_bytes: RandomBytes) -> None:
         self.folder = folder
         self._random_bytes = random_bytes
@@ -45,32 +62,23 @@ class Vehicle:
 
     def boot(self) -> None:
         """Whatever was not saved is lost."""
-        wallet = Wallet(*load_obu_identity(str(self.folder)))
-        self.obu = Obu(wallet, ObuOptions(token_stock=TOKEN_STOCK), self._random_bytes)
-        self._store = ObuStore(str(self.folder), wallet, Log(self.folder.name).info)
-        self._store.load_tokens()
-        self._store.load_pseudonyms()
-        self._store.load_revocations(self.obu.verifier.revocations)
-        self.obu.reports.queue = self._store.load_reports()
+        wallet, self._log = Wallet(*load_obu_identity(str(self.folder))), Log(self.folder.name)
+        self.obu = Obu(wallet, obu_options(_settings(self.folder)), self._random_bytes)
+        self._storage = ObuStorage(self.obu, str(self.folder), self._log)
 
     def save(self) -> int:
         """Stores what has changed. Returns how many tokens have come since the last time."""
         happened = self.obu.take_events()
-        kinds = set(map(type, happened))
-        windows = [window for e in happened if isinstance(e, events.TokensReceived) for window in e.windows]
-        self._store.save_tokens(windows)
-        if events.IdentityChanged in kinds:
-            self._store.save_identity()
-        elif events.PseudonymsIssued in kinds:
-            self._store.save_pseudonyms()
-        if events.ListMerged in kinds:
-            self._store.save_revocations(self.obu.verifier.revocations)
-        if events.ReportsChanged in kinds:
-            self._store.save_reports(self.obu.reports.queue)
-        return len(windows)
+        for event in happened:
+            self._storage.handle(event)
+        self._storage.save(everything=True)
+        _check(self._log, self.folder)
+        return sum(len(event.windows) for event in happened if isinstance(event, events.TokensReceived))
 
 
 class Roadside:
+    """An RSU that has been enrolled in `folder`. The caller takes the place of its backhaul's threads."""
+
     def __init__(self, world: World, folder: Path, random_bytes: RandomBytes) -> None:
         self.folder = folder
         self._world = world
@@ -84,9 +92,12 @@ class Roadside:
 
     def boot(self) -> None:
         anchor, certificate, self.key = load_rsu_identity(str(self.folder))
-        self.rsu = Rsu(anchor, certificate, self.key, _RSU_OPTIONS, self._random_bytes)
-        log = Log(self.folder.name)
-        self.spool = Spool(str(self.folder), RsuSettings().spool_limit << 20)
+        settings = _settings(self.folder)
+        self.rsu = Rsu(anchor, certificate, self.key, rsu_options(settings), self._random_bytes)
+        log = self._log = Log(self.folder.name)
+        self._recorder = Recorder(self.rsu, settings, log)
+        self._recorder.recall()
+        self.spool = self._recorder.spool
         self._store = RsuStore(str(self.folder), log.info)
         self._store.tbl.load(self.rsu.blacklist.add)
         self._lists = ListSync(self.rsu, self._store, _AT_ONCE, log, self.call)
@@ -98,6 +109,8 @@ class Roadside:
         return self._client.post(path, body, proof)
 
     def upload(self) -> None:
+        self._recorder.tend()
+        _check(self._log, self.folder)
         self.spool.close_segment()
         while batch := self.spool.next_batch(backhaul.MAX_RECORDS):
             self.call(backhaul.RECORDS, {"records": batch.records})
@@ -122,13 +135,10 @@ class Roadside:
         rsu = self.rsu
         frames = rsu.frames_to_send(self._world.now)
         for event in rsu.take_events():
-            if isinstance(event, events.Recorded):
-                self.spool.append([event.record])
-            elif isinstance(event, events.TokensWanted):
+            self._recorder.handle(event)
+            if isinstance(event, events.TokensWanted):
                 rsu.relay.deliver(event.request, tokengen.answer(self._world.ca.core, event.request).parts)
-            elif isinstance(event, events.IdentityChanged):
-                save_identity(str(self.folder), RsuIdentity(rsu.anchor, rsu.certificate, self.key))
-        return frames
+        return frames if self._recorder.record_turn() else []
 
 
 def meet(
@@ -141,7 +151,7 @@ def meet(
     """One contact, until the time is up or only beacons are left. The vehicle's position is not touched."""
     obu, rsu = vehicle.obu, roadside.rsu
     roadside.catch_up()
-    end, quiet_at = world.now + seconds, world.now + _RSU_OPTIONS.beacon_interval + QUIET
+    end, quiet_at = world.now + seconds, world.now + rsu.options.beacon_interval + QUIET
     while world.now < min(end, quiet_at):
         down = roadside.turn()
         for wsm in filter(arrives, down):
