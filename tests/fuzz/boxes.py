@@ -15,7 +15,7 @@ from tvss.errors import TvssError
 from tvss.host.control import answer
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
-from tvss.pki.pcrl import Pcrl, Revocations
+from tvss.pki.pcrl import Pcrl, Revocations, SignedLists
 from tvss.rsu.blacklist import Blacklist
 from tvss.storage import files
 from tvss.storage.identity import load_obu_identity
@@ -85,7 +85,7 @@ def _sound_state():
     obu.save_pseudonyms()
     obu.save_revocations(revocations)
     obu.save_reports([b"report"])
-    rsu.save_pcrl(b"list")
+    rsu.save_lists(SignedLists(b"list"))
     rsu.save_synced_at(int(START))
     rsu.tbl.append(1, CAST.pki.tbl_entry(CAST.wallet, CAST.window))
     spool.append([b"\1" + CAST.redemption().raw])
@@ -109,7 +109,7 @@ def _start_from(folder, log):
     store.load_reports()
     obu.status(START)
     rsu = RsuStore(folder, log)
-    rsu.load_pcrl()
+    rsu.load_lists()
     rsu.load_synced_at()
     rsu.tbl.load(Blacklist(2).add)
     Spool(folder, 1 << 20).next_batch(16)

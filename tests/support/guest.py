@@ -36,7 +36,7 @@ class Pair:
         self.pki = ThrowawayPki(time.time() - 60, window or calm_window())
         self.wallet = self.pki.enrol_vehicle(tokens)
         made = Path(tempfile.mkdtemp(dir=vm.shared))
-        pcrl = self.pki.pcrl(entries, filler_window=self.pki.window + tokens) if entries else None
+        pcrl = self.pki.lists(entries, filler_window=self.pki.window + tokens) if entries else None
         write_rsu(self.pki, str(made), "rsu", pcrl)
         with open(write_obu(self.wallet, str(made), "obu"), "a") as config:
             config.write(SECOND_RADIO)

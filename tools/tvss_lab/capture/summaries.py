@@ -15,6 +15,7 @@ from tvss.wire import frames
 from tvss.wire.exchange import check_request_shape
 from tvss.wire.frames import Kind
 from tvss_lab import layers
+from tvss_lab.capture import message_frames
 from tvss_lab.capture.fields import Fields
 
 
@@ -90,4 +91,5 @@ SUMMARIES: dict[Kind, Callable[[bytes], Fields]] = {
     Kind.REPORT: _report,
     Kind.CA_KEY_QUERY: _ca_key_query,
     Kind.CA_KEY: lambda body: {"generation": CaKey.parse(body).generation},
+    **message_frames.SUMMARIES,
 }

@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
 
     pki = ThrowawayPki(time.time(), args.window)
     # The list lasts as long as the tokens do, however short the windows.
-    pcrl = pki.pcrl(args.pcrl_entries, filler_window=pki.window + args.tokens) if args.pcrl_entries else None
+    pcrl = pki.lists(args.pcrl_entries, filler_window=pki.window + args.tokens) if args.pcrl_entries else None
     for name in rsus:
         write_rsu(pki, folder, name, pcrl)
     for name in vehicles:
