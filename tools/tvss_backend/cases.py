@@ -17,7 +17,7 @@ import sqlalchemy as sa
 
 from tvss.errors import TvssError
 from tvss.pki.pseudonym import Pseudonym
-from tvss.pki.redemption import Redemption
+from tvss.pki.redemption import MAX_RIVAL_WINDOWS, Redemption
 from tvss.pki.token import Token
 from tvss_backend import evidence, listing, roster, store
 from tvss_backend.backend import Backend, short_id
@@ -208,18 +208,26 @@ def settle(backend: Backend, connection: sa.Connection, id: str, was: str, state
         record(connection, backend.clock(), "backend", state, f"case {id}", reason)
 
 
-def conclude(backend: Backend, connection: sa.Connection, id: str, receipt: bytes) -> None:
-    """Closes a case. A clone spends several tokens, and only the CA's receipt shows that they are one's."""
+def conclude(backend: Backend, connection: sa.Connection, id: str, receipt: bytes | None) -> None:
+    """Closes a case as revoked. A clone spends several tokens, and the CA's receipt ties them together.
+
+    A token from before its vehicle's revocation gets no receipt. Its case joins one of the same RSUs.
+    """
     case = connection.execute(cases.select().where(cases.c.id == id, cases.c.state == "pending")).first()
     if case is None:
         return
-    settle(backend, connection, id, "pending", "revoked", "on the TBL")
-    if case.cause == "clone":
-        first = connection.scalar(newest_first().where(cases.c.receipt == receipt))
-        connection.execute(cases.update().where(cases.c.id == id).values(receipt=receipt, merged_into=first))
-        if first:
-            _name_rsus(connection, first, _rsus_of(case))
-            record(connection, backend.clock(), "backend", "merge", f"case {id}", f"into case {first}")
+    outcome = "on the TBL" if receipt else "the vehicle was revoked already"
+    settle(backend, connection, id, "pending", "revoked", outcome)
+    if case.cause != "clone":
+        return
+    is_near = cases.c.window.between(case.window - MAX_RIVAL_WINDOWS, case.window + MAX_RIVAL_WINDOWS)
+    same = cases.c.receipt == receipt if receipt else (cases.c.rsus == case.rsus) & is_near
+    clones = newest_first().where(cases.c.cause == "clone", cases.c.state.in_(("pending", "revoked")))
+    first = connection.scalar(clones.where(same, cases.c.id != id))
+    connection.execute(cases.update().where(cases.c.id == id).values(receipt=receipt, merged_into=first))
+    if first:
+        _name_rsus(connection, first, _rsus_of(case))
+        record(connection, backend.clock(), "backend", "merge", f"case {id}", f"into case {first}")
 
 
 def resume_waiting(backend: Backend) -> None:

@@ -111,15 +111,20 @@ chains = sa.Table(
 # The revoked tokens that an RSU with an old TBL could still be accepting.
 watched = sa.Table("watched", TABLES, sa.Column("slot", sa.LargeBinary, primary_key=True))
 
-# Revoked PCs, each with the area that it is good in.
+# Revoked PCs, each with its issuer, the area that it is good in, and where its vehicle last spent a token.
 listed = sa.Table(
     "listed",
     TABLES,
     sa.Column("window", BIG, primary_key=True),
     sa.Column("entry", sa.LargeBinary, primary_key=True),
+    sa.Column("rsu", BIG, primary_key=True, server_default="0"),  # 0 if release 0.1.0 listed it
     sa.Column("latitude", sa.Integer, primary_key=True),
     sa.Column("longitude", sa.Integer, primary_key=True),
     sa.Column("reach", sa.Integer, primary_key=True),
+    sa.Column("token", sa.LargeBinary),  # its id
+    sa.Column("seen_latitude", sa.Integer),
+    sa.Column("seen_longitude", sa.Integer),
+    sa.Column("seen_at", BIG),
 )
 
 SERVICE = Service(
@@ -127,7 +132,7 @@ SERVICE = Service(
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_2",
+    revision="backend_3",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(
