@@ -22,6 +22,8 @@ RETRY_AFTER = 1.0
 
 
 class Workers:
+    """Starts the jobs, repeats each for ever, and notes when it last ended well."""
+
     def __init__(self, backend: Backend, link: CaLink, on_new_view: Callable[[], None]) -> None:
         self._backend = backend
         self._link = link
@@ -29,12 +31,16 @@ class Workers:
         self._announced = backend.view
         self._lists_changed = threading.Event()
         self._ca_tried = threading.Event()
-        self._succeeded = Gauge(
-            "tvss_backend_job_success_timestamp_seconds",
-            "When each background job last ended well",
-            ["job"],
-            registry=backend.registry,
-        )
+        # Prometheus keeps the label `job` for itself, and stored 0.1.0's as `exported_job`.
+        self._succeeded = [
+            Gauge(
+                f"tvss_backend_{name}_success_timestamp_seconds",
+                "When each background task last ended well",
+                [label],
+                registry=backend.registry,
+            )
+            for name, label in (("task", "task"), ("job", "exported_job"))
+        ]
 
     def start(self) -> None:
         """Every step is safe to cut short, so the threads simply end with the process."""
@@ -47,7 +53,7 @@ class Workers:
             threading.Thread(target=self._repeat, args=job, name=job[0], daemon=True).start()
 
     def _repeat(self, name: str, step: Callable[[], bool], every: float, wake: threading.Event) -> None:
-        complaints, succeeded = Complaints(), self._succeeded.labels(name)
+        complaints, succeeded = Complaints(), [gauge.labels(name) for gauge in self._succeeded]
         while True:
             wake.clear()
             try:
@@ -56,7 +62,8 @@ class Workers:
                 complaints.add(f"job {name}", error)
                 time.sleep(RETRY_AFTER)
                 continue
-            succeeded.set_to_current_time()
+            for gauge in succeeded:
+                gauge.set_to_current_time()
             if not more:
                 wake.wait(every)
 

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import argparse
+import os
+import sys
 
 from tvss.cli.depot import add_ca_arguments, call_ca, read_carried
 from tvss.cli.options import add_config
 from tvss.config.file import load_settings
+from tvss.config.settings import DEFAULT_PATH
+from tvss.config.uci import quote
 from tvss.errors import Refused, TvssError
 from tvss.host.dates import utc
 from tvss.pki.setup import ROLES, Credential
 from tvss.storage.enrolment import check_can_install, enrolment_request, install_credential
+from tvss.storage.files import replace_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,10 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for step in (request, install, online):
         add_config(step)
     for step in (request, online):
-        step.add_argument("--role", choices=ROLES, help="default: the config's role")
+        step.add_argument(
+            "--role", choices=ROLES, help="default: the config's; with no config, one is written"
+        )
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.step != "install" and args.role and not os.path.lexists(args.config):
+        _write_config(args.config, args.role)
     settings = load_settings(args.config)
     state_dir = settings.main.state_dir
     if args.step == "install":
@@ -45,6 +54,22 @@ def run(args: argparse.Namespace) -> int:
         raise TvssError("--code has characters that no code has: type it again")
     answer = call_ca(args, "/v1/enrol", {"request": request}, f"Bearer {code}")
     return _install(state_dir, str(answer.get("credential")), f"the answer from {args.ca}")
+
+
+def _write_config(path: str, role: str) -> None:
+    """Only the packages bring a config, and every later step needs one. Its state lies beside it."""
+    text = f"config main 'main'\n\toption role {quote(role)}\n"
+    if path != DEFAULT_PATH:
+        name = os.path.splitext(os.path.basename(path))[0]
+        text += (
+            f"\toption state_dir {quote(name + '.state')}\n\toption control_socket {quote(name + '.sock')}\n"
+        )
+    try:
+        os.makedirs(os.path.dirname(os.path.abspath(path)), exist_ok=True)
+        replace_file(os.path.abspath(path), os.fsencode(text))
+    except OSError as error:
+        raise TvssError(f"cannot write a config at {path}: {error.strerror}; give another --config") from None
+    print(f"tvss: there was no config, so {path} has been written", file=sys.stderr)
 
 
 def _install(state_dir: str, text: str, source: str) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 
 from tvss_server import cli, schema
 from tvss_server.home import COPIED_FILES, SERVER, Home, write_private
@@ -27,5 +28,10 @@ def copy(source: Home, target: Home, url: str | None) -> None:
 
 def run(args: argparse.Namespace) -> int:
     target = Home(args.home.service, args.backup)
+    is_new = not target.path.exists()
     copy(args.home, target, None)
+    if os.geteuid() == 0 and is_new:  # the service's account has these secrets, and must be able to restore
+        owner = args.home.path.stat()
+        for path in (*target.path.iterdir(), target.path):
+            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
     return cli.show(args, {"backup": str(target.path)})
