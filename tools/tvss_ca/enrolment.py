@@ -5,6 +5,8 @@ from __future__ import annotations
 from itertools import count
 from typing import NamedTuple
 
+import sqlalchemy as sa
+
 from tvss.errors import Refused
 from tvss.pki.certificates import BackendCertificate, Certificate, EnrolmentCertificate, RsuCertificate
 from tvss.pki.region import Position
@@ -18,11 +20,18 @@ DEFAULT_MAX_REACH = 17  # the current window and four hours ahead
 
 
 class Site(NamedTuple):
+    """Where an RSU stands, and how far ahead it may issue."""
+
     position: Position
     max_reach: int
 
+    def __str__(self) -> str:
+        return "{}, {} with max_reach {}".format(*self.position.degrees, self.max_reach)
+
 
 class Applicant(NamedTuple):
+    """A box or backend that is to be enrolled."""
+
     role: str
     name: str
     site: Site | None = None  # RSUs have one
@@ -58,7 +67,7 @@ def check(session: Session, applicant: Applicant, public: bytes, again: bool) ->
         raise Denied(409, "this key has been revoked; make a new key on the box")
     elif (known.role, known.name) != applicant[:2]:
         raise Denied(409, "this key is enrolled under another name; each box needs a key of its own")
-    elif applicant.site and applicant.site != _site_of(known):
+    elif applicant.site and applicant.site != site_of(known):
         raise Denied(409, f"{applicant} has another position or reach; to change those it needs a new key")
     elif known.role != "vehicle" or session.now < known.expires:
         return known
@@ -105,7 +114,7 @@ def renew(session: Session, enrolment: Enrolment) -> Enrolment:
     is_fresh = held.not_before <= session.now < (held.not_before + held.not_after) / 2
     if is_fresh and held.generation == session.authority.anchor.newest.generation:
         return enrolment
-    site = _site_of(enrolment) if enrolment.role == "rsu" else None
+    site = site_of(enrolment) if enrolment.role == "rsu" else None
     new = _certify(session, enrolment.role, enrolment.number, enrolment.public, site)
     statement = enrolments.update().where(enrolments.c.number == enrolment.number).returning(enrolments)
     return session.connection.execute(statement.values(certificate=new.raw, expires=new.not_after)).one()
@@ -121,7 +130,12 @@ def renew_rsu(session: Session, presented: RsuCertificate) -> Enrolment:
     return renew(session, enrolment)
 
 
-def _site_of(enrolment: Enrolment) -> Site:
+def ends_by(time: float) -> sa.ColumnElement[bool]:
+    """Selects the enrolments, not revoked, whose certificate will have expired by then."""
+    return enrolments.c.revoked.is_(None) & (enrolments.c.expires <= int(time))
+
+
+def site_of(enrolment: Enrolment) -> Site:
     certificate = RsuCertificate(enrolment.certificate)
     return Site(certificate.position, certificate.max_reach)
 

@@ -1,163 +1,236 @@
-"""A fleet's CSV, as spreadsheets save it. Whatever is unclear is an error that names its line."""
+"""A fleet's table, as spreadsheets save it. Whatever is unclear is an error that names its line."""
 
 from __future__ import annotations
 
 import argparse
-import csv
-import difflib
-import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from tvss.errors import TvssError
-from tvss.pki.region import Position
+from tvss_ca import coordinates, headings, sheets
+from tvss_ca.coordinates import AXES, LATITUDE, LONGITUDE, Axis
 from tvss_ca.enrolment import DEFAULT_MAX_REACH, Applicant, Site
+from tvss_ca.headings import Choices
+from tvss_ca.sheets import Record, Sheet
 from tvss_server.service import whole_number
-from tvss_server.text import clean_name, read_text
+from tvss_server.text import clean_name
 
-MAX_FILE = 512 << 20
 MAX_TITLE_ROWS = 30
 MAX_FAULTS_SHOWN = 10
 
-_COLUMNS = {
-    "name": "name",
-    "request": "request",
-    "latitude": "latitude",
-    "lat": "latitude",
-    "longitude": "longitude",
-    "lon": "longitude",
-    "long": "longitude",
-    "lng": "longitude",
-    "maxreach": "max_reach",
-}
-_DELIMITERS = ",;\t|"
-_DEGREES = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d{1,2})?) ?°? ?([NSEW]?)", re.ASCII)
-_MANGLED_NUMBER = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
-_FOOTER = re.compile(r"(grand |sub-?)?totals?:?|\W+", re.IGNORECASE)
+_MANGLED = re.compile(r"\d(?:[.,]\d+)?E\+\d\d|\d{4}-\d\d-\d\d 00:00:00|#[A-Z/0]+[!?]|#N/A|#{3,}")
+_COUNTED = r"(vehicle|rsu|obu|pole|unit|site|row|record|item|entrie|result|boxe|van|car|truck|buse)s"
+_FOOTER = re.compile(
+    rf"""((grand\ |sub-?)?totals?|sum|count|summe|gesamt|number)(\ (number|count))?(\ of)?(\ {_COUNTED})?
+        (\ ?[:=].*|\ \(?\d[\d,.]*(\ {_COUNTED}?)?\)?)?
+      |\(?\d[\d,.]*\ (total\ )?{_COUNTED}(\ (in\ )?\w+)?\)?|{_COUNTED}(\ total)?\ ?[:=].*|1\ (vehicle|rsu|row)
+      |(generated|exported|printed|created|last\ updated)(:|\ on|\ at|\ by|\ from|\ \d).*|(notes?|source):.*
+      |page\ \d+(\ of\ \d+)?|\W*end\ of\ \w+\W*|\W+""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_WHOLE = re.compile(r"[+\-\u2212]?\d+")
+_NUMERIC = re.compile(r"[+\-\u2212]?\d+(\.\d+)?°? ?[NSEW]?")
 
 parse_reach = whole_number(1, 255)
 
 
 class Row(NamedTuple):
+    """One box of the table."""
+
     line: int
     applicant: Applicant
     request: str  # empty if the box is to get a code
 
 
 def site_from(latitude: str, longitude: str, max_reach: int | None) -> Site:
-    degrees = _degrees(latitude, "latitude", 90, "NS"), _degrees(longitude, "longitude", 180, "EW")
-    return Site(Position.from_degrees(*degrees), max_reach or DEFAULT_MAX_REACH)
+    angles = coordinates.degrees(latitude, LATITUDE), coordinates.degrees(longitude, LONGITUDE)
+    return Site(coordinates.position(*angles), max_reach or DEFAULT_MAX_REACH)
 
 
-def _degrees(text: str, what: str, limit: int, sides: str) -> float:
-    """A comma can only be a decimal one, since no angle reaches a thousand."""
-    match = _DEGREES.fullmatch(" ".join(text.split()).upper().replace(",", ".").replace("\u2212", "-"))
-    if not match or (match[2] and (match[2] not in sides or match[1][0] in "+-")):
-        raise TvssError(f"the {what} {text!r} is not in decimal degrees, such as -87.6298")
-    if abs(value := float(match[1])) > limit:
-        raise TvssError(f"the {what} {text!r} is beyond {limit} degrees")
-    return -value if match[2] == sides[1] else value
+def by_line(path: str, notes: Sequence[tuple[int, object]]) -> list[str]:
+    lines = [f"{path}, line {line}: {note}" for line, note in notes[:MAX_FAULTS_SHOWN]]
+    return lines + [f"and {len(notes) - len(lines)} more lines"] * (len(notes) > len(lines))
 
 
 def raise_faults(path: str, faults: Sequence[tuple[int, object]]) -> None:
     if faults:
-        lines = [f"{path}, line {line}: {fault}" for line, fault in faults[:MAX_FAULTS_SHOWN]]
-        if len(faults) > MAX_FAULTS_SHOWN:
-            lines.append(f"and {len(faults) - MAX_FAULTS_SHOWN} more lines")
-        raise TvssError("\n  ".join(["nothing was enrolled:", *lines]))
+        raise TvssError("\n  ".join(["nothing was enrolled:", *by_line(path, faults)]))
 
 
-def read(path: str, role: str, encoding: str | None = None) -> list[Row]:
-    text = read_text(path, MAX_FILE, encoding, "save it as CSV UTF-8, or give --encoding, such as cp1252")
-    delimiter, header_line, header = _find_header(path, text)
-    columns = _columns(f"{path}, line {header_line}", header, role)
+def read(
+    path: str,
+    role: str,
+    encoding: str | None = None,
+    choices: Choices | None = None,
+    title: str | None = None,
+) -> list[Row]:
+    choices = choices or Choices()
+    sheet, (header_line, header) = _find_header(path, sheets.read(path, encoding, title), choices)
+    try:
+        table = _Table(sheet, (header_line, header), role, choices)
+    except TvssError as error:
+        raise TvssError(f"{path}, line {header_line}: {error}") from None
     rows: list[Row] = []
     faults: list[tuple[int, object]] = []
     seen: dict[str, int] = {}
-    for line, cells in _records(path, text, delimiter, strict=True):
-        if line <= header_line or cells == header:
-            continue
+    for line, cells in table.body():
         try:
-            if any(cell and not (i < len(header) and header[i]) for i, cell in enumerate(cells) if i):
-                raise TvssError(f"a cell lies under no heading; quote any value that holds {delimiter!r}")
-            row = _row(line, role, {name: cells[i] if i < len(cells) else "" for name, i in columns.items()})
+            row = table.row(line, cells)
             if (first := seen.setdefault(row.applicant.name, line)) != line:
                 raise TvssError(f"the name {row.applicant.name!r} is on line {first} too")
             rows.append(row)
         except TvssError as error:
-            faults.append((line, error))
+            faults.append((line, str(error)))
     raise_faults(path, faults)
     if not rows:
         raise TvssError(f"{path} has no rows under its header on line {header_line}")
+    raise_faults(path, table.doubts())
     return rows
 
 
-def _records(path: str, text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty, with the line on which it starts."""
-    # The csv module refuses padding after a closing quote, which people do type.
-    padding = "[ ]" if delimiter == "\t" else "[ \t]"
-    text = re.sub(rf'"{padding}+(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
-    line = 1
-    try:
-        for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise TvssError(f"{path}, line {line}: {error}; check its quotation marks") from None
-
-
-def _heading(cell: str) -> str:
-    return re.sub(r"\(.*\)|[\W_]", "", cell.casefold())
-
-
-def _find_header(path: str, text: str) -> tuple[str, int, list[str]]:
-    """The row with a `name` column and the most headings that we know; the first, if several tie."""
-    found = []
-    for delimiter in _DELIMITERS:
-        for line, cells in islice(_records(path, text[:65_536], delimiter, strict=False), MAX_TITLE_ROWS):
-            headings = [_heading(cell) for cell in cells]
-            if "name" in headings:
-                known = len({_COLUMNS[heading] for heading in headings if heading in _COLUMNS})
-                found.append(((known, -line, len(cells)), (delimiter, line, cells)))
+def _find_header(path: str, ways: Sequence[Sheet], choices: Choices) -> tuple[Sheet, Record]:
+    """The row that is most like a header; the first, if several tie."""
+    found = [
+        ((likeness, -line, len(cells)), sheet, (line, cells))
+        for sheet in ways
+        for line, cells in islice(sheet.head(), MAX_TITLE_ROWS)
+        if (likeness := headings.likeness(cells, choices))
+    ]
     if not found:
-        raise TvssError(f"{path}, line 1: found no header row with a column called 'name'; save it as CSV")
-    return max(found, key=lambda candidate: candidate[0])[1]
-
-
-def _columns(where: str, header: Sequence[str], role: str) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for index, cell in enumerate(header):
-        if (name := _COLUMNS.get(_heading(cell))) and columns.setdefault(name, index) != index:
-            raise TvssError(f"{where}: there are two columns for {name}")
-    wanted = ["request"] + ["latitude", "longitude", "max_reach"] * (role == "rsu")
-    missing = [name for name in wanted if name not in columns]
-    for cell in header:
-        if close := difflib.get_close_matches(_heading(cell), missing, 1, 0.8):
-            raise TvssError(f"{where}: is the column {cell!r} meant to be {close[0]!r}? Rename it either way")
-    if "latitude" in missing or "longitude" in missing:
-        raise TvssError(f"{where}: RSUs need the columns 'latitude' and 'longitude'")
-    return columns
-
-
-def _row(line: int, role: str, cells: Mapping[str, str]) -> Row:
-    name = clean_name(cells["name"])
-    if _MANGLED_NUMBER.fullmatch(name):
+        name = choices.named.get("name", "name")
         raise TvssError(
-            f"the name {name!r} is a number that a spreadsheet rounded; format the column as text"
+            f"{path}, line 1: found no header row with a column called {name!r};"
+            " --column name=HEADING names another"
         )
-    if _FOOTER.fullmatch(name):
-        raise TvssError(f"{name!r} looks like a footer and not a name; delete the row")
-    site = None
-    if role == "rsu":
-        reach = re.sub(r"[.,]0{1,2}$", "", cells.get("max_reach", ""))
+    if len(titles := dict.fromkeys(sheet.title for _, sheet, _ in found)) > 1:
+        raise TvssError(f"{path} has tables on the sheets {', '.join(map(repr, titles))}; give --sheet")
+    return max(found, key=lambda candidate: candidate[0])[1:]
+
+
+class _Table:
+    """Reads the rows under one header, and watches for a hemisphere that is given in some other place."""
+
+    def __init__(self, sheet: Sheet, header: Record, role: str, choices: Choices) -> None:
+        self._sheet, self._role = sheet, role
+        self._line, self._header = header
+        self._columns = headings.columns(self._header, role, choices)
+        self._stated = {
+            axis: headings.hemisphere_of(self._header[self._columns[axis.name]], axis)
+            if axis.name in self._columns
+            else headings.sides_in(self._heading("position")) & {axis.negative}
+            for axis in AXES
+        }
+        self._bare: set[Axis] = set()  # those for which some row was taken as north or east unsaid
+        self._titles: list[Record] = []
+        # For each other column, its hemispheres so far. One that holds anything else is dropped.
+        self._others: dict[int, set[str]] = {
+            at: set()
+            for at, heading in enumerate(self._header if role == "rsu" else ())
+            if at not in self._columns.values() and not headings.is_ignored(heading, choices)
+        }
+
+    def body(self) -> Iterator[Record]:
+        for line, cells in self._sheet.records():
+            if line < self._line:
+                self._titles.append((line, cells))
+            elif line > self._line and cells != self._header:
+                yield line, cells
+
+    def row(self, line: int, cells: list[str]) -> Row:
+        header = self._header
+        if any(cell and not (at < len(header) and header[at]) for at, cell in enumerate(cells) if at):
+            cure = (
+                f"quote any value that holds {self._sheet.delimiter!r}"
+                if self._sheet.delimiter
+                else "add one"
+            )
+            raise TvssError(f"a cell lies under no heading; {cure}")
+        cells = cells + [""] * (len(header) + 1 - len(cells))
+        name, request = clean_name(self._cell(cells, "name")), self._cell(cells, "request")
+        if _MANGLED.fullmatch(name):
+            raise TvssError(
+                f"the name {name!r} is one that a spreadsheet rounded or changed; format the column as text"
+            )
+        if _FOOTER.fullmatch(name) and not request:
+            raise TvssError(f"{name!r} looks like a footer and not a name; delete the row")
+        site = self._site(cells) if self._role == "rsu" else None
+        return Row(line, Applicant(self._role, name, site), request)
+
+    def doubts(self) -> list[tuple[int, object]]:
+        """Call it after the last row."""
+        found: list[tuple[int, object]] = []
+        for axis in self._bare:
+            for at, sides in self._others.items():
+                if axis.negative in sides and sides <= set(axis.sides):
+                    cure = headings.cure(f"{axis.name}_hemisphere", self._header[at])
+                    found.append((self._line, f"is the column {self._header[at]!r} a hemisphere? {cure}"))
+            for line, cells in self._titles:
+                title = " ".join(cells)
+                about_angles = re.search(r"(?i)\b(lat|lon|lng|coord|degree|hemisph|position)|°", title)
+                if axis.negative in headings.sides_in(title) and (about_angles or cells[0] == ""):
+                    cure = f"write ({axis.negative}) in its heading, or delete this line"
+                    found.append((line, f"this may say that each {axis.name} is {axis.negative}; {cure}"))
+        return found
+
+    def _heading(self, field: str) -> str:
+        return self._header[self._columns[field]] if field in self._columns else ""
+
+    def _cell(self, cells: Sequence[str], field: str) -> str:
+        return cells[self._columns[field]] if field in self._columns else ""
+
+    def _site(self, cells: Sequence[str]) -> Site:
+        reach = re.sub(r"[.,]0{1,2}$", "", self._cell(cells, "max_reach"))
         try:
-            site = site_from(cells["latitude"], cells["longitude"], parse_reach(reach) if reach else None)
+            max_reach = parse_reach(reach) if reach else DEFAULT_MAX_REACH
         except argparse.ArgumentTypeError as error:
             raise TvssError(f"max_reach: {error}") from None
-    return Row(line, Applicant(role, name, site), cells.get("request", ""))
+        if "position" in self._columns:
+            swapped = headings.is_longitude_first(self._heading("position"))
+            texts = coordinates.split_pair(self._cell(cells, "position"), swapped)
+        else:
+            self._check_commas(cells)
+            texts = self._joined(cells, LATITUDE), self._joined(cells, LONGITUDE)
+        for at in [at for at in self._others if cells[at]]:
+            if side := coordinates.SIDE_WORDS.get(cells[at].casefold().strip("°. ")):
+                self._others[at].add(side)
+            else:
+                del self._others[at]
+        angles = (self._angle(cells, text, axis) for text, axis in zip(texts, AXES))
+        return Site(coordinates.position(*angles), max_reach)
+
+    def _joined(self, cells: Sequence[str], axis: Axis) -> str:
+        """Minutes and seconds may have columns of their own."""
+        whole, minutes, seconds = (self._cell(cells, axis.name + p) for p in ("", "_minutes", "_seconds"))
+        parts = [part.rstrip("°'\" ") for part in (whole, minutes or "0", seconds) if part]
+        return ":".join(parts) if minutes or seconds else whole
+
+    def _angle(self, cells: Sequence[str], text: str, axis: Axis) -> float:
+        stated = self._stated[axis] | _hemispheres(self._cell(cells, f"{axis.name}_hemisphere"))
+        stated |= _hemispheres(self._cell(cells, "hemisphere")).intersection(axis.sides)
+        if not stated and coordinates.is_bare(text):
+            if f"{axis.name}_hemisphere" in self._columns:
+                raise TvssError(f"the {axis.name}'s hemisphere is empty")
+            self._bare.add(axis)
+        return coordinates.degrees(text, axis, stated)
+
+    def _check_commas(self, cells: Sequence[str]) -> None:
+        """An unquoted 48,85 is two cells, and pushes a number into the column after the coordinates."""
+        if self._sheet.delimiter != "," or "latitude_minutes" in self._columns:
+            return
+        places = [self._columns[axis.name] for axis in AXES]
+        for at in places:
+            after = at + 1 if at + 1 not in places else max(places) + 1
+            if _WHOLE.fullmatch(cells[at]) and _NUMERIC.fullmatch(cells[after]):
+                raise TvssError(
+                    f"the whole degree {cells[at]!r} may be half of a number with a decimal comma;"
+                    f" quote such numbers, or write {cells[at]}.0"
+                )
+
+
+def _hemispheres(cell: str) -> set[str]:
+    sides = set(cell.upper()) if re.fullmatch("[NSns][EWew]", cell) else headings.sides_in(cell)
+    if cell and not sides:
+        raise TvssError(f"the hemisphere {cell!r} is none of N, S, E and W")
+    return sides

@@ -5,6 +5,8 @@ from __future__ import annotations
 import secrets
 from hashlib import sha256
 
+import sqlalchemy as sa
+
 from tvss.pki.region import Position
 from tvss_ca import enrolment
 from tvss_ca.ca import Enrolment, Session
@@ -22,11 +24,28 @@ def _digest(code: str) -> bytes:
     return sha256(code.upper().translate(_AS_MEANT).encode()).digest()
 
 
+def is_pending(now: float) -> sa.ColumnElement[bool]:
+    return codes.c.used_by.is_(None) & (codes.c.expires > int(now))
+
+
+def withdraw_superseded(session: Session, applicant: Applicant, actor: str) -> None:
+    """An RSU's earlier codes go if they are for another site. The rest may be in an installer's hands."""
+    if applicant.site is None:
+        return
+    same_site = sa.tuple_(codes.c.latitude, codes.c.longitude, codes.c.max_reach) == sa.tuple_(
+        *map(sa.literal, (*applicant.site.position, applicant.site.max_reach))
+    )
+    own = (codes.c.role == applicant.role) & (codes.c.name == applicant.name) & is_pending(session.now)
+    if session.connection.execute(codes.delete().where(own, ~same_site)).rowcount:
+        session.audit(actor, "withdraw", str(applicant), f"corrected to {applicant.site}")
+
+
 def invite(session: Session, applicant: Applicant, again: bool, actor: str, reason: str) -> tuple[str, int]:
     """The code, of which we keep only a hash, and when it expires."""
     old = session.by_name(applicant.role, applicant.name)
     if old and not again:
         raise enrolment.already_enrolled(applicant)
+    withdraw_superseded(session, applicant, actor)
     code = "-".join("".join(secrets.choice(_ALPHABET) for _ in range(5)) for _ in range(4))
     expires = int(session.now) + session.settings["code_validity"]
     row = {"digest": _digest(code), "role": applicant.role, "name": applicant.name, "expires": expires}

@@ -21,6 +21,10 @@ from tvss_server.tls import make_certificate
 _TIMES = frozenset({"time", "expires", "revoked", "last_contact", "opened", "retires", "enrolled"})
 
 
+class Count(int):
+    """A number of things, under a name that holds a time elsewhere."""
+
+
 def add_common(parser: argparse.ArgumentParser) -> Service:
     program = parser.prog.split()[0]
     package = program.replace("-", "_")
@@ -126,6 +130,8 @@ def _cell(key: str, value: Any) -> str:
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if key in _TIMES:
+    if isinstance(value, list):
+        return ", ".join(_cell(key, item) for item in value)
+    if key in _TIMES and not isinstance(value, Count):
         return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(value))
     return printable(str(value))

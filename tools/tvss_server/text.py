@@ -2,35 +2,44 @@
 
 from __future__ import annotations
 
+import io
+import os
 import sys
 import unicodedata
-from pathlib import Path
+from contextlib import nullcontext
 
-from tvss.config.encoding import detect_encoding
+from tvss.config.encoding import decode_leniently, detect_encoding
 from tvss.errors import TvssError
 
 MAX_NAME = 128
 MAX_REASON = 1000
 
+_CHUNK = 1 << 20
+
 
 def read_bytes(path: str, limit: int) -> bytes:
-    """`-` is standard input."""
+    """`-` is standard input. The memory taken follows the file's size, and not the limit."""
+    data = io.BytesIO()
     try:
-        if path == "-":
-            data = sys.stdin.buffer.read(limit + 1)
-        else:
-            with Path(path).open("rb") as file:
-                data = file.read(limit + 1)
+        size = 0 if path == "-" else os.stat(path).st_size
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+            while size <= limit and (chunk := file.read(_CHUNK)):
+                data.write(chunk)
+                size = max(size, data.tell())
     except OSError as error:
         raise TvssError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > limit:
+    if size > limit:
         raise TvssError(f"{path} is longer than {limit} bytes")
-    return data
+    return data.getvalue()
 
 
-def read_text(path: str, limit: int, encoding: str | None = None, cure: str = "save it as UTF-8") -> str:
+def read_text(path: str, limit: int) -> str:
+    """For a letter, of which only some ASCII matters, so that a greeting in any code page does no harm."""
+    return decode_leniently(read_bytes(path, limit))
+
+
+def decode(path: str, data: bytes, encoding: str | None, cure: str) -> str:
     """Follows what the file marks, and never guesses a code page."""
-    data = read_bytes(path, limit)
     encoding = detect_encoding(data, encoding)
     try:
         return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")

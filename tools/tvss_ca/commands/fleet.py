@@ -6,39 +6,71 @@ import argparse
 import csv
 import io
 import os
+import sys
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 from tqdm import tqdm
 
 from tvss.errors import TvssError
-from tvss_ca import enrolment, fleet, invitations
-from tvss_ca.ca import Ca, Session
+from tvss_ca import coordinates, enrolment, fleet, headings, invitations
+from tvss_ca.ca import Ca, Enrolment, Session
 from tvss_ca.commands import options
+from tvss_ca.service import enrolments
 from tvss_server import cli
 from tvss_server.home import write_private
 from tvss_server.text import spreadsheet_cell
 
 ROWS_AT_ONCE = 100  # in one transaction, so that a revocation never waits long behind an import
+MAX_LONELY = 100  # poles warned of; each costs a look at all the others
 RESULT_COLUMNS = ("name", "outcome", "number", "code", "credential")
-OUTCOMES = ("enrolled", "invited", "skipped")
+OUTCOMES = ("enrolled", "invited", "skipped", "differs")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("what", choices=("vehicles", "rsus"))
-    parser.add_argument("csv", metavar="FILE", help="columns: name, request; latitude, longitude, max_reach")
+    parser.add_argument(
+        "csv", metavar="FILE", help="CSV or .xlsx: name, request; latitude, longitude, max_reach"
+    )
     output = parser.add_mutually_exclusive_group(required=True)
     output.add_argument("--out", type=Path, metavar="FILE", help="a new CSV for the codes and credentials")
     output.add_argument("--check", action="store_true", help="show how the file is read, and change nothing")
     parser.add_argument("--encoding", help="for a file in neither UTF-8 nor UTF-16, such as cp1252")
+    parser.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
+    parser.add_argument(
+        "--column",
+        type=_named_column,
+        action="append",
+        default=[],
+        metavar="FIELD=HEADING",
+        help=f"which column holds a field: {', '.join(headings.FIELDS)}",
+    )
+    parser.add_argument("--ignore", action="append", default=[], metavar="HEADING", help="leave a column out")
+    parser.add_argument(
+        "--correct", action="store_true", help="as --again, for just the enrolled RSUs whose row has changed"
+    )
     options.add_enrolling(parser)
+
+
+def _named_column(text: str) -> tuple[str, str]:
+    field, _, heading = map(str.strip, text.partition("="))
+    if field not in headings.FIELDS or not heading:
+        raise argparse.ArgumentTypeError(f"{text!r} should look like name=VIN; --help lists the fields")
+    return field, heading
 
 
 def run(args: argparse.Namespace) -> int:
     ca, reason = Ca(args.home), options.reason(args)
-    rows = fleet.read(args.csv, args.what[:-1], args.encoding)
+    choices = headings.Choices(dict(args.column), args.ignore)
+    try:
+        rows = fleet.read(args.csv, args.what[:-1], args.encoding, choices, args.sheet)
+    except MemoryError:
+        raise TvssError(f"there is too little memory to read {args.csv}; import it in parts") from None
     keys = _check(ca, args, rows)
+    for warning in _warnings(ca, args, rows):
+        print(f"tvss-ca: warning: {warning}", file=sys.stderr)
     if args.check:
         return cli.show_rows(args, args.what, [_as_read(row) for row in rows])
     if args.out.exists() or not os.access(args.out.absolute().parent, os.W_OK):
@@ -49,14 +81,46 @@ def run(args: argparse.Namespace) -> int:
             for start in range(0, len(rows), ROWS_AT_ONCE):
                 with ca.writing() as session:
                     batch = rows[start : start + ROWS_AT_ONCE]
-                    done = [_admit(session, row, keys.get(row.line), args.again, reason) for row in batch]
+                    done = [_admit(session, args, row, keys.get(row.line), reason) for row in batch]
                 results += done
                 progress.update(len(done))
     finally:  # codes exist nowhere else, so those made before a fault are written too
         if results:
             _write(args.out, results)
     outcomes = Counter(result["outcome"] for result in results)
-    return cli.show(args, {**{outcome: outcomes[outcome] for outcome in OUTCOMES}, "out": str(args.out)})
+    counts = {outcome: cli.Count(outcomes[outcome]) for outcome in OUTCOMES}
+    return cli.show(args, {**counts, "out": str(args.out)})
+
+
+def _differs(known: Enrolment | None, row: fleet.Row) -> bool:
+    return bool(known and row.applicant.site and enrolment.site_of(known) != row.applicant.site)
+
+
+def _again(session: Session, args: argparse.Namespace, row: fleet.Row) -> bool:
+    """A correction never lets a revoked RSU back in."""
+    known = session.by_name("rsu", row.applicant.name) if args.correct else None
+    return bool(args.again or (known and known.revoked is None and _differs(known, row)))
+
+
+def _warnings(ca: Ca, args: argparse.Namespace, rows: Sequence[fleet.Row]) -> list[str]:
+    sites = [row.applicant.site for row in rows if row.applicant.site]
+    if not sites:
+        return []
+    changed: list[tuple[int, object]] = []
+    with ca.reading() as session:
+        query = enrolments.select().where(enrolments.c.role == "rsu", ~enrolments.c.replaced)
+        enrolled = {known.name: known for known in session.connection.execute(query)}
+        for row in rows:
+            known = enrolled.pop(row.applicant.name, None)
+            if known and _differs(known, row) and not _again(session, args, row):
+                held, cure = enrolment.site_of(known), "--correct" if known.revoked is None else "--again"
+                changed.append((row.line, f"{row.applicant} stays at {held}; {cure} gives it a new code"))
+    others = [enrolment.site_of(known).position for known in enrolled.values()]
+    far = islice(coordinates.lonely([site.position for site in sites], others), MAX_LONELY)
+    notes = [
+        (rows[at].line, f"{rows[at].applicant} is {away / 1000:,.0f} km from any other") for at, away in far
+    ]
+    return fleet.by_line(args.csv, changed) + fleet.by_line(args.csv, notes)
 
 
 def _check(ca: Ca, args: argparse.Namespace, rows: Sequence[fleet.Row]) -> dict[int, bytes]:
@@ -73,7 +137,7 @@ def _check(ca: Ca, args: argparse.Namespace, rows: Sequence[fleet.Row]) -> dict[
                     raise TvssError(f"the request is for the role {role}, not {row.applicant.role}")
                 if lines.setdefault(public, row.line) != row.line:
                     raise TvssError(f"the same request is on line {lines[public]}")
-                enrolment.check(session, row.applicant, public, args.again)
+                enrolment.check(session, row.applicant, public, _again(session, args, row))
             except TvssError as error:
                 faults.append((row.line, error))
     fleet.raise_faults(args.csv, faults)
@@ -89,16 +153,19 @@ def _as_read(row: fleet.Row) -> dict[str, object]:
 
 
 def _admit(
-    session: Session, row: fleet.Row, public: bytes | None, again: bool, reason: str
+    session: Session, args: argparse.Namespace, row: fleet.Row, public: bytes | None, reason: str
 ) -> dict[str, str]:
-    applicant, actor = row.applicant, cli.operator()
+    applicant, actor, again = row.applicant, cli.operator(), _again(session, args, row)
     result = {"name": spreadsheet_cell(applicant.name)}
     if public:
         box = enrolment.enrol(session, applicant, public, again, actor, reason)
+        invitations.withdraw_superseded(session, applicant, actor)
         credential = enrolment.credential(session, box)
         return {**result, "outcome": "enrolled", "number": str(box.number), "credential": credential}
     if not again and (known := session.by_name(applicant.role, applicant.name)):
-        return {**result, "outcome": "skipped", "number": str(known.number)}
+        invitations.withdraw_superseded(session, applicant, actor)
+        outcome = "differs" if _differs(known, row) else "skipped"
+        return {**result, "outcome": outcome, "number": str(known.number)}
     code, _ = invitations.invite(session, applicant, again, actor, reason)
     return {**result, "outcome": "invited", "code": code}
 

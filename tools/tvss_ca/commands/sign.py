@@ -10,7 +10,7 @@ from tvss_ca.commands import options
 from tvss_server import cli
 from tvss_server.text import read_text
 
-MAX_REQUEST_FILE = 16_384
+MAX_REQUEST_FILE = 1 << 20  # it may be a whole letter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

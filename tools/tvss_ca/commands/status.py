@@ -6,11 +6,16 @@ import argparse
 
 import sqlalchemy as sa
 
+from tvss_ca import enrolment, invitations
 from tvss_ca.ca import Ca
-from tvss_ca.service import ROLES, enrolments, revocations
+from tvss_ca.service import ROLES, codes, enrolments, revocations
 from tvss_server import cli
 from tvss_server.database import count
+from tvss_server.service import DAY
 from tvss_server.tls import pin_of
+
+# Each renews itself well before this, so whatever is counted has failed to.
+SOON = {"vehicle": 30 * DAY, "rsu": 7 * DAY, "backend": 7 * DAY}
 
 add_arguments = cli.add_common
 
@@ -21,6 +26,16 @@ def run(args: argparse.Namespace) -> int:
         live = sa.select(enrolments.c.role, sa.func.count()).where(enrolments.c.revoked.is_(None))
         enrolled = {row[0]: row[1] for row in session.connection.execute(live.group_by(enrolments.c.role))}
         revoked = count(session.connection, revocations)
+        pending = count(session.connection, codes, invitations.is_pending(session.now))
+        expiring = {
+            f"{role}s": count(
+                session.connection,
+                enrolments,
+                enrolments.c.role == role,
+                enrolment.ends_by(session.now + soon),
+            )
+            for role, soon in SOON.items()
+        }
     anchor = session.authority.anchor
     keys = [
         {
@@ -39,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
         "window_seconds": anchor.window_seconds,
         **{f"{role}s": enrolled.get(role, 0) for role in ROLES},
         "revocations": revoked,
+        "codes": pending,
+        "expiring": expiring,
         "settings": session.settings,
         "keys": keys,
     }

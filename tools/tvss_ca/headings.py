@@ -1,0 +1,145 @@
+"""Which column of an operator's table holds what."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from tvss.errors import TvssError
+from tvss_ca.coordinates import AXES, SIDE_WORDS, Axis
+
+_PARTS = ("", "_minutes", "_seconds", "_hemisphere")
+FIELDS = (
+    *("name", "request", "max_reach", "position", "hemisphere"),
+    *(axis.name + part for axis in AXES for part in _PARTS),
+)
+
+_THING = "(?:rsu|obu|roadsideunit|vehicle|pole|site|unit|device|asset|box|fleet|station|location)"
+_ID = "(?:id|no|nr|number)"
+_AXIS = {"latitude": "(?:latitude|lat)", "longitude": "(?:longitude|long|lng|lon)"}
+_HEMISPHERE = "(?:hemisphere|hemi|hem|ref|dir|direction)"
+_SIDE = f"(?:{'|'.join(SIDE_WORDS)})"
+_NOTE = f"(?:{_THING}|{_SIDE}|gps|geo|wgs84|wgs|decimal|dec|degrees|deg|dd|dms|ddm|in)*"
+_EITHER = "|".join(_AXIS.values())
+
+# For each field, the headings that it may have. An earlier pattern wins over a later one.
+_PATTERNS: dict[str, Sequence[str]] = {
+    "name": (
+        "name",
+        f"{_THING}name|nameof(?:the)?{_THING}|(?:vehicle)?vin{_ID}?|vehicleidentificationnumber",
+        f"{_THING}{_ID}|rsu|obu|vehicle|pole",
+        f"id|site|unit|label|(?:licen[cs]e|number)?plate{_ID}?|registration{_ID}?|serial{_ID}?",
+    ),
+    "request": ("request", "enroll?mentrequest"),
+    "max_reach": ("maxreach", "maximumreach"),
+    "position": (f"(?:gps)?(?:position|coordinates?|coords)|gps|wkt|geometry|(?:{_EITHER}){{2}}", "location"),
+    "hemisphere": ("hemispheres?",),
+    "latitude": (_AXIS["latitude"], _NOTE + _AXIS["latitude"] + _NOTE, "(?:point)?y(?:coord(?:inate)?)?"),
+    "longitude": (_AXIS["longitude"], _NOTE + _AXIS["longitude"] + _NOTE, "(?:point)?x(?:coord(?:inate)?)?"),
+    "latitude_hemisphere": (f"(?:gps)?{_AXIS['latitude']}{_HEMISPHERE}|(?:lat)?(?:ns|nors|northsouth)",),
+    "longitude_hemisphere": (f"(?:gps)?{_AXIS['longitude']}{_HEMISPHERE}|(?:long?)?(?:ew|eorw|eastwest)",),
+    **{f"{name}_minutes": (f"{axis}min(?:ute)?s?",) for name, axis in _AXIS.items()},
+    **{f"{name}_seconds": (f"{axis}sec(?:ond)?s?",) for name, axis in _AXIS.items()},
+}
+_BRACKETS = re.compile(r"\(.*\)|\[.*\]")
+_OTHER_UNITS = re.compile(r"\b(rad|radians?|grads?|gon|utm|d+\.?mm\w*|nad ?27|ed ?50|osgb\w*|o)\b")
+_ODD_SIGN = re.compile(r"\+ ?[sw]\b|\b[sw] ?=? ?\+|- ?[ne]\b(?<![ns]-[ne])(?<!w-e)|\b(?:positive|negative)\b")
+
+
+class Choices(NamedTuple):
+    """What the operator has said of the columns."""
+
+    named: Mapping[str, str] = {}  # a heading, by field
+    ignored: Sequence[str] = ()
+
+
+def key(heading: str) -> str:
+    return re.sub(r"[\W_]", "", _BRACKETS.sub("", heading[:200].casefold()))
+
+
+def _is(heading: str, given: str) -> bool:
+    return heading.casefold().split() == given.casefold().split()
+
+
+def is_ignored(heading: str, choices: Choices) -> bool:
+    return any(_is(heading, given) for given in choices.ignored)
+
+
+def _candidates(header: Sequence[str], field: str, choices: Choices) -> tuple[int, list[int]]:
+    """The columns that best fit the field, and how well: 0 is best."""
+    if field in choices.named:
+        return 0, [at for at, heading in enumerate(header) if _is(heading, choices.named[field])]
+    others = Choices(ignored=[*choices.named.values(), *choices.ignored])
+    keys = {at: key(heading) for at, heading in enumerate(header) if not is_ignored(heading, others)}
+    for rank, pattern in enumerate(_PATTERNS[field]):
+        if found := [at for at, text in keys.items() if len(text) < 40 and re.fullmatch(pattern, text)]:
+            return rank, found
+    return 0, []
+
+
+def likeness(row: Sequence[str], choices: Choices) -> tuple[int, int] | None:
+    """How like a header it is, for comparing with other rows. None if no column could be the name."""
+    rank, names = _candidates(row, "name", choices)
+    return (-rank, sum(bool(_candidates(row, f, choices)[1]) for f in FIELDS)) if names else None
+
+
+def columns(header: Sequence[str], role: str, choices: Choices) -> dict[str, int]:
+    """The index of each field that the header has."""
+    fits = {f: _candidates(header, f, choices)[1] for f in (FIELDS if role == "rsu" else FIELDS[:2])}
+    if role == "rsu":
+        for axis in AXES:  # "Lat N/S" looks like a latitude too
+            hemisphere = fits[f"{axis.name}_hemisphere"]
+            fits[axis.name] = [at for at in fits[axis.name] if at not in hemisphere] or fits[axis.name]
+            fits[f"{axis.name}_hemisphere"] = [at for at in hemisphere if at not in fits[axis.name]]
+        has_both = fits["latitude"] and fits["longitude"] and "position" not in choices.named
+        for unused in ["position"] if has_both else ["latitude", "longitude"] * bool(fits["position"]):
+            del fits[unused]
+    for field, found in fits.items():
+        if len(found) > 1:
+            both = " and ".join(repr(header[at]) for at in found[:2])
+            raise TvssError(f"there are two columns for {field}, {both}; give --column {field}=HEADING")
+        if not found and field in choices.named:
+            raise TvssError(f"there is no column {choices.named[field]!r}")
+    chosen = {field: found[0] for field, found in fits.items() if found}
+    missing = [field for field in ("request", "latitude", "longitude", "max_reach") if fits.get(field) == []]
+    for at, heading in enumerate(header):
+        if at in chosen.values() or is_ignored(heading, choices):
+            continue
+        if close := difflib.get_close_matches(key(heading), missing, 1, 0.8):
+            raise TvssError(f"is the column {heading!r} meant to be {close[0]!r}? {cure(close[0], heading)}")
+        if role == "rsu" and re.fullmatch("(min|sec|minute|second)s?", key(heading)):
+            raise TvssError(f"is the column {heading!r} part of an angle? {cure('FIELD', heading)}")
+    if "latitude" in missing or "longitude" in missing:
+        raise TvssError(
+            "RSUs need the columns 'latitude' and 'longitude'; --column FIELD=HEADING names others"
+        )
+    return chosen
+
+
+def cure(field: str, heading: str) -> str:
+    return f"Give --column {f'{field}={heading}'!r} if so, and --ignore {heading!r} if not"
+
+
+def is_longitude_first(heading: str) -> bool:
+    return bool(re.search(r"\b(lon|lng).*lat|\bx\W+y\b", heading.casefold()))
+
+
+def sides_in(text: str) -> set[str]:
+    words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])|\u00ba", " ", text).casefold())
+    return {SIDE_WORDS[word] for word in words if word in SIDE_WORDS}
+
+
+def hemisphere_of(heading: str, axis: Axis) -> set[str]:
+    """South or west, if the heading says that its numbers count that way."""
+    plain = heading.casefold().replace("_", " ").replace("\u2212", "-")
+    joined = re.fullmatch(f"({_SIDE})?{_AXIS[axis.name]}(?:deg|degrees)?({_SIDE})?", key(heading))
+    sides = sides_in(heading) | sides_in(" ".join(filter(None, joined.groups())) if joined else "")
+    negative = f"(?:{axis.negative.lower()}|south|west)"
+    usual = rf"(?:[(\[ ]-|(?:negative|minus)\W*(?:for )?){negative}\b|\b{negative}\W*(?:is )?neg"
+    if re.search(usual, plain):  # such as "(+E, -W)" or "west is negative"
+        return set()
+    if _OTHER_UNITS.search(plain) or _ODD_SIGN.search(plain) or not sides <= set(axis.sides):
+        raise TvssError(f"the heading {heading!r} leaves the {axis.name} in doubt; give WGS 84 degrees")
+    return sides if sides == {axis.negative} else set()
