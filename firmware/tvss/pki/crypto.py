@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from hashlib import sha256
 
-from nacl.bindings import crypto_sign, crypto_sign_open, crypto_sign_seed_keypair
-from nacl.exceptions import CryptoError
+from nacl._sodium import ffi, lib
+from nacl.bindings import crypto_sign_seed_keypair
 
 KEY_SIZE = 32
 SIGNATURE_SIZE = 64
@@ -24,6 +24,8 @@ def digest(context: bytes, data: bytes) -> bytes:
 
 
 class SigningKey:
+    """An Ed25519 key pair. Like `aead`, it calls PyNaCl's libsodium directly where speed counts."""
+
     __slots__ = ("_expanded", "public", "seed")
 
     def __init__(self, seed: bytes) -> None:
@@ -31,7 +33,10 @@ class SigningKey:
         self.public, self._expanded = crypto_sign_seed_keypair(seed)
 
     def sign(self, context: bytes, data: bytes) -> bytes:
-        return crypto_sign(context + data, self._expanded)[:SIGNATURE_SIZE]
+        message = context + data
+        out = ffi.new("unsigned char[]", SIGNATURE_SIZE + len(message))
+        lib.crypto_sign(out, ffi.NULL, message, len(message), self._expanded)
+        return bytes(ffi.buffer(out, SIGNATURE_SIZE))
 
     def signed(self, context: bytes, data: bytes) -> bytes:
         """`data` with its signature after it, as every credential is laid out."""
@@ -39,14 +44,11 @@ class SigningKey:
 
 
 def verifies(public: bytes, context: bytes, data: bytes, signature: bytes) -> bool:
-    # Older PyNaCl hands the key to C without looking at its length.
+    # C takes the lengths on trust.
     if len(public) != KEY_SIZE or len(signature) != SIGNATURE_SIZE:
         return False
-    try:
-        crypto_sign_open(signature + context + data, public)
-    except CryptoError:
-        return False
-    return True
+    signed = signature + context + data
+    return bool(lib.crypto_sign_open(ffi.NULL, ffi.NULL, signed, len(signed), public) == 0)
 
 
 def is_signed(public: bytes, context: bytes, signed: bytes) -> bool:

@@ -6,8 +6,8 @@ different reply, so each reply carries a random nonce.
 
 from __future__ import annotations
 
-from nacl.bindings import crypto_scalarmult, crypto_scalarmult_base
-from nacl.exceptions import CryptoError
+from nacl._sodium import ffi, lib
+from nacl.bindings import crypto_scalarmult_base
 
 from tvss.errors import Reason, Refused
 from tvss.pki.aead import MAC_SIZE, NONCE_SIZE, decrypt, encrypt
@@ -28,6 +28,8 @@ def tag_of(question: bytes) -> bytes:
 
 
 class ReplyKey:
+    """Seals and opens the replies to one question."""
+
     __slots__ = ("_key",)
 
     def __init__(self, key: bytes) -> None:
@@ -59,21 +61,20 @@ class SealingKey:
         key, reply_key = _derive(context, self.agree(recipient), self.public, recipient)
         return self.public + encrypt(key, _FIXED_NONCE, plain), reply_key
 
-    def open(self, context: bytes, question: bytes, agreed: bytes | None = None) -> tuple[bytes, ReplyKey]:
-        """`agreed` is what `agree` gave for the asker's key, if the caller has done that slow part."""
+    def open(self, context: bytes, question: bytes) -> tuple[bytes, ReplyKey]:
         if len(question) < QUESTION_OVERHEAD:
             raise Refused(Reason.MALFORMED)
         asker = question[:KEY_SIZE]
-        key, reply_key = _derive(context, agreed or self.agree(asker), asker, self.public)
+        key, reply_key = _derive(context, self.agree(asker), asker, self.public)
         return decrypt(key, _FIXED_NONCE, question[KEY_SIZE:]), reply_key
 
     def agree(self, peer: bytes) -> bytes:
-        if len(peer) != KEY_SIZE:  # PyNaCl hands it to C unchecked
+        if len(peer) != KEY_SIZE or len(self.secret) != KEY_SIZE:  # C takes the lengths on trust
             raise Refused(Reason.MALFORMED)
-        try:
-            return crypto_scalarmult(self.secret, peer)
-        except CryptoError:  # a point of small order
-            raise Refused(Reason.BAD_SEAL) from None
+        agreed = ffi.new("unsigned char[]", KEY_SIZE)
+        if lib.crypto_scalarmult(agreed, self.secret, peer):  # a point of small order
+            raise Refused(Reason.BAD_SEAL)
+        return bytes(ffi.buffer(agreed))
 
 
 def _derive(context: bytes, agreed: bytes, asker: bytes, recipient: bytes) -> tuple[bytes, ReplyKey]:

@@ -25,10 +25,10 @@ from tvss.rsu import tuning
 from tvss.rsu.answers import Answers
 from tvss.rsu.beaconing import Beaconing
 from tvss.rsu.blacklist import Blacklist
+from tvss.rsu.helpers import Helper, Ticketed
 from tvss.rsu.lists import Lists
 from tvss.rsu.load import Load
-from tvss.rsu.lockstep import Mapper
-from tvss.rsu.pseudogen import Issuer, Request, Terms
+from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
 from tvss.rsu.relay import TokenRelay
 from tvss.rsu.reports import ReportDesk
 from tvss.station import Station
@@ -68,7 +68,6 @@ class Rsu(Station):
         key: SigningKey,
         options: RsuOptions = RsuOptions(),
         random_bytes: RandomBytes = os.urandom,
-        mapper: Mapper = map,
     ) -> None:
         super().__init__(anchor, options.max_message_age, random_bytes)
         self.use_channel(options.mbit_per_second)
@@ -77,14 +76,15 @@ class Rsu(Station):
         self.key = key
         self.lists = Lists(self, certificate.number, key, options.max_look_ahead, options.stale_after)
         self.inbox = Inbox(self, listening=False)
-        self.issuer = Issuer(anchor, key, random_bytes, mapper)
+        self.issuer = Issuer(anchor, key, random_bytes)
+        self.helpers: list[Helper] = []
         self.relay = TokenRelay()
         self.issued = 0
         # Set by whoever runs the machine:
         self.can_record = True  # the spool has room, and holds every record so far
         self.online = False
 
-        self._requests: list[tuple[bytes, Request]] = []
+        self._requests: list[Ticketed] = []
         self._answers = Answers()
         self._beaconing = Beaconing(key, options.beacon_interval, random_bytes)
         self._load = Load()
@@ -104,7 +104,7 @@ class Rsu(Station):
 
     def _turn(self, now: float) -> list[bytes]:
         frames = self._beacon(now) if now >= self._beaconing.due else []
-        if self._requests:
+        if self._has_requests:
             self._serve(now)
         if now >= self._answers.due(self._load.busy):
             # Under a duty cycle an echo would take the place of a first answer.
@@ -119,7 +119,7 @@ class Rsu(Station):
         return frames
 
     def _turn_due(self) -> float:
-        if self._requests or self._keys_asked or self.lists.has_work:
+        if self._has_requests or self._keys_asked or self.lists.has_work:
             return self._now
         bulk_due = self._pacer.due((self.lists.broadcast, self.relay))
         return max(self._now, min(self._beaconing.due, self._answers.due(self._load.busy), bulk_due))
@@ -127,6 +127,10 @@ class Rsu(Station):
     def install_pcrl(self, raw: bytes, now: float | None) -> None:
         """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
         self.lists.install_pcrl(raw, now)
+
+    def lose_helper(self, helper: Helper) -> None:
+        self.helpers.remove(helper)
+        self._requests[:0] = helper.abandon()
 
     def renew(self, certificate: RsuCertificate, now: float) -> None:
         certificate.verify(self.anchor, now)
@@ -172,7 +176,6 @@ class Rsu(Station):
         if self.silenced_by:
             # It may be the clock that is wrong, so nothing is expired or rolled forward either.
             self._beaconing.stay_silent(now + 0.25)
-            self._requests.clear()
             return []
         window = self.anchor.window(now)
         self.lists.move_to(window)
@@ -184,7 +187,10 @@ class Rsu(Station):
             self._beaconing.sealing_key(self.certificate, now),
             int(now),
             *announced[:2],
-            round(self._load.spread(len(self._requests)) / SPREAD_STEP),
+            round(
+                self._load.spread(len(self._requests) + sum(helper.holds for helper in self.helpers))
+                / SPREAD_STEP
+            ),
             self.look_ahead(now),
             self.anchor.newest.generation,
             self.can_record,
@@ -193,23 +199,43 @@ class Rsu(Station):
         )
         return [self._beaconing.send(beacon, now)]
 
+    @property
+    def _has_requests(self) -> bool:
+        return bool(self._requests) or any(helper.has_results for helper in self.helpers)
+
     def _serve(self, now: float) -> None:
-        batch = self._requests[: tuning.REQUESTS_PER_TURN]
-        del self._requests[: tuning.REQUESTS_PER_TURN]
         # A vehicle whose clock is a little ahead has already begun the next window.
         last_window = self.anchor.window(now + self.anchor.edge_skew) + self.look_ahead(now)
-        terms = Terms(now, self.anchor.window(now), last_window, self.blacklist)
-        outcomes = self.issuer.examine([request for _, request in batch], terms)
+        terms = Terms(now, self.anchor.window(now), last_window, self.blacklist.lists)
+        returned = [each for helper in self.helpers for each in helper.take()]
+        if self.silenced_by:
+            self.drops[Reason.NOT_ISSUING] += len(returned) + len(self._take_requests(len(self._requests)))
+            return
+        for helper in self.helpers:
+            while helper.has_room and (share := min(tuning.REQUESTS_PER_BATCH, len(self._requests) // 2)):
+                helper.give(self._take_requests(share), self.anchor, terms)
         served = 0
-        for (ticket, _), outcome in zip(batch, outcomes):
-            for redemption in outcome.redemptions:
-                self.emit(Recorded(REDEMPTION_RECORD + redemption.raw))
-            for reason in outcome.refusals:
-                self.drops[reason] += 1
-            self._answers.reply(ticket, outcome.reply, outcome.served, now)
-            self.issued += outcome.issued
-            served += outcome.issued > 0
+        for (ticket, request), outcome in returned:
+            if outcome is None or not self.issuer.adopt(outcome.issued, terms):
+                outcome = self.issuer.examine(request, terms)
+            served += self._conclude(ticket, outcome, now)
+        for ticket, request in self._take_requests(tuning.REQUESTS_PER_TURN):
+            served += self._conclude(ticket, self.issuer.examine(request, terms), now)
         self._load.note(served, now)
+
+    def _take_requests(self, count: int) -> list[Ticketed]:
+        taken, self._requests = self._requests[:count], self._requests[count:]
+        return taken
+
+    def _conclude(self, ticket: bytes, outcome: Outcome, now: float) -> bool:
+        """Records and answers. True if the vehicle got a new PC."""
+        for redemption in outcome.redemptions:
+            self.emit(Recorded(REDEMPTION_RECORD + redemption))
+        for reason in outcome.refusals:
+            self.drops[reason] += 1
+        self._answers.reply(ticket, outcome.reply, outcome.served, now)
+        self.issued += len(outcome.issued)
+        return bool(outcome.issued)
 
     def _on_request(self, body: bytes, now: float) -> None:
         check_request_shape(body)

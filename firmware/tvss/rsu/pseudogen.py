@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
@@ -15,17 +14,19 @@ from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.sealing import SealingKey
 from tvss.pki.status_codes import OK, code_of
 from tvss.pki.token import Token
-from tvss.rsu.blacklist import Blacklist
-from tvss.rsu.lockstep import Mapper, Task, run_in_step
 from tvss.rsu.tuning import MAX_REQUEST_AGE, SERVED_TOKENS
-from tvss.wire.exchange import VERDICT, asker_of, open_request
+from tvss.wire.exchange import VERDICT, open_request
 
 # After one of these the sender is no vehicle of ours, and its other claims are not worth checking.
 _HOSTILE = (Reason.TOKEN_FORGED, Reason.TOKEN_STOLEN)
 _REPORTED = b"!"
 
+Issued = tuple[int, bytes, bytes]  # window, token id, and what is remembered of the PC
+
 
 class Request(NamedTuple):
+    """A request of the right shape, with the key that opens it."""
+
     body: bytes
     sealing_key: SealingKey
     certificate: RsuCertificate  # the one beaconed with that key, which the holder signed for
@@ -37,34 +38,32 @@ class Terms(NamedTuple):
     now: float
     first_window: int
     last_window: int
-    blacklist: Blacklist
+    blacklisted: Callable[[int, bytes], bool]  # by window and token id
 
 
 class Outcome:
+    """What one request has led to."""
+
     __slots__ = ("issued", "redemptions", "refusals", "reply", "served")
 
     def __init__(self) -> None:
         self.reply = b""
-        self.redemptions: list[Redemption] = []
+        self.redemptions: list[bytes] = []
         self.refusals: list[Reason] = []
         self.served = False
-        self.issued = 0  # PCs that this RSU had not signed before
+        self.issued: list[Issued] = []  # PCs that this RSU had not signed before
 
 
 class Issuer:
-    def __init__(self, anchor: Anchor, key: SigningKey, random_bytes: RandomBytes, mapper: Mapper) -> None:
+    """Judges claims and signs PCs. It remembers each token that it has served, to catch a second key."""
+
+    def __init__(self, anchor: Anchor, key: SigningKey, random_bytes: RandomBytes) -> None:
         self._anchor = anchor
         self._key = key
         self._random_bytes = random_bytes
-        self._mapper = mapper
         # Window, then token id: the PC's id and key, its reach, and _REPORTED once a second key is recorded.
         # The id alone would not do: at 80 bits, a vehicle could find two keys that share one.
         self._served: dict[int, dict[bytes, bytes]] = {}
-
-    def examine(self, requests: Sequence[Request], terms: Terms) -> list[Outcome]:
-        outcomes = [Outcome() for _ in requests]
-        run_in_step([self._examine(*pair, terms) for pair in zip(requests, outcomes)], self._mapper)
-        return outcomes
 
     def recall(self, redemption: Redemption) -> None:
         """Takes back a redemption from before a restart."""
@@ -78,30 +77,45 @@ class Issuer:
         while sum(map(len, self._served.values())) > SERVED_TOKENS:
             del self._served[min(self._served)]
 
-    def _examine(self, request: Request, outcome: Outcome, terms: Terms) -> Task:
+    def examine(self, request: Request, terms: Terms) -> Outcome:
         """The cheapest checks come first."""
+        outcome = Outcome()
         body, sealing_key, certificate = request
         try:
-            agreed = yield partial(sealing_key.agree, asker_of(body))
-            time, claims, reply_key = open_request(sealing_key, body, agreed)
+            time, claims, reply_key = open_request(sealing_key, body)
         except Refused as refusal:
             outcome.refusals.append(refusal.reason)
-            return
+            return outcome
         verdicts = []
         for claim in claims:
             try:
                 if outcome.refusals and outcome.refusals[-1] in _HOSTILE:
                     raise Refused(outcome.refusals[-1])
                 self._screen(claim.token, certificate, time, terms)
-                yield partial(self._authenticate, claim, certificate, time, terms.now)
+                claim.token.verify(self._anchor, terms.now)
+                claim.check_holder(certificate, time)
                 reach = self._redeem(claim, certificate, time, terms, outcome)
                 fields = claim.pc_id, claim.public, claim.token.window, reach
-                signature = yield partial(sign_pc, self._key, certificate, *fields)
+                signature = sign_pc(self._key, certificate, *fields)
                 verdicts.append(VERDICT.pack(OK, reach, signature))
             except Refused as refusal:
                 outcome.refusals.append(refusal.reason)
                 verdicts.append(VERDICT.pack(code_of(refusal.reason), 0, b""))
         outcome.reply = reply_key.seal(b"".join(verdicts), self._random_bytes)
+        return outcome
+
+    def adopt(self, issued: list[Issued], terms: Terms) -> bool:
+        """Takes as served the PCs that a helper signed for one request, if each would be signed here."""
+        for window, token_id, _ in issued:
+            if (
+                not terms.first_window <= window <= terms.last_window
+                or token_id in self._served.get(window, ())
+                or terms.blacklisted(window, token_id)
+            ):
+                return False
+        for window, token_id, pc in issued:
+            self._served.setdefault(window, {})[token_id] = pc
+        return True
 
     def _screen(self, token: Token, certificate: RsuCertificate, time: int, terms: Terms) -> None:
         if token.window < terms.first_window:
@@ -113,12 +127,8 @@ class Issuer:
             raise Refused(Reason.TOKEN_TOO_EARLY)
         if abs(terms.now - time) > MAX_REQUEST_AGE:
             raise Refused(Reason.REQUEST_STALE)
-        if terms.blacklist.lists(token.window, token.id):
+        if terms.blacklisted(token.window, token.id):
             raise Refused(Reason.TOKEN_BLACKLISTED)
-
-    def _authenticate(self, claim: Claim, certificate: RsuCertificate, time: int, now: float) -> None:
-        claim.token.verify(self._anchor, now)
-        claim.check_holder(certificate, time)
 
     def _redeem(
         self, claim: Claim, certificate: RsuCertificate, time: int, terms: Terms, outcome: Outcome
@@ -131,12 +141,12 @@ class Issuer:
         if first is None:
             reach = min(token.window - terms.first_window + 1, certificate.max_reach)
             first = served[token.id] = pc + bytes([reach])
-            outcome.redemptions.append(Redemption(time, reach, certificate, claim))
-            outcome.issued += 1
+            outcome.redemptions.append(Redemption(time, reach, certificate, claim).raw)
+            outcome.issued.append((token.window, token.id, first))
         elif not first.startswith(pc):
             if len(first) == len(pc) + 1:
                 served[token.id] = first + _REPORTED
-                outcome.redemptions.append(Redemption(time, 0, certificate, claim))
+                outcome.redemptions.append(Redemption(time, 0, certificate, claim).raw)
             raise Refused(Reason.TOKEN_REUSED)
         outcome.served = True
         return first[len(pc)]

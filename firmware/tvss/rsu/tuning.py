@@ -6,7 +6,9 @@ SEALING_KEY_LIFETIME = 60.0
 # PseudoGen
 MAX_REQUEST_AGE = 10.0  # either way, by the time that the holder signed
 REQUEST_QUEUE = 512  # a full interstate
-REQUESTS_PER_TURN = 32  # the more, the less often a second core must be woken; the fewer, the sooner a beacon
+REQUESTS_PER_TURN = 12  # the more, the less each costs; the fewer, the sooner a beacon
+REQUESTS_PER_BATCH = 12  # to a helper
+BATCHES_PER_HELPER = 3  # so that it has work for as long as the RSU's own turn lasts
 ANSWER_CACHE = 4096  # five seconds of a channel full of requests
 SERVED_TOKENS = 250_000  # past this, second keys are left for the backend to catch
 REFUSALS_PER_SECOND = 100.0  # so that a flood of forgeries is not echoed

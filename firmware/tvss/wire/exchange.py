@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from struct import Struct
 
 from tvss.errors import Reason, Refused
-from tvss.pki.crypto import KEY_SIZE, label
+from tvss.pki.crypto import label
 from tvss.pki.layout import split
 from tvss.pki.redemption import CLAIM_SIZE, TIME, Claim
 from tvss.pki.sealing import QUESTION_OVERHEAD, ReplyKey, SealingKey
@@ -34,15 +34,9 @@ def check_request_shape(body: bytes) -> None:
         raise Refused(Reason.MALFORMED)
 
 
-def asker_of(body: bytes) -> bytes:
-    return body[HINT_SIZE : HINT_SIZE + KEY_SIZE]
-
-
-def open_request(
-    key: SealingKey, body: bytes, agreed: bytes | None = None
-) -> tuple[int, list[Claim], ReplyKey]:
+def open_request(key: SealingKey, body: bytes) -> tuple[int, list[Claim], ReplyKey]:
     """The signed time and the claims, from a body whose shape has been checked."""
-    plain, reply_key = key.open(SEAL_CONTEXT, body[HINT_SIZE:], agreed)
+    plain, reply_key = key.open(SEAL_CONTEXT, body[HINT_SIZE:])
     claims = [Claim.parse(raw) for raw in split(plain[TIME.size :], CLAIM_SIZE)]
     return TIME.unpack_from(plain)[0], claims, reply_key
 

@@ -73,6 +73,7 @@ def test_no_flood_grows_either_machine_and_a_vehicle_is_served_after_it(pki):
         yield source.randbytes(source.randrange(1400))
         yield frame(source.choice(list(Kind)), source.randbytes(source.randrange(1300)))
         yield frame(Kind.REQUEST, hint + source.randbytes(289))
+        yield frame(Kind.CHAINED_MESSAGE, source.randbytes(400))
         yield TokenRequest(1, source.randbytes(tokengen.REQUEST_SIZE)).encode()
         yield ReportFragment(hint, source.randbytes(8), 0, 2, source.randbytes(1300)).encode()
         yield flip(beacon, source.randrange(12, len(beacon)))

@@ -1,0 +1,70 @@
+import pytest
+
+from support.air import START, Air, seeded_pki
+from tvss.transmit.pacer import Pacer
+from tvss.transmit.priority import Category, Urgent, category_of, kind_of
+from tvss.transmit.transmitter import KERNEL_FRAMES, Transmitter
+from tvss.wire.airtime import airtime
+from tvss.wire.frames import Kind, frame
+
+
+class Source:
+    wanted = True
+
+    def __init__(self, kind=Kind.LIST_PIECE):
+        self.next_frame = lambda: frame(kind, bytes(1387))
+
+
+def paced(transmitter, *sources, busy=False):
+    """A second's frames."""
+    pacer, now, frames = Pacer(0.9), START, []
+    while now < START + 1:
+        frames += pacer.take(sources, transmitter, busy, now)
+        assert pacer.due(sources) > now
+        now = pacer.due(sources)
+    return frames
+
+
+def test_no_bulk_frame_is_made_while_the_kernel_has_a_backlog():
+    transmitter = Transmitter()
+    transmitter.backlog = lambda: KERNEL_FRAMES
+    assert paced(transmitter, Source()) == []
+
+
+def test_bulk_yields_to_others_on_the_channel_but_is_never_starved():
+    shares = []
+    for load in (0.0, 0.3, 0.95):
+        transmitter = Transmitter()
+        transmitter.load.measured = load
+        shares.append(len(paced(transmitter, Source())) * airtime(1400, 6))
+    assert shares[0] == pytest.approx(0.9, abs=0.01)
+    assert 0.05 < shares[2] < shares[1] < 0.7
+
+
+def test_sources_take_turns():
+    kinds = [kind_of(wsm) for wsm in paced(Transmitter(), Source(), Source(Kind.TOKEN_PART))]
+    assert abs(kinds.count(Kind.LIST_PIECE) - kinds.count(Kind.TOKEN_PART)) <= 1
+
+
+def test_the_exchange_goes_ahead_of_lists_and_those_ahead_of_messages():
+    kinds = [Kind.MESSAGE, Kind.LIST_PIECE, Kind.BEACON, Kind.REQUEST, Kind.ANSWERS]
+    sent = Transmitter().schedule([frame(kind, b"") for kind in kinds], START)
+    assert [kind_of(wsm) for wsm in sent] == [*kinds[2:], Kind.LIST_PIECE, Kind.MESSAGE]
+    assert [category_of(wsm) for wsm in sent[2:]] == [Category.VOICE, Category.VIDEO, Category.BEST_EFFORT]
+    assert category_of(Urgent(sent[-1])) == Category.VIDEO
+
+
+def test_messages_on_a_second_channel_neither_wait_for_the_first_nor_load_it():
+    pki = seeded_pki()
+    rsu, obu = pki.rsu(), pki.obu()
+    air = Air(rsu, obu)
+    air.run(1)
+    obu.use_channel(6.0, "etsi")
+    obu.use_message_channel(6.0, "off")
+    for number in range(50):
+        obu.send(b"%d" % number, air.now)
+    air.run(0.2)
+    assert len(air.frames(Kind.MESSAGE)) == 50
+    for step in range(200):
+        obu.receive(air.frames(Kind.MESSAGE)[0], air.now + step / 1000)
+    assert obu.message_transmitter.load.at(air.now + 0.2) > 0.3 > obu.transmitter.load.at(air.now + 0.2)
