@@ -59,7 +59,10 @@ def test_messages_take_the_second_card_and_each_card_has_its_own_limits(real):
         for box in (rsu, sender, listener):
             space.start(box, box.name)
         status = sender.wait_until("a PC", lambda status: status["ready"])
-        assert [(link["interface"], link["congestion"]) for link in status["links"]] == [("one", "etsi"), ("one2", "off")]
+        assert [(link["interface"], link["congestion"]) for link in status["links"]] == [
+            ("one", "etsi"),
+            ("one2", "off"),
+        ]
         space.run("ip", "link", "set", "one-air", "nomaster")
         heard = listener.client.listen(30)
         sender.client.send(b"hard braking")

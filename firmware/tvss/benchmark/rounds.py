@@ -22,6 +22,8 @@ Figures = dict[str, float]
 
 
 class Links(NamedTuple):
+    """The interfaces of the two ends."""
+
     rsu: str
     vehicles: str
 
@@ -61,7 +63,7 @@ def measure_rounds(
 def measure_idle(folder: str, links: Links, seconds: float) -> Figures:
     """A vehicle with a month of tokens, parked by an RSU whose mass list it has downloaded."""
     pki = ThrowawayPki(time.time())
-    rsu_config = write_rsu(pki, folder, "idle-rsu", pki.pcrl(4096))
+    rsu_config = write_rsu(pki, folder, "idle-rsu", pki.lists(4096))
     obu_config = write_obu(pki.enrol_vehicle(2880), folder, "idle-obu")
     with (
         DaemonProcess("rsu", rsu_config, links.rsu).start() as rsu,
@@ -69,7 +71,7 @@ def measure_idle(folder: str, links: Links, seconds: float) -> Figures:
     ):
         obu.wait_until(
             "its PCs and the list",
-            lambda status: status["pseudonyms_ahead"] == 2 and status["pcrl"]["entries"],
+            lambda status: status["pseudonyms_ahead"] == 2 and status["pcrl"]["entries"] == 4096,
         )
         return idle_figures({"rsu": rsu.pid, "obu": obu.pid}, seconds)
 

@@ -27,6 +27,8 @@ _FROM_VEHICLE, _FROM_RSU = ethernet_header("obu"), ethernet_header("rsu")
 
 
 class Served(NamedTuple):
+    """What a run of requests got back."""
+
     seconds: float
     latencies: list[float]
     replies: dict[bytes, bytes]  # by tag
@@ -44,6 +46,8 @@ def check_pcs(exchanges: list[Exchange], served: Served) -> None:
 
 
 class Traffic:
+    """Plays many vehicles on one packet socket."""
+
     def __init__(self, pki: ThrowawayPki, interface: str) -> None:
         self._pki = pki
         try:

@@ -87,7 +87,8 @@ class Trial(ExitStack):
         latencies: list[float] = []
         downloads: list[float] = []
         faults = []
-        pcrl = self._pki.pcrl(plan.list_entries, filler_window=self._pki.window + 2)
+        lists = self._pki.lists(plan.list_entries, filler_window=self._pki.window + 2)
+        list_bytes = sum(map(len, lists.parts))
         try:
             self._exchange()  # not counted: stock Linux drops the first frame from each new address
             self._settle()
@@ -95,7 +96,7 @@ class Trial(ExitStack):
                 end.start_counting()
             while len(latencies) < plan.exchanges:
                 latencies.append(self._exchange())
-            self._rsu.install_pcrl(pcrl, self._now())
+            self._rsu.lists.install(lists, self._now())
             while len(downloads) < plan.downloads:
                 downloads.append(self._download(plan.list_entries))
         except TvssError as error:
@@ -106,9 +107,9 @@ class Trial(ExitStack):
             "latency_ms": spread(seconds * 1000 for seconds in latencies),
             "downloads": len(downloads),
             "list_entries": plan.list_entries,
-            "list_bytes": len(pcrl),
+            "list_bytes": list_bytes,
             "list_ms": spread(seconds * 1000 for seconds in downloads),
-            "goodput_mbit": round(8e-6 * len(pcrl) * len(downloads) / sum(downloads), 3)
+            "goodput_mbit": round(8e-6 * list_bytes * len(downloads) / sum(downloads), 3)
             if downloads
             else None,
             "rsu_to_obu": {"sent": self._road.sent, "lost": self._road.lost},
@@ -123,7 +124,12 @@ class Trial(ExitStack):
 
     def _download(self, entries: int) -> float:
         obu = self._pki.obu(tokens=0)
-        seconds = self._visit(obu, "whole list", LIST_TIMEOUT, lambda event: event == ListMerged(entries))
+        seconds = self._visit(
+            obu,
+            "whole list",
+            LIST_TIMEOUT,
+            lambda event: isinstance(event, ListMerged) and event.entries == entries,
+        )
         until = self._now() + max(_DOWNLOAD_GAP, seconds / 2)
         while self._now() < until:
             self._turn(self._road)

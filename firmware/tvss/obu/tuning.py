@@ -23,14 +23,6 @@ PAUSE_AFTER_REFUSAL = 60.0
 PAUSE_AFTER_PASSING_REFUSAL = 0.5
 RSUS_PER_TOKEN = 64
 
-# Lists
-QUERY_DELAY = 0.006  # lets the PC exchange go first, and one vehicle's query speak for the rest
-QUERY_RETRY = 0.015
-QUERY_RETRY_IN_CROWD = 0.6
-DOWNLOADS = 8
-KNOWN_LISTS = 64
-PAUSE_AFTER_BAD_LIST = 2.0
-
 # TokenGen over the air
 TOP_UP_AT = 96  # missing tokens: a day's
 TOP_UP_DELAY = 0.03

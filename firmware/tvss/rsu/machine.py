@@ -181,21 +181,22 @@ class Rsu(Station):
         self.lists.move_to(window)
         self.issuer.forget_before(window)
         self._load.note(0, now)
-        announced = self.lists.announcement(window)
+        list_digest, list_size, list_parts = self.lists.announcement(window)
         beacon = Beacon(
             self.certificate.raw,
             self._beaconing.sealing_key(self.certificate, now),
             int(now),
-            *announced[:2],
+            list_digest,
+            list_size,
             round(
                 self._load.spread(len(self._requests) + sum(helper.holds for helper in self.helpers))
                 / SPREAD_STEP
             ),
             self.look_ahead(now),
             self.anchor.newest.generation,
-            self.can_record,
+            self.can_record and self.lists.can_issue(now),
             self.online,
-            any(announced[2:]),
+            list_parts,
         )
         return [self._beaconing.send(beacon, now)]
 

@@ -106,24 +106,20 @@ class Issuer:
 
     def adopt(self, issued: list[Issued], terms: Terms) -> bool:
         """Takes as served the PCs that a helper signed for one request, if each would be signed here."""
-        for window, token_id, _ in issued:
-            if (
-                not terms.first_window <= window <= terms.last_window
-                or token_id in self._served.get(window, ())
-                or terms.blacklisted(window, token_id)
-            ):
-                return False
+        try:
+            for window, token_id, _ in issued:
+                _screen_window(window, terms)
+                if token_id in self._served.get(window, ()) or terms.blacklisted(window, token_id):
+                    return False
+        except Refused:
+            return False
         for window, token_id, pc in issued:
             self._served.setdefault(window, {})[token_id] = pc
         return True
 
     def _screen(self, token: Token, certificate: RsuCertificate, time: int, terms: Terms) -> None:
-        if token.window < terms.first_window:
-            raise Refused(Reason.TOKEN_EXPIRED)
-        if (
-            token.window > terms.last_window
-            or self._anchor.start_of(token.window + 1) > certificate.not_after
-        ):
+        _screen_window(token.window, terms)
+        if self._anchor.start_of(token.window + 1) > certificate.not_after:
             raise Refused(Reason.TOKEN_TOO_EARLY)
         if abs(terms.now - time) > MAX_REQUEST_AGE:
             raise Refused(Reason.REQUEST_STALE)
@@ -150,3 +146,10 @@ class Issuer:
             raise Refused(Reason.TOKEN_REUSED)
         outcome.served = True
         return first[len(pc)]
+
+
+def _screen_window(window: int, terms: Terms) -> None:
+    if window < terms.first_window:
+        raise Refused(Reason.TOKEN_EXPIRED)
+    if window > terms.last_window:
+        raise Refused(Reason.TOKEN_TOO_EARLY)

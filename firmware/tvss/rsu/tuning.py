@@ -26,10 +26,6 @@ LEAST_BACKLOG = 0.35  # seconds' worth of requests, for a crowd that keeps comin
 SPREAD_PER_QUEUED = 0.0015
 MAX_SPREAD = 1.0
 
-# Lists
-SPARE_PIECES = 1.0  # a query is answered with this fraction more than the list needs, as asking again is slow
-ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
-
 # TokenGen over the air
 RELAYS_IN_FLIGHT = 32
 RELAYS_PER_SECOND = 50.0

@@ -13,7 +13,7 @@ SHORT = ("--exchanges", "20", "--downloads", "2", "--list-entries", "500")
 
 @pytest.fixture
 def selftest(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(trial, "EXCHANGE_PATIENCE", 60)
+    monkeypatch.setattr(trial, "EXCHANGE_TIMEOUT", 60)
 
     def run(*flags, other="air"):
         links = (f"local:{tmp_path}/air", f"local:{tmp_path}/{other}")
@@ -64,7 +64,7 @@ def test_each_lost_frame_is_counted_in_its_own_direction(selftest, monkeypatch):
 
 
 def test_links_that_do_not_hear_each_other_are_named(selftest, monkeypatch):
-    monkeypatch.setattr(trial, "EXCHANGE_PATIENCE", 0.5)
+    monkeypatch.setattr(trial, "EXCHANGE_TIMEOUT", 0.5)
     result = selftest(other="elsewhere")
     assert (result["exchanges"], result["latency_ms"]) == (0, None)
     assert "elsewhere heard none of the" in result["faults"][0]

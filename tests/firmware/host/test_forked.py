@@ -35,8 +35,10 @@ def test_a_worker_that_fails_says_why_and_is_reported_once():
 
 
 def test_a_request_to_a_killed_worker_is_no_error():
-    done = run("os.kill(worker.pid, 9); os.waitid(os.P_PID, worker.pid, os.WEXITED | os.WNOWAIT)\n"
-        "worker.submit(b'1'); until(1); print(seen)")
+    done = run(
+        "os.kill(worker.pid, 9); os.waitid(os.P_PID, worker.pid, os.WEXITED | os.WNOWAIT)\n"
+        "worker.submit(b'1'); until(1); print(seen)"
+    )
     assert (done.stdout, done.stderr) == ("['ended']\n", "")
 
 

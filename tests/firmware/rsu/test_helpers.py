@@ -55,7 +55,9 @@ class Crowd:
 
     def raw_verdicts(self, asked):
         tag, reply_key, claims = asked
-        replies = dict(pair for wsm in of_kind(Kind.ANSWERS, self.frames) for pair in parse_answers(body_of(wsm)))
+        replies = dict(
+            pair for wsm in of_kind(Kind.ANSWERS, self.frames) for pair in parse_answers(body_of(wsm))
+        )
         return open_verdicts(reply_key, replies[tag], claims) if tag in replies else None
 
     def verdicts(self, asked):
@@ -78,7 +80,9 @@ def test_a_helpers_pc_is_sound_and_recorded_and_costs_the_rsu_no_second_look(cro
     monkeypatch.setattr(crowd.rsu.issuer, "examine", pytest.fail)
     crowd.work()
     [(_, reach, signature)] = crowd.raw_verdicts(asked)
-    pseudonym = Pseudonym(claim.pc_id, claim.public, claim.token.window, reach, signature, crowd.rsu.certificate)
+    pseudonym = Pseudonym(
+        claim.pc_id, claim.public, claim.token.window, reach, signature, crowd.rsu.certificate
+    )
     pseudonym.verify(crowd.rsu.anchor)
     assert (crowd.reaches_recorded(claim), crowd.rsu.issued) == ([reach], 2)
 

@@ -68,7 +68,9 @@ def test_no_mix_of_frames_delays_and_clock_steps_breaks_the_limits(seed):
     assert sum(end - begin for begin, end, _ in card.air) > 0.02 * (card.now - START)
 
 
-@pytest.mark.parametrize(("load", "seconds"), [(0.3, 0.025), (0.62, 0.025), (0.64, 0.124), (0.8, 0.899), (1.0, 1.0)])
+@pytest.mark.parametrize(
+    ("load", "seconds"), [(0.3, 0.025), (0.62, 0.025), (0.64, 0.124), (0.8, 0.899), (1.0, 1.0)]
+)
 def test_the_silence_after_a_frame_of_one_millisecond_grows_with_the_load(load, seconds):
     assert off_time(0.001, load) == pytest.approx(seconds)
 
@@ -119,7 +121,9 @@ def test_bulk_leaves_room_for_beacons_and_for_an_answer():
     card = Card()
     for mark in range(160):
         pieces = [made(Kind.LIST_PIECE, 1387, mark)] * card.transmitter.room_for_bulk()
-        card.turn(made(Kind.BEACON, 234), *pieces, *encode_answers([(bytes(8), bytes(94))] * (mark % 20 == 19)))
+        card.turn(
+            made(Kind.BEACON, 234), *pieces, *encode_answers([(bytes(8), bytes(94))] * (mark % 20 == 19))
+        )
         asked = card.now
         card.run(0.025)
         if mark % 20 == 19:
@@ -132,7 +136,9 @@ def test_bulk_leaves_room_for_beacons_and_for_an_answer():
 
 def test_stale_messages_are_dropped_and_counted_and_the_queue_is_bounded():
     card = Card()
-    card.turn(*[made(Kind.SHORT_MESSAGE, mark=mark) for mark in range(WAITING_FRAMES + 10)], made(Kind.REQUEST))
+    card.turn(
+        *[made(Kind.SHORT_MESSAGE, mark=mark) for mark in range(WAITING_FRAMES + 10)], made(Kind.REQUEST)
+    )
     assert card.drops[Reason.CONGESTION] == 11
     card.run(1)
     assert kind_of(card.sent[0]) == Kind.REQUEST

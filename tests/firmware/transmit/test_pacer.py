@@ -15,11 +15,10 @@ class Source:
         self.next_frame = lambda: frame(kind, bytes(1387))
 
 
-def paced(transmitter, *sources, busy=False):
-    """A second's frames."""
-    pacer, now, frames = Pacer(0.9), START, []
-    while now < START + 1:
-        frames += pacer.take(sources, transmitter, busy, now)
+def paced(transmitter, *sources, cap=0.9, seconds=1):
+    pacer, now, frames = Pacer(cap), START, []
+    while now < START + seconds:
+        frames += pacer.take(sources, transmitter, False, now)
         assert pacer.due(sources) > now
         now = pacer.due(sources)
     return frames
@@ -39,6 +38,12 @@ def test_bulk_yields_to_others_on_the_channel_but_is_never_starved():
         shares.append(len(paced(transmitter, Source())) * airtime(1400, 6))
     assert shares[0] == pytest.approx(0.9, abs=0.01)
     assert 0.05 < shares[2] < shares[1] < 0.7
+
+
+def test_bulk_keeps_under_its_cap_and_halves_it_for_one_who_never_stops_asking():
+    first, eleven, twelve = (len(paced(Transmitter(), Source(), cap=0.5, seconds=s)) for s in (1, 11, 12))
+    assert first * airtime(1400, 6) == pytest.approx(0.5, abs=0.02)
+    assert (twelve - eleven) * airtime(1400, 6) == pytest.approx(0.25, abs=0.02)
 
 
 def test_sources_take_turns():

@@ -13,6 +13,7 @@ from tvss.benchmark.rounds import Figures, Links, idle_figures, measure_idle, me
 from tvss.cli import bench
 from tvss.cli.options import positive
 from tvss.errors import TvssError
+from tvss_lab.bench.messages import measure_messages
 from tvss_lab.bench.tbl import measure_tbl
 from tvss_lab.bench.yardsticks import yardsticks
 from tvss_lab.harness.fleet import CHICAGO, Fleet
@@ -51,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
             }
             figures = measure_rounds(folder, links, args.rounds, others)
         figures["tls_over_rsu"] = figures["tls_rsu_cpu_us_per_pc"] / figures["rsu_cpu_us_per_pc"]
+        figures["cores_over_floor_speed_up"] = figures["cores_speed_up"] / figures["floor_speed_up"]
+        figures.update(measure_messages(folder, links, args.rounds))
         figures.update(measure_idle(folder, links, args.rounds))
         figures.update(_idle_online(Path(folder), veths, args.rounds))
         for vehicles in args.tbl or (NATIONAL_TBLS if args.all else []):
