@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from tvss.config.encoding import decode_leniently
 from tvss.diagnose.figures import spread
 from tvss.errors import TvssError
 from tvss.events import ContactEnded
@@ -38,8 +38,7 @@ class ContactLog:
             raise TvssError(f"{path} is over {MAX_FILE >> 20} MiB, which no contact log is")
         self.files.append(path)
         # It may have been through Windows on its way here, and a power cut can leave zeros in it.
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        for line in data.decode("utf-16" if wide else "utf-8", errors="replace").splitlines():
+        for line in decode_leniently(data).splitlines():
             if line := line.strip("\0\ufeff \t"):
                 self._take(line)
 

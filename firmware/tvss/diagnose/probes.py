@@ -6,13 +6,12 @@ import time
 from contextlib import closing, suppress
 from typing import NamedTuple
 
-from tvss.config.endpoint import Endpoint
+from tvss.config.endpoint import Endpoint, backend_endpoint
 from tvss.config.settings import PositionSettings, Settings
-from tvss.daemon.rsu import backend_endpoint
 from tvss.errors import Refused, TvssError
 from tvss.host.clock import believable
 from tvss.host.gpsd import Gpsd, uptime
-from tvss.host.https import PinnedClient, ServerError
+from tvss.host.https import PinnedClient, ServerError, WrongServer
 from tvss.host.loop import Loop
 from tvss.pki.pcrl import pcrl_digest
 from tvss.pki.tbl import TblDelta
@@ -100,6 +99,6 @@ def _held_list(state_dir: str) -> bytes:
 def _cure(error: ServerError) -> str:
     if error.status is not None:
         return _BACKEND_CURES.get(error.status, "run `tvss-backend status` on the backend")
-    if "pinned" in str(error):
-        return "get the pin from the backend's operator, and set 'backend_pin'"
-    return "check the uplink, 'backend_url' and that the backend is running"
+    if isinstance(error, WrongServer):
+        return "clear the way to the backend, or get 'backend_url' and 'backend_pin' from its operator"
+    return "check the uplink (a captive portal may block it), 'backend_url' and that the backend is running"

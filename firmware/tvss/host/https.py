@@ -1,119 +1,162 @@
-"""CBOR over HTTPS to a server known by the hash of its certificate. A pin needs no clock or CA store."""
+"""CBOR over HTTPS to a pinned server: the one client of the boxes and of the backend.
+
+Every call in the protocol may safely be made twice. So a call that meets a kept connection gone stale is sent
+again, and an urgent one does not wait to find out: after a short silence it goes out on a new connection too.
+"""
 
 from __future__ import annotations
 
 import http.client
-import ssl
+import os
 import time
+from collections import deque
 from collections.abc import Mapping
-from hashlib import sha256
-from typing import Any, cast
+from contextlib import closing, suppress
+from functools import partial
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
 from tvss.config.endpoint import Endpoint
+from tvss.config.proxy import proxy_for
 from tvss.errors import TvssError
 from tvss.host.log import printable
+from tvss.host.pinned_tls import BoundedSocket, Connector, WrongPeer
+from tvss.host.race import Race
+from tvss.limits import RateLimit
 from tvss.wire import cbor
 from tvss.wire.backhaul import CONTENT_TYPE, MAX_BODY
 
 TIMEOUT = 20.0
-_SLOWEST_LINK = 4096  # bytes a second
-_MAX_ON_THE_WIRE = MAX_BODY + (64 << 10)
+# Seconds of silence before each resend of an urgent call. With a dead connection and a dead address on both
+# hops, RSU to backend to CA, the waits add up to 1.7 s.
+FIRST_SILENCES = (0.6, 0.6)
+LATER_SILENCE = 1.5
+# A second answer shows that the server was only slow, and a slow server must not be asked everything twice.
+NEEDLESS_RESENDS_PER_SECOND = 0.2
+NEEDLESS_RESEND_BURST = 4
+_MAX_HEAD = 64 << 10
+
+Answer = tuple[int, bytes]  # the status and the body
 
 
 class ServerError(TvssError):
-    def __init__(self, text: str, status: int | None = None) -> None:
+    """A call that failed. `status` is None if no answer came, and `refusal` is the server's own word."""
+
+    def __init__(self, text: str, status: int | None = None, refusal: str | None = None) -> None:
         super().__init__(text)
         self.status = status
+        self.refusal = refusal
 
 
-class _ImpatientSocket(ssl.SSLSocket):
-    """Bounds a whole answer, head and body. A timeout alone lets a server drip bytes for ever."""
+class WrongServer(ServerError):
+    """Something else answered in the server's place, and was told nothing."""
 
-    def expect(self, timeout: float) -> None:
-        self._deadline, self._allowance = time.monotonic() + timeout, _MAX_ON_THE_WIRE
 
-    def recv_into(self, *arguments: Any, **named: Any) -> int:
-        if time.monotonic() > self._deadline:
-            raise TimeoutError("its answer is too slow")
-        count = super().recv_into(*arguments, **named)
-        self._deadline += count / _SLOWEST_LINK
-        self._allowance -= count
-        if self._allowance < 0:
-            raise ValueError("its answer is too long")
-        return count
+class _Call(NamedTuple):
+    message: bytes
+    timeout: float
+    connections: list[BoundedSocket]  # each that it has gone out on
 
 
 class PinnedClient:
-    """One connection, kept alive between calls. For one thread."""
+    """Calls one server, through a proxy if one is set. Threads may share it."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
+    def __init__(self, endpoint: Endpoint, max_body: int = MAX_BODY) -> None:
+        proxy = endpoint.proxy or proxy_for(endpoint.host, endpoint.port, os.environ)
         self._endpoint = endpoint
-        self._connection: http.client.HTTPSConnection | None = None
+        self._route = f"{endpoint.url} through {proxy}" if proxy else endpoint.url
+        self._max_body = max_body
+        self._connector = Connector(endpoint, proxy)
+        self._idle: deque[BoundedSocket] = deque()
+        self._needless_resends = RateLimit(NEEDLESS_RESENDS_PER_SECOND, NEEDLESS_RESEND_BURST)
 
     def post(
-        self, path: str, body: bytes, authorization: str = "", timeout: float = TIMEOUT
+        self, path: str, body: bytes, authorization: str = "", timeout: float = TIMEOUT, urgent: bool = False
     ) -> dict[str, Any]:
-        """Every call in the protocol may safely be made twice."""
-        headers = {
-            "Content-Type": CONTENT_TYPE,
-            **({"Authorization": authorization} if authorization else {}),
-        }
-        url = self._endpoint.url
+        return self.read(self.request("POST", path, body, cbor_headers(authorization), timeout, urgent))
+
+    def request(
+        self, method: str, path: str, body: bytes, headers: Mapping[str, str], timeout: float, urgent: bool
+    ) -> Answer:
+        fields = {"Host": self._endpoint.authority, "Content-Length": str(len(body)), **headers}
+        lines = [f"{method} {self._endpoint.prefix}{path} HTTP/1.1", *map(": ".join, fields.items())]
+        if not all(line.isascii() and line.isprintable() for line in lines):
+            raise ServerError(f"cannot call {self._endpoint.url}: a code or a path has a stray character")
+        call = _Call("\r\n".join(lines).encode() + b"\r\n\r\n" + body, timeout, [])
         try:
-            reused = self._connection is not None
-            try:
-                status, data = self._exchange(path, body, headers, timeout)
-            except (ConnectionError, ssl.SSLError):
-                if not reused:
-                    raise
-                self.close()  # the server had closed an idle connection
-                status, data = self._exchange(path, body, headers, timeout)
+            return self._send_urgently(call) if urgent else self._send(call)
         except (OSError, ValueError, http.client.HTTPException) as error:
-            self.close()
             cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-            raise ServerError(f"cannot reach {url}: {printable(cause)}") from None
+            kind = WrongServer if isinstance(error, WrongPeer) else ServerError
+            raise kind(f"cannot reach {self._route}: {printable(cause)}") from None
+
+    def read(self, answer: Answer) -> dict[str, Any]:
+        url, (status, data) = self._endpoint.url, answer
         try:
-            document = cbor.decode(data, MAX_BODY)
+            document = cbor.decode(data, self._max_body)
         except cbor.CborError as error:
             raise ServerError(
                 f"{url} answered {status} with a body that is not ours: {error}", status
             ) from None
         if status != 200:
-            raise ServerError(f"{url} answered {status}: {printable(str(document.get('error')))}", status)
+            refusal = printable(str(document.get("error")))
+            raise ServerError(f"{url} answered {status}: {refusal}", status, refusal)
         return document
 
     def close(self) -> None:
-        if self._connection is not None:
-            self._connection.close()
-            self._connection = None
+        while connection := self._take_idle():
+            connection.close()
 
-    def _exchange(
-        self, path: str, body: bytes, headers: Mapping[str, str], timeout: float
-    ) -> tuple[int, bytes]:
-        connection = self._connection = self._connection or self._connect()
-        connection.sock.settimeout(timeout)
-        connection.request("POST", self._endpoint.prefix + path, body, dict(headers))
-        cast(_ImpatientSocket, connection.sock).expect(timeout)
-        with connection.getresponse() as response:
-            data = b"".join(iter(lambda: response.read1(65_536), b""))
+    def _take_idle(self) -> BoundedSocket | None:
+        with suppress(IndexError):
+            return self._idle.pop()
+        return None
+
+    def _send(self, call: _Call) -> Answer:
+        if connection := self._take_idle():
+            began = time.monotonic()
+            try:
+                return self._exchange(connection, call)
+            except (OSError, http.client.HTTPException):
+                self.close()  # what ended this one has ended the others that were idle
+                if connection.heard_at > began or time.monotonic() - began > 2 * TIMEOUT:
+                    raise  # it was not stale; or the call was held, and its proof may be too old by now
+        return self._exchange(self._connector.connect(call.timeout), call)
+
+    def _send_urgently(self, call: _Call) -> Answer:
+        race: Race[Answer] = Race(lambda _: self._needless_resends.spend(1))
+        race.start(partial(self._send, call))
+        deadline = time.monotonic() + call.timeout
+        for silence in chain(FIRST_SILENCES, repeat(LATER_SILENCE)):
+            if race.wait(min(silence, deadline - time.monotonic())) or (now := time.monotonic()) >= deadline:
+                break
+            arriving = any(now - connection.heard_at < silence for connection in call.connections)
+            if not arriving and self._needless_resends.ready(now):
+                race.start(
+                    lambda: self._exchange(self._connector.connect(call.timeout, elsewhere=True), call)
+                )
+        return race.finish()
+
+    def _exchange(self, connection: BoundedSocket, call: _Call) -> Answer:
+        call.connections.append(connection)
+        try:
+            connection.settimeout(call.timeout)
+            connection.sendall(call.message)
+            connection.expect(call.timeout, self._max_body + _MAX_HEAD)
+            with closing(http.client.HTTPResponse(connection)) as response:
+                response.begin()
+                data = b"".join(iter(lambda: response.read1(65_536), b""))
+                if response.length:
+                    raise ConnectionError("its answer was cut short")
+        except BaseException:
+            connection.close()
+            raise
         if response.will_close:
-            self.close()
+            connection.close()
+        else:
+            self._idle.append(connection)
         return response.status, data
 
-    def _connect(self) -> http.client.HTTPSConnection:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.minimum_version = ssl.TLSVersion.TLSv1_3
-        context.sslsocket_class = _ImpatientSocket
-        context.check_hostname = False
-        context.verify_mode = ssl.CERT_NONE  # the pin below is the whole check
-        endpoint = self._endpoint
-        connection = http.client.HTTPSConnection(
-            endpoint.host, endpoint.port, timeout=TIMEOUT, context=context
-        )
-        connection.auto_open = 0  # a silent reconnection would skip the pin
-        connection.connect()
-        shown = sha256(connection.sock.getpeercert(binary_form=True) or b"").hexdigest()
-        if shown not in endpoint.pins:
-            connection.close()
-            raise ValueError(f"its certificate is not the pinned one, but {shown}")
-        return connection
+
+def cbor_headers(authorization: str) -> dict[str, str]:
+    return {"Content-Type": CONTENT_TYPE, **({"Authorization": authorization} if authorization else {})}
