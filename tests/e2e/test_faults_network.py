@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from support.bench import DAY, Bench, calm_window
+from support.daemons import DAY, Daemons, calm_window
 from support.faults import FakeClock
 from support.mock_backend import certificate_for, http
 from support.namespace import Namespace
@@ -113,7 +113,7 @@ def test_a_revocation_is_stored_even_if_the_pcrl_beside_it_is_bad(real):
 
 
 def test_a_day_without_the_backend_loses_no_list_or_redemption_even_across_a_restart(tmp_path):
-    with Bench(tmp_path, calm_window(900)) as real:
+    with Daemons(tmp_path, calm_window(900)) as real:
         pki, backend, tap, clock = real.pki, real.backend(), real.tap(), FakeClock(tmp_path / "clock")
         revoked, seconds = pki.obu(options=NO_TOP_UP, tokens=110), pki.anchor.window_seconds
         backend.tbl = [pki.tbl_entry(revoked.wallet, pki.window)]

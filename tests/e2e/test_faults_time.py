@@ -5,14 +5,15 @@ import subprocess
 import threading
 import time
 from contextlib import suppress
-from functools import reduce
 
 import pytest
 
 from support import forgery
-from support.bench import DAY, Bench, calm_window
+from support.air import Air
+from support.daemons import DAY, Daemons, calm_window
 from support.faults import FakeClock, contents
-from tvss.host.clock import GPS_ERA
+from support.receivers import UsbPorts, nmea, reserved_port, use_gpsd
+from tvss.obu.time_sources import GPS_ERA
 from tvss.testpki.pki import TEST_PLACE
 from tvss_lab.harness.boxes import wait_for
 
@@ -72,7 +73,7 @@ def test_an_rsu_with_a_wrong_clock_falls_silent_says_so_and_recovers_with_its_li
 
 @pytest.mark.parametrize("wrong", [100 * DAY, -GPS_ERA])
 def test_a_revoked_vehicle_gets_nothing_in_the_moment_that_the_clock_is_put_right(tmp_path, clock, wrong):
-    with Bench(tmp_path, calm_window(900)) as real:
+    with Daemons(tmp_path, calm_window(900)) as real:
         pki, backend, tap = real.pki, real.backend(), real.tap()
         revoked = pki.enrol_vehicle(4)
         others = [real.revocation()] * 5000
@@ -96,9 +97,7 @@ class Receiver:
     def __init__(self):
         self.state, self.offset = "no fix", 0
         self._source = socket.create_server(("127.0.0.1", 0))
-        self._reserved = socket.socket()  # bound and not listening, so gpsd may share it and no test takes it
-        self._reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        self._reserved.bind(("127.0.0.1", 0))
+        self._reserved = reserved_port()
         self.port = self._reserved.getsockname()[1]
         self._gpsd = None
 
@@ -130,28 +129,12 @@ class Receiver:
             while True:
                 if self.state != "stuck":
                     moment = time.time() + self.offset
-                line.sendall(self._sentences(moment))
+                line.sendall(nmea(moment, None if self.state == "no fix" else TEST_PLACE))
                 time.sleep(0.2)
-
-    def _sentences(self, moment):
-        clock = time.strftime("%H%M%S", time.gmtime(moment)) + f".{int(moment % 1 * 100):02}"
-        date, place = time.strftime("%d%m%y", time.gmtime(moment)), "4108.400,N,10449.200,W"
-        bodies = [
-            f"GPGGA,{clock},{place},1,08,1.0,1850.0,M,-20.0,M,,",
-            f"GPRMC,{clock},A,{place},0.0,0.0,{date},,,A",
-        ]
-        if self.state == "no fix":
-            bodies = [f"GPGGA,{clock},,,,,0,00,,,M,,M,,", f"GPRMC,{clock},V,,,,,,,{date},,,N"]
-        return "".join(f"${body}*{reduce(int.__xor__, body.encode()):02X}\r\n" for body in bodies).encode()
 
 
 def obu_with(real, receiver, host="127.0.0.1"):
-    obu = real.obu()
-    main = obu.config.read_text().partition("config position")[0]
-    obu.config.write_text(
-        f"{main}config position\n option gpsd_host {host}\n option gpsd_port {receiver.port}\n"
-    )
-    return obu
+    return use_gpsd(real.obu(), receiver.port, host)
 
 
 def position_fault(text):
@@ -202,3 +185,38 @@ def test_gnss_time_serves_a_box_whose_clock_is_at_1970_even_after_a_week_rollove
     clock.shift(WRONG_CLOCKS["1970"]())
     status = obu_with(real, receiver).start(env=clock.env).wait_until("a PC", lambda s: s["pseudonym"])
     assert (status["time"]["source"], status["window"]) == ("gpsd", real.pki.window)
+
+
+def has_fix(status):
+    return status["position"]["latitude"] is not None and not status["problems"]
+
+
+def test_a_receiver_is_found_late_under_any_name_and_again_after_it_was_pulled_out(real):
+    ports = real.enter_context(UsbPorts(real.folder))
+    modem = ports.sys / "class/tty/ttyUSB0/device"
+    modem.mkdir(parents=True)
+    (modem / "driver").symlink_to("../../bus/usb-serial/drivers/option1")
+    ports.plug("ttyUSB0")
+    obu = use_gpsd(real.obu(), ports.start().port).start()
+    obu.wait_until("the modem to be left alone", position_fault("has no receiver"))
+    ports.plug("ttyACM0")
+    obu.wait_until("a fix", has_fix)
+    ports.pull("ttyACM0")
+    obu.wait_until("the loss", position_fault("has no receiver"))
+    ports.plug("ttyACM1", lambda: nmea(time.time(), None))
+    ports.plug("ttyACM0")
+    obu.wait_until("a fix beside a receiver that has none", has_fix)
+
+
+def test_a_vehicle_with_no_pc_verifies_its_neighbours_after_a_restart_with_no_fix(real):
+    ports = real.enter_context(UsbPorts(real.folder))
+    ports.plug("ttyACM0")
+    obu = use_gpsd(real.obu(), ports.start().port).start()
+    wait_for("the stored area", (real.folder / "obu" / "area").exists)
+    obu.stop(kill=True)
+    ports.close()
+    neighbour = real.pki.obu()
+    Air(neighbour, real.pki.rsu(), now=time.time()).run(0.3)
+    client = obu.start().client
+    assert client.verify(neighbour.sign(b"in the garage", time.time())).payload == b"in the garage"
+    assert client.status()["position"]["latitude"] is None

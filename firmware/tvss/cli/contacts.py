@@ -9,10 +9,11 @@ from typing import Any
 
 from tvss.cli.options import add_config
 from tvss.config.file import load_settings
-from tvss.diagnose.contacts import ContactLog, summarise, summarise_by_rsu
+from tvss.diagnose.contacts import summarise, summarise_by_rsu
 from tvss.diagnose.figures import describe
 from tvss.errors import TvssError
 from tvss.host.dates import utc
+from tvss.storage.contact_log import ContactLog, log_path
 
 _ROW = "{:>6}  {:>8}  {:>9}  {:>11}  {:>10}  {:>13}"
 
@@ -27,12 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     log = ContactLog(args.files or [_configured_log(args.config)])
-    if not log.contacts and (log.newer_lines or log.damaged_lines):
+    if not (log.contacts or log.passes) and (log.newer_lines or log.damaged_lines):
         cause = "a newer release wrote it: upgrade TVSS" if log.newer_lines else "is it a contact log?"
         raise TvssError(f"no line of {' or '.join(log.files)} can be read; {cause}")
     summary = {
         **summarise(log.contacts),
         "rsus": summarise_by_rsu(log.contacts),
+        "passes": len(log.passes),
         "damaged_lines": log.damaged_lines,
         "newer_lines": log.newer_lines,
     }
@@ -41,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _configured_log(config: str) -> str:
-    path = load_settings(config).obu.contact_log
+    path = log_path(load_settings(config))
     if not path:
         raise TvssError(f"the contact log is off: set 'contact_log' under 'config obu' in {config}")
     return path
@@ -49,6 +51,8 @@ def _configured_log(config: str) -> str:
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     count = summary["contacts"]
+    if summary["passes"]:
+        yield f"passes         {summary['passes']} in the drive test; `tvss-lab drive` makes its tables"
     if not count:
         yield "no contacts yet"
         return

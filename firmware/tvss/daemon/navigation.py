@@ -1,21 +1,23 @@
-"""An OBU's time and position, and the log of its contacts."""
+"""An OBU's time and position: from gpsd and the system's clock, or a fixed place and that clock alone."""
 
 from __future__ import annotations
 
-from functools import partial
+import time
 from typing import Any
 
 from tvss.config.settings import Settings
 from tvss.daemon.base import Service
+from tvss.daemon.travel_record import TravelRecord
 from tvss.errors import Reason
-from tvss.events import ContactEnded, Event
-from tvss.host.clock import Clock
+from tvss.events import Event
+from tvss.host.clock import uptime
 from tvss.host.gpsd import Gpsd
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.obu.machine import Obu
-from tvss.pki.region import Position
-from tvss.storage.contact_log import append_contact
+from tvss.obu.navigator import AREA_RADIUS, Navigator, area_of
+from tvss.pki.region import Position, distance
+from tvss.storage.area_store import load_area, save_area
 
 
 class Navigation(Service):
@@ -25,49 +27,75 @@ class Navigation(Service):
         place = settings.position
         self._obu = obu
         self._log = log
-        self._contact_log = settings.obu.contact_log
+        self._state_dir = settings.main.state_dir
+        self._record = TravelRecord(settings, obu, log)
+        self._navigator = navigator = Navigator(obu)
+        self._stale_beacons = 0
         self._fixed: Position | None = None
+        self._area: Position | None = None
         self._gpsd: Gpsd | None = None
         if place.latitude is not None and place.longitude is not None:
             self._fixed = Position.from_degrees(place.latitude, place.longitude)
+            obu.set_position(self._fixed)
         else:
-            self._gpsd = Gpsd(place.gpsd_host, place.gpsd_port, loop)
-        self._clock = Clock(self._gpsd)
-        self._stale_beacons = 0
+            self._gpsd = Gpsd(
+                place.gpsd_host, place.gpsd_port, loop, lambda fix: navigator.take(fix, uptime())
+            )
+            self._area = load_area(self._state_dir, log.warning)
+            navigator.recall(self._area, time.time())
 
     def now(self) -> float:
-        return self._clock.now()
+        return self._navigator.now(time.time(), uptime()) if self._gpsd else time.time()
 
     def before_turn(self) -> None:
-        obu = self._obu
-        self._clock.update(floor=obu.anchor.start_of(obu.wallet.ratchet.window))
-        obu.set_position(self._position)
+        if self._record.is_drive_test:
+            self._record.follow(self.now(), self._navigator.places.current)
 
     def handle(self, event: Event) -> None:
-        if isinstance(event, ContactEnded) and self._contact_log:
-            self._log.attempt("contact log", partial(append_contact, self._contact_log, event))
+        self._record.handle(event)
 
     def tend(self) -> None:
-        if self._gpsd:
-            self._log.problem("position", self._gpsd.fault)
-            self._gpsd.keep_connected()
         self._log.problem("clock", self._clock_fault())
+        if self._gpsd:
+            navigator = self._navigator
+            fault = navigator.position_dispute() or (None if self._position else self._gpsd.why_no_fix)
+            self._log.problem("position", fault)
+            self._log.problem("time source", navigator.time_dispute())
+            self._gpsd.keep_connected()
+            if not self._obu.rsus_in_range:  # a contact is too short to wait for the disk
+                self._log.attempt("area storage", self._save_area)
+
+    def finish(self) -> None:
+        self._record.finish()
+        self._log.attempt("area storage", self._save_area)
 
     def status(self) -> dict[str, Any]:
-        position = self._position
+        now, position, navigator = self.now(), self._position, self._navigator
         latitude, longitude = position.degrees if position else (None, None)
         return {
-            "time": {"source": self._clock.source, "now": self.now()},
+            "time": {
+                "source": navigator.time_source if self._gpsd else "system",
+                "now": now,
+                "confirmed": navigator.clocks.is_confirmed(uptime()),
+            },
             "position": {
                 "source": "gpsd" if self._gpsd else "fixed",
                 "latitude": latitude,
                 "longitude": longitude,
             },
+            "drive_test": self._record.status(),
         }
 
     @property
     def _position(self) -> Position | None:
-        return self._gpsd.position if self._gpsd else self._fixed
+        track = self._navigator.places.current
+        return track.position if track else self._fixed
+
+    def _save_area(self) -> None:
+        here = self._obu.whereabouts()
+        if self._gpsd and here and (self._area is None or distance(here, self._area) > AREA_RADIUS):
+            save_area(self._state_dir, area_of(here))
+            self._area = area_of(here)
 
     def _clock_fault(self) -> str | None:
         obu, stale_before = self._obu, self._stale_beacons
@@ -75,5 +103,7 @@ class Navigation(Service):
         if obu.anchor.window(self.now()) < obu.wallet.ratchet.window:
             return "it is before a time that this box has already seen: set it, or get gpsd a fix"
         if self._stale_beacons > stale_before and not obu.rsus_in_range:
+            if self._navigator.clocks.is_confirmed(uptime()):
+                return None  # it is that RSU's clock which is wrong, or its beacon is a recording
             return "it disagrees with every beacon heard: check it, or get gpsd a fix"
         return None

@@ -9,10 +9,12 @@ from typing import NamedTuple
 from tvss.config.endpoint import Endpoint, backend_endpoint
 from tvss.config.settings import PositionSettings, Settings
 from tvss.errors import Refused, TvssError
-from tvss.host.clock import believable
-from tvss.host.gpsd import Gpsd, uptime
+from tvss.host.clock import uptime
+from tvss.host.gpsd import Gpsd
 from tvss.host.https import PinnedClient, ServerError, WrongServer
 from tvss.host.loop import Loop
+from tvss.obu.navigator import Fix
+from tvss.obu.time_sources import TimeSources, believable
 from tvss.pki.pcrl import pcrl_digest
 from tvss.pki.tbl import TblDelta
 from tvss.radio.model import Finding
@@ -20,7 +22,8 @@ from tvss.storage.files import load_document
 from tvss.storage.identity import RsuIdentity
 from tvss.wire import backhaul, cbor
 
-GPSD_PATIENCE = 4.0  # seconds; the time counts only after two reports, a second apart
+GPSD_TIMEOUT = 4.0  # seconds; the time counts only after two reports, a second apart
+BACKEND_TIMEOUT = 10.0
 
 _BACKEND_CURES = {
     401: "check the clock, and that this box was enrolled by that backend's CA",
@@ -30,26 +33,33 @@ _BACKEND_CURES = {
 
 
 class Reference(NamedTuple):
+    """Another clock to hold the system's against."""
+
     source: str
     offset: float  # seconds by which the system's clock is ahead of it, at the least
 
 
 def ask_gpsd(place: PositionSettings, floor: float) -> tuple[Finding, Reference | None]:
-    loop = Loop()
-    gpsd, deadline = Gpsd(place.gpsd_host, place.gpsd_port, loop), time.monotonic() + GPSD_PATIENCE
-    while gpsd.time_at_boot is None and time.monotonic() < deadline:
+    loop, clocks, fixes = Loop(), TimeSources(), list[Fix]()
+
+    def take(fix: Fix) -> None:
+        fixes.append(fix)
+        if fix.time is not None:
+            clocks.report(fix.device, fix.time, uptime())
+
+    gpsd, deadline = Gpsd(place.gpsd_host, place.gpsd_port, loop, take), time.monotonic() + GPSD_TIMEOUT
+    while not clocks.receivers and time.monotonic() < deadline:
         gpsd.keep_connected()
         loop.wait(0.2)
         time.sleep(0.01)  # a refused connection comes back at once
-    position, fault = gpsd.position, gpsd.fault
     for sock in [*loop.readers, *loop.writers]:
         loop.drop(sock)
-    if position is None:
-        detail, _, cure = str(fault).rpartition("; ")
+    if not fixes:
+        detail, _, cure = gpsd.why_no_fix.rpartition("; ")
         return Finding("position", detail, cure), None
-    found = Finding("position", "gpsd has a fix at {:.5f}, {:.5f}".format(*position.degrees))
-    gnss = None if gpsd.time_at_boot is None else believable(gpsd.time_at_boot + uptime(), floor)
-    return found, None if gnss is None else Reference("GNSS", time.time() - gnss)
+    found = Finding("position", "gpsd has a fix at {:.5f}, {:.5f}".format(*fixes[-1].position.degrees))
+    times = (believable(receiver.offset + uptime(), floor) for receiver in clocks.receivers.values())
+    return found, next((Reference("GNSS", time.time() - gnss) for gnss in times if gnss is not None), None)
 
 
 def ask_backend(settings: Settings, identity: RsuIdentity | None) -> tuple[Finding, Reference | None]:
@@ -79,7 +89,7 @@ def _call(endpoint: Endpoint, identity: RsuIdentity, held_list: bytes) -> float:
     body = cbor.encode({"tbl": 0, "pcrl": held_list, "ca_keys": len(anchor.keys), "wait": 0})
     proof = backhaul.authorization(identity.key, identity.certificate, backhaul.LISTS, body, asked_at % 2**32)
     with closing(PinnedClient(endpoint)) as client:
-        answer = client.post(backhaul.LISTS, body, proof)
+        answer = client.post(backhaul.LISTS, body, proof, BACKEND_TIMEOUT)
     answered_at = time.time()
     for raw in cbor.list_field(answer, "ca_keys", bytes):
         anchor.learn(raw)
@@ -100,5 +110,5 @@ def _cure(error: ServerError) -> str:
     if error.status is not None:
         return _BACKEND_CURES.get(error.status, "run `tvss-backend status` on the backend")
     if isinstance(error, WrongServer):
-        return "clear the way to the backend, or get 'backend_url' and 'backend_pin' from its operator"
+        return "clear the way to the backend, or get the pin from its operator and set 'backend_pin'"
     return "check the uplink (a captive portal may block it), 'backend_url' and that the backend is running"

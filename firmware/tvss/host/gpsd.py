@@ -1,86 +1,111 @@
-"""Position and time from gpsd, read without ever blocking the radio."""
+"""Reports from gpsd, read without ever blocking the radio. What to believe of them is decided elsewhere."""
 
 from __future__ import annotations
 
 import json
 import socket
 import threading
-import time
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timezone
 from functools import partial
-from math import inf
 from typing import Any, NamedTuple
 
 from tvss.errors import Refused
+from tvss.host.clock import uptime
+from tvss.host.log import printable
 from tvss.host.loop import Loop
+from tvss.limits import BoundedTable
+from tvss.obu.navigator import Fix
+from tvss.obu.time_sources import RECEIVERS
 from tvss.pki.region import Position
 from tvss.storage.files import explain
 
-FIX_LIFETIME = 5.0  # seconds
+GREETING_TIMEOUT = 3.0  # seconds; gpsd speaks first
+SILENCE_BEFORE_ASKING = 5.0
 SILENCE_BEFORE_RECONNECT = 30.0
 MAX_LINE = 32_768
 
 _WATCH = b'?WATCH={"enable":true,"json":true}\n'
+_LIST_DEVICES = b"?DEVICES;\n"
+_FASTEST = 1000.0  # m/s
 
 
-def uptime() -> float:
-    """Steady, and unlike `time.monotonic` it runs on through a suspend."""
-    return time.clock_gettime(time.CLOCK_BOOTTIME)
+class Report(NamedTuple):
+    """One line of gpsd's."""
+
+    has_receiver: bool | None = None  # None if it does not say
+    fix: Fix | None = None
 
 
-class Fix(NamedTuple):
-    position: Position | None  # None: the receiver says that it has no fix
-    time: float | None
-
-
-def parse_report(line: bytes) -> Fix | None:
-    """None for any line that is not a position report. Fields other than mode, lat and lon are optional."""
+def parse_report(line: bytes) -> Report | None:
+    """None for a line that gpsd would not send."""
     try:
         report = json.loads(line)
-        if report["class"] != "TPV":
-            return None
-        if report["mode"] not in (2, 3):
-            return Fix(None, None)
-        position = Position.from_degrees(float(report["lat"]), float(report["lon"]))
-        if "time" not in report:
-            return Fix(position, None)
-        moment = datetime.fromisoformat(report["time"].rstrip("Z")).replace(tzinfo=timezone.utc)
-        return Fix(position, moment.timestamp())
-    except (ArithmeticError, AttributeError, KeyError, RecursionError, Refused, TypeError, ValueError):
+        kind = report["class"]
+    except (KeyError, RecursionError, TypeError, ValueError):
         return None
+    if kind == "DEVICES":
+        return Report(bool(report.get("devices")))
+    return Report(True, _parse_fix(report)) if kind == "TPV" else Report()
+
+
+def _parse_fix(report: dict[str, Any]) -> Fix | None:
+    """It needs only mode, lat and lon: a bad time or speed is left out."""
+    try:
+        if report["mode"] not in (2, 3):
+            return None
+        position = Position.from_degrees(float(report["lat"]), float(report["lon"]))
+    except (ArithmeticError, KeyError, Refused, TypeError, ValueError):
+        return None
+    time, speed = None, report.get("speed")
+    with suppress(ArithmeticError, AttributeError, KeyError, ValueError):
+        time = datetime.fromisoformat(report["time"].rstrip("Z")).replace(tzinfo=timezone.utc).timestamp()
+    if not (isinstance(speed, (int, float)) and 0 <= speed < _FASTEST):
+        speed = None
+    device = report.get("device")
+    return Fix(printable(device[:64]) if isinstance(device, str) else "the receiver", position, time, speed)
 
 
 class Gpsd:
-    def __init__(self, host: str, port: int, loop: Loop) -> None:
-        self.time_at_boot: float | None = None  # GNSS time less `uptime()`, at the last fix
-        self.fixed_at = -inf
+    """Stays connected to gpsd, passes each new fix to `on_fix`, and can say why none comes."""
+
+    def __init__(self, host: str, port: int, loop: Loop, on_fix: Callable[[Fix], None]) -> None:
         self._address = (host, port)
         self._loop = loop
+        self._on_fix = on_fix
         self._socket: socket.socket | None = None
         self._heard_at = 0.0
         self._buffer = b""
-        self._last = Fix(None, None)
         self._fault = "no answer yet"
+        self._is_gpsd = False  # this connection has brought a line of gpsd's
+        self._impostor: str | None = None  # what the port does that gpsd would not
+        self._has_receiver = True
         self._untried: list[Any] = []  # the host's addresses, as `getaddrinfo` gives them
         self._looking_up = False
-        self._timed_at: float | None = None  # the moment that the last report with a fix named
+        self._last_moments: BoundedTable[str, float] = BoundedTable(RECEIVERS)
 
     @property
-    def position(self) -> Position | None:
-        return self._last.position if uptime() - self.fixed_at < FIX_LIFETIME else None
-
-    @property
-    def fault(self) -> str | None:
-        if self.position is not None:
-            return None
-        where = "gpsd at {}:{}".format(*self._address)
-        if self._socket not in self._loop.readers:
-            return f"{where}: {self._fault}; start gpsd, or give a latitude and longitude in the config"
-        return f"{where} has no fresh fix; check the receiver and its view of the sky"
+    def why_no_fix(self) -> str:
+        where = "{}:{}".format(*self._address)
+        if self._impostor:
+            return f"{where} is not gpsd, since {self._impostor}; set 'gpsd_port' to gpsd's own, usually 2947"
+        if not self._is_gpsd:
+            return (
+                f"gpsd at {where}: {self._fault}; start gpsd, or give a latitude and longitude in the config"
+            )
+        if not self._has_receiver:
+            return f"gpsd at {where} has no receiver; plug one in, and see `dmesg` if it is not found"
+        return f"gpsd at {where} has no fresh fix; check the receiver and its view of the sky"
 
     def keep_connected(self) -> None:
-        if self._socket is not None and uptime() - self._heard_at > SILENCE_BEFORE_RECONNECT:
+        silence = uptime() - self._heard_at
+        if self._socket is not None and silence > SILENCE_BEFORE_RECONNECT:
             self._disconnect("it fell silent")
+        elif self._is_gpsd and silence > SILENCE_BEFORE_ASKING:
+            self._send(_LIST_DEVICES)
+        elif self._socket in self._loop.readers and not self._is_gpsd and silence > GREETING_TIMEOUT:
+            self._impostor = self._impostor or "it says nothing"
         if self._socket is not None or self._looking_up:
             return
         if not self._untried:
@@ -122,10 +147,15 @@ class Gpsd:
     def _watch(self) -> None:
         assert self._socket is not None
         del self._loop.writers[self._socket]
+        self._loop.readers[self._socket] = self._read
+        self._send(_WATCH)
+
+    def _send(self, command: bytes) -> None:
+        assert self._socket is not None
         try:
-            self._socket.send(_WATCH)
-            self._loop.readers[self._socket] = self._read
+            self._socket.send(command)
         except OSError as error:
+            self._impostor = None
             self._disconnect(explain(error))
 
     def _read(self) -> None:
@@ -137,24 +167,28 @@ class Gpsd:
             return
         *lines, self._buffer = (self._buffer + data).split(b"\n")
         self._heard_at = uptime()
-        for line in lines:
-            if (fix := parse_report(line)) is not None:
-                self._take(fix)
+        for report in filter(None, map(parse_report, lines)):
+            self._take(report)
+        may_be_a_start = not lines and self._buffer.startswith(b"{") and len(self._buffer) <= MAX_LINE
+        if data and not self._is_gpsd and not may_be_a_start:
+            nmea = b"$G" in data or "NMEA" in (self._impostor or "")
+            self._impostor = (
+                "it sends raw NMEA, which gpsd must read first" if nmea else "it sends something else"
+            )
         if not data or len(self._buffer) > MAX_LINE:
-            self._disconnect("it sent something that is not gpsd's" if data else "it closed the connection")
+            self._disconnect("it sent a line without end" if data else "it closed the connection")
 
-    def _take(self, fix: Fix) -> None:
-        self._last, earlier = fix, self._timed_at
-        if fix.position is None or (fix.time is not None and fix.time == earlier):
+    def _take(self, report: Report) -> None:
+        self._is_gpsd, self._impostor, fix = True, None, report.fix
+        if report.has_receiver is not None:
+            self._has_receiver = report.has_receiver
+        if fix is None or (fix.time is not None and fix.time == self._last_moments.get(fix.device)):
             return  # a receiver that repeats one moment has stuck
-        self.fixed_at = uptime()
         if fix.time is not None:
-            self._timed_at = fix.time
-            # One report may be an old one from a cache, so time counts only once it is seen to move.
-            if earlier is not None and 0 < fix.time - earlier <= FIX_LIFETIME:
-                self.time_at_boot = fix.time - self.fixed_at
+            self._last_moments.put(fix.device, fix.time)
+        self._on_fix(fix)
 
     def _disconnect(self, why: str) -> None:
         assert self._socket is not None
         self._loop.drop(self._socket)
-        self._socket, self._fault = None, why
+        self._socket, self._fault, self._is_gpsd = None, why, False

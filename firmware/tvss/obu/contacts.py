@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from math import inf
 
 from tvss.errors import Reason, Refused
@@ -16,7 +17,13 @@ from tvss.pki.region import RADIO_RANGE, Position, distance
 from tvss.wire.frames import BEACON_CONTEXT, Beacon
 
 
+def is_fresh(beacon_time: float, now: float) -> bool:
+    return -CLOCK_SKEW <= now - beacon_time <= MAX_BEACON_AGE
+
+
 class Contact:
+    """One RSU, for as long as its beacons keep coming."""
+
     def __init__(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: float) -> None:
         self.rsu = rsu
         self.beacon = beacon
@@ -32,31 +39,44 @@ class Contact:
 
 
 class Contacts:
+    """Accepts a beacon only if it is authentic, fresh and near."""
+
     def __init__(self, anchor: Anchor, verifier: Verifier) -> None:
         self._anchor = anchor
         self._verifier = verifier
         self.live: dict[int, Contact] = {}  # by RSU number
+        # A secret error in judging a beacon's age, or a recording could measure our clock by our answer.
+        self.clock_mask = 0.0
+        # What the vehicle's other clocks and receivers say. A beacon that fits only these starts no contact,
+        # but it is checked and left in `witness`, like each new one that is accepted, to settle the dispute.
+        self.rival_clocks: Sequence[float] = ()  # seconds ahead of `now`
+        self.rival_positions: Sequence[Position] = ()
+        self.witness: tuple[int, Position] | None = None  # the beacon's time and its RSU's position
         self._others_asked_at: deque[float] = deque([-inf] * CROWD_REQUESTS, CROWD_REQUESTS)
 
     def on_beacon(self, body: bytes, now: float, here: Position | None) -> Contact:
         """The contact's `body` is this very object if the beacon differs from the one before."""
         contact = next((contact for contact in self.live.values() if contact.body == body), None)
         beacon = contact.beacon if contact else Beacon.parse(body)
-        if not -CLOCK_SKEW <= now - beacon.time <= MAX_BEACON_AGE:
+        masked = now + self.clock_mask
+        times = (masked, *[masked + ahead for ahead in self.rival_clocks])
+        time = next((time for time in times if is_fresh(beacon.time, time)), None)
+        if time is None:
             raise Refused(Reason.BEACON_STALE)
         rsu = contact.rsu if contact else self._verifier.issuer(beacon.certificate)
-        rsu.check_time(self._anchor, now)
+        rsu.check_time(self._anchor, time)
         if rsu.number in self._verifier.revocations.rsus:
             raise Refused(Reason.RSU_REVOKED)
-        if here is None:
-            raise Refused(Reason.NO_POSITION)
-        # Signing for a far RSU, whose beacon someone has relayed, would make this vehicle look like a clone.
-        if distance(here, rsu.position) > RADIO_RANGE:
-            raise Refused(Reason.BEACON_DISTANT)
+        fault = Reason.BEACON_STALE if time != masked else _misplaced(rsu, here)
+        if fault and time == masked and all(_misplaced(rsu, rival) for rival in self.rival_positions):
+            raise Refused(fault)
         if contact is None:
             if not is_signed(rsu.public, BEACON_CONTEXT, body):
                 raise Refused(Reason.BEACON_FORGED)
-            contact = self._update(rsu, beacon, body, now)
+            self.witness = beacon.time, rsu.position
+        if fault:
+            raise Refused(fault)
+        contact = contact or self._update(rsu, beacon, body, now)
         contact.heard_at = now
         return contact
 
@@ -66,8 +86,7 @@ class Contacts:
             for contact in self.live.values()
             if not 0 <= now - contact.heard_at < CONTACT_TIMEOUT
             or contact.rsu.number in self._verifier.revocations.rsus
-            or here is None
-            or distance(here, contact.rsu.position) > RADIO_RANGE
+            or _misplaced(contact.rsu, here)
         ]
         for contact in ended:
             del self.live[contact.rsu.number]
@@ -93,3 +112,10 @@ class Contacts:
             raise Refused(Reason.BEACON_STALE)
         contact.rsu, contact.beacon, contact.body = rsu, beacon, body
         return contact
+
+
+def _misplaced(rsu: RsuCertificate, here: Position | None) -> Reason | None:
+    """Signing for a far RSU, whose beacon someone has relayed, would make this vehicle look like a clone."""
+    if here is None:
+        return Reason.NO_POSITION
+    return Reason.BEACON_DISTANT if distance(here, rsu.position) > RADIO_RANGE else None

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from support.air import Air, bench
+from support.air import Air, seeded_pki
 from tvss.cli.main import main
 from tvss.diagnose.figures import spread
 from tvss.events import ContactEnded
@@ -50,7 +50,7 @@ def test_a_drive_is_summed_up_as_a_whole_and_by_rsu(log, capsys):
 
 
 def test_what_a_real_vehicle_logs_is_read(tmp_path, capsys):
-    pki = bench()
+    pki = seeded_pki()
     rsu, obu = pki.rsu(), pki.obu()
     air = Air(rsu, obu)
     air.run(1)

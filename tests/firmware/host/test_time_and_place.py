@@ -2,14 +2,13 @@ import json
 import socket
 import threading
 import time
-from types import SimpleNamespace
+from contextlib import ExitStack
 
 import pytest
 
 from support.air import START
-from tvss.host import clock, gpsd
-from tvss.host.clock import GPS_ERA, HOLDOVER, Clock, believable
-from tvss.host.gpsd import FIX_LIFETIME, MAX_LINE, Fix, Gpsd, parse_report
+from tvss.host import gpsd
+from tvss.host.gpsd import GREETING_TIMEOUT, MAX_LINE, SILENCE_BEFORE_ASKING, Gpsd, parse_report
 from tvss.host.loop import Loop
 from tvss_lab.harness.boxes import wait_for
 
@@ -19,54 +18,92 @@ def report(second=None, **fields):
     return json.dumps({"class": "TPV", "mode": 3, "lat": 41.14, "lon": -104.82, **moment, **fields}).encode()
 
 
+class Port(ExitStack):
+    """A server of the test's own, with a `Gpsd` connected to it."""
+
+    def __init__(self):
+        super().__init__()
+        self.loop, self.fixes = Loop(), []
+        server = self.enter_context(socket.create_server(("127.0.0.1", 0)))
+        self.source = Gpsd(*server.getsockname(), self.loop, self.fixes.append)
+        self.source.keep_connected()
+        self.line = self.enter_context(server.accept()[0])
+        self.loop.wait(60)
+        assert self.line.recv(100).startswith(b"?WATCH")
+
+    def until(self, condition):
+        wait_for("the client", lambda: self.loop.wait(0.01) or condition(), pause=0)
+
+
 @pytest.fixture
-def box(monkeypatch):
-    """The box's two clocks."""
-    box = SimpleNamespace(up=100.0, system=START)
-    for module in (clock, gpsd):
-        monkeypatch.setattr(module, "uptime", lambda: box.up)
-    monkeypatch.setattr(clock, "time", SimpleNamespace(time=lambda: box.system))
-    return box
+def port():
+    with Port() as port:
+        yield port
 
 
-def test_a_report_needs_only_a_mode_and_coordinates():
-    assert parse_report(report()).position.degrees == pytest.approx((41.14, -104.82))
-    assert parse_report(report(START)).time == START
-    assert parse_report(report(mode=1)) == Fix(None, None)
+def test_a_fix_needs_only_a_mode_and_coordinates():
+    assert parse_report(report()).fix.position.degrees == pytest.approx((41.14, -104.82))
+    assert parse_report(report(START, speed=3.5, device="/dev/a\n")).fix[::2] == ("/dev/a?", START)
+    for bad in (5, "soon", None, [], "0000-00-00T00:00:00Z"):
+        assert parse_report(report(time=bad, speed=[bad], device=[])).fix[2:] == (None, None)
 
 
 @pytest.mark.parametrize(
     "line",
-    [b"", b"\xff", b"[]", b"7", b"[" * 20_000, b'{"class":"SKY"}', report(time=5), report(time="soon")]
+    [b'{"class":"SKY"}', report(mode=1)]
     + [report(lat=bad) for bad in (91, None, "x", float("nan"), float("inf"), 10**400)],
     ids=lambda line: repr(line[-40:]),
 )
-def test_any_other_line_is_ignored(line):
+def test_any_other_report_is_no_fix(line):
+    assert parse_report(line).fix is None
+
+
+@pytest.mark.parametrize(
+    "line", [b"", b"\xff", b"[]", b"7", b"{}", b"[" * 20_000], ids=lambda line: repr(line[:9])
+)
+def test_any_other_line_is_not_gpsds(line):
     assert parse_report(line) is None
 
 
-def hear(box, source, *lines):
-    for line in lines:
-        box.up += 1
-        source._take(parse_report(line))
+def test_each_receiver_counts_by_itself_and_not_while_it_repeats_one_moment(port):
+    lines = [
+        report(START, device="a"),
+        report(device="b", mode=1),
+        report(START, device="a"),
+        report(START, device="c"),
+    ]
+    port.line.sendall(b"\n".join(lines) + b"\n")
+    port.until(lambda: port.fixes and port.fixes[-1].device == "c")
+    assert [fix.device for fix in port.fixes] == ["a", "c"]
 
 
-def test_time_counts_once_it_is_seen_to_move_even_with_timeless_reports_between(box):
-    source = Gpsd("127.0.0.1", 1, Loop())
-    hear(box, source, report(START - 9000), report(START), report())
-    assert source.time_at_boot is None
-    hear(box, source, report(START + 2))
-    assert source.time_at_boot + box.up == START + 2
+@pytest.mark.parametrize(
+    ("sent", "words"),
+    [
+        (b"$GPRMC,120000.00,A,4108.4000,N*00\r\n", "is not gpsd, since it sends raw NMEA"),
+        (b"HTTP/1.1 400 Bad Request\r\n\r\n", "is not gpsd"),
+        (b"\xb5\x62\x01\x07", "is not gpsd"),
+        (b"{" * (MAX_LINE + 1), "is not gpsd"),
+        (b'{"class":"DEVICES","devices":[]}\n', "has no receiver"),
+        (b'{"class":"DEVICES","devices":[]}\n' + report(mode=1) + b"\n", "view of the sky"),
+    ],
+    ids=["NMEA", "HTTP", "binary", "endless", "no receiver", "no fix"],
+)
+def test_the_cause_of_having_no_fix_is_named(port, sent, words):
+    port.line.sendall(sent)
+    port.until(lambda: words in port.source.why_no_fix)
 
 
-def test_a_fix_lapses_when_the_receiver_sticks_falls_silent_or_loses_it(box):
-    source = Gpsd("127.0.0.1", 1, Loop())
-    for second, lines in enumerate(([report(START)] * 6, [], [report(mode=1)])):
-        hear(box, source, report(START + second))
-        assert source.position
-        hear(box, source, *lines)
-        box.up += 0 if lines else FIX_LIFETIME
-        assert source.position is None
+def test_a_port_that_says_nothing_is_not_gpsd_but_a_gpsd_that_falls_quiet_is_asked(port, monkeypatch):
+    up = [gpsd.uptime() + GREETING_TIMEOUT + 1]
+    monkeypatch.setattr(gpsd, "uptime", lambda: up[0])
+    port.source.keep_connected()
+    assert "is not gpsd, since it says nothing" in port.source.why_no_fix
+    port.line.sendall(b'{"class":"VERSION"}\n')
+    port.until(lambda: "no fresh fix" in port.source.why_no_fix)
+    up[0] += SILENCE_BEFORE_ASKING + 1
+    port.source.keep_connected()
+    assert port.line.recv(100) == b"?DEVICES;\n"
 
 
 def test_a_slow_name_server_does_not_hold_up_the_caller(monkeypatch):
@@ -79,49 +116,9 @@ def test_a_slow_name_server_does_not_hold_up_the_caller(monkeypatch):
         raise socket.gaierror(-2, "Name or service not known")
 
     monkeypatch.setattr(socket, "getaddrinfo", look_up)
-    source = Gpsd("gnss.invalid", 2947, loop)
+    source = Gpsd("gnss.invalid", 2947, loop, print)
     source.keep_connected()
-    assert "no answer yet" in source.fault
+    assert "no answer yet" in source.why_no_fix
     answer.set()
     loop.wait(60)
-    assert "not known" in source.fault
-
-
-def test_a_server_that_is_not_gpsd_cannot_fill_memory():
-    loop = Loop()
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        source = Gpsd(*server.getsockname(), loop)
-        source.keep_connected()
-        with server.accept()[0] as line:
-            line.sendall(bytes(MAX_LINE + 1))
-            assert wait_for("the fault", lambda: loop.wait(0.01) or "not gpsd's" in source.fault)
-
-
-@pytest.mark.parametrize(
-    ("told", "believed"),
-    [(5, 5), (5 - GPS_ERA, 5), (3e7 - 2 * GPS_ERA, 3e7), (-3600, None), (-3600 - GPS_ERA, None)],
-)
-def test_a_week_rollover_is_undone_and_a_time_that_has_passed_is_not_believed(told, believed):
-    assert believable(START + told, START) == (believed and START + believed)
-
-
-def clock_with_fix(box):
-    held = Clock(SimpleNamespace(time_at_boot=START - box.up, fixed_at=box.up))
-    held.update(floor=START - 900)
-    return held
-
-
-def test_the_system_clock_serves_while_it_agrees_and_does_not_flap_on_the_verge(box):
-    held, told = clock_with_fix(box), []
-    for error in (0.5, 1.4, 1.6, 1.4, 1.6, 0.5):
-        box.system = START + error
-        told.append(round(held.now() - START, 1))
-    assert told == [0.5, 1.4, 0, 0, 0, 0.5]
-
-
-@pytest.mark.parametrize(("system", "source"), [(START + 9999, "system"), (5, "gpsd")])
-def test_after_the_holdover_gnss_time_gives_way_only_to_a_clock_that_could_be_right(box, system, source):
-    held = clock_with_fix(box)
-    box.up, box.system = box.up + HOLDOVER, system
-    held.update(floor=START - 900)
-    assert (held.source, held.now()) == (source, system if source == "system" else START + HOLDOVER)
+    assert "not known" in source.why_no_fix

@@ -1,0 +1,1 @@
+"""A drive test's logs as the paper's tables and plots."""
