@@ -23,15 +23,21 @@ def run(args: argparse.Namespace) -> int:
     for finding in examine(args.config, args.interface):
         findings.append(finding)
         if not args.json:  # as they come, since gpsd and the backend can take a while
-            print(
-                f"{'ok' if finding.ok else 'FAIL':<6}{finding.check:<15}{printable(finding.detail)}",
-                flush=True,
-            )
-            if not finding.ok:
+            verdict = "FAIL" if not finding.ok else "WARN" if finding.cure else "ok"
+            print(f"{verdict:<6}{finding.check:<15}{printable(finding.detail)}", flush=True)
+            if finding.cure:
                 print(f"{'':<6}{'  cure':<15}{printable(finding.cure)}")
     failures = sum(not finding.ok for finding in findings)
     if args.json:
-        checks = [{**found._asdict(), "ok": found.ok, "cure": found.cure or None} for found in findings]
+        checks = [
+            {
+                **found._asdict(),
+                "ok": found.ok,
+                "cure": None if found.ok else found.cure,
+                "warning": (found.ok and found.cure) or None,
+            }
+            for found in findings
+        ]
         print(json.dumps({"ok": not failures, "checks": checks}, indent=2))
     else:
         print(f"{failures} of {len(findings)} checks failed" if failures else "all checks passed")

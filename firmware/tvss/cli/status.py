@@ -34,12 +34,17 @@ def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     place = status["position"]
     known = place["latitude"] is not None
     yield "role", f"{status['role']} on {status['interface']}, {'ready' if status['ready'] else 'not ready'}"
-    yield "time", f"{utc(status['time']['now'])} ({status['time']['source']}), window {status['window']}"
+    clock = status["time"]
+    source = clock["source"] + (", confirmed by a beacon" if clock.get("confirmed") else "")
+    yield "time", f"{utc(clock['now'])} ({source}), window {status['window']}"
     where = f"{place['latitude']:.5f}, {place['longitude']:.5f}" if known else "unknown"
     yield "position", f"{where} ({place['source']})"
     yield "certificate", f"until {utc(status['certificate_expires'])}"
     yield from _rsu_lines(status) if status["role"] == "rsu" else _obu_lines(status)
     yield "PCRL", f"{status['pcrl']['entries']} PCs, {status['pcrl']['revoked_rsus']} RSUs"
+    for link in status.get("links", ()):
+        limits = ", under ETSI's congestion limits" if link["congestion"] == "etsi" else ""
+        yield "channel", f"{link['interface']}, {link['load']:.0%} used by others{limits}"
     yield "drops", ", ".join(f"{reason} {count}" for reason, count in status["drops"].items()) or "none"
     for subject, text in status["problems"].items():
         yield "problem", f"{subject}: {text}"
@@ -69,3 +74,6 @@ def _obu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "in range", f"{status['rsus_in_range']} RSUs"
     if status["reports_queued"]:
         yield "reports", f"{status['reports_queued']} waiting for an RSU"
+    if test := status.get("drive_test"):
+        counts = f"{test['passes']} passes since the start, {test['known_rsus']} RSUs known"
+        yield "drive test", f"{counts}; {test['log']} is a travel record"

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-import fcntl
 import os
-import socket
-import struct
 import time
 from collections.abc import Iterator
 from typing import Any
 
-from tvss import radio
 from tvss.client import Client, NoDaemonError
 from tvss.config.file import load_settings
+from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import Settings
-from tvss.diagnose import holdings
-from tvss.diagnose.probes import ask_backend, ask_gpsd
+from tvss.diagnose import holdings, links
+from tvss.diagnose.findings import Caution, with_its_cure
+from tvss.diagnose.probes import Reference, ask_backend, ask_gpsd
 from tvss.errors import TvssError
-from tvss.host.link import LOCAL_PREFIX
 from tvss.radio import Finding
-from tvss.radio.sysfs import IFF_UP
+from tvss.storage.contact_log import log_path
 from tvss.storage.identity import ObuIdentity, RsuIdentity, find_identity, identity_path, role_of
 
-_SIOCGIFFLAGS = 0x8913
-_IFREQ = struct.Struct("16sH22x")
 _SEE_LOG = "see `logread -e tvss` and docs/troubleshooting.md"
 
 
@@ -35,9 +30,11 @@ def examine(config: str, interface: str | None) -> Iterator[Finding]:
         yield Finding("config", str(error), "mend it, or name another with --config")
         return
     yield Finding("config", f"{config} is sound")
-    status = _ask_daemon(settings)
     identity = _read_identity(settings)
+    status = _ask_daemon(settings)
     running = status if isinstance(status, dict) else {}
+    clock = running.get("time", {})
+    confirmed = Reference("a signed beacon", time.time() - clock["now"]) if clock.get("confirmed") else None
     role = settings.main.role or ("" if isinstance(identity, Finding) else role_of(identity))
     if not role:
         yield Finding(
@@ -47,8 +44,9 @@ def examine(config: str, interface: str | None) -> Iterator[Finding]:
         interface = running.get("interface")
     failed = set()
     for checks in (
-        _check_radio(settings) if interface is None else _check_link(interface),
-        _check_credentials(settings, role, identity),
+        links.check_radios(settings) if interface is None else links.check_link(interface),
+        _check_credentials(settings, role, identity, confirmed),
+        _check_travel_record(settings) if role == "obu" else (),
     ):
         for finding in checks:
             if not finding.ok:
@@ -77,7 +75,7 @@ def _read_identity(settings: Settings) -> RsuIdentity | ObuIdentity | Finding:
         identity = find_identity(state_dir)
     except TvssError as error:
         readable = os.access(identity_path(state_dir), os.R_OK)
-        return _with_its_cure("certificate", str(error), "check the file" if readable else "run this as root")
+        return with_its_cure("certificate", str(error), "check the file" if readable else "run this as root")
     if identity is None:
         return Finding(
             "certificate", f"not enrolled: there is no {identity_path(state_dir)}", "run `tvss enrol`"
@@ -88,45 +86,30 @@ def _read_identity(settings: Settings) -> RsuIdentity | ObuIdentity | Finding:
     return identity
 
 
-def _check_radio(settings: Settings) -> Iterator[Finding]:
-    if not settings.main.enabled:
-        yield Finding("enabled", "the service is switched off", "set 'enabled' to 1 under 'config main'")
-    if not settings.radio.country:
-        yield Finding("country", "none is set", "read docs/law.md, and set 'country' under 'config radio'")
+def _check_travel_record(settings: Settings) -> Iterator[Finding]:
+    if not log_path(settings):
+        return
+    detail = f"{log_path(settings)} records where this vehicle was, and when"
+    yield Caution(
+        "travel record", detail, "after the test, unset 'drive_test' and 'contact_log', and delete it"
+    )
     try:
-        findings = radio.diagnose(settings.radio)
+        known_rsus(settings)
     except TvssError as error:
-        findings = [_with_its_cure("driver", str(error), "see `dmesg`")]
-    yield from (found for found in findings if settings.radio.country or found.check != "country")
-
-
-def _check_link(name: str) -> Iterator[Finding]:
-    if name.startswith(LOCAL_PREFIX):
-        yield Finding("interface", f"{name} is a local link, so no radio was checked")
-    elif name not in [present for _, present in socket.if_nameindex()]:
-        yield Finding("interface", f"there is no interface {name!r}", "`ip link` lists them")
-    elif not _is_up(name):
-        yield Finding("interface", f"{name} is down", f"run `ip link set {name} up`")
-    else:
-        yield Finding("interface", f"{name} is used as it is, so no radio was checked")
-
-
-def _is_up(name: str) -> bool:
-    """Not from /sys, which may be another network namespace's."""
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
-        reply = fcntl.ioctl(sock, _SIOCGIFFLAGS, _IFREQ.pack(name.encode(), 0))
-    return bool(_IFREQ.unpack(reply)[1] & IFF_UP)
+        yield with_its_cure("config", str(error), "mend it")
 
 
 def _check_credentials(
-    settings: Settings, role: str, found: RsuIdentity | ObuIdentity | Finding
+    settings: Settings, role: str, found: RsuIdentity | ObuIdentity | Finding, confirmed: Reference | None
 ) -> Iterator[Finding]:
+    """`confirmed` is the daemon's time, if beacons vouch for it. That outweighs a receiver's word."""
     identity = None if isinstance(found, Finding) else found
     floor, place, reference = holdings.time_already_seen(identity), settings.position, None
     if role == "obu" and place.source == "fixed":
         yield Finding("position", f"fixed by the config at {place.latitude}, {place.longitude}")
     elif role == "obu":
-        position, reference = ask_gpsd(place, floor)
+        position, gnss = ask_gpsd(place, floor)
+        reference = confirmed or gnss
         yield position
     elif role == "rsu":
         own = identity if isinstance(identity, RsuIdentity) else None
@@ -152,8 +135,11 @@ def _check_daemon(status: dict[str, Any], role: str, failed: set[str]) -> Iterat
     yield Finding("daemon", detail, "" if role in ("", status["role"]) else f"stop it, and start tvss-{role}")
     for subject, text in status["problems"].items():
         if {"radio": "interface", "upload": "backend"}.get(subject, subject) not in failed:
-            yield _with_its_cure("daemon", f"{subject}: {text}", _SEE_LOG)
+            yield with_its_cure("daemon", f"{subject}: {text}", _SEE_LOG)
+    yield from links.check_buffers(status)
     if status["role"] == "rsu":
+        if not (status["ready"] or status["problems"]):
+            yield Finding("daemon", "it is not ready, and names no cause", _SEE_LOG)
         if status["tbl"]["stale"]:
             yield Finding("tbl", "it is stale, so no look-ahead is given", "let the daemon reach its backend")
     elif status["pseudonym"] is None:
@@ -162,9 +148,3 @@ def _check_daemon(status: dict[str, Any], role: str, failed: set[str]) -> Iterat
         yield Finding("pseudonym", "this vehicle's PC is on the revocation list", "ask the CA's operator")
     else:
         yield Finding("pseudonym", f"held for now, and for {status['pseudonyms_ahead']} windows ahead")
-
-
-def _with_its_cure(check: str, message: str, otherwise: str) -> Finding:
-    """Most of our errors end in their cure, after a semicolon."""
-    detail, _, cure = message.partition("; ")
-    return Finding(check, detail, cure or otherwise)

@@ -21,7 +21,8 @@ TOKEN_NOTICE = 86_400  # or a quarter of `token_stock`
 LEAST_FREE = 1 << 20
 
 _ENROL_AGAIN = "run `tvss enrol` again"
-_RENEW = {"obu": _ENROL_AGAIN, "rsu": f"let the daemon reach its backend, which renews it, or {_ENROL_AGAIN}"}
+_GET_TOKENS = "pass an RSU that is online, or run `tvss tokens`"
+_RENEW = {"obu": _GET_TOKENS, "rsu": f"let the daemon reach its backend, which renews it, or {_ENROL_AGAIN}"}
 
 
 def time_already_seen(identity: RsuIdentity | ObuIdentity | None) -> float:
@@ -50,15 +51,18 @@ def check_certificate(identity: RsuIdentity | ObuIdentity, now: float) -> Findin
     try:
         certificate.verify(identity.anchor, now)
     except Refused as refusal:
+        renew = _RENEW[role] if role == "rsu" else _ENROL_AGAIN
         detail, cure = {
             Reason.CERTIFICATE_TOO_EARLY: (
                 f"is not valid until {utc(certificate.not_before)}",
                 "set the clock",
             ),
-            Reason.CERTIFICATE_EXPIRED: (f"expired at {until}", f"check the clock, then {_RENEW[role]}"),
-            Reason.CA_KEY_RETIRED: ("rests on a CA key that has been retired", _RENEW[role]),
+            Reason.CERTIFICATE_EXPIRED: (f"expired at {until}", f"check the clock, then {renew}"),
+            Reason.CA_KEY_RETIRED: ("rests on a CA key that has been retired", renew),
         }.get(refusal.reason, (f"is not its CA's ({refusal})", _ENROL_AGAIN))
-        return Finding("certificate", f"that of {name} {detail}", cure)
+        # The CA goes by its records, so an EC outlives the key that signed it.
+        if (role, refusal.reason) != ("obu", Reason.CA_KEY_RETIRED):
+            return Finding("certificate", f"that of {name} {detail}", cure)
     left = certificate.not_after - now
     if left < min(EXPIRY_NOTICE, (certificate.not_after - certificate.not_before) / 10):
         return Finding("certificate", f"that of {name} expires in {duration(left)}, at {until}", _RENEW[role])
@@ -67,7 +71,7 @@ def check_certificate(identity: RsuIdentity | ObuIdentity, now: float) -> Findin
 
 def check_tokens(settings: Settings, identity: ObuIdentity, now: float) -> Finding:
     state_dir, wallet, anchor = settings.main.state_dir, Wallet(*identity), identity.anchor
-    folder, cure = os.path.join(state_dir, "tokens"), "pass an RSU that is online, or run `tvss tokens`"
+    folder, cure = os.path.join(state_dir, "tokens"), _GET_TOKENS
     try:
         for number in numbered_files(folder):  # first, since the store would set a damaged file aside
             load_document(numbered_path(folder, number), "tokens", len)

@@ -11,9 +11,11 @@ from types import SimpleNamespace
 import pytest
 
 from support.air import Air
-from support.bench import DAY
+from support.daemons import DAY
+from tvss import radio
 from tvss.cli.main import main
-from tvss.diagnose import probes
+from tvss.diagnose import links, probes
+from tvss.host.interface import Interface
 from tvss.obu.machine import Obu
 from tvss.radio import sysfs
 from tvss.testpki.boxes import write_obu
@@ -28,6 +30,7 @@ def doctor(capsys):
         report = json.loads(capsys.readouterr().out)
         run.details = {check["check"]: check["detail"] for check in report["checks"]}
         failed = {c["check"]: f"{c['detail']}; {c['cure']}" for c in report["checks"] if not c["ok"]}
+        run.warnings = {check["check"]: check["warning"] for check in report["checks"] if check["warning"]}
         assert (status, report["ok"]) == ((1, False) if failed else (0, True))
         assert all(check["ok"] == (check["cure"] is None) for check in report["checks"])
         return failed
@@ -184,18 +187,63 @@ def test_an_identity_of_the_other_role_is_named(stopped, tmp_path):
 
 
 def test_gpsd_vouches_for_position_and_clock(stopped, doctor, gpsd, monkeypatch):
-    monkeypatch.setattr(probes, "GPSD_PATIENCE", 60)
+    monkeypatch.setattr(probes, "GPSD_TIMEOUT", 60)
     assert stopped(gpsd()) == {}
     assert "48.10000, 11.50000" in doctor.details["position"]
     assert "GNSS agrees" in doctor.details["clock"]
 
 
 def test_a_clock_that_gnss_contradicts_is_named(stopped, gpsd, monkeypatch):
-    monkeypatch.setattr(probes, "GPSD_PATIENCE", 60)
+    monkeypatch.setattr(probes, "GPSD_TIMEOUT", 60)
     assert "10 minutes behind GNSS; get gpsd a fix" in stopped(gpsd(ahead=600))["clock"]
 
 
 @pytest.mark.parametrize(("mode", "cure"), [(None, "start gpsd"), (1, "view of the sky")])
 def test_no_gpsd_and_no_fix_have_their_own_cures(stopped, gpsd, monkeypatch, mode, cure):
-    monkeypatch.setattr(probes, "GPSD_PATIENCE", 1)
+    monkeypatch.setattr(probes, "GPSD_TIMEOUT", 1)
     assert cure in stopped(gpsd(mode))["position"]
+
+
+@pytest.fixture
+def sound_cards(monkeypatch):
+    """Each card is as configured. Its interface has the MTU in the dictionary, or 1500."""
+    mtus = {}
+    monkeypatch.setattr(radio, "diagnose", lambda card: [])
+    monkeypatch.setattr(
+        links, "read_interface", lambda name: Interface(name, 1, mtus.get(name, 1500), True, "")
+    )
+    return mtus
+
+
+def configured(folder, text):
+    config = vehicle(folder)
+    config.write_text(config.read_text() + text)
+    return config
+
+
+@pytest.mark.parametrize(
+    ("name", "check"), [("ocb0", "interface"), ("ocb1", "message radio"), ("lo", "interface")]
+)
+def test_a_link_that_cannot_carry_our_frames_fails(doctor, tmp_path, sound_cards, name, check):
+    sound_cards[name] = 1280
+    config = configured(tmp_path, "config message_radio\noption phy phy1\n")
+    assert "MTU of 1280" in doctor(config, *(["--interface", name] if name == "lo" else []))[check]
+
+
+@pytest.mark.parametrize(
+    ("text", "check"),
+    [
+        ("config radio\noption country DE\noption congestion off\n", "congestion"),
+        ("config message_radio\noption phy phy1\noption frequency 5890\n", "message radio"),
+        ("config obu\noption drive_test 1\n", "travel record"),
+    ],
+)
+def test_a_doubtful_choice_is_a_warning_and_no_failure(doctor, tmp_path, sound_cards, text, check):
+    assert check not in doctor(configured(tmp_path, text))
+    assert list(doctor.warnings) == [check]
+
+
+def test_a_small_receive_buffer_is_a_warning():
+    (found,) = links.check_buffers({"links": [{"interface": "ocb0", "receive_buffer": 212_992}]})
+    assert found.ok
+    assert "rmem_max" in found.cure
