@@ -5,18 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from support.ocb import IW, join
 from support.radiotap import sequence_runs_on
 
 pytestmark = pytest.mark.kernel
 
 BROADCAST = f"python -IS {Path(__file__).resolve().parent}/guest/broadcast.py wlan0 wlan1"
-IW = "/usr/sbin/iw"
-
-
-def join(vm):
-    vm.run(f"""set -e; for link in wlan0 wlan1; do
-        echo 1 >/proc/sys/net/ipv6/conf/$link/disable_ipv6
-        {IW} dev $link set type ocb; ip link set $link up; {IW} dev $link ocb join 5890 10MHz; done""")
 
 
 def first_frames_heard_and_peers(vm):
