@@ -9,14 +9,18 @@ import os
 from tvss import radio
 from tvss.cli.options import add_config
 from tvss.config.file import load_settings
-from tvss.config.settings import DEFAULT_PATH, RadioSettings
+from tvss.config.settings import DEFAULT_PATH, RadioSettings, Settings
+from tvss.errors import TvssError
+
+SECTIONS = ("radio", "message_radio")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("action", choices=("up", "down", "status"), help="status exits 1 if off the air")
     add_config(parser)
     parser.add_argument("--json", action="store_true", help="print the state as JSON")
-    add = parser.add_argument_group("settings", "Each overrides the config's radio section.").add_argument
+    parser.add_argument("--section", choices=SECTIONS, help="only this card (default: each that is set up)")
+    add = parser.add_argument_group("settings", "Each overrides one section, by default radio.").add_argument
     add("--phy", metavar="NAME", help="the radio, such as phy0")
     add("--interface", metavar="NAME", help="the OCB interface to make, remove or show")
     add("--country", metavar="CODE", type=str.upper, help="two letters; '' keeps the regulatory domain")
@@ -27,24 +31,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = _settings(args)
-    if args.action == "down":
-        radio.down(settings)
-    current = radio.up(settings) if args.action == "up" else radio.state(settings)
-    on_air = current is not None and current.on_air
+    cards = _cards(args)
+    states = [_act(args.action, card) for card in cards]
+    fields = [_fields(card, state) for card, state in zip(cards, states)]
     if args.json:
-        fields = current._asdict() if current else dict.fromkeys(radio.RadioState._fields)
-        print(json.dumps({**fields, "interface": settings.interface, "on_air": on_air}))
+        print(json.dumps({**fields[0], "message_radio": fields[1]} if fields[1:] else fields[0]))
     else:
-        print(f"{settings.interface}: {_describe(current)}")
-    return int(args.action == "status" and not on_air)
+        for card, state in zip(cards, states):
+            print(f"{card.interface}: {_describe(state)}")
+    return int(args.action == "status" and not all(card["on_air"] for card in fields))
 
 
-def _settings(args: argparse.Namespace) -> RadioSettings:
+def _cards(args: argparse.Namespace) -> list[RadioSettings]:
     unconfigured = args.config == DEFAULT_PATH and not os.path.lexists(DEFAULT_PATH)
-    settings = RadioSettings() if unconfigured else load_settings(args.config).radio
-    flags = {name: getattr(args, name) for name in RadioSettings._fields}
-    return settings._replace(**{name: value for name, value in flags.items() if value is not None})
+    settings = Settings(DEFAULT_PATH) if unconfigured else load_settings(args.config)
+    flags = {
+        name: value for name in RadioSettings._fields if (value := getattr(args, name, None)) is not None
+    }
+    section = args.section or ("radio" if flags else None)
+    if section:
+        settings = settings._replace(**{section: getattr(settings, section)._replace(**flags)})
+    second = settings.second_radio
+    if section == "radio" or not (section or second):
+        return [settings.radio]
+    if second is None:
+        raise TvssError(f"there is no second card: set 'phy' under 'config message_radio' in {settings.path}")
+    if args.action == "up":
+        radio.require_apart(settings.radio, second)
+    return [second] if section else [settings.radio, second]
+
+
+def _act(action: str, card: RadioSettings) -> radio.RadioState | None:
+    if action == "down":
+        radio.down(card)
+    return radio.up(card) if action == "up" else radio.state(card)
+
+
+def _fields(card: RadioSettings, current: radio.RadioState | None) -> dict[str, object]:
+    fields = current._asdict() if current else dict.fromkeys(radio.RadioState._fields)
+    return {**fields, "interface": card.interface, "on_air": current is not None and current.on_air}
 
 
 def _describe(current: radio.RadioState | None) -> str:

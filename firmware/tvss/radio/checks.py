@@ -46,6 +46,22 @@ def check_settings(settings: RadioSettings) -> Iterator[Finding]:
         yield Finding("settings", detail, f"use one of {rates}")
 
 
+def check_apart(first: RadioSettings, second: RadioSettings) -> Iterator[Finding]:
+    """What `message_radio` may not share with `radio`, and the one thing that it must."""
+    if not second.phy or second.phy == first.phy:
+        detail = f"message_radio needs a card of its own, and radio has {first.phy}"
+        yield Finding("settings", detail, "set its phy to another card")
+    if second.interface == first.interface:
+        detail = f"radio and message_radio both name the interface {first.interface}"
+        yield Finding("settings", detail, "give message_radio another, such as ocb1")
+    if second.country != first.country:
+        detail = f"a box has one country, and message_radio's is {second.country}"
+        yield Finding("settings", detail, "set the country under radio alone")
+    if abs(second.frequency - first.frequency) < (second.width + first.width) / 2:
+        detail = f"the channel of message_radio overlaps that of radio, at {first.frequency} MHz"
+        yield Finding("settings", detail, "choose another frequency")
+
+
 def missing_phy(name: str, present: list[str]) -> Finding:
     if present:
         return Finding("driver", f"there is no radio {name}", f"set phy to one of {', '.join(present)}")

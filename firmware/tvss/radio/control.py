@@ -93,6 +93,17 @@ def diagnose(settings: RadioSettings) -> list[Finding]:
         ]
 
 
+def diagnose_second(first: RadioSettings, second: RadioSettings) -> list[Finding]:
+    """As `diagnose`, for the card that carries messages."""
+    findings = _check_apart(first, second) or diagnose(second)
+    return [found._replace(check="message radio") for found in findings]
+
+
+def require_apart(first: RadioSettings, second: RadioSettings) -> None:
+    """Raises TvssError if setting `second` up would disturb `first`."""
+    _require(_check_apart(first, second))
+
+
 def phy_of(name: str) -> str:
     """The radio that `name` stands for: a phy, or one of its interfaces."""
     numbers = sysfs.phy_numbers()
@@ -139,8 +150,8 @@ def _configure(kernel: Nl80211, settings: RadioSettings, phy: Phy) -> None:
             kernel.set_unicast_rate(name, phy.channels[settings.frequency].band, rate)
         kernel.set_broadcast_rate(name, rate)
         sysfs.note_rate(name, rate)
-    with _step(f"set the power of {name} to {settings.txpower} dBm"):
-        kernel.set_power(name, settings.txpower)
+    with _step(f"set the power of {phy.name} to {settings.txpower} dBm"):
+        kernel.set_power(phy, settings.txpower)
     if not joined:
         with _step(f"join {settings.frequency} MHz at a width of {settings.width} MHz"):
             kernel.join(name, settings.frequency, settings.width)
@@ -161,6 +172,10 @@ def _read_back(kernel: Nl80211, settings: RadioSettings) -> RadioState:
 
 def _find(kernel: Nl80211, name: str) -> RadioState | None:
     return next((found for found in kernel.interfaces() if found.ocb and found.interface == name), None)
+
+
+def _check_apart(first: RadioSettings, second: RadioSettings) -> list[Finding]:
+    return list(checks.check_apart(*(card._replace(phy=sysfs.phy_at(card.phy)) for card in (first, second))))
 
 
 def _check_free(kernel: Nl80211, settings: RadioSettings) -> list[Finding]:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Channel(NamedTuple):
+    """What the regulatory domain allows on one frequency."""
+
     band: int  # as nl80211 numbers them
     enabled: bool
     listen_only: bool  # no initiating radiation, or radar detection first
@@ -14,6 +16,8 @@ class Channel(NamedTuple):
 
 
 class Phy(NamedTuple):
+    """One card, and what it can do."""
+
     name: str
     number: int
     driver: str

@@ -15,6 +15,7 @@ from pyroute2.netlink import NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, genlmsg
 from pyroute2.netlink.exceptions import NetlinkError
 from pyroute2.netlink.generic import GenericNetlinkSocket
 
+from tvss.host.netlink import pack, unpack
 from tvss.radio import sysfs
 from tvss.radio.model import Channel, Phy, RadioState
 
@@ -32,10 +33,11 @@ FREQ_MHZ, FREQ_DISABLED, FREQ_NO_IR, FREQ_RADAR, FREQ_MAX_POWER = 1, 2, 3, 5, 6
 FREQ_BARS_WIDTH = {16: 20, 17: 10}
 WIDTH_CODES = {20: 0, 5: 6, 10: 7}  # 20 MHz without HT
 WIDTHS = {0: 20, 1: 20, 2: 40, 3: 80, 5: 160, 6: 5, 7: 10}
-NLA_TYPE_MASK = 0x3FFF
 
 
 class Message(genlmsg):  # type: ignore[misc]
+    """The attributes that we send or read."""
+
     nla_map = (
         (0, "UNSPEC", "none"),
         (1, "WIPHY", "uint32"),
@@ -58,24 +60,11 @@ class Message(genlmsg):  # type: ignore[misc]
     )
 
 
-def nest(kind: int, payload: bytes) -> bytes:
-    return struct.pack("HH", 4 + len(payload), kind) + payload + bytes(-len(payload) % 4)
-
-
-def unnest(data: bytes) -> dict[int, bytes]:
-    found = {}
-    while len(data) >= 4:
-        length, kind = struct.unpack_from("HH", data)
-        found[kind & NLA_TYPE_MASK] = data[4:length]
-        data = data[max(4, length + -length % 4) :]
-    return found
-
-
 def parse_channels(bands: bytes) -> dict[int, Channel]:
     channels = {}
-    for band, attributes in unnest(bands).items():
-        for entry in unnest(unnest(attributes).get(BAND_FREQS, b"")).values():
-            fields = unnest(entry)
+    for band, attributes in unpack(bands).items():
+        for entry in unpack(unpack(attributes).get(BAND_FREQS, b"")).values():
+            fields = unpack(entry)
             channels[struct.unpack("I", fields[FREQ_MHZ])[0]] = Channel(
                 band=band,
                 enabled=FREQ_DISABLED not in fields,
@@ -116,7 +105,7 @@ class Nl80211:
         widths = {20}
         for part in parts:
             channels.update(parse_channels(part.get_attr("WIPHY_BANDS", b"")))
-            modes.update(unnest(part.get_attr("SUPPORTED_IFTYPES", b"")))
+            modes.update(unpack(part.get_attr("SUPPORTED_IFTYPES", b"")))
             widths.update(width for width in (5, 10) if part.get_attr(f"SUPPORT_{width}_MHZ"))
         return Phy(name, number, sysfs.driver(name), IFTYPE_OCB in modes, tuple(sorted(widths)), channels)
 
@@ -150,14 +139,15 @@ class Nl80211:
         self._change(LEAVE_OCB, interface)
 
     def set_unicast_rate(self, interface: str, band: int, nominal_rate: float) -> None:
-        mask = nest(band, nest(TXRATE_LEGACY, bytes([int(nominal_rate * 2)])))  # in 500 kbit/s
+        mask = pack({band: pack({TXRATE_LEGACY: bytes([int(nominal_rate * 2)])})})  # in 500 kbit/s
         self._change(SET_TX_BITRATE_MASK, interface, TX_RATES=mask)
 
     def set_broadcast_rate(self, interface: str, nominal_rate: float) -> None:
         self._change(SET_MCAST_RATE, interface, MCAST_RATE=int(nominal_rate * 10))  # in 100 kbit/s
 
-    def set_power(self, interface: str, dbm: int) -> None:
-        self._change(SET_WIPHY, interface, TX_POWER_SETTING=TX_POWER_FIXED, TX_POWER_LEVEL=dbm * 100)
+    def set_power(self, phy: Phy, dbm: int) -> None:
+        """On the card: ath9k follows the card's setting, and an interface's only by accident."""
+        self._request(SET_WIPHY, WIPHY=phy.number, TX_POWER_SETTING=TX_POWER_FIXED, TX_POWER_LEVEL=dbm * 100)
 
 
 def _state(reply: Any, country: str) -> RadioState:
