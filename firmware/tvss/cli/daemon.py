@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("--interface", metavar="IF", help="use this link as it is, with no radio set-up")
     parser.add_argument("--check", action="store_true", help="only list what is still missing")
+    parser.add_argument("--status-file", metavar="FILE", help="keep the status in this file too, as JSON")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -38,7 +39,12 @@ def run(args: argparse.Namespace) -> int:
     identity = _load_identity(state_dir, role)
     with suppress(TvssError):  # a read-only disk is no reason not to start
         forget_used_key(state_dir, identity.key.public)
-    _make_daemon(settings, _interface(settings, args.interface), identity).run()
+    daemon = _make_daemon(settings, _interface(settings, args.interface), identity)
+    if args.status_file:
+        from tvss.daemon.status_file import StatusFile
+
+        daemon.add(StatusFile(daemon, args.status_file))
+    daemon.run()
     return 0
 
 
