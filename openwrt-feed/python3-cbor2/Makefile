@@ -1,10 +1,11 @@
 # cbor2 5.9 is the last line that runs as pure Python; 6 needs Rust. Copying its modules
 # needs no build tools, and works the same on every OpenWrt release.
 include $(TOPDIR)/rules.mk
+include ../release.mk
 
 PKG_NAME:=python3-cbor2
 PKG_VERSION:=5.9.0
-PKG_RELEASE:=1
+PKG_RELEASE:=$(call count_commits,openwrt-feed/python3-cbor2)
 PKG_LICENSE:=MIT
 PKG_LICENSE_FILES:=LICENSE.txt
 

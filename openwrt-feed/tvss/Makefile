@@ -1,11 +1,8 @@
 # `make packages` runs this same file without an SDK: see tools/tvss_lab/openwrt/sdk.mk.
 include $(TOPDIR)/rules.mk
-
-TVSS_SOURCE:=$(CURDIR)/../../firmware/tvss
+include ./version.mk
 
 PKG_NAME:=tvss
-PKG_VERSION:=$(shell sed -n 's/^__version__ = "\(.*\)"/\1/p' $(TVSS_SOURCE)/__init__.py)
-PKG_RELEASE:=1
 PKG_LICENSE:=MIT
 PKG_FILE_DEPENDS:=$(TVSS_SOURCE)
 
@@ -76,7 +73,7 @@ endef
 
 Build/Compile:=:
 
-# The config is readable by all: it holds no secret, and the daemon is not root.
+# The config is readable by all: the daemon is not root, and `uci commit` keeps no group.
 define Package/tvss/install
 	$(INSTALL_DIR) $(1)$(TVSS_MODULES) $(1)/usr/bin $(1)/usr/libexec/tvss
 	$(CP) $(TVSS_SOURCE)/. $(1)$(TVSS_MODULES)
@@ -86,8 +83,11 @@ define Package/tvss/install
 	$(INSTALL_BIN) ./files/command.py $(1)/usr/bin/tvss
 	$(INSTALL_BIN) ./files/settings.py $(1)/usr/libexec/tvss/settings
 	$(INSTALL_BIN) ./files/keep-radio.sh $(1)/usr/libexec/tvss/keep-radio
+	$(INSTALL_BIN) ./files/last-status.sh $(1)/usr/libexec/tvss/last-status
 	$(INSTALL_DATA) ./files/service.sh $(1)/usr/libexec/tvss/service.sh
-	$(INSTALL_DIR) $(1)/etc/capabilities $(1)/etc/config $(1)/etc/uci-defaults
+	$(INSTALL_DIR) $(1)/etc/capabilities $(1)/etc/config $(1)/etc/sysctl.d $(1)/etc/uci-defaults $(1)/lib/upgrade
+	$(INSTALL_DATA) ./files/sysctl.conf $(1)/etc/sysctl.d/20-tvss.conf
+	$(INSTALL_DATA) ./files/sysupgrade.sh $(1)/lib/upgrade/tvss.sh
 	$(INSTALL_DATA) ./files/capabilities.json $(1)/etc/capabilities/tvss.json
 	$(INSTALL_DATA) ./files/tvss.config $(1)/etc/config/tvss
 	$(INSTALL_DATA) ./files/bytecode.defaults $(1)/etc/uci-defaults/70-tvss-bytecode

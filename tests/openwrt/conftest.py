@@ -1,6 +1,7 @@
 import os
 import re
 import subprocess
+import sys
 
 import pytest
 
@@ -54,7 +55,19 @@ class Box:
         return file
 
     def rehome(self, text):
-        return re.sub(r"/(etc|usr|var|sys|sbin)/", rf"{self.root}\g<0>", text)
+        return re.sub(r"/(etc|usr|var|sys|sbin|www)/", rf"{self.root}\g<0>", text)
+
+    def install(self, unpacked):
+        """The packages' scripts, made to look for their files under this root."""
+        for folder in ("etc/init.d", "etc/uci-defaults", "lib/upgrade", "usr/libexec/*", "usr/share/tvss"):
+            for file in filter(os.path.isfile, unpacked.glob(f"{folder}/*")):
+                first, _, rest = file.read_text().partition("\n")
+                if first == "#!/usr/bin/python3":
+                    text = f"#!{sys.executable}\n{rest}"
+                else:
+                    text = f"{first}\n{self.rehome(rest)}"
+                self.write(file.relative_to(unpacked), text).chmod(file.stat().st_mode)
+        (self.root / "var/run").mkdir(parents=True)
 
     def run(self, script):
         """Returns the calls that stand-ins recorded. BusyBox prefers its own commands to those on

@@ -1,9 +1,13 @@
 """The packaged scripts under BusyBox's shell, with stand-ins for procd and the `tvss` command."""
 
+import hashlib
 import json
-import sys
+import signal
+import subprocess
 
 import pytest
+
+from tvss.host.link import RECEIVE_BUFFER
 
 PROCD = """
 procd_open_instance() { record instance "$@"; }
@@ -11,32 +15,28 @@ procd_close_instance() { :; }
 procd_set_param() { record "$@"; }
 procd_add_jail() { record jail "$@"; }
 procd_add_reload_trigger() { record trigger "$@"; }
-logger() { shift 6; record log "$@"; }
+logger() { record log "${3#daemon.}" "$7"; }
 chown() { record chown "$@"; }
 chgrp() { :; }
-uci() { record uci "$@"; }
+uci() { case $2 in show | changes) cat "$ROOT/uci.$2" 2>/dev/null || : ;; *) record uci "$@" ;; esac; }
 ubus() { :; }
 """
 TVSS = """#!/bin/sh
 echo "tvss $*" >>"$ROOT/calls"
-case "$*" in *--check) fault=check ;; *) fault=$2 ;; esac
+case "$*" in gateway*) fault=gateway ;; *--check) fault=check ;; *) fault=$2 ;; esac
 [ ! -e "$ROOT/$fault.fault" ] || { cat "$ROOT/$fault.fault"; exit 1; }
 """
 CONFIG = "--config /etc/config/tvss"
+RADIO_UP = f"tvss radio up {CONFIG} --section radio"
 RADIO_DOWN = "tvss radio down --config /dev/null --interface ocb0"
 
 
 @pytest.fixture
 def box(box, unpacked):
-    for pattern in ("etc/init.d/*", "etc/uci-defaults/*", "usr/libexec/tvss/*", "usr/share/tvss/*"):
-        for file in unpacked.glob(pattern):
-            text = file.read_text().replace("#!/usr/bin/python3", f"#!{sys.executable}", 1)
-            text = text if file.name == "settings" else box.rehome(text)
-            box.write(file.relative_to(unpacked), text).chmod(file.stat().st_mode)
+    box.install(unpacked)
     box.write("usr/bin/tvss", TVSS).chmod(0o755)
     box.write("sbin/ujail", "").chmod(0o755)
     box.write("etc/init.d/chronyd", '#!/bin/sh\necho "chronyd $1" >>"$ROOT/calls"').chmod(0o755)
-    (box / "var/run").mkdir(parents=True)
     configure(box)
     return box
 
@@ -46,7 +46,7 @@ def configure(box, more="", role="rsu"):
     box.write("etc/config/tvss", f"config main\noption role '{role}'\n{paths}\n{more}\n")
 
 
-def service(box, hook="start_service", role="rsu"):
+def service(box, hook="start_service; service_started", role="rsu"):
     return box.run(f"{PROCD}\n. $ROOT/etc/init.d/tvss-{role}\n{hook}")
 
 
@@ -59,9 +59,11 @@ def test_the_radio_is_set_up_and_then_the_daemon_runs_as_its_own_user(box, role,
     configure(box, role=role)
     calls = service(box, role=role)
     assert box.stderr == ""
-    assert calls.index(f"tvss radio up {CONFIG}") < calls.index("instance daemon")
-    assert set(calls[calls.index("instance daemon") + 1 : calls.index("instance radio")]) == {
-        f"command /usr/bin/tvss {role} {CONFIG}",
+    assert calls.index(RADIO_UP) < calls.index("instance daemon")
+    assert set(calls[calls.index("instance daemon") + 1 :]) == {
+        f"command /usr/bin/tvss {role} {CONFIG} --status-file /var/run/tvss/status.json",
+        f"pidfile /var/run/tvss-{role}.daemon.pid",
+        "env TVSS_SYSLOG=/dev/log",
         "file /etc/config/tvss",
         "respawn 3600 5 0",
         "stderr 1",
@@ -79,7 +81,8 @@ def test_the_radio_is_set_up_and_then_the_daemon_runs_as_its_own_user(box, role,
 def test_a_box_that_lacks_something_says_what_and_leaves_the_radio_alone(box):
     box.write("check.fault", "not enrolled\nno country\n")
     calls = service(box)
-    assert {"log not enrolled", "log no country"} <= set(calls)
+    assert {"log warn not enrolled", "log warn no country"} <= set(calls)
+    assert (box / "var/run/tvss.faults").read_text() == "not enrolled\nno country\n"
     assert not started(calls)
     assert not any("radio" in call for call in calls)
 
@@ -92,13 +95,15 @@ def test_the_state_folder_is_ready_for_enrolment_before_the_daemon_can_start(box
 
 def test_a_system_folder_is_never_handed_to_the_daemon(box):
     configure(box, "option state_dir ..\noption control_socket ../../var/run/tvss.sock")
-    assert not any(call.startswith("chown") for call in service(box))
+    assert [call for call in service(box) if "chown" in call] == ["chown -hR tvss:tvss /var/run/tvss/"]
+    configure(box, "option state_dir ../../usr/libexec/tvss")
+    assert not any("libexec" in call for call in service(box) if "chown" in call)
 
 
 def test_a_config_fault_is_logged_with_its_line(box):
     configure(box, "option enabeld 1")
     calls = service(box)
-    assert calls[0] == "log /etc/config/tvss, line 5: unknown main option 'enabeld': did you mean 'enabled'?"
+    assert calls[0].startswith("log warn /etc/config/tvss, line 5: unknown main option 'enabeld': did you")
     assert not started(calls)
 
 
@@ -112,13 +117,13 @@ def test_without_ujail_the_daemon_is_not_run_as_root(box):
 def test_a_radio_that_fails_is_taken_down_and_the_daemon_waits_for_it(box):
     box.write("up.fault", "no phy0")
     calls = service(box)
-    assert calls.index("log no phy0") < calls.index(f"tvss radio down {CONFIG}")
-    assert "command /usr/libexec/tvss/keep-radio /etc/config/tvss ocb0" in calls
+    assert calls.index("log err no phy0") < calls.index(f"tvss radio down {CONFIG} --section radio")
+    assert "command /usr/libexec/tvss/keep-radio /etc/config/tvss radio ocb0" in calls
     assert started(calls)
 
 
 def test_switching_off_or_stopping_takes_the_radio_down_even_with_a_broken_config(box):
-    for hook in ("start_service", "service_stopped"):
+    for hook in ("start_service; service_started", "stop_service; service_stopped"):
         configure(box)
         service(box)
         configure(box, "nonsense")
@@ -130,7 +135,84 @@ def test_a_reload_keeps_the_link_unless_the_interface_is_renamed(box):
     assert RADIO_DOWN not in service(box)
     configure(box, "config radio\noption interface ocb1")
     calls = service(box)
-    assert calls.index(RADIO_DOWN) < calls.index(f"tvss radio up {CONFIG}")
+    assert calls.index(RADIO_DOWN) < calls.index(RADIO_UP)
+
+
+@pytest.mark.parametrize("hooks", ["start_service; service_started", "stop_service; service_stopped"])
+def test_the_radio_goes_down_only_after_the_watcher_and_the_daemon_have_ended(box, hooks):
+    service(box)
+    box.write("check.fault", "switched off")
+    box.write("var/run/tvss-rsu.daemon.pid", "71\n")
+    box.write("var/run/tvss-rsu.radio.pid", "72\n")
+    each_lasts_a_second = (
+        'kill() { last=$2; ! grep -q "ended $2" $ROOT/calls; }; sleep() { record ended $last; }'
+    )
+    calls = service(box, f"{each_lasts_a_second}; " + hooks.replace(";", "; rm $ROOT/var/run/*.pid;"))
+    assert calls[-3:] == ["ended 71", "ended 72", RADIO_DOWN]
+
+
+def test_a_second_card_gets_its_own_set_up_and_watcher_and_goes_down_when_it_is_dropped(box):
+    configure(box, "config message_radio\noption phy phy1")
+    calls = service(box)
+    assert f"tvss radio up {CONFIG} --section message_radio" in calls
+    assert "command /usr/libexec/tvss/keep-radio /etc/config/tvss message_radio ocb1" in calls
+    configure(box)
+    assert [call for call in service(box) if "down" in call] == [RADIO_DOWN.replace("ocb0", "ocb1")]
+    configure(box, "config message_radio\noption interface ocb0")
+    assert not started(service(box))
+
+
+def test_the_gateway_runs_with_no_privilege_when_it_is_switched_on_and_sound(box):
+    assert "instance gateway" not in service(box)
+    configure(box, "config gateway\noption enabled yes")
+    calls = service(box)
+    declared = calls[calls.index("instance gateway") :]
+    assert {f"command /usr/bin/tvss gateway {CONFIG}", "user tvss", "no_new_privs 1"} <= set(declared)
+    assert not any("capabilities" in call for call in declared)
+    box.write("gateway.fault", "no peers")
+    calls = service(box)
+    assert (started(calls), "instance gateway" in calls, "log err no peers" in calls) == (True, False, True)
+
+
+def test_reload_config_learns_the_config_in_force_so_that_it_sees_the_first_change(box):
+    def noted():
+        service(box)
+        return (box / "var/run/config.md5").read_text().replace(str(box.root), "").splitlines()
+
+    def line(text):
+        return f"{hashlib.md5(text).hexdigest()}  /var/run/config.check/tvss"
+
+    other = "0123  /var/run/config.check/network"
+    box.write("var/run/config.md5", f"{other}\n")
+    for text in ("tvss.main.enabled='0'\n", "tvss.main.enabled='1'\n"):
+        box.write("uci.show", text)
+        assert noted() == [other, line(text.encode())]
+    box.write("uci.changes", text)  # `uci show` has these already, and the daemon has not
+    assert line(text.encode()) not in noted()
+
+
+@pytest.mark.parametrize(
+    ("listing", "steps"), [(0, ["stop", "list", "archive", "start"]), (1, ["list", "archive"])]
+)
+def test_sysupgrade_archives_a_stopped_daemon_which_starts_again_if_the_box_stays_up(box, listing, steps):
+    init = '#!/bin/sh\n[ "$1" = running ] && exit {}\necho "$1" >>"$ROOT/calls"; echo noise'
+    box.write("etc/init.d/tvss-rsu", init.format(0))
+    box.write("etc/init.d/tvss-obu", init.format(1))
+    # The pipe, held as descriptor 3, closes only when what the hook left behind has ended too.
+    box.write(
+        "sysupgrade",
+        f"""exec 3>&1; CONF_BACKUP_LIST={listing}
+        list() {{ echo list >>$ROOT/calls; }}; sysupgrade_init_conffiles=list
+        . $ROOT/lib/upgrade/tvss.sh
+        for hook in $sysupgrade_init_conffiles; do $hook; done; echo archive >>$ROOT/calls""",
+    )
+    assert box.run("busybox ash $ROOT/sysupgrade | cat >$ROOT/archive") == steps
+    assert (box / "archive").read_text() == ""
+
+
+def test_the_kernel_allows_the_receive_buffer_that_the_daemon_asks_for(unpacked):
+    limit = (unpacked / "etc/sysctl.d/20-tvss.conf").read_text().split("net.core.rmem_max=")[1]
+    assert int(limit) >= RECEIVE_BUFFER
 
 
 def test_a_uci_change_reloads_the_service(box):
@@ -166,7 +248,8 @@ def keep_radio(box, naps):
     """Runs the watcher until its sleep, which takes no time here, has been called that often."""
     return box.run(
         f"""sleep() {{ record sleep "$1"; [ "$(grep -c sleep "$ROOT/calls")" -lt {naps} ]; }}
-        set -- /config ocb0
+        logger() {{ record log "$2" "$6"; }}
+        set -- /config radio ocb0
         . $ROOT/usr/libexec/tvss/keep-radio"""
     )
 
@@ -178,11 +261,23 @@ def test_a_joined_radio_is_left_alone(box):
 
 def test_a_radio_that_has_left_its_channel_is_set_up_again(box):
     box.write("sys/class/net/ocb0/carrier", "0\n")
-    assert keep_radio(box, naps=2)[1] == "tvss radio up --config /config"
+    assert keep_radio(box, naps=2)[1] == "tvss radio up --config /config --section radio"
 
 
 def test_a_missing_radio_is_tried_ever_more_slowly_and_logged_once(box):
     box.write("up.fault", "no phy0")
-    pauses = [int(call.split()[1]) for call in keep_radio(box, naps=7) if call.startswith("sleep")]
-    assert pauses == [5, 10, 20, 40, 80, 80, 80]
-    assert box.stderr == "no phy0\n"
+    calls = keep_radio(box, naps=7)
+    assert [int(call.split()[1]) for call in calls if call.startswith("sleep")] == [5, 10, 20, 40, 80, 80, 80]
+    assert [call for call in calls if call.startswith("log")] == ["log daemon.err no phy0"]
+
+
+def test_a_watcher_that_is_stopped_in_the_middle_of_a_set_up_ends_it_too(box):
+    box.write("usr/bin/tvss", "#!/bin/sh\necho $$ >&3; exec sleep 600")
+    script = (
+        f"exec 3>&1; sleep() {{ :; }}; set -- /config radio ocb0; . {box / 'usr/libexec/tvss/keep-radio'}"
+    )
+    with subprocess.Popen(["busybox", "ash", "-c", script], stdout=subprocess.PIPE) as watcher:
+        assert watcher.stdout.readline()
+        watcher.send_signal(signal.SIGTERM)
+        watcher.communicate(timeout=60)  # the set-up holds the pipe open for as long as it lives
+    assert watcher.returncode == 0

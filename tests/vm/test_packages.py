@@ -89,7 +89,7 @@ def switch_on(vm, role, pair):
 
 
 def process_of(vm, role):
-    lines = on_box(vm, role, "cat /proc/$(cat /run/daemon.pid)/status").stdout.splitlines()
+    lines = on_box(vm, role, "cat /proc/$(cat /run/tvss-*.daemon.pid)/status").stdout.splitlines()
     return {name: value.split() for name, _, value in (line.partition(":") for line in lines)}
 
 

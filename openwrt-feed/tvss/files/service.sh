@@ -1,27 +1,33 @@
 # shellcheck shell=sh disable=SC2153
-# What both init scripts share. They set ROLE to rsu or obu, and procd calls the *_service hooks.
+# What both init scripts share. They set ROLE to rsu or obu, and rc.common calls the service hooks.
 
 CONFIG=/etc/config/tvss
 TVSS=/usr/bin/tvss
-LINK_NOTE=/var/run/tvss-$ROLE.link # names the interface that this service has set up
+RUN=/var/run/tvss-$ROLE # the start of each file that this service keeps in RAM
+STATUS=/var/run/tvss/status.json
+FAULTS=/var/run/tvss.faults # what could not be started and why, for LuCI
+CHECKSUMS=/var/run/config.md5
+STOP_SECONDS=10 # procd kills an instance after 5
 
-# To the log, and to whoever ran the script or opkg.
+# log LEVEL TEXT: to the log, and to whoever ran the script or opkg.
 log() {
-	printf '%s\n' "$1" | while IFS= read -r line; do
-		logger -s -p daemon.warn -t "tvss-$ROLE" -- "$line"
+	printf '%s\n' "$2" | while IFS= read -r line; do
+		logger -s -p "daemon.$1" -t "tvss-$ROLE" -- "$line"
 	done
 }
 
-# Sets role, interface, state_dir, control_socket and contact_log, or leaves the fault in $answer.
+# Sets a variable for each option that the scripts need, or leaves the fault in $answer.
 read_settings() {
-	answer=$(/usr/libexec/tvss/settings "$CONFIG" main.role radio.interface main.state_dir \
-		main.control_socket obu.contact_log 2>&1) || return 1
+	answer=$(/usr/libexec/tvss/settings "$CONFIG" main.role main.state_dir main.control_socket \
+		obu.contact_log radio.interface second_radio.interface gateway.enabled 2>&1) || return 1
 	{
 		read -r role
-		read -r interface
 		read -r state_dir
 		read -r control_socket
 		read -r contact_log
+		read -r interface
+		read -r message_interface
+		read -r gateway
 	} <<-END
 		$answer
 	END
@@ -35,6 +41,10 @@ role_is_ours() {
 	[ -z "$role" ] && [ $# = 1 ]
 }
 
+another_role_is_chosen() {
+	[ -n "$role" ] && [ "$role" != "$ROLE" ] && [ -e "/etc/init.d/tvss-$role" ]
+}
+
 # For uci-defaults. Fails if a role that is still installed has been chosen, as on an upgrade.
 adopt_role() {
 	read_settings || return 1
@@ -45,9 +55,22 @@ adopt_role() {
 	uci commit tvss
 }
 
+# reload_config acts only on a config whose checksum it holds and finds changed. It holds none for one
+# installed since boot, and an old one after a restart by hand. So give it that of the config in force.
+# Changes that are not committed are not in force: with any, the sum matches nothing.
+note_config() {
+	copy=/var/run/config.check/tvss
+	sum=$({ uci -q show tvss && uci -q changes tvss; } 2>/dev/null | md5sum)
+	{
+		grep -sv " $copy\$" "$CHECKSUMS"
+		echo "${sum%% *}  $copy"
+	} >"$RUN.md5" && mv "$RUN.md5" "$CHECKSUMS"
+}
+
 # give_folder PATH MODE. One that exists is taken over only if its name marks it as ours, as
 # after a restored backup: a slip such as state_dir '/etc' must not hand the system to the daemon.
 give_folder() {
+	case $1 in /usr/* | /www/*) return 0 ;; esac # our own code, which root runs
 	if [ -e "$1" ]; then
 		case "${1##*/}" in tvss*) ;; *) return 0 ;; esac
 	fi
@@ -56,36 +79,70 @@ give_folder() {
 
 prepare_files() {
 	chgrp tvss "$CONFIG" && chmod g+r "$CONFIG"
+	give_folder "${STATUS%/*}" 0750
 	give_folder "${control_socket%/*}" 0750
 	[ -z "$contact_log" ] || give_folder "${contact_log%/*}" 0700
 	give_folder "$state_dir" 0700
 }
 
-# Goes by the note, since the config may by now be broken or name another interface.
-radio_down() {
-	[ -s "$LINK_NOTE" ] || return 0
-	"$TVSS" radio down --config /dev/null --interface "$(cat "$LINK_NOTE")" >/dev/null
-	rm -f "$LINK_NOTE"
-}
-
-radio_up() {
-	grep -qsxF -- "$interface" "$LINK_NOTE" || radio_down
-	# A link left from before might be on the wrong channel. With none, the daemon waits.
-	if ! answer=$("$TVSS" radio up --config "$CONFIG" 2>&1); then
-		log "$answer"
-		"$TVSS" radio down --config "$CONFIG" >/dev/null 2>&1
-	fi
-	echo "$interface" >"$LINK_NOTE"
+# radios_down [INTERFACE...]: removes each that this service has set up, except those named. It goes
+# by its own note, since the config may by now be broken or name others.
+radios_down() {
+	[ -e "$RUN.link" ] || return 0
+	while read -r link; do
+		case " $* " in *" $link "*) continue ;; esac
+		"$TVSS" radio down --config /dev/null --interface "$link" >/dev/null
+	done <"$RUN.link"
+	rm -f "$RUN.link"
 }
 
 # open_instance NAME COMMAND...
 open_instance() {
 	procd_open_instance "$1"
+	procd_set_param pidfile "$RUN.$1.pid"
 	shift
 	procd_set_param command "$@"
 	procd_set_param file "$CONFIG"
+	procd_set_param env TVSS_SYSLOG=/dev/log
 	procd_set_param respawn 3600 5 0 # never give up: nobody climbs a pole to restart a daemon
 	procd_set_param stderr 1
+}
+
+drop_privileges() {
+	procd_set_param user tvss
+	procd_set_param group tvss
+	procd_set_param no_new_privs 1
+}
+
+# start_radio SECTION INTERFACE
+start_radio() {
+	# A link left from before might be on the wrong channel. With none, the daemon waits.
+	if ! answer=$("$TVSS" radio up --config "$CONFIG" --section "$1" 2>&1); then
+		log err "$answer"
+		"$TVSS" radio down --config "$CONFIG" --section "$1" >/dev/null 2>&1
+	fi
+	echo "$2" >>"$RUN.link"
+	open_instance "$1" /usr/libexec/tvss/keep-radio "$CONFIG" "$1" "$2"
+	procd_close_instance
+}
+
+start_daemon() {
+	open_instance daemon "$TVSS" "$ROLE" --config "$CONFIG" --status-file "$STATUS"
+	drop_privileges
+	procd_add_jail "tvss-$ROLE" requirejail
+	procd_set_param capabilities /etc/capabilities/tvss.json
+	procd_close_instance
+}
+
+start_gateway() {
+	if ! answer=$("$TVSS" gateway --config "$CONFIG" --check 2>&1); then
+		log err "$answer"
+		echo "the gateway is not started: $answer" >"$FAULTS"
+		return
+	fi
+	open_instance gateway "$TVSS" gateway --config "$CONFIG"
+	drop_privileges
+	procd_close_instance
 }
 
 # An init script may replace this with what only its role needs.
@@ -101,35 +158,59 @@ can_start() {
 	prepare_files
 	prepare_role
 	answer=$("$TVSS" "$ROLE" --config "$CONFIG" --check 2>&1) || return 1
+	answer="radio and message_radio both name the interface $interface: give message_radio another"
+	[ "$interface" != "$message_interface" ] || return 1
 	answer="install procd-ujail, which lets the daemon run without root"
 	[ -x /sbin/ujail ]
+}
+
+# procd removes each file as it stops the instance, so read them first.
+note_processes() {
+	processes=$(cat "$RUN.daemon.pid" "$RUN".*radio.pid 2>/dev/null)
+}
+
+# procd does not wait for what it stops, and a watcher that still ran would set its radio up again.
+go_off_the_air() {
+	seconds=0
+	for process in $processes; do
+		while kill -0 "$process" 2>/dev/null && [ $((seconds += 1)) -le $STOP_SECONDS ]; do
+			sleep 1
+		done
+	done
+	radios_down
 }
 
 # Also runs on reload. procd then stops each instance that is not declared again, and restarts
 # those whose config file has changed.
 start_service() {
+	note_config
+	note_processes
+	blocked=
 	if ! can_start; then
-		log "$answer"
-		log "not started: mend the above, then run: service tvss-$ROLE restart"
-		radio_down
+		blocked=1
+		another_role_is_chosen || printf '%s\n' "$answer" >"$FAULTS"
+		log warn "$answer"
+		log warn "not started: mend the above, then run: service tvss-$ROLE restart"
 		return 1
 	fi
-	radio_up
+	rm -f "$FAULTS"
+	radios_down "$interface" "$message_interface"
+	start_radio radio "$interface"
+	[ -z "$message_interface" ] || start_radio message_radio "$message_interface"
+	start_daemon
+	[ "$gateway" != True ] || start_gateway
+}
 
-	open_instance daemon "$TVSS" "$ROLE" --config "$CONFIG"
-	procd_add_jail "tvss-$ROLE" requirejail
-	procd_set_param user tvss
-	procd_set_param group tvss
-	procd_set_param capabilities /etc/capabilities/tvss.json
-	procd_set_param no_new_privs 1
-	procd_close_instance
+service_started() {
+	[ -z "$blocked" ] || go_off_the_air
+}
 
-	open_instance radio /usr/libexec/tvss/keep-radio "$CONFIG" "$interface"
-	procd_close_instance
+stop_service() {
+	note_processes
 }
 
 service_stopped() {
-	radio_down
+	go_off_the_air
 }
 
 service_triggers() {

@@ -2,7 +2,6 @@
 """`settings FILE SECTION.OPTION...` prints one value a line, so scripts see what the daemon will."""
 
 import sys
-from operator import attrgetter
 
 from tvss.config.file import load_settings
 from tvss.errors import TvssError
@@ -12,4 +11,6 @@ try:
 except TvssError as error:
     sys.exit(str(error))
 for name in sys.argv[2:]:
-    print(attrgetter(name)(settings))
+    section, option = name.split(".")
+    values = getattr(settings, section)
+    print("" if values is None else getattr(values, option))

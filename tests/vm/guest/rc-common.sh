@@ -3,7 +3,7 @@
 # and with the capabilities that it declares. It has no jail, and respawns nothing.
 
 procd_open_instance() {
-	instance=$1 command='' user='' group='' held='' flags=''
+	pidfile='' command='' user='' group='' held='' flags=''
 }
 
 procd_set_param() {
@@ -12,6 +12,7 @@ procd_set_param() {
 	user) user=$2 ;;
 	group) group=$2 ;;
 	capabilities) held=$(grep '"ambient"' "$2" | grep -o 'CAP_[A-Z_]*' | sed 's/CAP_/,+/' | tr -d '\n') ;;
+	pidfile) pidfile=$2 ;;
 	no_new_privs) flags=--no-new-privs ;;
 	esac
 }
@@ -23,7 +24,7 @@ procd_close_instance() {
 		command="/usr/bin/setpriv --reuid=$user --regid=$group --clear-groups $flags $command"
 	fi
 	setsid sh -c "exec $command" >>/var/run/log 2>&1 &
-	echo $! >"/var/run/$instance.pid"
+	echo $! >"$pidfile"
 }
 
 procd_add_jail() {
@@ -33,13 +34,16 @@ procd_add_jail() {
 # shellcheck source=/dev/null
 . "$1"
 case $2 in
-start) start_service ;;
+start)
+	start_service
+	status=$?
+	service_started
+	exit $status
+	;;
 stop)
-	for file in /var/run/radio.pid /var/run/daemon.pid; do
-		[ -e "$file" ] || continue
-		pid=$(cat "$file")
-		kill -TERM "-$pid"
-		while grep -qs '^State:.[^Z]' "/proc/$pid/status"; do sleep 0.2; done
+	stop_service
+	for file in /var/run/tvss-*.pid; do # as procd does, it signals and does not wait
+		kill -TERM "$(cat "$file")"
 		rm "$file"
 	done
 	service_stopped

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tvss.errors import TvssError
 from tvss_lab.openwrt import usign
-from tvss_lab.openwrt.feed import TARGET_RELEASE
+from tvss_lab.openwrt.feed import TARGET_RELEASE, why_not_upgradable
 from tvss_lab.openwrt.packages import build_feed
 
 
@@ -52,4 +52,6 @@ def run(args: argparse.Namespace) -> int:
         for file in build_feed(args.out, key, args.release).values():
             print(file)
     print(f"Signed with key {key.name}. Serve {args.out} and follow docs/install.md.")
+    if cause := why_not_upgradable():
+        print(f"`opkg upgrade` may pass over these packages: {cause}.")
     return 0

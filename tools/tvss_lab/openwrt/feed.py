@@ -50,6 +50,19 @@ def read_packages(release: str = TARGET_RELEASE) -> list[Package]:
         return [package for file in makefiles for package in _build(file.parent, PYTHON_OF_RELEASE[release])]
 
 
+def why_not_upgradable() -> str | None:
+    """What keeps this build's release from counting its changes, as openwrt-feed/release.mk does."""
+
+    def git(*words: str) -> str:
+        return subprocess.run(["git", "-C", CHECKOUT, *words], capture_output=True, text=True).stdout.strip()
+
+    if not shutil.which("git") or git("rev-parse", "--is-shallow-repository") != "false":
+        return "the release is 0, since there is no whole git history to count: build from a full clone"
+    if git("status", "--porcelain", "--", "firmware", "openwrt-feed"):
+        return "only a commit raises the release, and there are changes that are not committed"
+    return None
+
+
 def _build(folder: Path, python: str) -> Iterator[Package]:
     top = folder / "sdk"
     for name in _EMPTY_INCLUDES:
@@ -133,6 +146,7 @@ def outside_make() -> dict[str, str]:
 
 
 def _run(command: list[str], fault: str) -> None:
-    result = subprocess.run(command, env=outside_make(), capture_output=True, text=True)
+    environment = {**outside_make(), "TVSS_CHECKOUT": str(CHECKOUT)}
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
     if result.returncode:
         raise TvssError(f"{fault}: {'; '.join(result.stderr.strip().splitlines()[-2:])}")

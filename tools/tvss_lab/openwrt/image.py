@@ -49,7 +49,7 @@ def _supply_packages(tree: Path, role: str, scratch: Path) -> None:
                 older.unlink()
             shutil.copy(file, tree / "packages")
         return
-    needed = ("python3-cbor2", "tvss", f"tvss-{role}")
+    needed = ("python3-cbor2", "tvss", f"tvss-{role}", "luci-app-tvss")
     missing = [name for name in needed if not any((tree / "packages").glob(f"{name}-[0-9]*.apk"))]
     if missing:
         raise TvssError(

@@ -27,11 +27,15 @@ fi
 
 
 class Member(NamedTuple):
+    """One file of a package."""
+
     data: bytes
     mode: int = 0o644
 
 
 class Package(NamedTuple):
+    """All that goes into one .ipk."""
+
     control: dict[str, str]
     files: dict[str, Member]  # by path from the root, with no leading slash
     conffiles: list[str]

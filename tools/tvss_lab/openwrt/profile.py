@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from tvss.config.encoding import decode_leniently
 from tvss.errors import TvssError
 from tvss_lab.openwrt.command import user_path
 from tvss_lab.openwrt.feed import checkout_folder
@@ -72,10 +73,10 @@ def write_overlay(folder: Path, ssh_key: Path | None) -> str:
         authorised.write_text("".join(f"{key}\n" for key in dict.fromkeys(present + _ssh_keys(ssh_key))))
         authorised.chmod(0o600)
     if authorised.exists():
-        return "Log in by SSH on a LAN port, with your key. Root's password is locked."
+        return "Log in by SSH on a LAN port, with your key. Root's password, and so LuCI, is locked."
     return "No SSH_KEY was given, so the serial console is the only way in."
 
 
 def _ssh_keys(file: Path) -> list[str]:
-    lines = file.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    lines = decode_leniently(file.read_bytes()).splitlines()
     return [line.strip() for line in lines if _SSH_KEY.fullmatch(line.strip())]

@@ -21,6 +21,8 @@ KERNEL_METAPACKAGES = ("linux-image-6.12-amd64", "linux-image-amd64")
 
 
 class Kernel(NamedTuple):
+    """One of Debian's kernels."""
+
     release: str  # as `uname -r` prints it
     version: str  # of its Debian packages
 

@@ -25,6 +25,8 @@ SNIFFER = Path(__file__).with_name("sniff.py")
 
 
 class Result(NamedTuple):
+    """How a command in the guest ended, and what it printed."""
+
     status: int
     stdout: str
     stderr: str
