@@ -88,7 +88,7 @@ def test_image_hands_the_profile_to_the_imagebuilder_and_restores_its_config(ima
     assert list(contents(imagebuilder / "out")) == ["tvss-rsu-generic-squashfs-combined.img.gz"]
     assert set(contents(imagebuilder / "packages")) == {file.name for file in feed.values()}
     seen = contents(imagebuilder / "seen")
-    assert {b"tvss-rsu", b"kmod-ath9k"} <= set(seen["packages"].split())
+    assert {b"tvss-rsu", b"kmod-ath9k", b"luci-app-tvss"} <= set(seen["packages"].split())
     assert "etc/uci-defaults/80-tvss-board" in seen
     settings = set(seen[".config"].decode().splitlines())
     assert settings & set(STOCK_CONFIG.split()) == {"CONFIG_TARGET_x86_64=y"}
@@ -101,7 +101,11 @@ def test_image_hands_the_profile_to_the_imagebuilder_and_restores_its_config(ima
     ("file", "text", "cause"),
     [
         (".config", "CONFIG_TARGET_ath79=y\n", "needs the x86/64 ImageBuilder"),
-        ("include/version.mk", VERSION.format("25.12.0"), "put those of python3-cbor2, tvss, tvss-rsu in"),
+        (
+            "include/version.mk",
+            VERSION.format("25.12.0"),
+            "put those of python3-cbor2, tvss, tvss-rsu, luci-app",
+        ),
         ("Makefile", "image: ; false", "the ImageBuilder failed"),
     ],
 )
@@ -139,7 +143,24 @@ def test_an_empty_root_password_is_locked_only_if_a_key_lets_the_owner_in(box, k
     shadow = box.write("etc/shadow", f"root:{password}::0:99999:7:::\n")
     calls = box.run('uci() { record "$@"; }\n' + profile_script(box, "etc/uci-defaults/80-tvss-board"))
     assert shadow.read_text().split(":")[1] == after
-    assert calls == ["-q get firewall.tvss_radio"]  # as after a sysupgrade: the owner's settings stay
+    # As after a sysupgrade: the owner's settings stay. Only an empty password locks LuCI.
+    assert [call for call in calls if " set " in call] == ["-q set rpcd.@login[0].password=!"] * (after == "")
+
+
+@pytest.mark.parametrize(("password", "unlocked"), [("", False), ("$6$set", True)])
+def test_luci_is_unlocked_once_root_has_a_password(box, password, unlocked):
+    box.write("etc/shadow", f"root:{password}::0:99999:7:::\n")
+    script = profile_script(box, "etc/profile.d/tvss-password.sh")
+    calls = box.run(f'exec </dev/null; uci() {{ record "$@"; echo !; }}\n{script}')
+    assert ("set rpcd.@login[0].password=$p$root" in calls) == unlocked
+
+
+def test_first_boot_resolves_private_names_and_keeps_luci_off_every_link_but_the_lan(box):
+    uci = """uci() { case "$*" in *get*) false ;; batch) while read -r line; do record "$line"; done ;;
+        *show*) echo "firewall.zone1.name='wan'" ;; *) record "$@" ;; esac; }\n"""
+    calls = set(box.run(uci + profile_script(box, "etc/uci-defaults/80-tvss-board")))
+    assert "-q set dhcp.@dnsmasq[0].localuse=0" in calls
+    assert {f"set firewall.{zone}.input=DROP" for zone in ("zone1", "tvss_radio", "@defaults[0]")} <= calls
 
 
 @pytest.mark.parametrize(
@@ -147,6 +168,7 @@ def test_an_empty_root_password_is_locked_only_if_a_key_lets_the_owner_in(box, k
 )
 def test_the_led_shows_whether_the_daemon_is_ready(box, status, trigger):
     led = box.write("sys/class/leds/apu:green:1/trigger", "")
-    stand_ins = f'tvss() {{ {status}; }}; jsonfilter() {{ echo "$2"; }}; sleep() {{ false; }}\n'
+    box.write("usr/libexec/tvss/last-status", f"#!/bin/sh\n{status}").chmod(0o755)
+    stand_ins = 'jsonfilter() { echo "$2"; }; sleep() { false; }\n'
     box.run(stand_ins + profile_script(box, "usr/libexec/tvss/status-led"))
     assert led.read_text() == f"{trigger}\n"

@@ -4,6 +4,7 @@ import email
 import gzip
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ import pytest
 
 from tvss import __version__
 from tvss_lab.__main__ import main
+from tvss_lab.openwrt import feed as packaging
 from tvss_lab.openwrt import usign
 from tvss_lab.openwrt.feed import CHECKOUT
 from tvss_lab.openwrt.packages import build_feed
@@ -35,7 +37,7 @@ def index_is_signed(folder, public_key):
 
 
 def test_a_package_is_a_gnu_tar_of_the_three_parts_that_opkg_expects(feed):
-    assert set(feed) == {"tvss", "tvss-rsu", "tvss-obu", "python3-cbor2"}
+    assert set(feed) == {"tvss", "tvss-rsu", "tvss-obu", "python3-cbor2", "luci-app-tvss"}
     for file in feed.values():
         assert tar(file.read_bytes(), "-t").split() == [
             b"./debian-binary",
@@ -104,6 +106,39 @@ def test_bad_input_is_named_and_nothing_is_built(tmp_path, capsys, key_name, rel
     assert main(["packages", *flags]) == 1
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "feed").exists()
+
+
+def test_each_commit_that_changes_a_package_builds_a_higher_release(tmp_path, monkeypatch):
+    def git(*words):
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
+        subprocess.run(["git", *identity, *words], cwd=tmp_path, check=True, capture_output=True)
+
+    def releases():
+        versions = {each.control["Package"]: each.control["Version"] for each in packaging.read_packages()}
+        return [versions[name].split("-r")[1] for name in ("tvss", "luci-app-tvss", "python3-cbor2")]
+
+    def commit(*paths):
+        for path in paths:
+            (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+            with open(tmp_path / path, "a") as file:
+                file.write("\n")
+            git("add", ".")
+            git("commit", "-m", path)
+
+    shutil.copytree(CHECKOUT / "openwrt-feed", tmp_path / "openwrt-feed")
+    (tmp_path / "firmware/tvss").mkdir(parents=True)
+    shutil.copy(CHECKOUT / "firmware/tvss/__init__.py", tmp_path / "firmware/tvss")
+    monkeypatch.setattr(packaging, "CHECKOUT", tmp_path)
+    assert releases() == ["0"] * 3
+    assert "full clone" in packaging.why_not_upgradable()
+    git("init")
+    commit("README.md", "firmware/tvss/new.py", "docs/page.md", "openwrt-feed/tvss/files/service.sh")
+    assert releases() == ["3", "3", "1"]
+    commit("tools/tvss_lab/openwrt/ipk.py")
+    assert releases() == ["4", "4", "2"]
+    assert packaging.why_not_upgradable() is None
+    (tmp_path / "firmware/tvss/new.py").write_text("changed")
+    assert "not committed" in packaging.why_not_upgradable()
 
 
 def test_the_index_avoids_the_lengths_that_usign_hashes_wrongly():
