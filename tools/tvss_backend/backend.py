@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import secrets
 import threading
-import time
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -22,6 +21,8 @@ from tvss_server.home import KEYS, Home
 
 
 class Keys(NamedTuple):
+    """What signs the lists, and what proves a call to the CA."""
+
     signing: SigningKey
     ca_secret: str
 
@@ -67,11 +68,13 @@ class View:
 
 
 class Backend:
+    """One copy of the backend."""
+
     def __init__(self, home: Home) -> None:
         self.home = home
         self.database = home.open_database()
         self.keys = Keys.load(home)
-        self.clock = time.time
+        self.clock = home.clock
         self.registry = CollectorRegistry()
         self.records = Counter(
             "tvss_backend_records", "Records uploaded", ["outcome"], registry=self.registry

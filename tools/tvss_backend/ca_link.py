@@ -10,12 +10,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from tvss.errors import Refused
+from tvss.errors import Reason, Refused
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import BackendCertificate
 from tvss.pki.token import Token
 from tvss.wire import cbor
-from tvss_backend import cases, listing, tbl
+from tvss_backend import cases, inquiries, listing, tbl
 from tvss_backend.backend import Backend, Keys
 from tvss_backend.service import cases as case_table
 from tvss_backend.service import receipts, slot_of
@@ -27,6 +27,7 @@ from tvss_server.errors import Unavailable
 CASES_AT_ONCE = 50
 MAX_CLOCK_LEAD = 300  # seconds ahead of the CA
 
+_NO_RECEIPT = b""  # the CA will not say which revoked vehicle an older token is of
 _log = logging.getLogger(__name__)
 
 Document = Mapping[str, Any]
@@ -55,6 +56,8 @@ def adopt(connection: sa.Connection, answer: Document) -> None:
 
 
 class CaLink:
+    """Hands cases to the CA, and follows its feed of revocations."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._client: Client | None = None
@@ -75,10 +78,11 @@ class CaLink:
 
     def step(self) -> bool:
         """One round. Any copy may run it at any time. Returns whether there may be more to do."""
+        self._backend.refresh()
+        asked = inquiries.step(self._backend, self.call)
         with self._backend.database.read() as connection:
             query = case_table.select().where(case_table.c.state == "pending").order_by(case_table.c.opened)
             pending = connection.execute(query.limit(CASES_AT_ONCE)).all()
-        self._backend.refresh()
         listing.sweep(self._backend, [slot_of(case.window, Token.parse(case.token).id) for case in pending])
         handed = {case.id: self._hand_over(case) for case in pending}
         more = self._follow()
@@ -87,10 +91,12 @@ class CaLink:
                 for id, receipt in handed.items():
                     # Not before the feed has brought it, or a CA restored just now could lose it.
                     if receipt and count(connection, receipts, receipts.c.receipt == receipt):
-                        cases.settle(self._backend, connection, id, "pending", "revoked", "on the TBL")
+                        cases.conclude(self._backend, connection, id, receipt)
                         _log.info("case %s: the vehicle is revoked", id)
+                    elif receipt == _NO_RECEIPT and not more:
+                        cases.settle(self._backend, connection, id, "pending", "revoked", "revoked already")
         self._renew_own_certificate()
-        return more or len(pending) == CASES_AT_ONCE
+        return asked or more or len(pending) == CASES_AT_ONCE
 
     def _hand_over(self, case: sa.Row[Any]) -> bytes | None:
         try:
@@ -98,6 +104,8 @@ class CaLink:
                 self.call(ca_api.REVOKE, {"token": case.token, "cause": case.cause}), "receipt", bytes
             )
         except Rejected as rejection:
+            if (rejection.status, rejection.text) == (422, Reason.EC_BLACKLISTED.value):
+                return _NO_RECEIPT
             # A CA that lacks a key is waiting for its key file, and will take the token then.
             if rejection.status != 422 or rejection.text == "ca_key_unknown":
                 raise

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sqlalchemy as sa
 
 from tvss_backend.backend import Backend
-from tvss_backend.service import cases, chains, listed, redemptions, reports, slot_of, watched
+from tvss_backend.service import cases, chains, listed, redemptions, relocated, reports, slot_of, watched
 
 ROWS_AT_ONCE = 5000  # so that uploads never wait long
 
@@ -17,10 +17,11 @@ def purge(backend: Backend) -> bool:
     oldest_kept = min(backend.oldest_kept_window(), view.oldest_window)
     expired: list[tuple[sa.Column[object], object, list[sa.ColumnElement[bool]]]] = [
         (redemptions.c.slot, slot_of(oldest_kept), []),
+        (relocated.c.slot, slot_of(oldest_kept), []),
         (watched.c.slot, slot_of(view.oldest_window), []),
         (listed.c.window, view.oldest_window, []),
         (reports.c.opened, cutoff, []),
-        (cases.c.opened, cutoff, [cases.c.state != "pending"]),
+        (cases.c.opened, cutoff, [cases.c.state.not_in(("pending", "unconfirmed"))]),
         # Kept a while after its end: a clock that ran ahead for a moment must not empty the TBL.
         (chains.c.until, oldest_kept, []),
     ]

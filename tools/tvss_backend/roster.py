@@ -49,6 +49,8 @@ class Allowance:
 
 
 class Roster:
+    """Admits RSUs by their certificates, and notes their calls."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._signed: BoundedTable[bytes, RsuCertificate] = BoundedTable(KNOWN_RSUS)

@@ -13,6 +13,7 @@ from tvss.wire.backhaul import MAX_PROOF_AGE, REDEMPTION_RECORD, REPORT_RECORD
 from tvss_backend import clones, evidence, reports, store
 from tvss_backend.backend import Backend
 from tvss_backend.roster import Roster, flag
+from tvss_server.errors import Denied
 
 # The RSU's clock is within MAX_PROOF_AGE of ours, and the vehicle's is much nearer than that to the RSU's.
 _TIME_SLACK = 2 * MAX_PROOF_AGE
@@ -24,6 +25,7 @@ def take(backend: Backend, roster: Roster, uploader: RsuCertificate, records: Se
     now, oldest = backend.clock(), backend.oldest_kept_window()
     outcomes: Counter[str] = Counter()
     accepted: list[tuple[Redemption, bytes]] = []
+    no_room: Denied | None = None
     for record in records:
         kind, raw = record[:1], record[1:]
         try:
@@ -38,6 +40,8 @@ def take(backend: Backend, roster: Roster, uploader: RsuCertificate, records: Se
                 outcome = Reason.MALFORMED.value
         except Refused as refusal:
             outcome = refusal.reason.value
+        except Denied as denial:  # the RSU must keep its report, but that holds no redemption up
+            no_room, outcome = denial, "too_many"
         outcomes[outcome] += 1
     faults = {outcome: times for outcome, times in outcomes.items() if outcome not in _NO_FAULT}
     rows = [store.row(*pair) for pair in accepted]
@@ -55,10 +59,13 @@ def take(backend: Backend, roster: Roster, uploader: RsuCertificate, records: Se
             slots = store.notable(connection, {row[0] for row in rows})
         for slot in slots:
             clones.examine(backend, slot)
-        # One in each batch, so that an RSU that sends only rubbish is soon flagged.
-        evidence.genuine(backend, [secrets.choice(accepted)[0]])
+        # One in each batch, so that an RSU that sends rubbish is soon flagged, and little of it is kept.
+        if not evidence.genuine(backend, [secrets.choice(accepted)[0]]):
+            evidence.genuine(backend, [redemption for redemption, _ in accepted])
     for outcome, times in outcomes.items():
         backend.records.labels(outcome).inc(times)
+    if no_room:
+        raise no_room
 
 
 def _judge(

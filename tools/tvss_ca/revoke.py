@@ -55,13 +55,31 @@ def revoke(session: Session, number: int, actor: str, reason: str) -> bool:
     return True
 
 
-def revoke_token(session: Session, raw: bytes, actor: str, cause: str) -> bytes:
-    """Revoke, the paper's Algorithm 4: finds a token's vehicle and blacklists it. The token is not kept."""
-    token = Token.parse(raw)
-    token.verify(session.authority.anchor, session.now)
+def vehicle_behind(session: Session, token: Token) -> int:
+    """For a token that has been verified, and is recent enough to be evidence."""
     number = session.authority.locate(token)
     if not keys.is_vehicle(number) or number >= 1 << 53:
         raise Refused(Reason.TOKEN_FORGED)
+    if session.authority.anchor.start_of(token.window + 1) < session.now - session.settings["evidence_age"]:
+        raise Refused(Reason.TOKEN_EXPIRED)
+    return number
+
+
+def revoke_token(session: Session, raw: bytes, actor: str, cause: str) -> bytes:
+    """Revoke, the paper's Algorithm 4: finds a token's vehicle and blacklists it. The token is not kept.
+
+    The receipt names the vehicle's entry in the feed. So it is given only for the token that revokes, and for
+    those that the published pair yields anyway. For any other it would link the vehicle's past.
+    """
+    token = Token.parse(raw)
+    token.verify(session.authority.anchor, session.now)
+    number = vehicle_behind(session, token)
+    published = revocations.select().where(revocations.c.number == number)
+    entry = session.connection.execute(published).first()
+    if entry is not None and token.window < entry.chain_window:
+        session.audit(actor, "refuse", f"a token of vehicle number {number}", "from before its revocation")
+        session.connection.commit()  # or the refusal would undo it
+        raise Refused(Reason.EC_BLACKLISTED)
     revoke(session, number, actor, cause)
     return keys.receipt(session.authority, number)
 

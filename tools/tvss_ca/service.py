@@ -78,6 +78,7 @@ SERVICE = Service(
         Setting("vehicle_validity", duration, "1095d", "TIME", "how long an EC lasts"),
         Setting("rsu_validity", duration, "90d", "TIME", "how long an RSU's certificate lasts"),
         Setting("backend_validity", duration, "30d", "TIME", "how long a backend's certificate lasts"),
+        Setting("evidence_age", duration, "30d", "TIME", "how long after its window a token can revoke"),
         Setting("code_validity", duration, "14d", "TIME", "how long a one-time code lasts"),
     ),
 )

@@ -25,7 +25,7 @@ from tvss.storage.rsu_store import RsuStore
 from tvss.wire import backhaul
 from tvss.wire.cbor import CborError, field, list_field
 
-POLL_SECONDS = 25
+POLL_SECONDS = 300
 POLL_PAUSE = 0.1  # so that a backend which never holds the call cannot make us spin
 RENEWAL_RETRY = 60.0
 SYNC_SAVE_INTERVAL = 900.0

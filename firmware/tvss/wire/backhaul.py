@@ -31,7 +31,7 @@ CONTENT_TYPE = "application/cbor"
 MAX_BODY = 1 << 20
 MAX_RECORDS = 256  # in one call; even as reports they stay within MAX_BODY
 MAX_TOKEN_REQUESTS = 16
-MAX_WAIT = 50
+MAX_WAIT = 300
 MAX_PROOF_AGE = 300  # seconds, either way
 
 # A record is one of these bytes, then a redemption or a signed report.
