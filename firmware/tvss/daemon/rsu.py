@@ -11,7 +11,7 @@ from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Any
 
-from tvss.config.endpoint import Endpoint
+from tvss.config.endpoint import backend_endpoint
 from tvss.config.settings import Settings
 from tvss.daemon.base import Daemon
 from tvss.daemon.messages import Messages
@@ -39,12 +39,6 @@ _WHY_SILENT = {
     Reason.CA_KEY_RETIRED: "the CA key behind the certificate is retired: the backend must renew it",
     Reason.RSU_REVOKED: "this RSU has been revoked: ask the CA's operator why, then enrol it again",
 }
-
-
-def backend_endpoint(settings: Settings) -> Endpoint | None:
-    url, pin = settings.rsu.backend_url, settings.rsu.backend_pin
-    names = (f"{settings.path}: 'backend_url'", f"{settings.path}: 'backend_pin'")
-    return Endpoint.parse(url, pin, *names) if url else None
 
 
 def rsu_options(settings: Settings) -> RsuOptions:
