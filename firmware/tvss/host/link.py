@@ -88,6 +88,17 @@ class Link:
         self.receive_buffer = self._sockets[0].getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
         self._priority = 0
 
+    def pause(self) -> None:
+        """Leaves frames to gather in the kernel until `resume`."""
+        for sock in self._sockets:
+            self._loop.readers.pop(sock, None)
+
+    def resume(self) -> None:
+        for sock in self._sockets:
+            self._loop.readers[sock] = partial(self._read, sock)
+        if self._sockets:
+            self._read(self._sockets[0])
+
     def flaw(self) -> str | None:
         """Why frames would go missing although the link is open."""
         interface = read_interface(self.name)

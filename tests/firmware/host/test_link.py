@@ -29,6 +29,16 @@ def test_every_station_but_the_sender_hears_a_frame(station):
     assert [heard() for _, heard in stations] == [[], [b"frame"], [b"frame"]]
 
 
+def test_a_paused_link_loses_nothing(station):
+    (sender, _), (listener, heard) = station(), station()
+    listener.pause()
+    sender.send(b"frame")
+    assert heard() == []
+    listener.resume()
+    sender.send(b"next")
+    assert heard() == [b"frame", b"next"]
+
+
 def test_listeners_that_have_stalled_cannot_deafen_one_that_has_not(station):
     (sender, _), (_, heard), *_ = (station() for _ in range(40))
     for count in range(1, 31):
