@@ -42,7 +42,7 @@ class Scene:
         self.now = START
         self.rsu = cast.pki.rsu(options=RsuOptions(max_look_ahead=2))
         self.rsu.inbox.listening = self.rsu.online = True
-        self.obu = cast.pki.obu(options=ObuOptions(token_stock=8), tokens=4)
+        self.obu = cast.pki.obu(options=ObuOptions(token_stock=8), tokens=3)
         self.stolen = [cast.pki.enrol_rsu(place) for place in PLACES]
         self.place = 0
         self.in_range = False  # of the honest RSU
@@ -225,7 +225,7 @@ def _seeds():
         return ("time", round(seconds * 1000).to_bytes(4, "big", signed=True))
 
     beacon, pcrl = ("beacon", b""), cast.pki.pcrl(3, rsus={9: 2**32 - 1})
-    tokens = cast.authority.tokens(1, bytes(32), cast.window + 4, 2)
+    tokens = cast.authority.tokens(1, bytes(32), cast.window + 3, 2)
     next_key = cast.authority.rolled_over(int(START), cast.random).anchor.newest
     return [
         script(("honest_contact", b"x"), ("program", b"\3"), wait(0.2), wait(900), wait(-900)),

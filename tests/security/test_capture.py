@@ -51,7 +51,7 @@ def busy_road(windows, **channel):
         if isinstance(event, TokensWanted):
             certificate, window_range, key = tokengen.open_request(pki.authority.sealing_keys, event.request)
             tokens = pki.authority.tokens(certificate.number, pki.chains[certificate.number], pki.window, 20)
-            wanted = tokens[window_range.first_window - pki.window :][: window_range.windows]
+            wanted = tokens[window_range.first_window - pki.window :]  # two parts, under one key
             rsu.relay.deliver(event.request, tokengen.seal_grant(key, wanted, pki.random_bytes))
 
     sent = defaultdict(list)  # by vehicle and kind: the first frame of each window
@@ -149,7 +149,7 @@ def test_a_programs_steady_beat_does_not_carry_over_unless_the_delay_is_off():
     assert linked(ObuOptions(send_jitter=0)) == 40
 
 
-def test_a_message_that_waits_across_the_change_leaves_on_the_new_beat():
+def test_the_first_message_after_a_change_is_on_the_new_beat():
     assert all(keeps_the_beat(new[0], new[-1]) for _, new in send_times(ObuOptions(), 40))
 
 

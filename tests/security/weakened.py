@@ -47,12 +47,13 @@ def fixed_reply_nonce(patch):
 
 
 def _prefix_messages(patch, prefix):
-    sign = Obu.sign
+    sign, send = Obu.sign, Obu.send
 
     def sign_prefixed(self, payload, now, *context):
         return sign(self, payload if context else prefix(self, now) + payload, now, *context)
 
     patch.setattr(Obu, "sign", sign_prefixed)
+    patch.setattr(Obu, "send", lambda self, payload, now: send(self, prefix(self, now) + payload, now))
 
 
 def message_counter(patch):

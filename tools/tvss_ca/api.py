@@ -19,6 +19,7 @@ from tvss.wire.backhaul import MAX_TOKEN_REQUESTS
 from tvss_ca import enrolment, inquiries, invitations, revoke, tokengen
 from tvss_ca.ca import Ca, Enrolment, Session, describe
 from tvss_ca.service import MAX_HORIZON
+from tvss_ca.shares import Shares
 from tvss_server import ca_api, web
 from tvss_server.errors import Denied
 
@@ -33,6 +34,7 @@ class Api:
 
     def __init__(self, ca: Ca) -> None:
         self._ca = ca
+        self._shares = Shares(ca.reload_keys().anchor.window_seconds)
         self._registry = registry = CollectorRegistry()
         self._tokens = Counter("tvss_ca_tokens", "Tokens given", registry=registry)
         self._refusals = Counter("tvss_ca_token_refusals", "Requests refused", ["reason"], registry=registry)
@@ -108,15 +110,18 @@ class Api:
         for sealed in web.bounded_list(document, "requests", MAX_TOKEN_REQUESTS):
             try:
                 grants.append(self._grant(sealed, MAX_OVER_THE_AIR))
-            except Refused:
+            except (Refused, Denied):
                 grants.append([])
         return {"grants": grants}
 
     def _grant(self, sealed: bytes, at_most: int) -> list[bytes]:
         try:
-            grant = tokengen.answer(self._ca, sealed, at_most)
+            grant = tokengen.answer(self._ca, sealed, at_most, self._shares)
         except Refused as refusal:
             self._refusals.labels(refusal.reason.value).inc()
+            raise
+        except Denied:
+            self._refusals.labels(Reason.OVERLOAD.value).inc()
             raise
         if grant.refusal:
             self._refusals.labels(grant.refusal.value).inc()

@@ -63,6 +63,8 @@ class Session:
 
 
 class Ca:
+    """The CA's keys and database, from which each piece of work takes a `Session`."""
+
     def __init__(self, home: Home) -> None:
         self.home = home
         self.database = home.open_database()

@@ -7,7 +7,8 @@ import os
 import sys
 import time
 from contextlib import suppress
-from typing import Any
+from hashlib import sha256
+from typing import Any, NamedTuple
 
 from tvss.cli.depot import MAX_CARRIED, add_ca_arguments, call_ca, read_carried
 from tvss.cli.options import add_config, positive
@@ -17,12 +18,11 @@ from tvss.config.settings import Settings
 from tvss.errors import Reason, Refused, TvssError
 from tvss.host.dates import utc
 from tvss.obu.wallet import Wallet
+from tvss.pki.armour import SeveralTexts, armour, find_armoured
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
-from tvss.pki.setup import armour, unarmour
-from tvss.pki.token import HeldToken
-from tvss.pki.tokengen import SEAL_CONTEXT, WindowRange, make_request, open_part
-from tvss.storage.files import load_document, remove_file, save_document
+from tvss.pki.tokengen import SEAL_CONTEXT, GrantPart, WindowRange, make_request, read_part
+from tvss.storage.files import DamagedFileError, load_document, save_document
 from tvss.storage.identity import load_obu_identity, secret_field
 from tvss.storage.obu_store import ObuStore
 from tvss.wire import cbor
@@ -33,11 +33,19 @@ MAX_CLOCK_LAG = 86_400  # a carried request outlives a clock that is a little be
 MAX_PER_CALL = 5000  # keeps a grant within one HTTP body
 
 _PENDING = "token-request"
+_NOT_WAITING = "this box is waiting for no grant: run `tvss tokens request` first"
 _WHY_NOT = {
     Reason.WINDOW_PAST: "those windows are over: check this box's clock",
     Reason.REQUEST_STALE: "the request has lapsed: check this box's clock, and make a new one",
     Reason.BEYOND_HORIZON: "those windows are beyond its horizon: check this box's clock",
 }
+
+
+class _Pending(NamedTuple):
+    """The key for the grant that the box waits for, and the digest of the last that it installed."""
+
+    reply_key: ReplyKey | None
+    installed: bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,26 +68,35 @@ def run(args: argparse.Namespace) -> int:
     wallet = Wallet(*load_obu_identity(settings.main.state_dir))
     pending = os.path.join(settings.main.state_dir, _PENDING)
     if args.step == "install":
-        _keep(settings, wallet, _carried_tokens(pending, args.file))
-        remove_file(pending)
+        _install(settings, wallet, pending, args.file)
         return 0
     first = _this_window(wallet)
     count = min(args.windows or settings.obu.token_stock, 0xFFFF)
     if args.step == "request":
         sealed, _, fresh = _seal(wallet, first, count, CARRIED_LIFETIME)
-        save_document(pending, _PENDING, {"key": fresh.secret, "ca": wallet.anchor.newest.sealing})
+        fields = {"key": fresh.secret, "ca": wallet.anchor.newest.sealing}
+        with suppress(DamagedFileError):
+            if (earlier := _load_pending(pending)) and earlier.installed:
+                fields["installed"] = earlier.installed
+        save_document(pending, _PENDING, fields)
         print(armour("token-request", sealed))
         return 0
-    tokens: list[HeldToken] = []
+    parts: list[GrantPart] = []
     for start in range(first, first + count, MAX_PER_CALL):
-        sealed, reply_key, _ = _seal(wallet, start, min(MAX_PER_CALL, first + count - start), ONLINE_LIFETIME)
-        answer = call_ca(args, "/v1/depot", {"request": sealed})
-        granted = _open(reply_key, answer, f"the answer from {args.ca}", more=bool(tokens))
+        granted = _ask(args, wallet, start, min(MAX_PER_CALL, first + count - start), more=bool(parts))
         if not granted:
             break
-        tokens += granted
-    _keep(settings, wallet, tokens)
+        parts += granted
+    if _keep(settings, wallet, parts):
+        with suppress(TvssError):  # the CA lists an EC once it has been used; else the next top-up does it
+            _ask(args, wallet, first, 1, more=True)
     return 0
+
+
+def _ask(args: argparse.Namespace, wallet: Wallet, first: int, count: int, more: bool) -> list[GrantPart]:
+    sealed, reply_key, _ = _seal(wallet, first, count, ONLINE_LIFETIME)
+    answer = call_ca(args, "/v1/depot", {"request": sealed})
+    return _open(reply_key, answer, f"the answer from {args.ca}", more)
 
 
 def _this_window(wallet: Wallet) -> int:
@@ -102,46 +119,67 @@ def _seal(wallet: Wallet, first: int, count: int, lifetime: int) -> tuple[bytes,
     return (*make_request(wallet.anchor.newest, wallet.certificate, wallet.key, window_range, fresh), fresh)
 
 
-def _carried_tokens(pending: str, path: str) -> list[HeldToken]:
-    def build(stored: dict[str, Any]) -> ReplyKey:
-        return SealingKey(secret_field(stored, "key")).reply_key(secret_field(stored, "ca"), SEAL_CONTEXT)
-
-    reply_key = load_document(pending, _PENDING, build, "run `tvss tokens request` again")
-    if reply_key is None:
-        raise TvssError("this box is waiting for no grant: run `tvss tokens request` first")
+def _install(settings: Settings, wallet: Wallet, pending: str, path: str) -> None:
+    """The key that opens a grant is erased once it is installed. Its digest stays, to know it again by."""
+    waiting = _load_pending(pending)
+    if waiting is None:
+        raise TvssError(_NOT_WAITING)
     try:
-        grant = cbor.decode(unarmour("grant", read_carried(path)), MAX_CARRIED)
-    except (Refused, cbor.CborError):
+        grant = find_armoured("grant", read_carried(path), lambda raw: cbor.decode(raw, MAX_CARRIED))
+    except SeveralTexts as several:
+        raise TvssError(f"{path} is not one 'tvss-grant:' text: {several}") from None
+    except Refused:
         raise TvssError(f"{path} is not a whole 'tvss-grant:' text from the CA") from None
-    return _open(reply_key, grant, path)
+    digest = sha256(cbor.encode(grant)).digest()
+    if digest == waiting.installed:
+        _keep(settings, wallet, [])
+    elif waiting.reply_key is None:
+        raise TvssError(_NOT_WAITING)
+    else:
+        _keep(settings, wallet, _open(waiting.reply_key, grant, path))
+        save_document(pending, _PENDING, {"installed": digest})
 
 
-def _open(reply_key: ReplyKey, grant: dict[str, Any], source: str, more: bool = False) -> list[HeldToken]:
+def _load_pending(path: str) -> _Pending | None:
+    def build(stored: dict[str, Any]) -> _Pending:
+        installed = secret_field(stored, "installed") if "installed" in stored else b""
+        if installed and "key" not in stored:
+            return _Pending(None, installed)
+        key = SealingKey(secret_field(stored, "key"))
+        return _Pending(key.reply_key(secret_field(stored, "ca"), SEAL_CONTEXT), installed)
+
+    return load_document(path, _PENDING, build, "run `tvss tokens request` again")
+
+
+def _open(reply_key: ReplyKey, grant: dict[str, Any], source: str, more: bool = False) -> list[GrantPart]:
     """With `more`, some tokens have come already, and meeting the horizon is no fault."""
-    tokens: list[HeldToken] = []
+    parts: list[GrantPart] = []
     try:
         for part in cbor.list_field(grant, "parts", bytes):
-            result = open_part(reply_key, part)
+            result = read_part(reply_key, part)
             if not isinstance(result, Reason):
-                tokens += result
+                parts.append(result)
             elif not (more and result is Reason.BEYOND_HORIZON):
                 advice = _WHY_NOT.get(result, "ask its operator to enrol this box again")
                 raise TvssError(f"the CA gave no tokens ({result.value}): {advice}")
     except (Refused, cbor.CborError):
         raise TvssError(f"{source} is damaged, or does not answer this box's latest request") from None
-    return tokens
+    return parts
 
 
-def _keep(settings: Settings, wallet: Wallet, tokens: list[HeldToken]) -> None:
+def _keep(settings: Settings, wallet: Wallet, parts: list[GrantPart]) -> bool:
+    """Returns whether the EC was renewed."""
     store = ObuStore(settings.main.state_dir, wallet, lambda text: print(f"tvss: {text}", file=sys.stderr))
     store.load_tokens()
-    gained = wallet.add_tokens(tokens)
+    gained = wallet.add_tokens(token for part in parts for token in part.tokens)
     store.save_tokens(gained)
+    renewed = any(wallet.renew(part.certificate) for part in parts if part.certificate)
+    if renewed:
+        store.save_certificate()
     with suppress(NoDaemonError), Client(settings.main.control_socket) as box:
         box.reload_tokens()
-    until = (
-        f", the last good until {utc(wallet.anchor.start_of(max(wallet.tokens) + 1))}"
-        if wallet.tokens
-        else ""
-    )
-    print(f"{len(gained)} new tokens{until}")
+    news = f"{len(gained)} new tokens"
+    if wallet.tokens:
+        news += f", the last good until {utc(wallet.anchor.start_of(max(wallet.tokens) + 1))}"
+    print(news + (f"; the EC is renewed until {utc(wallet.certificate.not_after)}" if renewed else ""))
+    return renewed

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from tvss.config.settings import RANGES, Settings
 from tvss.daemon.base import Daemon
 from tvss.daemon.messages import Messages
 from tvss.daemon.navigation import Navigation
+from tvss.daemon.obu_lists import StoredRevocations
 from tvss.daemon.obu_storage import ObuStorage
 from tvss.errors import Reason, TvssError
 from tvss.host.control import Document
@@ -42,13 +44,17 @@ class ObuDaemon(Daemon):
         super().__init__(settings, interface, obu, loop, log, calls)
         self.add(self._navigation)
         self.add(self._storage)
+        self.add(StoredRevocations(obu.verifier.revocations, settings.main.state_dir, log))
         self.add(Messages(self, obu))
 
     def now(self) -> float:
         return self._navigation.now()
 
     def _turn(self) -> None:
-        self.transmit(self._obu.frames_to_send(self.now()))
+        self._obu.set_uptime(time.clock_gettime(time.CLOCK_BOOTTIME))
+        frames = self._obu.frames_to_send(self.now())
+        self._storage.before_sending()
+        self.transmit(frames)
         self._take_events()
 
     def _take_events(self) -> None:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
-from math import inf
+from contextlib import suppress
 
 from tvss.daemon.base import Service
 from tvss.errors import TvssError
-from tvss.events import Event, IdentityChanged, ListMerged, PseudonymsIssued, ReportsChanged, TokensReceived
+from tvss.events import Event, IdentityChanged, PseudonymsIssued, ReportsChanged, TokensReceived
 from tvss.host.log import Log
 from tvss.obu.machine import Obu
 from tvss.storage.obu_store import ObuStore
 
-LIST_SAVE_INTERVAL = 30.0  # seconds; a vehicle parked by an RSU may hear a new list every moment
 STORE_TIMEOUT = 0.05  # seconds that `tvss tokens` can keep the radio waiting; then the write is put off
 
 
@@ -26,16 +24,16 @@ class ObuStorage(Service):
         self._store = store = ObuStore(state_dir, obu.wallet, log.warning, STORE_TIMEOUT)
         self._unsaved: dict[str, Callable[[], None]] = {}
         self._unsaved_windows: set[int] = set()
-        self._list_saved_at = -inf
         self._news = False
         store.load_tokens()
         store.load_pseudonyms()
-        store.load_revocations(obu.verifier.revocations)
-        obu.reports.queue = store.load_reports()
+        store.load_spend_history()
+        obu.reports.restore(store.load_reports(), store.load_signed_reports())
 
     def reload_tokens(self) -> None:
         """Takes up what `tvss tokens` has stored."""
         self._store.load_tokens()
+        self._store.load_certificate()
         self._obu.top_up.recount()
 
     def handle(self, event: Event) -> None:
@@ -49,11 +47,16 @@ class ObuStorage(Service):
             self._unsaved["identity"] = store.save_identity
         elif isinstance(event, ReportsChanged):
             self._unsaved["reports"] = self._save_reports
-        elif isinstance(event, ListMerged):
-            self._unsaved["list"] = self._save_list
         else:
             return
         self._news = True
+
+    def before_sending(self) -> None:
+        """A token that has left must be remembered by the next start, or it could be shown without limit."""
+        if self._obu.wallet.spend_history.unsaved:
+            with suppress(TvssError):  # a vehicle still needs its PC, and `save` will name the fault
+                self._store.append_spend_history()
+            self._unsaved["spend history"] = self._store.save_spend_history
 
     def after_sending(self) -> None:
         """Stores what the turn has changed. A disk that is failing is left for `tend` to try."""
@@ -64,18 +67,17 @@ class ObuStorage(Service):
         self.save()
 
     def finish(self) -> None:
-        self.save(everything=True)
+        self.save()
 
-    def save(self, everything: bool = False) -> None:
+    def save(self, everything: bool = True) -> None:
+        self.before_sending()
         faults, self._news = [], False
-        list_is_due = everything or time.monotonic() - self._list_saved_at > LIST_SAVE_INTERVAL
         for name, save in list(self._unsaved.items()):
-            if name != "list" or list_is_due:
-                try:
-                    save()
-                    del self._unsaved[name]
-                except TvssError as error:
-                    faults.append(str(error))
+            try:
+                save()
+                del self._unsaved[name]
+            except TvssError as error:
+                faults.append(str(error))
         self._log.problem("storage", faults[0] if faults else None)
 
     def _save_tokens(self) -> None:
@@ -83,8 +85,5 @@ class ObuStorage(Service):
         self._unsaved_windows.clear()
 
     def _save_reports(self) -> None:
-        self._store.save_reports(self._obu.reports.queue)
-
-    def _save_list(self) -> None:
-        self._store.save_revocations(self._obu.verifier.revocations)
-        self._list_saved_at = time.monotonic()
+        reports = self._obu.reports
+        self._store.save_reports(reports.queue, (message.raw for message in reports.signed.values()))

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 from tvss.pki.crypto import RandomBytes
+
+T = TypeVar("T")
 
 
 class Jitter:
+    """Draws waits and lots."""
+
     def __init__(self, random_bytes: RandomBytes) -> None:
         self.bytes = random_bytes
 
@@ -14,3 +21,6 @@ class Jitter:
 
     def about(self, seconds: float) -> float:
         return seconds / 2 + self.up_to(seconds)
+
+    def choose(self, among: Sequence[T]) -> T:
+        return among[int(self.up_to(len(among)))]

@@ -1,8 +1,4 @@
-"""The on-board unit.
-
-It is silent until it hears a beacon that is authentic, fresh and near. Each such RSU is a contact, and
-four activities run over the contacts: PCs, lists, tokens and reports. Each has a `poll` and a `due`.
-"""
+"""The on-board unit. Read `states.py` first: it tells every state, and what moves it."""
 
 from __future__ import annotations
 
@@ -12,28 +8,34 @@ from typing import Any, NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.events import IdentityChanged, PseudonymsIssued, ReportsChanged, TokensReceived
-from tvss.limits import RateLimit
 from tvss.messaging.inbox import Inbox
 from tvss.obu import tuning
+from tvss.obu.ca_keys import CaKeyExchange
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.download import Downloads
 from tvss.obu.jitter import Jitter
 from tvss.obu.outbox import Outbox
 from tvss.obu.proven_time import ProvenTime
 from tvss.obu.reports import Reports
-from tvss.obu.requester import Requester
+from tvss.obu.requester import Answer, Requester
+from tvss.obu.states import Input, Purpose, readiness
 from tvss.obu.tokengen import TopUp
+from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.message import DEFAULT_MAX_AGE, MESSAGE_CONTEXT
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.region import Position
-from tvss.pki.report import REPORT_CONTEXT, report_payload
+from tvss.pki.report import report_payload
 from tvss.station import Station
-from tvss.wire.frames import Kind, TokenPart, frame, parse_answers
+from tvss.wire.frames import Kind, TokenPart, parse_answers
+
+CLOCK_MASK = 0.25  # seconds, either way, by which each window blurs the edge of a beacon's freshness
 
 
 class ObuOptions(NamedTuple):
+    """What an owner can set. Times are in seconds."""
+
     look_ahead: int = 2
     token_stock: int = 2880
     send_jitter: float = 0.1
@@ -41,6 +43,8 @@ class ObuOptions(NamedTuple):
 
 
 class Obu(Station):
+    """Sorts the frames that a vehicle hears, and gives each of its activities a turn."""
+
     def __init__(
         self, wallet: Wallet, options: ObuOptions = ObuOptions(), random_bytes: RandomBytes = os.urandom
     ) -> None:
@@ -51,18 +55,21 @@ class Obu(Station):
         self._proven_time = ProvenTime(self.anchor.start_of(wallet.ratchet.window))
         self._proven_window: int | None = None
         self._polled_at = -inf
-        self._key_limit = RateLimit(tuning.KEY_QUERIES_PER_SECOND, 1)
-        self._key_frames: list[bytes] = []
+        self._masked_in: int | None = None
 
-        jitter = Jitter(random_bytes)
+        jitter = self._jitter = Jitter(random_bytes)
         self.contacts = Contacts(self.anchor, self.verifier)
-        self._requester = Requester(wallet, self.contacts, self.usable_pseudonym, options.look_ahead, jitter)
+        self._ca_keys = CaKeyExchange(self, jitter)
+        visits = self._visits = Visits(wallet, self.contacts)
+        self.requester = Requester(
+            wallet, self.contacts, visits, self.usable_pseudonym, options.look_ahead, jitter
+        )
         self.downloads = Downloads(self, self.contacts, jitter)
         self.outbox = Outbox(self, self._current, options.send_jitter)
         self.inbox = Inbox(self, listening=True)
-        self.top_up = TopUp(wallet, self.contacts, options.token_stock, jitter)
-        self.reports = Reports(self.contacts, lambda data, now: self.sign(data, now, REPORT_CONTEXT), jitter)
-        self._activities = (self._requester, self.downloads, self.top_up, self.reports)
+        self.top_up = TopUp(wallet, self.contacts, visits, options.token_stock, jitter)
+        self.reports = Reports(self, visits, jitter)
+        self._activities = (self.requester, self.downloads, self.top_up, self.reports)
         self.handlers[Kind.BEACON] = self._on_beacon
         self.handlers[Kind.ANSWERS] = self._on_answers
         self.handlers[Kind.TOKEN_PART] = self._on_token_part
@@ -77,6 +84,10 @@ class Obu(Station):
         self._position = position
         self._last_position = position or self._last_position
 
+    def set_uptime(self, seconds: float) -> None:
+        """From a clock that nothing can set. Without it, only beacons prove that time has passed."""
+        self._proven_time.set_uptime(seconds)
+
     def _turn(self, now: float) -> list[bytes]:
         if now < self._due:
             return []
@@ -84,7 +95,8 @@ class Obu(Station):
         self._erase_the_past(now)
         for contact in self.contacts.take_ended(now, self._position):
             self._end(contact)
-        frames, self._key_frames = self._key_frames, []
+        self._reserve_visits(now)
+        frames = self._ca_keys.take_frames()
         for activity in self._activities:
             frames += activity.poll(now)
         timers = (self.contacts, *self._activities)
@@ -129,29 +141,38 @@ class Obu(Station):
 
     def prefetch(self, windows: int) -> None:
         """Asks the next RSU for PCs this many windows ahead, or as many as it allows."""
-        self._requester.prefetch = windows
+        self.requester.prefetch = windows
         self.wake()
 
     def forget_pseudonyms(self) -> None:
-        """For a drive test: the next RSU is shown the same tokens again, with the same keys."""
+        """For a drive test: RSUs are shown the same tokens and keys again, and so can link the passes."""
+        self.wallet.spend_history.limits_links = False
         for pseudonym in self.wallet.pseudonyms.values():
-            self._requester.spend_history.recall(pseudonym, self.anchor)
+            self.wallet.spend_history.recall(pseudonym)
         self.wallet.pseudonyms.clear()
         self.wake()
 
     def status(self, now: float) -> dict[str, Any]:
         status, window, pseudonym = super().status(now), self.anchor.window(now), self.pseudonym(now)
         status["pcrl"].update(self.downloads.status())
+        clock_behind = window < self.wallet.ratchet.window
         return {
             **status,
             "role": "obu",
             "certificate_expires": self.wallet.certificate.not_after,
-            "clock_behind": window < self.wallet.ratchet.window,
+            "state": readiness(
+                clock_behind=clock_behind,
+                listed=self.is_listed(now),
+                pseudonym=pseudonym is not None,
+                position=self._position is not None,
+                token=self.wallet.has_token(window),
+            ).value,
+            "clock_behind": clock_behind,
             "pseudonym": pseudonym and self._describe(pseudonym, now),
             "pseudonyms_ahead": sum(
                 held > window and bool(self.usable_pseudonym(held)) for held in self.wallet.pseudonyms
             ),
-            "prefetching": self._requester.prefetch > 0,
+            "prefetching": self.requester.prefetch > 0,
             "tokens": sum(held >= window and self.wallet.has_token(held) for held in self.wallet.tokens),
             "has_current_token": self.wallet.has_token(window),
             "tokens_refused": self.top_up.refusal.value if self.top_up.refusal else None,
@@ -173,66 +194,67 @@ class Obu(Station):
             raise Refused(Reason.NO_PSEUDONYM)
         return self.wallet.signing_key(pseudonym), pseudonym
 
+    def _reserve_visits(self, now: float) -> None:
+        for contact in self.contacts.live.values():
+            if (
+                (self.top_up.waits_for(contact) or self.reports.waits_for(contact, now))
+                and self._visits.purpose(contact) is Purpose.OPEN
+                and self.requester.can_spare(contact)
+            ):
+                self._visits.note(Input.ERRAND_BEGUN)
+
     def _erase_the_past(self, now: float) -> None:
-        proven = self._proven_time.at(now)
-        window, spend_history = (
-            self.anchor.window(proven - self.anchor.edge_skew),
-            self._requester.spend_history,
-        )
+        proven, wallet = self._proven_time.at(now), self.wallet
+        window = self.anchor.window(proven - self.anchor.edge_skew)
         if window == self._proven_window:
             return
         self._proven_window = window
         self.verifier.revocations.expire(self.anchor, proven)
         self.verifier.forget()
+        self._visits.forget_before(window)
+        self.reports.forget_before(window)
         # Only a key that has been used is worth erasing. Going no further limits the harm when the clock
         # and the beacon are wrong together.
-        used = [held for held in (*self.wallet.pseudonyms, *spend_history.windows) if held < window]
-        if used:
-            self.wallet.erase_before(max(used) + 1)
-            spend_history.forget_before(window)
+        shown = (*wallet.pseudonyms, *wallet.spend_history.windows)
+        if used := [held for held in shown if wallet.ratchet.window <= held < window]:
+            wallet.erase_before(max(used) + 1)
             self.emit(IdentityChanged())
 
     def _end(self, contact: Contact) -> None:
-        self._requester.forget(contact)
+        self.requester.forget(contact)
         self.downloads.forget(contact)
         self.emit(contact.summary(self.downloads.has_list_of(contact)))
 
     def _on_beacon(self, body: bytes, now: float) -> None:
+        if self._masked_in != (window := self.anchor.window(now)):
+            self._masked_in = window
+            self.contacts.clock_mask = self._jitter.up_to(2 * CLOCK_MASK) - CLOCK_MASK
         try:
             contact = self.contacts.on_beacon(body, now, self._position)
-        except Refused as refusal:
-            if refusal.reason is Reason.CA_KEY_UNKNOWN:
-                self._ask_for_ca_key(now)
+        except Refused:
+            self._ca_keys.on_refused_beacon(body, now)
             raise
-        if contact.beacon.ca_generation > self.anchor.newest.generation:
-            self._ask_for_ca_key(now)
+        self._ca_keys.on_beacon(contact, now)
         self._proven_time.confirm(now)
-        self._requester.on_beacon(contact, now)
+        self.requester.on_beacon(contact, now)
         self.downloads.on_beacon(contact, now)
         # Most beacons repeat the last one, and then only a retry can have come nearer.
         news = body is contact.body or now - self._polled_at > tuning.REPLAN
-        self._due = -inf if news else min(self._due, self._requester.due, self.downloads.due)
-
-    def _ask_for_ca_key(self, now: float) -> None:
-        if len(self.anchor.keys) < 256 and self._key_limit.allow(now):
-            self._key_frames = [frame(Kind.CA_KEY_QUERY, bytes([len(self.anchor.keys)]))]
-            self.wake()
+        self._due = -inf if news else min(self._due, self.requester.due, self.downloads.due)
 
     def _on_answers(self, body: bytes, now: float) -> None:
         for tag, reply in parse_answers(body):
-            if (results := self._requester.on_answer(tag, reply, now)) is not None:
-                self._take(results)
-            elif self.reports.on_answer(tag, reply, now):
-                self.emit(ReportsChanged())
-            else:
+            if answer := self.requester.on_answer(tag, reply, now):
+                self._take(answer)
+            elif not self.reports.on_answer(tag, reply, now):
                 continue
             self.wake()
             return
         raise Refused(Reason.OVERHEARD)
 
-    def _take(self, results: dict[int, Pseudonym | Reason]) -> None:
+    def _take(self, answer: Answer) -> None:
         issued = []
-        for window, result in results.items():
+        for window, result in answer.results.items():
             if isinstance(result, Reason):
                 self.drops[result] += 1
             elif window in self.wallet.tokens:
@@ -240,12 +262,14 @@ class Obu(Station):
                 issued.append(result)
         if issued:
             self.emit(PseudonymsIssued(issued))
-        if Reason.CA_KEY_UNKNOWN in results.values():  # an RSU that has been offline since a rollover
-            known = min(contact.beacon.ca_generation for contact in self.contacts.live.values())
-            self._key_frames = [frame(Kind.CA_KEY, key.raw) for key in self.anchor.keys[known + 1 :]]
+        if Reason.CA_KEY_UNKNOWN in answer.results.values():
+            self._ca_keys.teach(answer.contact)
 
     def _on_token_part(self, body: bytes, now: float) -> None:
-        self.emit(TokensReceived(self.top_up.on_part(TokenPart.parse(body), now)))
+        gain = self.top_up.on_part(TokenPart.parse(body), now)
+        self.emit(TokensReceived(gain.windows))
+        if gain.renewed:
+            self.emit(IdentityChanged())
         self.wake()
 
     def _on_other_request(self, body: bytes, now: float) -> None:

@@ -1,26 +1,29 @@
 """The time that a vehicle may erase by, since its clock alone may be wrong.
 
-Time is proven when a beacon agrees with the clock, and from there on by passing in small steps. So a clock
-that jumps ahead proves nothing, and nor does a beacon from the future.
+Time is proven when a signed beacon agrees with the clock, and from there on by the box's uptime, which
+nothing can set. So no step of the clock proves anything, however small. Nor does a beacon from the future.
 """
 
 from __future__ import annotations
 
-from math import inf
-
-from tvss.obu.tuning import TICK
-
 
 class ProvenTime:
+    """A time that has certainly come."""
+
     def __init__(self, known_to_have_passed: float) -> None:
         self._time = known_to_have_passed
-        self._clock = -inf
+        self._uptime: float | None = None
+        self._confirmed = False
 
     def confirm(self, now: float) -> None:
-        self._time = self._clock = now
+        self._time, self._confirmed = now, True
+
+    def set_uptime(self, seconds: float) -> None:
+        # A beacon that came since the last reading has accounted for some of that time already.
+        if self._uptime is not None and not self._confirmed:
+            self._time += seconds - self._uptime
+        self._uptime, self._confirmed = seconds, False
 
     def at(self, now: float) -> float:
-        if 0 < now - self._clock <= 2 * TICK:
-            self._time += now - self._clock
-        self._clock, self._time = now, min(self._time, now)
+        self._time = min(self._time, now)
         return self._time

@@ -24,19 +24,18 @@ class Exchange:
         rsu: RsuCertificate,
         sealing_key: bytes,
         fresh: SealingKey,
-        now: float,
+        time: float,
     ) -> None:
         self.windows = windows
         self.sealing_key = sealing_key
-        self.made_at = now
         self.tag = tag_of(fresh.public)
         self._anchor = wallet.anchor
         self._rsu = rsu
         self._claims = []
         for window in windows:
             token, holder, key, nonce = wallet.spendable(window)
-            self._claims.append(Claim.make(token, holder, key.public, nonce, rsu, int(now)))
-        self.frame, self._reply_key = encode_request(fresh, sealing_key, int(now), self._claims)
+            self._claims.append(Claim.make(token, holder, key.public, nonce, rsu, int(time)))
+        self.frame, self._reply_key = encode_request(fresh, sealing_key, int(time), self._claims)
 
     def open(self, reply: bytes) -> dict[int, Pseudonym | Reason]:
         """For each window, its verified PC or why there is none."""

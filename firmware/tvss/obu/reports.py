@@ -1,22 +1,49 @@
-"""Misbehaviour reports, held until an RSU says that it has them."""
+"""Misbehaviour reports, held until an RSU says that it has them.
+
+A report is signed under one PC and no other. If its acknowledgement is lost, the RSU may hold it all the
+same, and a copy under a later PC would link the two. So once that PC has gone, the old bytes are sent.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterable
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from tvss.errors import Reason, Refused
+from tvss.events import Event, ReportsChanged
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.jitter import Jitter
+from tvss.obu.spend_history import Batch
+from tvss.obu.states import Purpose
+from tvss.obu.visits import Visits
 from tvss.pki.crypto import KEY_SIZE
+from tvss.pki.message import Message, Verifier
+from tvss.pki.pseudonym import Pseudonym
+from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC
 from tvss.pki.sealing import ReplyKey, SealingKey, tag_of
 from tvss.pki.status_codes import OK
 from tvss.wire.frames import MAX_FRAGMENT_DATA, REPORT_SEAL, ReportFragment, key_hint
 
 
+class Reporter(Protocol):
+    """What reports need of their OBU."""
+
+    verifier: Verifier
+    drops: Counter[Reason]
+    contacts: Contacts
+
+    def pseudonym(self, now: float) -> Pseudonym | None: ...
+
+    def sign(self, payload: bytes, now: float, context: bytes) -> bytes: ...
+
+    def emit(self, event: Event) -> None: ...
+
+
 class _Sealed(NamedTuple):
+    payload: bytes
     rsu: int
     made_at: float
     tag: bytes
@@ -25,14 +52,19 @@ class _Sealed(NamedTuple):
 
 
 class Reports:
-    def __init__(self, contacts: Contacts, sign: Callable[[bytes, float], bytes], jitter: Jitter) -> None:
-        self.queue: list[bytes] = []  # payloads; each is signed as it goes, under the PC of that moment
+    """The queue of reports, and the one that is on its way."""
+
+    def __init__(self, obu: Reporter, visits: Visits, jitter: Jitter) -> None:
+        self.queue: list[bytes] = []  # payloads
+        self.signed: dict[bytes, Message] = {}  # by payload, for those that may have been sent
         self.due = inf
-        self._contacts = contacts
-        self._sign = sign
+        self._obu = obu
+        self._visits = visits
         self._jitter = jitter
         self._sealed: _Sealed | None = None
-        self._refusals = 0
+        self._refused: dict[bytes, dict[int, float]] = {}  # by payload: when each RSU may be asked again
+        self._signer_at: dict[Batch, bytes] = {}  # each visit sees the reports of one PC alone
+        self._signed_under = (b"", 0)  # the last PC's key, and how many
 
     def add(self, payload: bytes) -> None:
         if payload not in self.queue:
@@ -40,40 +72,117 @@ class Reports:
                 raise Refused(Reason.OVERLOAD)
             self.queue.append(payload)
 
+    def restore(self, queue: list[bytes], signed: Iterable[bytes]) -> None:
+        self.queue = queue
+        for raw in signed:
+            try:
+                message = self._obu.verifier.authenticate(raw, REPORT_CONTEXT)
+                self.signed[message.payload] = message
+            except Refused as refusal:  # no RSU would take it, and it must not be signed again
+                self._obu.drops[refusal.reason] += 1
+                self.queue = [payload for payload in self.queue if payload not in raw]
+
+    def waits_for(self, contact: Contact, now: float) -> bool:
+        """Whether there is a report for this RSU that needs a visit for errands."""
+        return any(signer.issuer.number != contact.rsu.number for _, signer in self._sendable(contact, now))
+
     def poll(self, now: float) -> list[bytes]:
-        live = self._contacts.live
-        takers = [c for c in live.values() if c.beacon.issuing and not c.beacon.spread_steps]
-        if not self.queue or not takers:
+        self._give_up_the_old()
+        offers = [
+            (payload, contact, signer)
+            for contact in self._obu.contacts.live.values()
+            for payload, signer in self._sendable(contact, now)
+            # An RSU learns nothing new from a PC of its own.
+            if signer.issuer.number == contact.rsu.number or self._visits.purpose(contact) is Purpose.ERRANDS
+        ]
+        if not offers:
             self.due = inf
             return []
         if now < self.due < inf:
             return []
         self.due = now + self._jitter.about(tuning.REPORT_RETRY)
         sealed = self._sealed
-        if sealed is None or sealed.rsu not in live or abs(now - sealed.made_at) > tuning.REQUEST_LIFETIME:
-            try:
-                sealed = self._sealed = self._seal(takers[int(self._jitter.up_to(len(takers)))], now)
-            except Refused:  # no PC to sign with yet
-                return []
-        return sealed.frames
+        if (
+            sealed
+            and abs(now - sealed.made_at) <= tuning.REQUEST_LIFETIME
+            and any(offer[0] == sealed.payload and offer[1].rsu.number == sealed.rsu for offer in offers)
+        ):
+            return sealed.frames
+        # A report under today's PC goes first, since a 0.1.0 RSU takes no other.
+        live = [offer for offer in offers if offer[2] == self._obu.pseudonym(now)] or offers
+        try:
+            self._sealed = self._seal(*self._jitter.choose([o for o in live if o[0] == live[0][0]]), now)
+            self.due = now + 1e-3  # it goes in the next turn, so that what was signed is stored first
+        except Refused:  # the PC cannot sign yet, or the beacon's key is of small order
+            self._sealed = None
+        return []
 
     def on_answer(self, tag: bytes, reply: bytes, now: float) -> bool:
         """False if the answer is someone else's."""
-        if self._sealed is None or tag != self._sealed.tag:
+        sealed = self._sealed
+        if sealed is None or tag != sealed.tag:
             return False
-        accepted = self._sealed.reply_key.open(reply) == bytes([OK])
+        accepted = sealed.reply_key.open(reply) == bytes([OK])
         self._sealed = None
-        self._refusals += not accepted
-        if accepted or self._refusals >= tuning.REPORT_REFUSALS:
-            del self.queue[0]
-            self._refusals = 0
-        else:
-            self.due = now + tuning.PAUSE_AFTER_REFUSAL
+        # An RSU counts once however often it refuses, so one alone cannot make us give a report up.
+        refused = self._refused.setdefault(sealed.payload, {})
+        refused[sealed.rsu] = now + tuning.PAUSE_AFTER_REFUSAL
+        if accepted:
+            self._remove(sealed.payload)
+        elif len(refused) >= tuning.REPORT_REFUSALS:
+            self._remove(sealed.payload, Reason.REFUSED_BY_PEER)
         return True
 
-    def _seal(self, contact: Contact, now: float) -> _Sealed:
-        signed, key = self._sign(self.queue[0], now), contact.beacon.sealing_key
+    def forget_before(self, window: int) -> None:
+        self._signer_at = {visit: key for visit, key in self._signer_at.items() if visit.window >= window}
+
+    def _sendable(self, contact: Contact, now: float) -> list[tuple[bytes, Pseudonym]]:
+        """Each report that this RSU may be sent, with the PC that has signed it or would."""
+        if not self.queue or not contact.beacon.issuing or contact.beacon.spread_steps:
+            return []
+        unused = self._obu.pseudonym(now)
+        if unused and self._signed_under == (unused.public, REPORTS_PER_PC):
+            unused = None
+        signers = [(p, self.signed[p].pseudonym if p in self.signed else unused) for p in self.queue]
+        return [
+            (payload, signer)
+            for payload, signer in signers
+            if signer
+            and self._signer_at.get(self._visits.name(contact), signer.public) == signer.public
+            and now >= self._refused.get(payload, {}).get(contact.rsu.number, -inf)
+        ]
+
+    def _give_up_the_old(self) -> None:
+        for contact in self._obu.contacts.live.values():
+            for payload, message in list(self.signed.items()):
+                if contact.beacon.time - message.time > MAX_REPORT_AGE:
+                    self._remove(payload, Reason.MESSAGE_STALE)
+
+    def _remove(self, payload: bytes, given_up: Reason | None = None) -> None:
+        self.queue[:] = [held for held in self.queue if held != payload]
+        self.signed.pop(payload, None)
+        self._refused.pop(payload, None)
+        self._obu.emit(ReportsChanged())
+        if given_up:
+            self._obu.drops[given_up] += 1
+
+    def _sign(self, payload: bytes, signer: Pseudonym, now: float) -> bytes:
+        """While its PC lasts it is dated afresh, since a 0.1.0 RSU takes only what is seconds old."""
+        obu, current = self._obu, self._obu.pseudonym(now)
+        if current is None or current.public != signer.public:
+            return self.signed[payload].raw
+        raw = obu.sign(payload, now, REPORT_CONTEXT)
+        if payload not in self.signed:
+            key, count = self._signed_under
+            self._signed_under = (signer.public, count + 1 if key == signer.public else 1)
+            self.signed[payload] = obu.verifier.authenticate(raw, REPORT_CONTEXT)
+            obu.emit(ReportsChanged())
+        return raw
+
+    def _seal(self, payload: bytes, contact: Contact, signer: Pseudonym, now: float) -> _Sealed:
+        signed, key = self._sign(payload, signer, now), contact.beacon.sealing_key
         question, reply_key = SealingKey(self._jitter.bytes(KEY_SIZE)).ask(key, REPORT_SEAL, signed)
+        self._signer_at[self._visits.name(contact)] = signer.public
         cut = [
             question[start : start + MAX_FRAGMENT_DATA]
             for start in range(0, len(question), MAX_FRAGMENT_DATA)
@@ -82,4 +191,4 @@ class Reports:
         frames = [
             ReportFragment(key_hint(key), tag, n, len(cut), data).encode() for n, data in enumerate(cut)
         ]
-        return _Sealed(contact.rsu.number, now, tag, reply_key, frames)
+        return _Sealed(payload, contact.rsu.number, now, tag, reply_key, frames)

@@ -3,81 +3,121 @@
 A lost frame and a crowd look alike, and want opposite cures. So the wait grows with every try for as long as
 nothing is heard. A beacon that gets through sets it again: to the load hint, or to the shortest if there is
 no sign of a crowd.
+
+A token can be shown in two batches and no more, so the second showing is spent with care.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import takewhile
 from math import inf
+from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.jitter import Jitter
 from tvss.obu.pseudogen import Exchange
-from tvss.obu.spend_history import SpendHistory
+from tvss.obu.states import REQUEST, Input, Purpose, Request
+from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.sealing import SealingKey
 from tvss.wire.exchange import MAX_CLAIMS
 
+HEAD_START = 0.1  # seconds for which the first RSU to see a token has it to itself
+JUST_HEARD = 0.1  # seconds; an RSU that has been silent for longer may be out of range
+SPARE_COVER = 1.25  # windows of PCs in hand with which a visit can be spared: 20 miles at 65 mph
+
 _PASSING = (Reason.TOKEN_TOO_EARLY, Reason.REQUEST_STALE, Reason.CA_KEY_UNKNOWN, Reason.NOT_ISSUING)
+
+
+class Answer(NamedTuple):
+    """What an RSU gave for each window: a verified PC, or why there is none."""
+
+    contact: Contact
+    results: dict[int, Pseudonym | Reason]
 
 
 class _Attempt:
     """The dealings with one RSU."""
 
     def __init__(self) -> None:
+        self.state = Request.IDLE
         self.exchange: Exchange | None = None
         self.due = inf
+        self.held_until = -inf
         self.urgent = False
         self.tries = 0
-        self.sent_at = -inf
+        self.sealed_at = self.sent_at = -inf
         self.backoff = 0.0
         self.backoff_share = 1.0  # the share of the backoff that this try waits
         self.seen_busy = False
+        self.has_issued = False
+        self.first_shown_at: dict[int, float] = {}  # by window
         self.paused_until: dict[int, float] = {}  # by window
+
+    def move(self, what: Input) -> None:
+        self.state = REQUEST[self.state, what]
+        if self.state is Request.IDLE:
+            self.exchange, self.due, self.tries = None, inf, 0
+
+    def is_asking_for(self, window: int) -> bool:
+        return self.exchange is not None and window in self.exchange.windows
 
     def retry_at(self) -> float:
         return self.sent_at + tuning.ROUND_TRIP + self.backoff_share * self.backoff
 
 
 class Requester:
+    """Gets the PC for now and the look-ahead from the RSUs in range."""
+
     def __init__(
         self,
         wallet: Wallet,
         contacts: Contacts,
+        visits: Visits,
         usable: Callable[[int], object],
         look_ahead: int,
         jitter: Jitter,
     ) -> None:
-        self.spend_history = SpendHistory()
+        self.look_ahead = look_ahead
         self.prefetch = 0  # a longer look-ahead, until one RSU has given all of it that it will
         self._wallet = wallet
+        self._history = wallet.spend_history
         self._contacts = contacts
+        self._visits = visits
         self._usable = usable
-        self._look_ahead = look_ahead
         self._jitter = jitter
         self._attempts: dict[int, _Attempt] = {}
         self._fresh: SealingKey | None = None
 
     @property
     def due(self) -> float:
-        return min((attempt.due for attempt in self._attempts.values()), default=inf)
+        return min((max(each.due, each.held_until) for each in self._attempts.values()), default=inf)
 
     def forget(self, contact: Contact) -> None:
         self._attempts.pop(contact.rsu.number, None)
 
+    def can_spare(self, contact: Contact) -> bool:
+        """Whether buying nothing at this visit is likely to cost no coverage."""
+        anchor = self._wallet.anchor
+        last = anchor.window(contact.beacon.time + SPARE_COVER * anchor.window_seconds)
+        return all(window > last and not self.prefetch for window in self._lacking(contact))
+
     def on_beacon(self, contact: Contact, now: float) -> None:
-        attempt = self._attempts.setdefault(contact.rsu.number, _Attempt())
+        attempt = self._attempts.get(contact.rsu.number) or _Attempt()
+        self._attempts[contact.rsu.number] = attempt
+        attempt.held_until = -inf
         attempt.seen_busy |= contact.beacon.spread_steps > 0
         # Until the RSU has noticed a crowd, its hint of zero means nothing.
         trusted = attempt.seen_busy or not self._contacts.crowded(contact, now)
         spread = contact.beacon.spread
-        if attempt.urgent and not attempt.tries and now + spread < attempt.due < inf:
+        if attempt.state is Request.WAITING and attempt.urgent and now + spread < attempt.due:
             attempt.due = now + self._jitter.up_to(spread)
-        elif trusted and 0 < attempt.tries < tuning.TRIES_BEFORE_SLOWING:
+        elif trusted and attempt.state is Request.ASKING and attempt.tries < tuning.TRIES_BEFORE_SLOWING:
             attempt.backoff = max(tuning.RETRY, spread)
             due = attempt.retry_at()
             attempt.due = due if due > now else min(attempt.due, now + self._jitter.up_to(attempt.backoff))
@@ -89,34 +129,37 @@ class Requester:
         for number, attempt in self._attempts.items():
             contact = self._contacts.live[number]
             wanted = self._wanted(contact, attempt, now)
-            if not wanted or self._waits_for_another(attempt):
-                attempt.exchange, attempt.due, attempt.tries = None, inf, 0
+            if not wanted:
+                attempt.move(Input.NO_PC_WANTED)
                 continue
-            urgent = wanted[0] == self._wallet.anchor.window(now)
             contact.needed_pc = True
-            if attempt.due == inf or (urgent and not attempt.urgent):
+            urgent = wanted[0] == self._visits.window(contact)
+            if attempt.state is Request.IDLE or (urgent and not attempt.urgent):
                 crowd = contact.beacon.spread_steps > 0 or (attempt.seen_busy and attempt.urgent)
                 attempt.due = now + self._first_wait(contact, urgent, crowd)
+            if attempt.state is Request.IDLE:
+                attempt.move(Input.PC_WANTED)
             attempt.urgent = urgent
-            if now >= attempt.due:
+            attempt.held_until = self._held_until(contact, attempt, wanted, now)
+            if now >= max(attempt.due, attempt.held_until):
                 frames += self._send(contact, attempt, wanted, now)
         return frames
 
-    def on_answer(self, tag: bytes, reply: bytes, now: float) -> dict[int, Pseudonym | Reason] | None:
+    def on_answer(self, tag: bytes, reply: bytes, now: float) -> Answer | None:
         """None if the answer is someone else's."""
         for number, attempt in self._attempts.items():
             if attempt.exchange and attempt.exchange.tag == tag:
                 results = attempt.exchange.open(reply)
-                attempt.exchange, attempt.due, attempt.tries = None, inf, 0
+                attempt.move(Input.ANSWERED)
                 contact = self._contacts.live[number]
                 for window, result in results.items():
                     # A PC pauses its window too: whatever an RSU signs, it cannot make us ask in a loop.
                     passing = result in _PASSING
                     pause = tuning.PAUSE_AFTER_PASSING_REFUSAL if passing else tuning.PAUSE_AFTER_REFUSAL
                     attempt.paused_until[window] = now + pause
-                    if isinstance(result, Pseudonym) and contact.pc_at is None:
-                        contact.pc_at = now
-                return results
+                    if isinstance(result, Pseudonym) and not attempt.has_issued:
+                        attempt.has_issued, contact.pc_at = True, now
+                return Answer(contact, results)
         return None
 
     def _get_ready(self, now: float) -> None:
@@ -125,68 +168,100 @@ class Requester:
         if (window := self._wallet.anchor.window(now)) in self._wallet.tokens:
             self._wallet.spendable(window)
 
-    def _wanted(self, contact: Contact, attempt: _Attempt, now: float) -> list[int]:
-        """A token is never shown while its PC is usable: overlapping batches would chain a trip together."""
-        if not contact.beacon.issuing:
-            return []
-        wallet, rsu = self._wallet, contact.rsu
-        current = wallet.anchor.window(now)
-        ahead = min(max(self._look_ahead, self.prefetch), contact.beacon.look_ahead)
-        lacking = [
-            window
-            for window in range(current, current + ahead + 1)
-            if not self._usable(window)
-            and wallet.has_token(window)
-            and wallet.anchor.start_of(window + 1) <= rsu.not_after
-        ]
-        if not lacking and ahead:
-            self.prefetch = 0
-        for window in wallet.pseudonyms.keys() & lacking:
-            self.spend_history.recall(wallet.pseudonyms[window], wallet.anchor)
-        if attempt.paused_until:
-            attempt.paused_until = {window: at for window, at in attempt.paused_until.items() if at > now}
+    def _ahead(self, contact: Contact) -> int:
+        return min(max(self.look_ahead, self.prefetch), contact.beacon.look_ahead)
+
+    def _lacking(self, contact: Contact) -> list[int]:
+        """The windows with no usable PC that this RSU could issue for. No other token is ever shown."""
+        wallet, current = self._wallet, self._visits.window(contact)
         return [
             window
-            for window in lacking
-            if window not in attempt.paused_until
-            and self.spend_history.allows(window, rsu.position, int(now))
+            for window in range(current, current + self._ahead(contact) + 1)
+            if contact.beacon.issuing
+            and not self._usable(window)
+            and wallet.has_token(window)
+            and wallet.anchor.start_of(window + 1) <= contact.rsu.not_after
         ]
 
-    def _waits_for_another(self, attempt: _Attempt) -> bool:
-        """One RSU at a time, unless it does not answer: its beacon may be a recording."""
-        return attempt.due == inf and any(
-            other.due < inf and other.tries < tuning.TRIES_BEFORE_NEXT_RSU
+    def _wanted(self, contact: Contact, attempt: _Attempt, now: float) -> list[int]:
+        """The windows for this RSU's next request."""
+        current, lacking = self._visits.window(contact), self._lacking(contact)
+        for window in self._wallet.pseudonyms.keys() & lacking:
+            self._history.recall(self._wallet.pseudonyms[window])
+        allowed = [w for w in lacking if self._history.allows(w, contact.rsu, contact.beacon.time)]
+        if not allowed and contact.beacon.issuing and self._ahead(contact):
+            self.prefetch = 0
+        attempt.first_shown_at = {w: at for w, at in attempt.first_shown_at.items() if w >= current}
+        attempt.paused_until = {w: at for w, at in attempt.paused_until.items() if at > now}
+        # An RSU that has refused one token is shown no later one.
+        allowed = list(takewhile(lambda window: window not in attempt.paused_until, allowed))
+        if not allowed or allowed[0] == current:
+            return allowed[:1]
+        if self._visits.purpose(contact) is Purpose.ERRANDS and not self.prefetch:
+            return []
+        return self._look_ahead_from(allowed, contact, attempt)[
+            : 1 if contact.beacon.spread_steps else MAX_CLAIMS
+        ]
+
+    def _look_ahead_from(self, allowed: list[int], contact: Contact, attempt: _Attempt) -> list[int]:
+        """A second showing waits for a sign that this RSU answers, unless the token is needed soon."""
+        history, first = self._history, allowed[0]
+        batch = history.batch_at(contact.rsu, contact.beacon.time)
+        if free := [window for window in allowed if not history.would_link(window, batch)]:
+            return free
+        earlier = history.batches_of(first)
+        soon = self.prefetch or first == self._visits.window(contact) + 1
+        if attempt.has_issued or soon or earlier[0].rsu in self._contacts.live:
+            return [window for window in allowed if history.batches_of(window) == earlier]
+        return []
+
+    def _held_until(self, contact: Contact, attempt: _Attempt, wanted: list[int], now: float) -> float:
+        """When this RSU may first be shown these tokens. Nothing that another RSU says makes that later."""
+        new = [window for window in wanted if not attempt.is_asking_for(window)]
+        at_stake = any(not attempt.urgent or self._history.batches_of(window) for window in new)
+        if at_stake and now - contact.heard_at > JUST_HEARD:
+            return inf  # until its next beacon
+        shown_at = [
+            other.first_shown_at.get(window, -inf)
             for other in self._attempts.values()
-        )
+            for window in new
+            if other.is_asking_for(window)
+        ]
+        return max(shown_at, default=-inf) + HEAD_START + contact.beacon.spread
 
     def _first_wait(self, contact: Contact, urgent: bool, crowd: bool) -> float:
         if urgent:
             return self._jitter.up_to(contact.beacon.spread)
         return self._jitter.about(tuning.LOOK_AHEAD_DELAY_IN_CROWD if crowd else tuning.LOOK_AHEAD_DELAY)
 
-    def _send(self, contact: Contact, attempt: _Attempt, wanted: list[int], now: float) -> list[bytes]:
+    def _send(self, contact: Contact, attempt: _Attempt, windows: list[int], now: float) -> list[bytes]:
         beacon, exchange = contact.beacon, attempt.exchange
         grown = (
             min(tuning.MAX_RETRY, tuning.RETRY_GROWTH * attempt.backoff) if attempt.tries else tuning.RETRY
         )
         attempt.backoff, attempt.backoff_share = max(grown, beacon.spread), self._jitter.up_to(1.0)
+        attempt.move(Input.REQUEST_SENT)
         attempt.tries += 1
         attempt.sent_at = now
         attempt.due = attempt.retry_at()
-        windows = wanted[: 1 if attempt.urgent or beacon.spread_steps else MAX_CLAIMS]
         if (
             exchange is None
             or exchange.windows != windows
             or exchange.sealing_key != beacon.sealing_key
-            or now - exchange.made_at > tuning.REQUEST_LIFETIME
+            or now - attempt.sealed_at > tuning.REQUEST_LIFETIME
         ):
             fresh, self._fresh = self._fresh or SealingKey(self._jitter.bytes(KEY_SIZE)), None
             try:
-                exchange = Exchange(self._wallet, windows, contact.rsu, beacon.sealing_key, fresh, now)
+                # The beacon's time agrees with our clock, and does not show its error.
+                exchange = Exchange(
+                    self._wallet, windows, contact.rsu, beacon.sealing_key, fresh, beacon.time
+                )
             except Refused:  # the beacon's key is of small order
                 attempt.tries = tuning.TRIES_BEFORE_SLOWING
                 return []
-            attempt.exchange = exchange
+            attempt.exchange, attempt.sealed_at = exchange, now
             for window in windows:
-                self.spend_history.note(window, contact.rsu.position, int(now))
+                attempt.first_shown_at.setdefault(window, now)
+                self._history.note(window, contact.rsu, beacon.time)
+        self._visits.note(Input.REQUEST_SENT)
         return [exchange.frame]

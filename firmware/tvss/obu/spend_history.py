@@ -1,47 +1,159 @@
-"""Where and when each token has been signed away, so that a vehicle never signs its own conviction.
+"""Where and when each token has been shown, which decides where it may be shown next.
 
-With a true clock and position this never objects. It is there for the day that they jump.
+It guards against two things. A vehicle whose clock or position jumps must not sign its own conviction as a
+clone. And a token that bought nothing has to be shown again, which links the two batches that hold it: RSUs
+that withheld a PC at every visit could chain a whole trip. So each batch is linked to one other at most.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from tvss.obu.tuning import RSUS_PER_TOKEN
+from tvss.obu.relocations import Relocations
+from tvss.obu.states import Exposure
 from tvss.pki.anchor import Anchor
+from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
+from tvss.pki.redemption import Sighting
 from tvss.pki.region import Position, too_far_apart
+
+CLAIMS_PER_BATCH = 256  # for one token; so an RSU that draws out claims uses up only its own share
+EDGE_GRACE = 1 / 30  # of a window: a batch that was begun this near its end may run over into the next
+UNKNOWN_TIME = 0
+
+
+class Batch(NamedTuple):
+    """Names the tokens that one RSU was shown in one window."""
+
+    rsu: int
+    window: int
+
+
+class Showing(NamedTuple):
+    """One claim that this vehicle has signed."""
+
+    window: int  # the token's
+    batch: Batch
+    position: Position  # the RSU's
+    time: int
 
 
 class SpendHistory:
-    def __init__(self) -> None:
-        # Window, then an RSU's position: the first and the last time signed for.
-        self._signed: dict[int, dict[Position, tuple[int, int]]] = {}
+    """Every claim for the tokens in hand. `unsaved` must reach a file before its request is sent."""
+
+    def __init__(self, anchor: Anchor) -> None:
+        self.limits_links = True
+        self.unsaved: list[Showing] = []
+        self._anchor = anchor
+        self._by_token: dict[int, dict[Batch, list[Showing]]] = {}
+        self._began: dict[Batch, int] = {}
+        self._linked: dict[Batch, Batch] = {}
+        self._relocations = Relocations()
 
     @property
     def windows(self) -> Iterable[int]:
-        return self._signed
+        return self._by_token
 
-    def recall(self, pseudonym: Pseudonym, anchor: Anchor) -> None:
-        """After a restart, a PC still tells where its token was spent, and in which window."""
-        if pseudonym.window not in self._signed:
-            issued = pseudonym.window - pseudonym.reach + 1
-            for time in (anchor.start_of(issued), anchor.start_of(issued + 1)):
-                self.note(pseudonym.window, pseudonym.issuer.position, time)
+    @property
+    def showings(self) -> list[Showing]:
+        return [showing for window in sorted(self._by_token) for showing in self._showings_of(window)]
 
-    def allows(self, window: int, position: Position, time: int) -> bool:
-        signed = self._signed.get(window, {})
-        if position not in signed and len(signed) >= RSUS_PER_TOKEN:
-            return False
-        return not any(
-            too_far_apart(position, time, place, min(max(time, first), last))
-            for place, (first, last) in signed.items()
+    def batches_of(self, window: int) -> list[Batch]:
+        return list(self._by_token.get(window, ()))
+
+    def batch_at(self, rsu: RsuCertificate, time: int) -> Batch:
+        window = self._anchor.window(time)
+        before = Batch(rsu.number, window - 1)
+        runs_over = time - self._began.get(before, 0) <= EDGE_GRACE * self._anchor.window_seconds
+        return before if runs_over else Batch(rsu.number, window)
+
+    def has_batch(self, batch: Batch) -> bool:
+        return batch in self._began
+
+    def exposure(self, window: int) -> Exposure:
+        if window not in self._by_token:
+            return Exposure.UNSHOWN
+        return Exposure.LINKED if self.batches_of(window)[0] in self._linked else Exposure.SHOWN
+
+    def would_link(self, window: int, batch: Batch) -> bool:
+        """Whether showing the token in this batch would use up its one second showing."""
+        return (
+            self.limits_links
+            and self.exposure(window) is Exposure.SHOWN
+            and batch not in self._by_token[window]
         )
 
-    def note(self, window: int, position: Position, time: int) -> None:
-        signed = self._signed.setdefault(window, {})
-        first, last = signed.get(position, (time, time))
-        signed[position] = (min(first, time), max(last, time))
+    def allows(self, window: int, rsu: RsuCertificate, time: int) -> bool:
+        if window not in self._by_token:
+            return True
+        batch = self.batch_at(rsu, time)
+        return (
+            len(self._by_token[window].get(batch, ())) < CLAIMS_PER_BATCH
+            and not self._would_chain(window, batch)
+            and not self._would_convict(window, rsu.position, time)
+        )
+
+    def note(self, window: int, rsu: RsuCertificate, time: int) -> None:
+        self._note(Showing(window, self.batch_at(rsu, time), rsu.position, time))
+
+    def recall(self, pseudonym: Pseudonym) -> None:
+        """With no history, as after an upgrade, a PC still tells where its token was spent."""
+        if pseudonym.window not in self._by_token:
+            batch = Batch(pseudonym.issuer.number, pseudonym.window - pseudonym.reach + 1)
+            self._note(Showing(pseudonym.window, batch, pseudonym.issuer.position, UNKNOWN_TIME))
+
+    def restore(self, showings: Iterable[Showing]) -> None:
+        for showing in showings:
+            self._add(showing)
 
     def forget_before(self, window: int) -> None:
-        self._signed = {held: signed for held, signed in self._signed.items() if held >= window}
+        """Of an earlier token, only a link to a batch that is still in hand is kept."""
+        showings = self.showings
+        in_hand = {showing.batch for showing in showings if showing.window >= window}
+        links = {
+            held for held, batches in self._by_token.items() if len(batches) > 1 and in_hand & {*batches}
+        }
+        self._by_token, self._began, self._linked = {}, {}, {}
+        self.restore(showing for showing in showings if showing.window >= window or showing.window in links)
+        self.unsaved = [showing for showing in self.unsaved if showing.window in self._by_token]
+
+    def _would_chain(self, window: int, batch: Batch) -> bool:
+        first = self.batches_of(window)[0]
+        if not self.limits_links or batch == first:
+            return False
+        return (
+            self._linked[first] != batch
+            if self.exposure(window) is Exposure.LINKED
+            else batch in self._linked
+        )
+
+    def _would_convict(self, window: int, position: Position, time: int) -> bool:
+        earlier = self._sightings(window)
+        return not self._relocations.allow([*earlier, (position, time)]) or any(
+            too_far_apart(position, time, place, time if then == UNKNOWN_TIME else then)
+            for place, then in earlier
+            if place != position
+        )
+
+    def _note(self, showing: Showing) -> None:
+        if self._add(showing):
+            self.unsaved.append(showing)
+
+    def _add(self, showing: Showing) -> bool:
+        window, batch = showing.window, showing.batch
+        batches = self._by_token.setdefault(window, {})
+        if showing in batches.setdefault(batch, []):
+            return False
+        batches[batch].append(showing)
+        self._began[batch] = min(showing.time, self._began.get(batch, showing.time))
+        if (first := next(iter(batches))) != batch:
+            self._linked[first], self._linked[batch] = batch, first
+        self._relocations.note(window, self._sightings(window))
+        return True
+
+    def _showings_of(self, window: int) -> list[Showing]:
+        return [showing for batch in self._by_token[window].values() for showing in batch]
+
+    def _sightings(self, window: int) -> list[Sighting]:
+        return [(showing.position, showing.time) for showing in self._showings_of(window)]

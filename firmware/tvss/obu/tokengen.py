@@ -1,4 +1,8 @@
-"""TokenGen over the air: keep the stock of tokens full, a frameful at a time, through any RSU."""
+"""TokenGen over the air: keep the stock of tokens up and the EC renewed, through any RSU that is online.
+
+Every request is for the same number of tokens, and a vehicle in good stock takes one grant a window at most.
+So neither the length nor the number of its grants tells when it last topped up.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +12,23 @@ from typing import NamedTuple
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
 from tvss.obu import tuning
-from tvss.obu.contacts import Contacts
+from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.jitter import Jitter
+from tvss.obu.states import STOCK, Input, Purpose, Stock
+from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
-from tvss.pki.tokengen import MAX_OVER_THE_AIR, WindowRange, make_request, open_part, request_tag
+from tvss.pki.tokengen import MAX_OVER_THE_AIR, WindowRange, make_request, read_part, request_tag
 from tvss.wire.frames import TokenPart, TokenRequest
+
+AFTER_PURCHASE = 1.0  # seconds, or about, so that an RSU cannot tell which buyer's top-up it carries
+NEXT_WINDOWS = 4  # with a token missing among these, a top-up waits for nothing
+RENEWAL_OVERDUE = 3 / 4  # of an EC's life. The CA offers a new one from half, so ordinary grants bring it
+RENEWAL_RETRY = 86_400  # seconds, or a sixteenth of that life: a 0.1.0 CA never renews
+
+# The carrier can bring these about by delay, so they are no reason to wait.
+_LATE = (Reason.WINDOW_PAST, Reason.REQUEST_STALE)
 
 
 class _Ask(NamedTuple):
@@ -23,82 +37,142 @@ class _Ask(NamedTuple):
     frame: bytes
 
 
+class Gain(NamedTuple):
+    """What one part of a grant added to the wallet."""
+
+    windows: list[int]
+    renewed: bool
+
+
 class TopUp:
-    def __init__(self, wallet: Wallet, contacts: Contacts, stock: int, jitter: Jitter) -> None:
+    """Counts the tokens, asks for those that are missing, and takes in the CA's grants."""
+
+    def __init__(
+        self, wallet: Wallet, contacts: Contacts, visits: Visits, stock: int, jitter: Jitter
+    ) -> None:
         self.due = inf
+        self.state = Stock.ENOUGH
         self.refusal: Reason | None = None  # the CA's last word, if it was no
         self._wallet = wallet
         self._contacts = contacts
+        self._visits = visits
         self._stock = stock
         self._jitter = jitter
         self._reply_keys: BoundedTable[bytes, ReplyKey] = BoundedTable(tuning.OPEN_TOP_UPS)
         self._ask: _Ask | None = None
-        self._missing: list[int] = []
-        self._counted_for: tuple[int, int] | None = None
-        self._paused_in = range(0)
+        self._to_fetch: list[int] = []
+        self._window = 0  # in which the tokens were last counted
+        self._generations = 0  # how many CA keys were known then
+        self._refused_in = 0
+        self._renewal_answered_at = -inf
 
     def recount(self) -> None:
         """For when tokens have come by another way."""
-        self._counted_for, self._missing, self.refusal = None, [], None
+        self.state, self.refusal, self._generations = Stock.ENOUGH, None, 0
+
+    def waits_for(self, contact: Contact) -> bool:
+        """Whether there is a top-up that this RSU could carry."""
+        if not contact.beacon.online or contact.beacon.spread_steps:
+            return False
+        self._count(max(map(self._visits.window, self._contacts.live.values())))
+        return self.state in (Stock.DUE, Stock.LOW)
 
     def poll(self, now: float) -> list[bytes]:
-        carriers = [contact for contact in self._contacts.live.values() if contact.beacon.online]
-        window = self._wallet.anchor.window(now)
-        if not carriers or window in self._paused_in or not self._count_missing(window):
+        carriers = [
+            contact
+            for contact in self._contacts.live.values()
+            if self.waits_for(contact)
+            and (self.state is Stock.LOW or self._visits.purpose(contact) is Purpose.ERRANDS)
+        ]
+        if not carriers:
             self.due, self._ask = inf, None
             return []
         if self.due == inf:
-            self.due = now + self._jitter.about(tuning.TOP_UP_DELAY)
+            self.due = now + self._jitter.about(self._first_wait(carriers[0]))
         if now < self.due:
             return []
         self.due = now + self._jitter.about(tuning.TOP_UP_RETRY)
         ask = self._ask
-        if ask is None or ask.rsu not in self._contacts.live or now - ask.made_at > tuning.TOP_UP_LIFETIME:
+        contact = next((contact for contact in carriers if ask and contact.rsu.number == ask.rsu), None)
+        if ask is None or contact is None or now - ask.made_at > tuning.TOP_UP_LIFETIME:
             # By lot, so that an RSU that swallows requests cannot keep us from one that carries them.
-            ask = self._ask = self._seal(carriers[int(self._jitter.up_to(len(carriers)))].rsu.number, now)
-        contact = self._contacts.live[ask.rsu]
+            contact = self._jitter.choose(carriers)
+            ask = self._ask = self._seal(contact, now)
         if self._contacts.crowded(contact, now):
             self.due += self._jitter.up_to(tuning.TOP_UP_LIFETIME)
-        return [] if contact.beacon.spread_steps else [ask.frame]
+        self._visits.note(Input.ERRAND_BEGUN)
+        return [ask.frame]
 
-    def on_part(self, part: TokenPart, now: float) -> list[int]:
-        """The windows that gained a token."""
+    def on_part(self, part: TokenPart, now: float) -> Gain:
         if part.tag not in self._reply_keys:
             raise Refused(Reason.OVERHEARD)
-        result = open_part(self._reply_keys[part.tag], part.sealed)
+        result = read_part(self._reply_keys[part.tag], part.sealed)
         if isinstance(result, Reason):
             del self._reply_keys[part.tag]
-            window = self._wallet.anchor.window(now)
-            # A window that ended on the way is no reason to wait.
-            if result is not Reason.WINDOW_PAST:
-                self._paused_in = range(window, window + tuning.WINDOWS_AFTER_CA_REFUSAL)
             self.refusal, self._ask = result, None
+            if result not in _LATE and self.state in (Stock.DUE, Stock.LOW):
+                self._move(Input.CA_REFUSED)
+                self._refused_in = self._window
             raise Refused(result)
-        gained = self._wallet.add_tokens(result)
-        if not gained:
+        wallet, came = self._wallet, {token.window for token in result.tokens}
+        gain = Gain(
+            wallet.add_tokens(token for token in result.tokens if token.window < self._window + self._stock),
+            bool(result.certificate and wallet.renew(result.certificate)),
+        )
+        if not came.isdisjoint(self._to_fetch):
+            self._to_fetch = [window for window in self._to_fetch if window not in came]
+            self.refusal, self._ask = None, None
+            self.due = now + self._jitter.about(tuning.TOP_UP_GAP)
+            self._renewal_answered_at = wallet.anchor.start_of(self._window)
+            if not self._to_fetch and self.state in (Stock.DUE, Stock.LOW):
+                self._move(Input.FETCHED)
+        if not any(gain):
             raise Refused(Reason.REPEAT)
-        self._missing = [window for window in self._missing if window not in gained]
-        self.refusal, self._ask = None, None
-        self.due = now + self._jitter.about(tuning.TOP_UP_GAP)
-        return gained
+        return gain
 
-    def _count_missing(self, current: int) -> int:
+    def _move(self, what: Input) -> None:
+        self.state = STOCK[self.state, what]
+
+    def _count(self, current: int) -> None:
         wallet = self._wallet
-        if self._counted_for != (current, len(wallet.anchor.keys)):
-            self._counted_for = (current, len(wallet.anchor.keys))
-            wanted = range(max(current, wallet.ratchet.window), current + self._stock)
-            missing = [window for window in wanted if not wallet.has_token(window)]
-            # Once begun it goes on to the end. Otherwise it waits for a day's worth, or for a gap close by.
-            enough = min(tuning.TOP_UP_AT, self._stock // 2)
-            due = self._missing or len(missing) >= enough or (missing and missing[0] < current + enough)
-            self._missing = missing if due else []
-        return len(self._missing)
+        if (current, len(wallet.anchor.keys)) == (self._window, self._generations):
+            return
+        self._window, self._generations = current, len(wallet.anchor.keys)
+        if self.state is Stock.REFUSED:
+            if 0 <= current - self._refused_in < tuning.WINDOWS_AFTER_CA_REFUSAL:
+                return
+            self._move(Input.PAUSE_OVER)
+        wanted = range(max(current, wallet.ratchet.window), current + self._stock)
+        missing = [window for window in wanted if not wallet.has_token(window)]
+        one_grant = max(1, min(tuning.TOP_UP_AT, self._stock // 4))
+        low = bool(missing) and missing[0] < current + max(NEXT_WINDOWS, self._stock // 2)
+        if not missing and self._renewal_is_overdue():
+            missing, low = [*wanted[:1]], True
+        if not missing and self.state is not Stock.ENOUGH:
+            self._move(Input.FETCHED)
+        elif missing and (low or self._renewal_is_overdue()) and self.state is not Stock.LOW:
+            self._move(Input.HALF_MISSING)
+        elif len(missing) >= one_grant and self.state is Stock.ENOUGH:
+            self._move(Input.GRANT_MISSING)
+        self._to_fetch = missing if self.state is Stock.LOW else missing[:one_grant]
 
-    def _seal(self, rsu: int, now: float) -> _Ask:
+    def _renewal_is_overdue(self) -> bool:
+        certificate, time = self._wallet.certificate, self._wallet.anchor.start_of(self._window)
+        life = certificate.not_after - certificate.not_before
+        return time >= certificate.not_before + RENEWAL_OVERDUE * life and abs(
+            time - self._renewal_answered_at
+        ) >= min(RENEWAL_RETRY, life / 16)
+
+    def _first_wait(self, contact: Contact) -> float:
+        can_wait = all(map(self._wallet.has_token, range(self._window, self._window + NEXT_WINDOWS)))
+        buying = self._visits.purpose(contact) in (Purpose.OPEN, Purpose.PSEUDONYMS)
+        return AFTER_PURCHASE if buying and can_wait else tuning.TOP_UP_DELAY
+
+    def _seal(self, contact: Contact, now: float) -> _Ask:
         """Sealed afresh for each RSU, and resumed by window number alone, so nothing links two contacts."""
-        wallet, first = self._wallet, self._missing[0]
-        last = max(window for window in self._missing[:MAX_OVER_THE_AIR] if window < first + MAX_OVER_THE_AIR)
-        window_range = WindowRange(first, last - first + 1, int(now) + tuning.TOP_UP_LAPSES_AFTER)
+        wallet, rsu = self._wallet, contact.rsu.number
+        lapses_at = contact.beacon.time + tuning.TOP_UP_LAPSES_AFTER
+        window_range = WindowRange(self._to_fetch[0], min(MAX_OVER_THE_AIR, self._stock), lapses_at)
         fresh = SealingKey(self._jitter.bytes(KEY_SIZE))
         sealed, reply_key = make_request(
             wallet.anchor.newest, wallet.certificate, wallet.key, window_range, fresh

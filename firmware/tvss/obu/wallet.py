@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from tvss.obu.spend_history import SpendHistory
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import EnrolmentCertificate
 from tvss.pki.crypto import SigningKey
@@ -16,6 +17,8 @@ MAX_TOKENS = 36_000  # a year's
 
 
 class Spendable(NamedTuple):
+    """A token with the two keys and the nonce that spend it."""
+
     token: Token
     holder: SigningKey
     pc_key: SigningKey
@@ -23,6 +26,8 @@ class Spendable(NamedTuple):
 
 
 class Wallet:
+    """A vehicle's credentials and secrets, and the record of where its tokens have been shown."""
+
     def __init__(
         self, anchor: Anchor, certificate: EnrolmentCertificate, key: SigningKey, ratchet: Ratchet
     ) -> None:
@@ -32,6 +37,7 @@ class Wallet:
         self.ratchet = ratchet
         self.tokens: dict[int, HeldToken] = {}
         self.pseudonyms: dict[int, Pseudonym] = {}
+        self.spend_history = SpendHistory(anchor)
         self._unfolded: dict[HeldToken, Spendable] = {}  # the one that is being spent or signed with
 
     def add_tokens(self, tokens: Iterable[HeldToken]) -> list[int]:
@@ -44,6 +50,14 @@ class Wallet:
                 self.tokens[token.window] = token
                 gained.append(token.window)
         return gained
+
+    def renew(self, certificate: EnrolmentCertificate) -> bool:
+        """Takes an EC for this same enrolment, if it lasts longer. The tokens stay as they are."""
+        held = self.certificate
+        same = (certificate.public, certificate.number) == (held.public, held.number)
+        if same and certificate.not_after > held.not_after:
+            self.certificate = certificate
+        return self.certificate is not held
 
     def has_token(self, window: int) -> bool:
         """A token whose CA key retires before its window ends counts as missing, so it gets replaced."""
@@ -77,4 +91,5 @@ class Wallet:
         self.ratchet = self.ratchet.at(window)
         self.tokens = {held: token for held, token in self.tokens.items() if held >= window}
         self.pseudonyms = {held: pc for held, pc in self.pseudonyms.items() if held >= window}
+        self.spend_history.forget_before(window)
         self._unfolded = {}

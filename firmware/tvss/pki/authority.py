@@ -33,7 +33,7 @@ def _ca_key(generation: int, seconds: int, seed: bytes, retires_earlier_at: int,
 
 
 class Authority:
-    """`seeds` has one secret for each generation in `anchor`.
+    """Signs what the CA issues. `seeds` has one secret for each generation in `anchor`.
 
     `token_secret` makes locators and holder keys. It outlives every rollover, so that a window's token
     keeps its id, locator and holder key whichever generation signs it.
@@ -73,6 +73,10 @@ class Authority:
 
     def certify_backend(self, public: bytes, not_before: int, not_after: int) -> BackendCertificate:
         return BackendCertificate(self._certify(BackendCertificate, public, not_before, not_after))
+
+    def signed(self, context: bytes, data: bytes) -> bytes:
+        """A version, the newest generation and `data`, with that generation's signature."""
+        return self._key.signed(context, bytes([VERSION, self._generation]) + data)
 
     def tokens(self, number: int, pair: bytes, first_window: int, count: int) -> list[HeldToken]:
         """TokenGen, the paper's Algorithm 2, from the chain's `pair` at `first_window`.

@@ -40,6 +40,8 @@ def sign_pc(
 
 
 class Pseudonym(NamedTuple):
+    """A PC: an RSU's word that a key may sign in one window, within an area round that RSU."""
+
     id: bytes
     public: bytes
     window: int

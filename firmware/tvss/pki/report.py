@@ -11,6 +11,8 @@ from tvss.pki.message import Message, Verifier
 REPORT_CONTEXT = label("report")
 MAX_NOTE = 255  # bytes of UTF-8
 MAX_EVIDENCE = 2048  # more than any message that fits a frame
+REPORTS_PER_PC = 16  # that an RSU takes, and so that a vehicle signs
+MAX_REPORT_AGE = 86_400  # seconds for which a signed report is sent again
 
 
 def report_payload(evidence: bytes, note: str) -> bytes:
@@ -22,6 +24,8 @@ def report_payload(evidence: bytes, note: str) -> bytes:
 
 
 class Report(NamedTuple):
+    """The reporter's signed message, and what it holds."""
+
     reporter: Message
     evidence: Message
     note: str  # a stranger's text: it may hold anything, control characters included

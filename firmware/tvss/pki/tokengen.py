@@ -1,6 +1,9 @@
 """TokenGen's messages, sealed between a vehicle and the CA so that an RSU can carry them unread.
 
 A grant comes in parts that each fit a frame and open alone, so a contact cut short still yields tokens.
+
+A renewed EC travels in a grant as if it were a token for window 0. No carrier can tell it from one, and a
+0.1.0 box drops it as a token that is past.
 """
 
 from __future__ import annotations
@@ -26,6 +29,7 @@ SEAL_CONTEXT = label("tokengen")
 _PROOF = label("tokengen proof")
 _HEAD = Struct(">BB")  # version, the generation of the CA key that it is sealed to
 _WINDOW_RANGE = Struct(">IHI")  # first window, count, the time at which the request lapses
+_RENEWAL = bytes(5)  # where a token has its generation and window
 
 REQUEST_SIZE = (
     _HEAD.size + QUESTION_OVERHEAD + _WINDOW_RANGE.size + EnrolmentCertificate.SIZE + SIGNATURE_SIZE
@@ -33,6 +37,8 @@ REQUEST_SIZE = (
 
 
 class WindowRange(NamedTuple):
+    """Which windows' tokens a request asks for, and until when."""
+
     first_window: int
     windows: int
     lapses_at: int  # bounds how long a carrier can replay it
@@ -64,11 +70,16 @@ class OpenedRequest(NamedTuple):
     reply_key: ReplyKey
 
 
-def open_request(sealing_keys: Sequence[SealingKey], request: bytes) -> OpenedRequest:
+def check_request(request: bytes) -> bytes:
+    """Its shape alone."""
     check_version(request)
     if len(request) != REQUEST_SIZE:
         raise Refused(Reason.MALFORMED)
-    generation = unpack_head(_HEAD, request)[1]
+    return request
+
+
+def open_request(sealing_keys: Sequence[SealingKey], request: bytes) -> OpenedRequest:
+    generation = unpack_head(_HEAD, check_request(request))[1]
     if generation >= len(sealing_keys):
         raise Refused(Reason.CA_KEY_UNKNOWN)
     question = request[_HEAD.size :]
@@ -80,20 +91,43 @@ def open_request(sealing_keys: Sequence[SealingKey], request: bytes) -> OpenedRe
     return OpenedRequest(certificate, WindowRange(*_WINDOW_RANGE.unpack_from(body)), reply_key)
 
 
-def seal_grant(reply_key: ReplyKey, tokens: Sequence[HeldToken], random_bytes: RandomBytes) -> list[bytes]:
-    parts = (tokens[start : start + TOKENS_PER_PART] for start in range(0, len(tokens), TOKENS_PER_PART))
-    return [reply_key.seal(bytes([OK]) + b"".join(t.raw for t in part), random_bytes) for part in parts]
+def seal_grant(
+    reply_key: ReplyKey,
+    tokens: Sequence[HeldToken],
+    random_bytes: RandomBytes,
+    renewed: EnrolmentCertificate | None = None,
+) -> list[bytes]:
+    entries = [(_RENEWAL + renewed.raw).ljust(TOKEN_SIZE, b"\0")] if renewed else []
+    entries += [token.raw for token in tokens]
+    parts = (entries[start : start + TOKENS_PER_PART] for start in range(0, len(entries), TOKENS_PER_PART))
+    return [reply_key.seal(bytes([OK]) + b"".join(part), random_bytes) for part in parts]
 
 
 def seal_refusal(reply_key: ReplyKey, reason: Reason, random_bytes: RandomBytes) -> list[bytes]:
     return [reply_key.seal(bytes([code_of(reason)]), random_bytes)]
 
 
-def open_part(reply_key: ReplyKey, part: bytes) -> list[HeldToken] | Reason:
-    """The part's tokens, or why the CA gave none. Raises `Refused` if it is not the CA's reply."""
+class GrantPart(NamedTuple):
+    """What one part of a grant holds."""
+
+    tokens: list[HeldToken]
+    certificate: EnrolmentCertificate | None  # a renewed one
+
+
+def read_part(reply_key: ReplyKey, part: bytes) -> GrantPart | Reason:
+    """The part's contents, or why the CA gave none. Raises `Refused` if it is not the CA's reply."""
     plain = reply_key.open(part)
     if not plain:
         raise Refused(Reason.MALFORMED)
     if plain[0] != OK:
         return reason_of(plain[0])
-    return [HeldToken(raw) for raw in split(plain[1:], TOKEN_SIZE)]
+    entries, certificate = split(plain[1:], TOKEN_SIZE), None
+    if entries and entries[0].startswith(_RENEWAL):
+        certificate = EnrolmentCertificate(entries.pop(0)[len(_RENEWAL) :][: EnrolmentCertificate.SIZE])
+    return GrantPart([HeldToken(raw) for raw in entries], certificate)
+
+
+def open_part(reply_key: ReplyKey, part: bytes) -> list[HeldToken] | Reason:
+    """As `read_part`, for the tokens alone."""
+    contents = read_part(reply_key, part)
+    return contents if isinstance(contents, Reason) else contents.tokens

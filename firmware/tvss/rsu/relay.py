@@ -13,6 +13,8 @@ from tvss.wire.frames import TokenPart
 
 
 class TokenRelay:
+    """The token requests that are with the CA, and the parts of grants that wait for the air."""
+
     def __init__(self) -> None:
         self._in_flight: dict[bytes, float] = {}
         self._limit = RateLimit(RELAYS_PER_SECOND, RELAYS_IN_FLIGHT)

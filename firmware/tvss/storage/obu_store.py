@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
+from tvss.errors import TvssError
 from tvss.obu.wallet import Wallet
 from tvss.pki.layout import split
 from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.token import TOKEN_SIZE, HeldToken
-from tvss.storage import revocation_store
+from tvss.storage import revocation_store, spend_log
 from tvss.storage.files import (
     directory_lock,
     load_or_set_aside,
@@ -20,7 +22,7 @@ from tvss.storage.files import (
     remove_file,
     save_document,
 )
-from tvss.storage.identity import ObuIdentity, save_identity
+from tvss.storage.identity import ObuIdentity, load_obu_identity, save_identity
 from tvss.wire.cbor import field, list_field
 
 WINDOWS_PER_FILE = 96
@@ -29,6 +31,8 @@ T = TypeVar("T")
 
 
 class ObuStore:
+    """Reads a wallet's files into it, and writes them from it."""
+
     def __init__(
         self, state_dir: str, wallet: Wallet, log: Callable[[str], None], timeout: float = 30.0
     ) -> None:
@@ -48,15 +52,41 @@ class ObuStore:
             self._save_token_file(number)
 
     def save_identity(self) -> None:
-        """Stores the ratchet, then erases the tokens and PCs that it has left behind."""
+        """Stores the ratchet, then erases the tokens, PCs and claims that it has left behind."""
         wallet = self._wallet
-        save_identity(
-            self._folder, ObuIdentity(wallet.anchor, wallet.certificate, wallet.key, wallet.ratchet)
-        )
+        with directory_lock(self._tokens, self._timeout):
+            self.load_certificate()
+            save_identity(
+                self._folder, ObuIdentity(wallet.anchor, wallet.certificate, wallet.key, wallet.ratchet)
+            )
         for number in numbered_files(self._tokens):
             if number <= wallet.ratchet.window // WINDOWS_PER_FILE:
                 self._save_token_file(number)
         self.save_pseudonyms()
+        self.save_spend_history()
+
+    def load_certificate(self) -> None:
+        """`tvss tokens` may have stored a renewed EC."""
+        with suppress(TvssError):  # then ours is the only one
+            self._wallet.renew(load_obu_identity(self._folder).certificate)
+
+    def save_certificate(self) -> None:
+        """Changes the EC alone, since a daemon may have moved the ratchet on."""
+        with directory_lock(self._tokens, self._timeout):
+            stored = load_obu_identity(self._folder)
+            if Wallet(*stored).renew(self._wallet.certificate):
+                save_identity(self._folder, stored._replace(certificate=self._wallet.certificate))
+
+    def load_spend_history(self) -> None:
+        self._wallet.spend_history.restore(spend_log.load(self._folder))
+
+    def append_spend_history(self) -> None:
+        history = self._wallet.spend_history
+        unsaved, history.unsaved = history.unsaved, []
+        spend_log.append(self._folder, unsaved)
+
+    def save_spend_history(self) -> None:
+        spend_log.save(self._folder, self._wallet.spend_history.showings)
 
     def load_pseudonyms(self) -> None:
         def build(document: dict[str, Any]) -> list[Pseudonym]:
@@ -78,16 +108,22 @@ class ObuStore:
     def load_reports(self) -> list[bytes]:
         return self._load("reports", lambda document: list_field(document, "reports", bytes)) or []
 
-    def save_reports(self, reports: list[bytes]) -> None:
-        self._save_or_remove("reports", reports)
+    def load_signed_reports(self) -> list[bytes]:
+        def build(document: dict[str, Any]) -> list[bytes]:
+            return list_field(document, "signed", bytes) if "signed" in document else []
+
+        return self._load("reports", build) or []
+
+    def save_reports(self, reports: list[bytes], signed: Iterable[bytes] = ()) -> None:
+        self._save_or_remove("reports", reports, signed=list(signed))
 
     def _load(self, name: str, build: Callable[[dict[str, Any]], T]) -> T | None:
         return load_or_set_aside(os.path.join(self._folder, name), name, build, self._log)
 
-    def _save_or_remove(self, name: str, items: list[bytes]) -> None:
+    def _save_or_remove(self, name: str, items: list[bytes], **more: Any) -> None:
         path = os.path.join(self._folder, name)
         if items:
-            save_document(path, name, {name: items})
+            save_document(path, name, {name: items, **more})
         else:
             remove_file(path)
 

@@ -11,6 +11,7 @@ from support.mock_backend import CODE, credential_for, grant_for
 from tvss.cli.main import main
 from tvss.errors import Reason
 from tvss.pki.setup import armour, unarmour
+from tvss.storage.files import load_document
 from tvss.wire import cbor
 
 AS_CARRIED = {
@@ -18,6 +19,9 @@ AS_CARRIED = {
     "from Notepad": lambda text: (text + "\r\n").encode("utf-8-sig"),
     "from PowerShell": lambda text: (text + "\r\n").encode("utf-16"),
     "folded by mail": lambda text: ("\r\n  " + "\r\n".join(textwrap.wrap(text, 72))).encode(),
+    "quoted in a reply": lambda text: "\n> ".join(
+        ["Here it is:", *textwrap.wrap(text, 70), "", "Best"]
+    ).encode(),
 }
 
 
@@ -63,7 +67,11 @@ def enrolled(depot):
 def test_a_credential_and_a_grant_install_however_they_were_carried(depot, saved_as):
     assert depot.install("enrol", depot.credential(), saved_as).startswith("enrolled as obu 0, until 20")
     assert depot.install("tokens", depot.grant(), saved_as).startswith("10 new tokens, the last good until")
-    assert {name.partition("/")[0] for name in contents(depot.state)} == {"identity", "tokens"}
+    assert {name.partition("/")[0] for name in contents(depot.state)} == {
+        "identity",
+        "tokens",
+        "token-request",
+    }
 
 
 def test_a_cut_or_mistaken_file_is_named_and_the_right_one_still_installs(enrolled):
@@ -76,7 +84,18 @@ def test_a_cut_or_mistaken_file_is_named_and_the_right_one_still_installs(enroll
     assert "does not answer this box's latest request" in enrolled.install("tokens", earlier, status=1)
     assert contents(enrolled.state) == before
     assert enrolled.install("tokens", texts["tokens"]).startswith("10 new")
-    assert "waiting for no grant" in enrolled.install("tokens", texts["tokens"], status=1)
+    assert "waiting for no grant" in enrolled.install("tokens", earlier, status=1)
+
+
+def test_a_grant_installs_again_though_the_key_that_opened_it_is_gone(enrolled):
+    grant = enrolled.grant()
+    key = load_document(str(enrolled.state / "token-request"), "token-request", dict)["key"]
+    enrolled.install("tokens", grant)
+    assert not any(key in data for data in contents(enrolled.state).values())
+    assert enrolled.install("tokens", grant, "folded by mail").startswith("0 new tokens, the last good until")
+    later = enrolled.grant(12)
+    assert enrolled.install("tokens", grant).startswith("0 new")
+    assert enrolled.install("tokens", later).startswith("2 new")
 
 
 def test_a_crash_at_any_step_of_installing_a_grant_is_mended_by_installing_again(enrolled):

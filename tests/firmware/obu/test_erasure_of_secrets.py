@@ -23,10 +23,14 @@ def holdings(obu):
     return wallet.ratchet.window, sorted(wallet.tokens), sorted(wallet.pseudonyms), listed
 
 
+def run_with_uptime(air, obu, seconds):
+    air.run(seconds, until=lambda: obu.set_uptime(air.now - START))
+
+
 def test_each_window_is_erased_as_it_passes_with_no_rsu_in_sight(served):
     pki, rsu, obu, air = served
     air.stations.remove(rsu)
-    air.run(2 * T)
+    run_with_uptime(air, obu, 2 * T)
     assert holdings(obu) == (
         pki.window + 2,
         list(range(pki.window + 2, pki.window + 16)),
@@ -42,7 +46,7 @@ def test_after_a_night_switched_off_the_first_beacon_erases_the_last_trips_keys(
     air.run(0.1)
     assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 3
     air.stations.remove(rsu)
-    air.run(T)
+    run_with_uptime(air, obu, T)
     assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 11
 
 
@@ -87,3 +91,14 @@ def test_an_authentic_beacon_from_the_future_erases_nothing(served):
     air.offsets[rsu] = 10 * T
     air.run(5)
     assert holdings(obu) == before
+
+
+@pytest.mark.parametrize("step", [0.4, 9, 60])
+def test_a_clock_that_creeps_ahead_in_small_steps_erases_nothing(served, step):
+    _, _, obu, air = served
+    before = holdings(obu)
+    for count in range(round(3 * T / step)):
+        obu.set_uptime(count / 1000)
+        obu.frames_to_send(air.now + count * step)
+    assert holdings(obu) == before
+    assert obu.pseudonym(air.now + 600)

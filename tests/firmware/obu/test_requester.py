@@ -180,7 +180,7 @@ def test_an_rsu_that_refuses_falsely_is_left_alone_and_another_is_asked(pki):
     liar.blacklist.add(pki.tbl_entry(obu.wallet, pki.window))
     air = Air(liar, obu)
     air.run(5)
-    assert (len(air.frames(Kind.REQUEST)), obu.drops[Reason.TOKEN_BLACKLISTED]) == (2, 3)
+    assert (len(air.frames(Kind.REQUEST)), obu.drops[Reason.TOKEN_BLACKLISTED]) == (1, 1)
     air.stations.append(pki.rsu())
     assert air.run(0.05, until=lambda: obu.pseudonym(air.now))
 

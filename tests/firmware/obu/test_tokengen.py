@@ -30,7 +30,7 @@ def test_a_vehicle_with_no_tokens_gets_a_month_of_them_and_then_a_pc(pki):
     air.run(5)
     assert tokens(obu, air) == 2880
     assert obu.pseudonym(air.now)
-    assert len(air.frames(Kind.TOKEN_PART)) == 288
+    assert len(air.frames(Kind.TOKEN_PART)) == 290
 
 
 def test_a_top_up_carries_on_across_short_lossy_contacts_and_nothing_links_them(pki):
@@ -59,7 +59,7 @@ def test_a_full_stock_is_topped_up_once_a_day(pki):
     air.now += T
     air.run(1)
     assert [(window_range.first_window, window_range.windows) for window_range in ca.window_ranges] == [
-        (pki.window + 2880, 96)
+        (pki.window + 2880, 100)
     ]
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 
 from tvss.errors import Refused, TvssError
-from tvss.pki.setup import armour, unarmour
+from tvss.pki.armour import armour, find_armoured
+from tvss.pki.tokengen import check_request
 from tvss.wire import cbor
 from tvss_ca import tokengen
 from tvss_ca.ca import Ca
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     text = read_text(args.request, MAX_REQUEST_FILE)
     try:
-        grant = tokengen.answer(Ca(args.home), unarmour("token-request", text))
+        grant = tokengen.answer(Ca(args.home), find_armoured("token-request", text, check_request))
     except Refused as refusal:
         raise TvssError(
             f"{args.request} is not a token request for this CA ({refusal}); `tvss tokens request` prints one"
@@ -31,7 +32,15 @@ def run(args: argparse.Namespace) -> int:
     refused = grant.refusal.value if grant.refusal else None
     first = grant.windows.start if grant.windows else None
     cli.show(
-        args, {"tokens": len(grant.windows), "first_window": first, "refusal": refused, "grant": text}, text
+        args,
+        {
+            "tokens": len(grant.windows),
+            "first_window": first,
+            "refusal": refused,
+            "renewed": grant.renewed,
+            "grant": text,
+        },
+        text,
     )
     if refused:
         raise TvssError(f"the vehicle gets no tokens: {refused}; the grant tells it so")

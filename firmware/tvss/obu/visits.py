@@ -1,0 +1,41 @@
+"""Keeping errands apart from the buying of PCs.
+
+A top-up names the vehicle to the CA, and a PC names its issuer. A report is signed under one batch's PC,
+and the RSU sells the next batch. Whoever saw both of either pair in one visit could tie them together.
+"""
+
+from __future__ import annotations
+
+from tvss.obu.contacts import Contact, Contacts
+from tvss.obu.spend_history import Batch
+from tvss.obu.states import PURPOSE, Input, Purpose
+from tvss.obu.wallet import Wallet
+
+
+class Visits:
+    """What each visit of this window is used for."""
+
+    def __init__(self, wallet: Wallet, contacts: Contacts) -> None:
+        self._wallet = wallet
+        self._contacts = contacts
+        self._purposes: dict[Batch, Purpose] = {}
+
+    def window(self, contact: Contact) -> int:
+        """By the RSU's clock, so that nothing which we ask of it turns on ours."""
+        return self._wallet.anchor.window(contact.beacon.time)
+
+    def name(self, contact: Contact) -> Batch:
+        return Batch(contact.rsu.number, self.window(contact))
+
+    def purpose(self, contact: Contact) -> Purpose:
+        visit = self.name(contact)
+        bought = self._wallet.spend_history.has_batch(visit)  # before a restart, it may be
+        return self._purposes.get(visit, Purpose.PSEUDONYMS if bought else Purpose.OPEN)
+
+    def note(self, what: Input) -> None:
+        """It holds for every RSU in range, since a listener cannot tell them apart by place."""
+        for contact in self._contacts.live.values():
+            self._purposes[self.name(contact)] = PURPOSE[self.purpose(contact), what]
+
+    def forget_before(self, window: int) -> None:
+        self._purposes = {visit: use for visit, use in self._purposes.items() if visit.window >= window}

@@ -1,0 +1,65 @@
+"""An OBU's spend history on disk.
+
+A request must not wait for the disk, and must not leave before a restart would remember it. So its claims
+are appended first, which reaches the kernel alone. The file is written whole, and synced, afterwards.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from struct import Struct
+
+from tvss.errors import TvssError
+from tvss.obu.spend_history import Batch, Showing
+from tvss.pki.region import Position
+from tvss.storage.files import (
+    MAX_DOCUMENT,
+    create_file,
+    explain,
+    read_file,
+    remove_file,
+    replace_file,
+    write_all,
+)
+from tvss.storage.records import file_header, pack_record, read_records
+
+NAME = "spend-history"
+
+_RECORD = Struct(">IIIiiI")  # the token's window; the batch's RSU and window; the RSU's position; time
+
+
+def load(state_dir: str) -> list[Showing]:
+    path = os.path.join(state_dir, NAME)
+    records = read_records(path, NAME, read_file(path, MAX_DOCUMENT) or b"")
+    return [
+        Showing(fields[0], Batch(*fields[1:3]), Position(*fields[3:5]), fields[5])
+        for fields in (_RECORD.unpack(record) for record, _ in records if len(record) == _RECORD.size)
+    ]
+
+
+def append(state_dir: str, showings: Iterable[Showing]) -> None:
+    path, data = os.path.join(state_dir, NAME), _pack(showings)
+    try:
+        try:
+            fd = os.open(path, os.O_WRONLY | os.O_APPEND)
+        except FileNotFoundError:
+            fd, data = create_file(path), file_header(NAME) + data
+        try:
+            write_all(fd, data)
+        finally:
+            os.close(fd)
+    except OSError as error:
+        raise TvssError(f"cannot write {path}: {explain(error)}") from None
+
+
+def save(state_dir: str, showings: list[Showing]) -> None:
+    path = os.path.join(state_dir, NAME)
+    if showings:
+        replace_file(path, file_header(NAME) + _pack(showings))
+    else:
+        remove_file(path)
+
+
+def _pack(showings: Iterable[Showing]) -> bytes:
+    return b"".join(pack_record(_RECORD.pack(s.window, *s.batch, *s.position, s.time)) for s in showings)
