@@ -1,0 +1,130 @@
+"""The RSU acts on each check that it makes."""
+
+import pytest
+
+from support.air import START, Air, flip, seeded_pki
+from support.cast import refused
+from support.spending import Spender, of_kind
+from tvss.errors import Reason
+from tvss.events import Recorded, TokensWanted
+from tvss.pki.certificates import RsuCertificate
+from tvss.pki.crypto import SigningKey
+from tvss.pki.tokengen import REQUEST_SIZE
+from tvss.rsu import tuning
+from tvss.rsu.relay import TokenRelay
+from tvss.wire.frames import Kind, TokenRequest, frame
+
+
+@pytest.fixture
+def pki():
+    return seeded_pki()
+
+
+def renewal(authority, held, start, end):
+    return authority.certify_rsu(
+        held.public, int(start), int(end), held.number, held.position, held.max_reach
+    )
+
+
+def emitted(rsu, kind):
+    return [event for event in rsu.take_events() if isinstance(event, kind)]
+
+
+def test_a_token_is_refused_from_the_moment_that_its_ca_key_retires(pki):
+    rsu, wallet = pki.rsu(), pki.enrol_vehicle(2)
+    authority = pki.authority.rolled_over(int(START) + 5, pki.random_bytes)
+    rsu.learn_ca_key(authority.anchor.newest.raw)
+    rsu.renew(renewal(authority, rsu.certificate, START, START + 86_400), START)
+    for ahead, now, verdict in ((0, START + 4, "pc"), (1, START + 5, "ca_key_retired")):
+        road = Spender(rsu, now)
+        assert road.spend(road.claim(wallet, pki.window + ahead)) == [verdict]
+
+
+def test_a_renewed_certificate_must_be_the_cas_and_in_force(pki):
+    rsu = pki.rsu()
+    held = rsu.certificate
+    for certificate, reason in (
+        (
+            RsuCertificate(flip(renewal(pki.authority, held, START, START + 99).raw)),
+            Reason.CERTIFICATE_FORGED,
+        ),
+        (renewal(pki.authority, held, START - 99, START), Reason.CERTIFICATE_EXPIRED),
+        (renewal(pki.authority, held, START + 99, START + 999), Reason.CERTIFICATE_TOO_EARLY),
+    ):
+        with refused(reason):
+            rsu.renew(certificate, START)
+    assert rsu.certificate is held
+
+
+def test_after_a_stolen_token_no_other_claim_in_the_request_is_served(pki):
+    road, wallet = Spender(pki.rsu(), START), pki.enrol_vehicle(2)
+    stolen = road.claim(wallet, pki.window, holder=SigningKey(bytes(32)))
+    assert road.spend(stolen, road.claim(wallet, pki.window + 1)) == ["token_stolen"] * 2
+
+
+def test_a_request_of_the_wrong_length_is_dropped_before_it_is_queued(pki):
+    road = Spender(pki.rsu(), START)
+    road.rsu.receive(frame(Kind.REQUEST, road.beacon.sealing_key + bytes(100)), START)
+    assert road.rsu.drops == {Reason.MALFORMED: 1}
+
+
+def test_no_answer_leaves_while_the_spool_cannot_record(pki):
+    road = Spender(pki.rsu(), START)
+    rsu, (request, _) = road.rsu, road.request(road.claim(pki.enrol_vehicle(1), pki.window))
+    rsu.receive(request, START)
+    rsu.can_record = False  # with the request already queued
+    sent = [wsm for turn in range(20) for wsm in rsu.frames_to_send(START + turn / 100)]
+    assert (len(emitted(rsu, Recorded)), of_kind(Kind.ANSWERS, sent)) == (1, [])
+    rsu.can_record, road.now = True, START + 0.2
+    assert len(road.answers(request)) == 1
+
+
+def reporting(pki):
+    """An RSU, and a vehicle with a PC and a report to make."""
+    rsu, obu = pki.rsu(), pki.obu()
+    air = Air(rsu, obu)
+    air.run(0.5)
+    evidence = obu.sign(b"ice ahead", air.now)
+    obu.report(evidence, "no ice")
+    return air, rsu, obu, evidence
+
+
+def reports_recorded(air):
+    return sum(event.record[0] == 2 for event in air.events_of(Recorded))
+
+
+def test_a_report_is_not_taken_while_the_spool_cannot_record(pki):
+    air, rsu, obu, _ = reporting(pki)
+    air.blocks = lambda sender, receiver, wsm: sender is rsu  # so the vehicle does not hear that it is so
+    rsu.can_record = False
+    air.run(0.3)
+    assert rsu.drops[Reason.NOT_ISSUING] > 0
+    assert (reports_recorded(air), len(obu.reports.queue)) == (0, 1)
+
+
+def test_one_reporters_evidence_is_recorded_once(pki):
+    air, _, obu, evidence = reporting(pki)
+    air.run(1)
+    obu.report(evidence, "the same again")
+    air.run(1)
+    assert (reports_recorded(air), obu.reports.queue) == (1, [])
+
+
+def test_a_token_request_is_carried_only_by_the_rsu_that_it_names_and_only_online(pki):
+    rsu = pki.rsu()
+    for online, other in ((True, 1), (False, 0), (True, 0), (True, 0)):
+        rsu.online = online
+        rsu.receive(TokenRequest(rsu.certificate.number + other, b"\1" * REQUEST_SIZE).encode(), START)
+    assert rsu.drops == {Reason.OVERHEARD: 1, Reason.NOT_ISSUING: 1, Reason.REPEAT: 1}
+    assert len(emitted(rsu, TokensWanted)) == 1
+
+
+@pytest.mark.parametrize("answered", [True, False], ids=["by their rate", "by those in flight"])
+def test_token_requests_for_the_ca_are_limited(answered):
+    relay = TokenRelay()
+    for number in range(tuning.RELAYS_IN_FLIGHT):
+        relay.admit(bytes([number]), START)
+        if answered:
+            relay.deliver(bytes([number]), [])
+    with refused(Reason.OVERLOAD):
+        relay.admit(b"one more", START if answered else START + tuning.RELAY_TIMEOUT - 0.01)
