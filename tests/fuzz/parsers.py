@@ -176,12 +176,12 @@ def _without_paths(settings):
 
 
 def gpsd(data):
-    fix = parse_report(data)
-    if fix and fix.position:
+    report = parse_report(data)
+    if report and (fix := report.fix):
         assert abs(fix.position.degrees[0]) <= 90
         assert abs(fix.position.degrees[1]) <= 180
         assert fix.time is None or isfinite(fix.time)
-    return fix is not None
+    return report is not None
 
 
 def _every_option():

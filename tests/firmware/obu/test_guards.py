@@ -4,16 +4,17 @@ import gc
 
 import pytest
 
-from support.air import START, Air, T, flip, seeded_pki
+from support.air import START, Air, T, flip, north, seeded_pki
 from support.cast import refused
 from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.obu import tuning
 from tvss.obu.machine import ObuOptions
+from tvss.obu.spend_history import SpendHistory
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
 from tvss.rsu import pseudogen
-from tvss.wire.frames import Beacon, Kind
+from tvss.wire.frames import Beacon, Kind, encode_answers
 
 
 @pytest.fixture
@@ -138,3 +139,37 @@ def test_only_so_many_reports_wait(pki):
         obu.report(evidence, str(number))
     with refused(Reason.OVERLOAD):
         obu.report(evidence, "one more")
+
+
+def test_a_wallet_takes_no_token_that_it_has_or_has_erased(pki):
+    wallet = pki.enrol_vehicle(2)
+    tokens = list(wallet.tokens.values())
+    wallet.erase_before(pki.window + 1)
+    assert (wallet.add_tokens(tokens), list(wallet.tokens)) == ([], [pki.window + 1])
+
+
+def test_no_token_is_shown_to_an_rsu_that_is_not_issuing(pki):
+    rsu, obu = pki.rsu(), pki.obu()
+    rsu.can_record = False
+    air = Air(rsu, obu)
+    air.run(0.5)
+    assert (obu.rsus_in_range, air.frames(Kind.REQUEST)) == (1, [])
+
+
+def test_one_token_is_shown_at_only_so_many_rsus():
+    history, places = SpendHistory(), [north(metres) for metres in range(tuning.RSUS_PER_TOKEN + 1)]
+    for place in places[:-1]:
+        history.note(1, place, 0)
+    assert [history.allows(1, place, 3600) for place in (places[0], places[-1])] == [True, False]
+
+
+def test_an_answer_for_another_vehicle_leaves_a_report_waiting(pki):
+    rsu, obu = pki.rsu(), pki.obu()
+    air = Air(rsu, obu)
+    air.run(0.5)
+    obu.report(obu.sign(b"ice ahead", air.now), "no ice")
+    air.blocks = lambda sender, receiver, wsm: sender is obu
+    assert air.run(1, until=lambda: air.frames(Kind.REPORT))
+    obu.drops.clear()
+    obu.receive(*encode_answers([(b"stranger", bytes(40))]), air.now)
+    assert (obu.drops, len(obu.reports.queue)) == ({Reason.OVERHEARD: 1}, 1)

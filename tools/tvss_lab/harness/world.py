@@ -16,7 +16,6 @@ from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
@@ -25,7 +24,6 @@ from anyio.from_thread import start_blocking_portal
 from starlette.types import ASGIApp
 
 import tvss_backend.api
-import tvss_backend.backend
 import tvss_backend.service
 import tvss_ca.api
 import tvss_ca.service
@@ -127,13 +125,10 @@ class World:
         self._stack = ExitStack()
         self._portal = self._stack.enter_context(start_blocking_portal())
         self._stack.enter_context(closing_databases())
-        clock = SimpleNamespace(time=lambda: self.now)
-        for owner, name, stand_in in (
-            (Home, "clock", staticmethod(lambda: self.now)),
-            (tvss_backend.backend, "time", clock),
-            (Client, "request", lambda client, *call: self.request(client.url, *call)),
-        ):
-            self._stack.enter_context(patch.object(owner, name, stand_in, create=True))
+        self._stack.enter_context(patch.object(Home, "clock", staticmethod(lambda: self.now)))
+        self._stack.enter_context(
+            patch.object(Client, "request", lambda client, *call: self.request(client.url, *call))
+        )
 
     def __enter__(self) -> World:
         return self
