@@ -19,6 +19,12 @@ LISTS = {
     "daily_regular": "Daily delta, regular: 0.49 MB",
     "daily_mass": "Daily delta, mass: 1.87 MB",
 }
+ADVERSARIES = {
+    "listener": "listener everywhere",
+    "backend": "backend with its RSUs",
+    "backend_withholding": "backend whose RSUs withhold PCs",
+    "ca": "CA with receivers",
+}
 CPUS = {"board": "CPU time scaled to the board", "host": "CPU time as measured here"}
 NAMES = {**SYSTEMS, **LISTS}
 

@@ -16,7 +16,7 @@ from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.node import Node
 from tvss_lab.road import model
 from tvss_lab.road.air import FIRST_NEIGHBOUR, RSU, VEHICLE, Air, Deliveries, Transmission, load
-from tvss_lab.road.forks import fork_map
+from tvss_lab.evaluate.forks import fork_map
 from tvss_lab.road.stations import PASSES_BEGIN, Case, Stations
 
 SETTLING = 0.02  # for the neighbours' queues to fill

@@ -1,0 +1,59 @@
+"""`tvss-lab tracking`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Iterator
+
+from tvss import __version__
+from tvss.obu.machine import ObuOptions
+from tvss_lab.evaluate.arguments import whole_number
+from tvss_lab.evaluate.figures import EMULATED, Row
+from tvss_lab.evaluate.words import ADVERSARIES, number
+from tvss_lab.tracking.roads import ROADS
+from tvss_lab.tracking.study import study
+
+VEHICLES = 300
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--road", choices=ROADS, action="append", help="only this one; may be repeated")
+    for flag, least, most, default, meaning in (
+        ("--vehicles", 1, None, VEHICLES, "trips on each road"),
+        ("--look-ahead", 0, 8, ObuOptions().look_ahead, "the vehicles' `look_ahead`"),
+        ("--seed", 0, None, 1, "of trips, losses and keys"),
+    ):
+        help = f"{meaning} (default {default})"
+        parser.add_argument(flag, type=whole_number(least, most), default=default, metavar="N", help=help)
+    parser.add_argument("--jobs", type=whole_number(1), metavar="N", help="processes (default: all cores)")
+    parser.add_argument("--json", action="store_true", help="print every figure")
+
+
+def run(args: argparse.Namespace) -> int:
+    rows = study(args.road or list(ROADS), args.vehicles, args.look_ahead, args.seed, args.jobs)
+    if args.json:
+        plan = {"vehicles": args.vehicles, "look_ahead": args.look_ahead, "seed": args.seed}
+        print(json.dumps({"tvss": __version__, "source": EMULATED, **plan, "roads": rows}, indent=1))
+    else:
+        print(f"Emulated, {args.vehicles} trips on each road. Changes of pseudonym linked:")
+        print("\n".join(line for row in rows for line in _lines(row)))
+    return 0
+
+
+def _lines(row: Row) -> Iterator[str]:
+    def linked(found: Row) -> str:
+        if not found["guesses"]:
+            return "none to guess"
+        return f"{number(found['value'], 'share'):>6}, {found['times_chance']:4.1f} times chance"
+
+    yield f"{row['road']}:"
+    for key, name in ADVERSARIES.items():
+        found = row[key]
+        line = f"  {name:38}{linked(found)}; longest {number(found['longest_minutes'], 'minutes')}"
+        if "coverage" in found:
+            line += f"; {found['batches_chained']} batches chained, {number(found['coverage'], 'share')} covered"
+        yield line
+    yield f"  {'CA names a PC after a top-up':38}{linked(row['ca']['named'])}"
+    for field, found in row["listener_if_hidden"].items():
+        yield f"  {'listener, if PCs hid ' + field:38}{linked(found)}"
