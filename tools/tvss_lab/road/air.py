@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Sequence
 from ctypes import POINTER, byref, c_double, c_int, c_long
 from typing import NamedTuple
 
+from tvss.transmit.priority import Category
 from tvss_lab.evaluate.channel.clock import Clock
 from tvss_lab.road import build, model
 
 RSU, VEHICLE, FIRST_NEIGHBOUR = range(3)  # the radios' numbers
-BEST_EFFORT = 0  # the 802.1D priority that a stock kernel gives every broadcast
 
 
 class _Model(ctypes.Structure):
@@ -82,12 +82,12 @@ class Air:
         flat = (c_double * (2 * len(places)))(*(metres for place in places for metres in place))
         self._bridge.road_open(byref(channel), seed, len(places), flat)
 
-    def send(self, radio: int, wsm: bytes, priority: int = BEST_EFFORT) -> None:
+    def send(self, radio: int, wsm: bytes, priority: int = Category.BEST_EFFORT) -> None:
         self._bridge.road_send(radio, byref(self._enter(self.clock.now, wsm, priority)))
 
-    def schedule(self, radio: int, frames: Iterable[tuple[float, bytes, int]]) -> None:
-        """Has the bridge send each (time, WSM, priority) by itself."""
-        entered = [self._enter(*frame) for frame in frames]
+    def schedule(self, radio: int, frames: Iterable[tuple[float, bytes]]) -> None:
+        """Has the bridge send each message at its time, as best effort."""
+        entered = [self._enter(*frame, Category.BEST_EFFORT) for frame in frames]
         self._bridge.road_schedule(radio, len(entered), (_Frame * len(entered))(*entered))
 
     def drive(self, radio: int, metres_per_second: float) -> None:

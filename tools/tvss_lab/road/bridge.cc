@@ -7,12 +7,12 @@
 // ns-3's time goes on receptions. So only some neighbours listen all the time and count what they hear.
 // The rest follow the channel from just before they have a frame to send until it has gone.
 
-#include <ns3/codel-queue-disc.h>
 #include <ns3/config.h>
 #include <ns3/constant-velocity-mobility-model.h>
 #include <ns3/double.h>
 #include <ns3/propagation-loss-model.h>
 #include <ns3/qos-utils.h>
+#include <ns3/queue-disc.h>
 #include <ns3/rng-seed-manager.h>
 #include <ns3/simulator.h>
 #include <ns3/socket.h>
@@ -99,7 +99,7 @@ struct Queued : QueueDiscItem
     bool Mark() override { return false; }
 };
 
-// The time for which a card has been sending, receiving or sensing a carrier.
+// The time for which a card has been receiving, or sensing a carrier.
 struct BusyTime : WifiPhyListener
 {
     double total = 0, until = 0;
@@ -115,7 +115,7 @@ struct BusyTime : WifiPhyListener
 
     void NotifyRxStart(Time duration) override { Extend(duration); }
 
-    void NotifyTxStart(Time duration, double) override { Extend(duration); }
+    void NotifyTxStart(Time, double) override {}
 
     void NotifyCcaBusyStart(Time duration, WifiChannelListType, const std::vector<Time>&) override
     {
@@ -161,7 +161,7 @@ struct Radio
     Ptr<WifiNetDevice> device;
     Ptr<WifiPhy> phy;
     Ptr<ConstantVelocityMobilityModel> mobility;
-    Ptr<CoDelQueueDisc> queues[CATEGORIES];
+    Ptr<QueueDisc> queues[CATEGORIES];
     int inCard[CATEGORIES] = {};
     int backlog = 0, charged = 0, audience = 0, dropped = 0;
     double sendingSince = 0;
@@ -194,7 +194,9 @@ struct Radio
         AcIndex category = QosUtilsMapTidToAc(frame.priority);
         if (!queues[category])
         {
-            queues[category] = CreateObject<CoDelQueueDisc>();
+            // The patched kernel hands the other categories straight to the card.
+            ObjectFactory factory(category == AC_BE ? "ns3::CoDelQueueDisc" : "ns3::FifoQueueDisc");
+            queues[category] = factory.Create<QueueDisc>();
             queues[category]->TraceConnectWithoutContext("Drop", MakeCallback(&Radio::OnDrop, this));
             queues[category]->Initialize();
         }

@@ -40,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs", type=whole_number(1), metavar="N", help="passes at once (default: all cores)"
     )
+    parser.add_argument(
+        "--overload", action="store_true", help="every message reaches the vehicle, and takes no airtime"
+    )
     parser.add_argument("--json", action="store_true", help="print every figure, and each pass")
     parser.add_argument("--fit", action="store_true", help="fit the range to the paper's contact times")
 
@@ -48,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     if args.fit:
         print(json.dumps(fit(args.passes, args.seed), indent=1))
         return 0
-    case = Case(args.neighbours, args.entries, args.congestion, args.kernel)
+    case = Case(args.neighbours, args.entries, args.congestion, args.kernel, args.overload)
     tqdm.monitor_interval = 0  # no thread, since each pass is a fork
     outcomes = drive(case, args.passes, args.seed, args.jobs)
     progress = tqdm(outcomes, total=args.passes, unit="pass", leave=False, disable=not sys.stderr.isatty())

@@ -29,7 +29,8 @@ def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, A
         "passes": len(outcomes),
         "seed": seed,
         "pc_share": share(outcome.pc for outcome in outcomes),
-        "list_share": share(outcome.whole_list for outcome in outcomes) if case.entries else 1.0,
+        "list_share": share(outcome.whole_list for outcome in outcomes) if case.has_list else 1.0,
+        "nearest_part_share": share(outcome.parts.get(0) for outcome in outcomes) if case.has_list else 1.0,
         "median_seconds_to_beacon": _median(outcome.first_beacon for outcome in outcomes),
         "median_seconds_to_pc": _median(outcome.pc for outcome in outcomes),
         "median_seconds_to_list": _median(outcome.whole_list for outcome in outcomes),
@@ -37,6 +38,7 @@ def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, A
         "message_delivery_without_rsu": _delivery(outcome.without_rsu for outcome in outcomes),
         "message_delivery_in_transfer": _delivery(outcome.in_transfer for outcome in outcomes),
         "listener_share": listener["verified"] / listener["heard"] if listener["heard"] else 1.0,
+        "fewest_senders_heard": min(len(outcome.senders) for outcome in outcomes) if case.overload else None,
         "channel_load": statistics.fmean(outcome.channel_load for outcome in outcomes),
         "frames_sent": _total(outcome.sent for outcome in outcomes),
         "frames_arrived": _total(outcome.arrived for outcome in outcomes),
@@ -56,8 +58,12 @@ def text(figures: dict[str, Any]) -> str:
     rows = {
         "passes that get a PC": got("pc"),
         "passes that get the whole list": got("list"),
+        "passes that get its nearest part": share("nearest_part_share"),
     }
-    if figures["neighbours"]:
+    if figures["overload"]:
+        rows["messages that reach the listener"] = share("listener_share")
+        rows["senders heard in the first second"] = f"at least {figures['fewest_senders_heard']}"
+    elif figures["neighbours"]:
         rows["channel busy without the RSU"] = share("channel_load")
         rows["neighbours' messages delivered"] = (
             f"{share('message_delivery')} in a contact ({share('message_delivery_in_transfer')} during a "
@@ -68,13 +74,14 @@ def text(figures: dict[str, Any]) -> str:
         "Emulated on ns-3: {passes} passes at {mph} mph, {neighbours} neighbours, {entries:,} entries, "
         "{kernel} kernel, congestion control {congestion}"
     )
-    return "\n".join([head.format(**figures), *(f"  {name:34}{value}" for name, value in rows.items())])
+    return "\n".join([head.format(**figures), *(f"  {name:35}{value}" for name, value in rows.items())])
 
 
 def _describe(outcome: Outcome) -> dict[str, Any]:
     times = ("contact", "first_beacon", "pc", "whole_list")
     return {
         **{name: getattr(outcome, name) and round(getattr(outcome, name), 4) for name in times},
+        "parts": len(outcome.parts),
         "sent": outcome.sent,
         "arrived": outcome.arrived,
     }

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tvss.events import ListMerged, MessageHeard, PseudonymsIssued
+from tvss.obu.download import PartMerged
 from tvss.station import Station
+from tvss.transmit.channel_load import INTERVAL
 from tvss.wire.frames import Kind, open_frame
 from tvss_lab.evaluate.channel.contacts import draw_contacts
 from tvss_lab.evaluate.channel.counted import CountedProcessor
@@ -23,6 +25,7 @@ SETTLING = 0.02  # for the neighbours' queues to fill
 CONTACT_BEGINS = SETTLING + model.MESSAGE_PERIOD  # until then the RSU is off the air
 AFTERMATH = 1.0  # to finish checking what came at the very end of a contact
 STAGGER = 1.0  # passes begin anywhere in the RSU's second
+ROLL_CALL = 1.0  # under overload, the time in which the listener should hear from every sender
 RSU_RUNNING = 1.0  # before a pass, so that the RSU has been spending its airtime as usual
 
 
@@ -34,11 +37,13 @@ class Outcome:
     first_beacon: float | None = None
     pc: float | None = None
     whole_list: float | None = None
+    parts: dict[int, float] = field(default_factory=dict)  # the list's, by rank: 0 is the nearest
     without_rsu: Deliveries = field(default_factory=Deliveries)
     in_contact: Deliveries = field(default_factory=Deliveries)
     in_transfer: Deliveries = field(default_factory=Deliveries)  # while more than beacons were being sent
     channel_load: float = 0.0  # at the RSU, before it came on the air
     listener: Counter[str] = field(default_factory=Counter)  # messages `heard` by the radio, and `verified`
+    senders: set[bytes] = field(default_factory=set)  # the PCs that the listener heard from in ROLL_CALL
     sent: Counter[str] = field(default_factory=Counter)  # the two boxes' frames, by kind
     arrived: Counter[str] = field(default_factory=Counter)  # those that the other box's radio heard
     lost_in_box: Counter[str] = field(default_factory=Counter)
@@ -50,7 +55,7 @@ def drive(
 ) -> Iterator[Outcome]:
     load()
     contacts = draw_contacts(model.MPH, passes, seed)
-    stations = Stations(case, seed, STAGGER + CONTACT_BEGINS + max(contacts) + model.MESSAGE_PERIOD)
+    stations = Stations(case, seed, STAGGER + CONTACT_BEGINS + max(ROLL_CALL, *contacts) + model.MESSAGE_PERIOD)
 
     def one(number: int) -> Outcome:
         return Pass(stations, contacts[number], random.Random(f"road {seed} {number}")).play(capture)
@@ -65,13 +70,19 @@ class Pass:
         self._stations = stations
         self._outcome = Outcome(contact)
         self._epoch = PASSES_BEGIN + rng.random() * STAGGER
-        self._air = Air(model.places(stations.case.neighbours, rng), rng.getrandbits(31))
-        self._transferring = False
+        case = stations.case
+        self._air = Air(model.places(0 if case.overload else case.neighbours, rng), rng.getrandbits(31))
+        self._transferring = self._over = False
         stations.reseed(rng)
+        ends = CONTACT_BEGINS + max(contact, ROLL_CALL)
         for radio, schedule in enumerate(stations.schedules, FIRST_NEIGHBOUR):
             begins = self._epoch - rng.random() * model.MESSAGE_PERIOD
-            due = [(at - begins, wsm) for at, wsm in schedule if 0 <= at - begins < CONTACT_BEGINS + contact]
-            self._air.schedule(radio, ((at, wsm, stations.priority(wsm)) for at, wsm in due))
+            due = [(at - begins, wsm) for at, wsm in schedule if 0 <= at - begins < ends]
+            if case.overload:
+                for at, wsm in due:
+                    self._air.clock.at(at, self._hear, VEHICLE, wsm, radio)
+            else:
+                self._air.schedule(radio, due)
         now = self._epoch - RSU_RUNNING - rng.random() * model.MESSAGE_PERIOD
         while now < self._epoch:
             stations.rsu.frames_to_send(now)
@@ -86,11 +97,14 @@ class Pass:
         outcome.channel_load = (air.busy_seconds(RSU) - busy) / model.MESSAGE_PERIOD
         air.drive(VEHICLE, 2 * model.HALF_CONTACT / outcome.contact)
         self._play_contact(CONTACT_BEGINS + outcome.contact)
+        self._over = True  # from here on only the boxes run, without ns-3
         for radio, name in ((RSU, "rsu"), (VEHICLE, "vehicle")):
             outcome.lost_in_box[f"{name}_transmit_queue"] = air.dropped(radio)
             outcome.lost_in_box[f"{name}_socket"] = self._nodes[radio].overflowed
         if capture:
             outcome.capture = air.capture()
+        if self._stations.case.overload:
+            air.clock.run(CONTACT_BEGINS + ROLL_CALL)
         air.clock.run(air.clock.now + AFTERMATH, stop=self._has_all)
         return outcome
 
@@ -115,16 +129,24 @@ class Pass:
 
     def _has_all(self) -> bool:
         outcome = self._outcome
-        return outcome.pc is not None and (outcome.whole_list is not None or not self._stations.case.entries)
+        return outcome.pc is not None and (outcome.whole_list is not None or not self._stations.case.has_list)
 
     def _start(self, radio: int, station: Station) -> Node:
         clock, transmit = self._air.clock, functools.partial(self._transmit, radio)
         self._air.listeners[radio] = functools.partial(self._hear, radio)
+        station.transmitter.backlog = functools.partial(self._air.backlog, radio)
+        clock.at(INTERVAL, self._measure_load, radio, station, 0.0)
         on_event = self._on_event if radio == VEHICLE else lambda event: None
         return Node(clock, station, CountedProcessor(clock), self._epoch, transmit, on_event)
 
+    def _measure_load(self, radio: int, station: Station, busy_before: float) -> None:
+        """As the daemon reads it from the card."""
+        busy, clock = self._air.busy_seconds(radio), self._air.clock
+        station.transmitter.load.measured = (busy - busy_before) / INTERVAL
+        clock.at(clock.now + INTERVAL, self._measure_load, radio, station, busy)
+
     def _transmit(self, radio: int, wsm: bytes) -> None:
-        if 0 <= self._elapsed <= self._outcome.contact:
+        if 0 <= self._elapsed <= self._outcome.contact and not self._over:
             kind = Kind(open_frame(wsm)[0])
             self._outcome.sent[kind.name.lower()] += 1
             self._transferring |= kind is not Kind.BEACON
@@ -145,6 +167,10 @@ class Pass:
         outcome = self._outcome
         if isinstance(event, MessageHeard):
             outcome.listener["verified"] += 1
+            if self._stations.case.overload and 0 <= self._elapsed <= ROLL_CALL:
+                outcome.senders.add(event.message.pseudonym.id)
+        elif isinstance(event, PartMerged):
+            outcome.parts.setdefault(event.rank, self._elapsed)
         elif isinstance(event, PseudonymsIssued) and outcome.pc is None:
             if any(pseudonym.window == self._stations.pki.window for pseudonym in event.pseudonyms):
                 outcome.pc = self._elapsed
