@@ -5,14 +5,16 @@ import time
 
 import pytest
 
+from tvss.pki.crypto import SigningKey, is_signed
 from tvss_lab.evaluate.channel import medium as air
 from tvss_lab.evaluate.channel.backhaul import Pipe
 from tvss_lab.evaluate.channel.clock import Clock, Tasks
 from tvss_lab.evaluate.channel.contacts import FIELD_CONTACTS, draw_contacts
+from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.link import FULL_FRAME_SECONDS, Link
 from tvss_lab.evaluate.channel.medium import Medium, Station, airtime
 from tvss_lab.evaluate.channel.node import Node
-from tvss_lab.evaluate.channel.processor import Processor, Tariff
+from tvss_lab.evaluate.channel.processor import BOARD_SECONDS_PER_PC, Processor, Tariff
 
 FULL_FRAME = bytes(1500)
 
@@ -135,10 +137,18 @@ def test_steps_queue_on_one_core_at_the_scaled_price(burn):
     assert processor.free_at == processor.spent == pytest.approx(0.03)
 
 
-def test_a_second_core_takes_half_of_a_batch(burn):
-    processor = Processor(Clock(), Tariff(1))
-    processor.run(None, processor.map_on_two_cores, burn, [1.0] * 5)
-    assert processor.spent == 3
+def test_counted_calls_give_algorithm_3_the_papers_time_however_long_they_take():
+    key = SigningKey(bytes(32))
+    token = key.signed(b"", bytes(40))
+
+    def algorithm_3(pause):
+        time.sleep(pause)
+        return is_signed(key.public, b"", token) and key.sign(b"", token)
+
+    quick, slow = CountedProcessor(Clock()), CountedProcessor(Clock())
+    assert quick.run(None, algorithm_3, 0) == slow.run(None, algorithm_3, 0.01)
+    assert quick.free_at == slow.free_at == pytest.approx(BOARD_SECONDS_PER_PC, rel=0.05)
+    assert quick.on_cryptography == pytest.approx(0.001)
 
 
 def test_a_capped_step_costs_no_more_than_its_earlier_median():

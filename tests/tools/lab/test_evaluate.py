@@ -47,9 +47,9 @@ def test_a_quick_run_writes_sane_results_and_a_self_contained_report(tmp_path, c
     assert one(at_65, system="ours")["value"] > 0.5
     assert one(at_65, system="tvss_tls", retry="eager")["value"] > 0.5
     assert one(at_65, system="scms", retry="paper")["value"] < 1
-    assert 40_960 < one(results["list_bytes"], scope="ours", list="mass")["value"] < 42_000
+    assert 20_480 < one(results["list_bytes"], scope="ours", list="mass")["value"] < 23_000
     assert all(row["served_at"] for row in select(results["crowd"], system="ours"))
-    assert len(results["targets"]) == 8
+    assert len(results["targets"]) == 10
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "A short run" in page
@@ -81,10 +81,10 @@ def test_an_unusable_folder_is_refused_before_the_run(tmp_path, capsys):
 
 
 def test_our_vehicle_gets_what_the_contact_has_room_for():
-    passes = [Pass(CLEAR, 85, seconds, "seed") for seconds in (5, 0.1, 0.0001)]
+    passes = [Pass(CLEAR, 85, seconds, "seed") for seconds in (5, 0.08, 0.0001)]
     long, short, none = Lab(1).drive(passes, 12288)
     assert long.pc < long.batch
-    assert long.list > 122_880 / 650e3
+    assert long.list > 61_440 / 650e3
     assert short.list is None
     assert none == Haul()
 

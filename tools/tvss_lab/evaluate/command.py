@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import datetime
 import json
+import math
 import os
 import platform
 import re
@@ -24,8 +25,8 @@ from tvss_lab.evaluate.arguments import whole_number
 from tvss_lab.evaluate.channel.parameters import FROZEN
 from tvss_lab.evaluate.channel.processor import board_slowdown
 from tvss_lab.evaluate.fit import Fit
-from tvss_lab.evaluate.measure import FULL, QUICK, Plan, measure
-from tvss_lab.evaluate.results import FORMAT, summarise
+from tvss_lab.evaluate.measure import CROWD_SETUPS, FULL, QUICK, Plan, count_paths, measure, serve_crowd
+from tvss_lab.evaluate.results import FORMAT, beacon_to_pc, summarise
 from tvss_lab.evaluate.targets import judge
 from tvss_lab.evaluate.worker import Workers
 
@@ -42,6 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fit", action="store_true", help="fit the channel to the baselines, and print the result"
     )
     mode.add_argument("--redraw", action="store_true", help="draw the report again from the results in --out")
+    mode.add_argument(
+        "--only",
+        choices=("latency", "crowd"),
+        help="print one figure of ours that repeats exactly: beacon to PC, or 500 vehicles' PCs",
+    )
     parser.add_argument("--json", action="store_true", help="print the results, not a summary")
     parser.add_argument(
         "--passes", type=whole_number(1), metavar="N", help=f"per speed (default {FULL.passes})"
@@ -62,6 +68,12 @@ def run(args: argparse.Namespace) -> int:
             seed = FIT_SEED if args.seed is None else args.seed
             fit = Fit(workers, args.passes or FIT_PASSES, seed, lambda line: print(line, file=sys.stderr))
             print(json.dumps(fit.run(), indent=1))
+        return 0
+    if args.only:
+        plan = FULL if args.seed is None else FULL._replace(seed=args.seed)
+        print(
+            json.dumps(beacon_to_pc(count_paths(plan)) if args.only == "latency" else _crowd(plan), indent=1)
+        )
         return 0
     results_file = args.out / "results.json"
     if args.redraw:
@@ -106,6 +118,13 @@ def _evaluate(plan: Plan) -> dict[str, Any]:
     }
     results = {"format": FORMAT, "run": run, "parameters": FROZEN._asdict(), **figures}
     return {**results, "targets": judge(results)}
+
+
+def _crowd(plan: Plan) -> dict[str, Any]:
+    """The seconds by which each share of the vehicles held a PC."""
+    served = sorted(haul.pc for haul in serve_crowd(plan, *CROWD_SETUPS[0], wanted=("pc",)) if haul.pc)
+    counts = {f"{percent}%": math.ceil(plan.crowd * percent / 100) for percent in (10, 50, 90, 99, 100)}
+    return {share: round(served[n - 1], 3) if n <= len(served) else None for share, n in counts.items()}
 
 
 def _processor() -> str:

@@ -58,3 +58,15 @@ def select(rows: Iterable[Row], **wanted: object) -> list[Row]:
 def one(rows: Iterable[Row], **wanted: object) -> Row:
     (row,) = select(rows, **wanted)
     return row
+
+
+def at_least(name: str, unit: str, target: float, found: Row) -> Row:
+    """A target, with its verdict."""
+    met = found["value"] is not None and found["value"] >= target
+    measured = {key: found[key] for key in ("source", "value", "low", "high")}
+    return {"name": name, "unit": unit, "target": target, "at_most": False, **measured, "met": met}
+
+
+def at_most(name: str, unit: str, target: float, found: Row) -> Row:
+    met = found["value"] is not None and found["value"] <= target
+    return {**at_least(name, unit, target, found), "at_most": True, "met": met}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ CROWD_STEPS = 200  # what a crowd counts for on the progress bar
 
 
 class Plan(NamedTuple):
+    """How much of each experiment to run."""
+
     seed: int
     passes: int
     speeds: tuple[int, ...]
@@ -43,6 +45,8 @@ QUICK = Plan(seed=1, passes=5, speeds=(85, 65), exchanges=7, crowd=20, most_runs
 
 @dataclass
 class Measurements:
+    """The raw outcomes of a plan."""
+
     plan: Plan
     timings: dict[tuple[str, str], list[Timing]] = field(default_factory=lambda: defaultdict(list))
     baseline_passes: dict[tuple[str, str, int], list[Outcome]] = field(
@@ -50,6 +54,7 @@ class Measurements:
     )
     our_passes: dict[tuple[str, int], list[our_trials.Haul]] = field(default_factory=dict)
     crowds: dict[tuple[int, str], list[our_trials.Haul]] = field(default_factory=dict)
+    paths: list[our_trials.Path] = field(default_factory=list)
     list_bytes: dict[str, int] = field(default_factory=dict)
 
 
@@ -72,17 +77,29 @@ def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> M
         found.baseline_passes[job.system, job.policy, job.passage.mph].append(outcome)
 
     for name, entries in paper.LOCAL_ENTRIES.items():
-        found.list_bytes[name] = len(lab.pcrl(entries))
+        found.list_bytes[name] = lab.list_bytes(entries)
         for mph in plan.speeds:
             hauls = found.our_passes[name, mph] = []
             for haul in lab.drive(passes[mph], entries):
                 hauls.append(haul)
                 tick("ours", 1)
 
-    for cores, channel in CROWD_SETUPS:
-        tick("crowd", 0)
-        parameters = FROZEN if channel == "city" else FROZEN._replace(city_loss=0.0, fade_share=0.0)
-        passage, entries = crowd_pass(parameters, plan.seed), paper.LOCAL_ENTRIES["mass"]
-        found.crowds[cores, channel] = lab.crowd(passage, plan.crowd, entries, cores)
+    found.paths = count_paths(plan)
+    tick("crowd", 0)
+    for setup in CROWD_SETUPS:
+        found.crowds[setup] = serve_crowd(plan, *setup)
         tick("crowd", CROWD_STEPS)
     return found
+
+
+def count_paths(plan: Plan) -> list[our_trials.Path]:
+    lab = our_trials.Lab(plan.seed)
+    return [lab.count_exchange(f"{plan.seed} {sample}") for sample in range(plan.exchanges)]
+
+
+def serve_crowd(
+    plan: Plan, cores: int, channel: str, wanted: Sequence[str] = ("pc", "list")
+) -> list[our_trials.Haul]:
+    parameters = FROZEN if channel == "city" else FROZEN._replace(city_loss=0.0, fade_share=0.0)
+    passage, entries = crowd_pass(parameters, plan.seed), paper.LOCAL_ENTRIES["mass"]
+    return our_trials.Lab(plan.seed).crowd(passage, plan.crowd, entries, cores, wanted)

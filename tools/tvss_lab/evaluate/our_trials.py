@@ -6,16 +6,22 @@ import gc
 import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 from tvss.errors import TvssError
 from tvss.events import ListMerged, PseudonymsIssued
-from tvss.obu.machine import ObuOptions
+from tvss.obu.machine import Obu, ObuOptions
+from tvss.rsu.helpers import Helper, examine_batch
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.testpki.pki import ThrowawayPki
+from tvss.transmit.priority import kind_of
+from tvss.wire.airtime import airtime
+from tvss.wire.frames import Kind
 from tvss_lab.evaluate.channel.clock import Clock
+from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.link import Link
 from tvss_lab.evaluate.channel.medium import Medium, Station
-from tvss_lab.evaluate.channel.node import Machine, Node
+from tvss_lab.evaluate.channel.node import Node
 from tvss_lab.evaluate.channel.processor import Processor, Tariff, board_slowdown
 from tvss_lab.evaluate.trials import SLOWDOWN_ROUNDS, Pass, Timing
 
@@ -25,8 +31,9 @@ AFTERMATH = 2.0  # time to finish checking what arrived at the very end of a con
 PASS_SPACING = 20.0
 PASSES_PER_RSU = 40  # so that they all fall in one window
 PASSES_BEFORE_CROWD = 8  # an RSU on a full road has coded its list already
-RECALIBRATION = 0.05
 BATCH = 1 + ObuOptions().look_ahead
+
+Core = TypeVar("Core", bound="Processor | CountedProcessor")
 
 
 @dataclass
@@ -38,120 +45,172 @@ class Haul:
     list: float | None = None
 
 
-class Scene:
+class Path(NamedTuple):
+    """From an unknown RSU's beacon to a verified PC: the seconds that it took, and those that it had to."""
+
+    total: float
+    cryptography: float
+    airtime: float
+
+
+class Scene(Generic[Core]):
     """One RSU, and the vehicles that pass it together."""
 
-    def __init__(self, pki: ThrowawayPki, rng: random.Random, epoch: float, on_board: bool) -> None:
+    def __init__(
+        self, pki: ThrowawayPki, rng: random.Random, epoch: float, new_core: Callable[[Clock], Core]
+    ) -> None:
         self.clock = Clock()
         self.start = LEAD_IN + rng.random() * RsuOptions().beacon_interval
         self.hauls: list[Haul] = []
+        self.cores: list[Core] = []  # the RSU's, then each vehicle's
+        self.first_heard: float | None = None  # by any vehicle
+        self.exchange_airtime = 0.0  # of requests and answers
         self._pki = pki
         self._epoch = epoch
         self._medium = Medium(self.clock, rng)
-        self._tariff = Tariff(1.0)
-        self._lacking = 0
-        self.rsu_processor = Processor(self.clock, self._tariff)
-        if on_board:
-            self.recalibrate()
+        self._new_core = new_core
 
-    def recalibrate(self) -> None:
-        self._tariff.slowdown = board_slowdown(SLOWDOWN_ROUNDS)
+    def add_rsu(self, rsu: Rsu, cores: int = 1) -> None:
+        node = self._add(rsu, None, lambda event: None)
+        rsu.helpers[:] = [self._helper(rsu, node) for _ in range(cores - 1)]
 
-    def add_rsu(self, rsu: Rsu) -> None:
-        self._add(rsu, self.rsu_processor, None, lambda event: None)
-
-    def add_vehicle(self, link: Link, await_batch: bool = True) -> Node:
+    def add_vehicle(self, link: Link) -> None:
         haul, held = Haul(), set[int]()
 
         def note(event: object) -> None:
             elapsed = self.clock.now - self.start
             if isinstance(event, ListMerged) and haul.list is None:
                 haul.list = elapsed
-                self._lacking -= 1
             elif isinstance(event, PseudonymsIssued):
                 held.update(pseudonym.window for pseudonym in event.pseudonyms)
                 if self._pki.window in held and haul.pc is None:
                     haul.pc = elapsed
-                    self._lacking -= not await_batch
                 if len(held) == BATCH and haul.batch is None:
                     haul.batch = elapsed
-                    self._lacking -= await_batch
 
         self.hauls.append(haul)
-        self._lacking += 2
-        processor = Processor(self.clock, self._tariff)
-        return self._add(self._pki.obu(tokens=BATCH), processor, link, note)
+        self._add(self._pki.obu(tokens=BATCH), link, note)
 
-    def play(self, seconds: float) -> None:
+    def play(self, seconds: float, wanted: Sequence[str]) -> None:
+        """Until every vehicle has these fields of its `Haul`, or can no longer get them."""
+        lacking = list(self.hauls)
+
+        def all_served() -> bool:
+            while lacking and all(getattr(lacking[-1], field) is not None for field in wanted):
+                lacking.pop()
+            return not lacking
+
         # A collection walks every vehicle's objects, and one box would be charged for it.
         gc.disable()
         try:
-            self.clock.run(self.start + seconds + AFTERMATH, stop=lambda: not self._lacking)
+            self.clock.run(self.start + seconds + AFTERMATH, stop=all_served)
         finally:
             gc.enable()
 
-    def _add(
-        self, machine: Machine, processor: Processor, link: Link | None, on_event: Callable[[object], None]
-    ) -> Node:
-        radio = Station(self._medium, link)
-        node = Node(self.clock, machine, processor, self._epoch, radio.broadcast, on_event)
-        radio.hear = node.hear
+    def _add(self, box: Rsu | Obu, link: Link | None, on_event: Callable[[object], None]) -> Node:
+        def transmit(wsm: bytes) -> None:
+            if kind_of(wsm) in (Kind.REQUEST, Kind.ANSWERS):
+                self.exchange_airtime += airtime(len(wsm), box.transmitter.mbit_per_second)
+            radio.broadcast(wsm)
+
+        def hear_first(wsm: bytes) -> None:
+            self.first_heard, radio.hear = self.first_heard or self.clock.now, node.hear
+            self.clock.at(self.clock.now, node.hear, wsm)
+
+        self.cores.append(self._new_core(self.clock))
+        node = Node(self.clock, box, self.cores[-1], self._epoch, transmit, on_event)
+        radio = Station(self._medium, link, hear_first if link else node.hear)
+        box.transmitter.backlog = radio.queue.__len__
         return node
+
+    def _helper(self, rsu: Rsu, node: Node) -> Helper:
+        core = self._new_core(self.clock)
+
+        def examine(batch: bytes) -> None:
+            result = core.run(None, examine_batch, rsu.key, self._pki.random_bytes, batch)
+            self.clock.at(core.free_at, deliver, result)
+
+        def deliver(result: bytes) -> None:
+            helper.deliver(result)
+            node.wake()
+
+        helper = Helper(lambda batch: self.clock.at(self.clock.now, examine, batch))
+        return helper
+
+
+def timed(on_board: bool) -> Callable[[Clock], Processor]:
+    """Cores under the rule that the baselines have too."""
+    tariff = Tariff(board_slowdown(SLOWDOWN_ROUNDS) if on_board else 1.0)
+    return lambda clock: Processor(clock, tariff)
 
 
 class Lab:
+    """Our boxes' experiments, under one PKI."""
+
     def __init__(self, seed: int) -> None:
         self._pki = ThrowawayPki(EPOCH, random_bytes=random.Random(seed).randbytes)
 
-    def pcrl(self, entries: int) -> bytes:
-        return self._pki.pcrl(entries)
+    def list_bytes(self, entries: int) -> int:
+        return sum(map(len, self._pki.lists(entries).parts))
 
     def time_exchange(self, on_board: bool, seed: str) -> Timing:
         """From the first beacon of an unknown RSU to a verified PC."""
-        self._exchange(on_board, seed)  # warms the caches, as for the baselines
-        return self._exchange(on_board, seed)
+        for _ in range(2):  # the first warms the caches, as for the baselines
+            scene = self._await_beacon(timed(on_board), seed)
+            before = [core.spent for core in scene.cores]
+            total = self._await_pc(scene)
+        rsu, obu = (core.spent - spent for core, spent in zip(scene.cores, before))
+        return Timing(total, obu, rsu, rsu)
+
+    def count_exchange(self, seed: str) -> Path:
+        scene = self._await_beacon(CountedProcessor, seed)
+        before = sum(core.on_cryptography for core in scene.cores)
+        total = self._await_pc(scene)
+        return Path(total, sum(core.on_cryptography for core in scene.cores) - before, scene.exchange_airtime)
 
     def drive(self, passes: Sequence[Pass], entries: int) -> Iterator[Haul]:
         for first in range(0, len(passes), PASSES_PER_RSU):
-            rsu = self._pki.rsu()
-            rsu.install_pcrl(self.pcrl(entries), EPOCH)
+            rsu = self._rsu_with_list(entries)
             for number, passage in enumerate(passes[first : first + PASSES_PER_RSU]):
-                yield self._pass(rsu, passage, number)
+                yield self._pass(rsu, passage, number, timed(on_board=True))
 
-    def crowd(self, passage: Pass, vehicles: int, entries: int, cores: int) -> list[Haul]:
-        scene = Scene(
-            self._pki, passage.rng("air"), EPOCH + PASSES_BEFORE_CROWD * PASS_SPACING, on_board=True
-        )
-        mapper = scene.rsu_processor.map_on_two_cores if cores == 2 else map
-        rsu = Rsu(self._pki.anchor, *self._pki.enrol_rsu(), RsuOptions(), self._pki.random_bytes, mapper)
-        rsu.install_pcrl(self.pcrl(entries), EPOCH)
+    def crowd(
+        self, passage: Pass, vehicles: int, entries: int, cores: int, wanted: Sequence[str] = ("pc", "list")
+    ) -> list[Haul]:
+        rsu, epoch = self._rsu_with_list(entries), EPOCH + PASSES_BEFORE_CROWD * PASS_SPACING
         for number in range(PASSES_BEFORE_CROWD):
-            self._pass(rsu, passage, number)
-        scene.add_rsu(rsu)
+            self._pass(rsu, passage, number, CountedProcessor)
+        scene = Scene(self._pki, passage.rng("air"), epoch, CountedProcessor)
+        scene.add_rsu(rsu, cores)
         for vehicle in range(vehicles):
-            scene.add_vehicle(passage.link(scene.start, vehicle), await_batch=False)
-        for step in range(int(passage.seconds / RECALIBRATION)):
-            scene.clock.at(step * RECALIBRATION, scene.recalibrate)  # this is slow, and machines drift
-        scene.play(passage.seconds)
+            scene.add_vehicle(passage.link(scene.start, vehicle))
+        scene.play(passage.seconds, wanted)
         return scene.hauls
 
-    def _pass(self, rsu: Rsu, passage: Pass, number: int) -> Haul:
-        scene = Scene(self._pki, passage.rng("air"), EPOCH + number * PASS_SPACING, on_board=True)
+    def _rsu_with_list(self, entries: int) -> Rsu:
+        rsu = self._pki.rsu()
+        rsu.lists.install(self._pki.lists(entries), EPOCH)
+        return rsu
+
+    def _pass(self, rsu: Rsu, passage: Pass, number: int, new_core: Callable[[Clock], Core]) -> Haul:
+        scene = Scene(self._pki, passage.rng("air"), EPOCH + number * PASS_SPACING, new_core)
         scene.add_rsu(rsu)
         scene.add_vehicle(passage.link(scene.start))
-        scene.play(passage.seconds)
+        scene.play(passage.seconds, ("batch", "list"))
         return scene.hauls[0]
 
-    def _exchange(self, on_board: bool, seed: str) -> Timing:
+    def _await_beacon(self, new_core: Callable[[Clock], Core], seed: str) -> Scene[Core]:
+        """A clear channel, at the instant before the vehicle reads its first beacon."""
         rng = random.Random(seed)
-        scene = Scene(self._pki, rng, EPOCH, on_board)
+        scene = Scene(self._pki, rng, EPOCH, new_core)
         scene.add_rsu(self._pki.rsu())
-        vehicle, haul = scene.add_vehicle(Link(rng, scene.start, AFTERMATH)), scene.hauls[0]
-        scene.clock.run(AFTERMATH, stop=lambda: vehicle.first_heard is not None)
-        rsu_before = scene.rsu_processor.spent
-        scene.clock.run(AFTERMATH, stop=lambda: haul.pc is not None)
-        if haul.pc is None or vehicle.first_heard is None:
+        scene.add_vehicle(Link(rng, scene.start, AFTERMATH))
+        scene.clock.run(AFTERMATH, stop=lambda: scene.first_heard is not None)
+        return scene
+
+    @staticmethod
+    def _await_pc(scene: Scene[Core]) -> float:
+        scene.play(0.0, ("pc",))
+        if scene.hauls[0].pc is None or scene.first_heard is None:
             raise TvssError("our OBU got no PC on a clear channel")
-        rsu = scene.rsu_processor.spent - rsu_before
-        obu = vehicle.processor.spent - vehicle.spent_before_hearing
-        return Timing(scene.start + haul.pc - vehicle.first_heard, obu, rsu, rsu)
+        return scene.start + scene.hauls[0].pc - scene.first_heard

@@ -28,6 +28,7 @@ from tvss_lab.evaluate.figures import (
 )
 from tvss_lab.evaluate.fit import field_shares, rms
 from tvss_lab.evaluate.measure import CPUS, OURS, Measurements
+from tvss_lab.evaluate.our_trials import Path
 from tvss_lab.evaluate.trials import SHORT_LIST_BYTES
 
 FORMAT = 1
@@ -51,6 +52,7 @@ def summarise(found: Measurements) -> dict[str, Any]:
         "contact_seconds": list(_contacts(found)),
         "latency_seconds": latency,
         "latency_ratio": list(_latency_ratio(latency)),
+        "beacon_to_pc": beacon_to_pc(found.paths),
         "pc_success": pc_success,
         "seconds_to_pc": list(_seconds_to_pc(found)),
         "list_bytes": list(_list_bytes(found)),
@@ -60,6 +62,12 @@ def summarise(found: Measurements) -> dict[str, Any]:
         "minutes_under_one_pseudonym": list(_pseudonym_minutes(pc_success)),
         "trips": list(_trips(found)),
     }
+
+
+def beacon_to_pc(paths: list[Path]) -> Row:
+    """As a multiple of what the exchange cannot do without."""
+    seconds = {name: statistics.median(times) for name, times in zip(Path._fields, zip(*paths))}
+    return {**median(path.total / (path.cryptography + path.airtime) for path in paths), "seconds": seconds}
 
 
 def _fit(found: Measurements) -> Iterator[Row]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from tvss_lab.evaluate.figures import Row, one
+from tvss_lab.evaluate.figures import CALCULATED, Row, at_least, at_most, figure, one
 from tvss_lab.evaluate.measure import OURS
+from tvss_lab.evaluate.paper import LOCAL_ENTRIES
 
 
 def judge(results: dict[str, Any]) -> list[Row]:
@@ -18,23 +19,17 @@ def judge(results: dict[str, Any]) -> list[Row]:
     def crowd(wants: str) -> Row:
         return one(results["crowd"], system=OURS, rsu_cores=2, channel="city", wants=wants)
 
-    vehicles = results["run"]["crowd"]
+    vehicles, pcs = results["run"]["crowd"], one(results["pc_success"], system=OURS, mph=85)
+    entry_bytes = one(results["list_bytes"], scope=OURS, list="mass")["value"] / LOCAL_ENTRIES["mass"]
     return [
-        _target("PC latency: times faster than TVSS over TLS", "times", 3, faster("tvss_tls")),
-        _target("PC latency: times faster than SECMACE", "times", 28.5, faster("secmace")),
-        _target("PC latency: times faster than SCMS", "times", 38.5, faster("scms")),
-        _target(
-            "85 mph: passes that get a PC", "share", 0.99, one(results["pc_success"], system=OURS, mph=85)
-        ),
-        _target("85 mph: passes that get the regular list", "share", 0.98, listed("regular")),
-        _target("85 mph: passes that get the mass list", "share", 0.95, listed("mass")),
-        _target(f"{vehicles} vehicles at once: all hold a PC", "seconds", 1.5, crowd("pc")),
-        _target(f"{vehicles} vehicles at once: all hold the mass list", "seconds", 3, crowd("list")),
+        at_most("PC latency: times its cryptography and airtime", "times", 1.3, results["beacon_to_pc"]),
+        at_least("PC latency: times faster than SECMACE", "times", 28.5, faster("secmace")),
+        at_least("PC latency: times faster than SCMS", "times", 38.5, faster("scms")),
+        at_least("85 mph: passes that get a PC", "share", 0.99, pcs),
+        at_least("85 mph: passes that get the regular list", "share", 0.99, listed("regular")),
+        at_least("85 mph: passes that get the mass list", "share", 0.99, listed("mass")),
+        at_least("85 mph: passes that get 12,288 entries", "share", 0.95, listed("mass_look_ahead")),
+        at_most("Mass list: bytes an entry", "count", 5.5, figure(CALCULATED, entry_bytes)),
+        at_most(f"{vehicles} vehicles at once: all hold a PC", "seconds", 1.3, crowd("pc")),
+        at_most(f"{vehicles} vehicles at once: all hold the mass list", "seconds", 3, crowd("list")),
     ]
-
-
-def _target(name: str, unit: str, target: float, found: Row) -> Row:
-    value = found["value"]
-    met = value is not None and (value <= target if unit == "seconds" else value >= target)
-    measured = {key: found[key] for key in ("source", "value", "low", "high")}
-    return {"name": name, "unit": unit, "target": target, **measured, "met": met}

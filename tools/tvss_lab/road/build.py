@@ -15,7 +15,14 @@ from tvss.errors import TvssError
 SOURCE = Path(__file__).with_name("bridge.cc")
 HEADER = Path("/usr/include/ns3/wifi-80211p-helper.h")
 MODULES = ("wave", "wifi", "traffic-control", "propagation", "mobility", "network", "core")
-FLAGS = ("-std=c++17", "-O2", "-shared", "-fPIC", "-Wl,--no-as-needed", *(f"-lns3-{module}" for module in MODULES))
+FLAGS = (
+    "-std=c++17",
+    "-O2",
+    "-shared",
+    "-fPIC",
+    "-Wl,--no-as-needed",
+    *(f"-lns3-{module}" for module in MODULES),
+)
 
 
 def missing() -> str | None:

@@ -11,9 +11,9 @@ import statistics
 from typing import Any
 
 from tvss_lab.evaluate.channel.contacts import FIELD_CONTACTS, ContactTimes, draw_contacts
+from tvss_lab.evaluate.forks import fork_map
 from tvss_lab.road import model
 from tvss_lab.road.air import RSU, VEHICLE, Air, load
-from tvss_lab.evaluate.forks import fork_map
 
 PING = bytes(84)
 PING_INTERVAL = 0.1

@@ -16,9 +16,9 @@ from tvss.wire.frames import Kind, open_frame
 from tvss_lab.evaluate.channel.contacts import draw_contacts
 from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.node import Node
+from tvss_lab.evaluate.forks import fork_map
 from tvss_lab.road import model
 from tvss_lab.road.air import FIRST_NEIGHBOUR, RSU, VEHICLE, Air, Deliveries, Transmission, load
-from tvss_lab.evaluate.forks import fork_map
 from tvss_lab.road.stations import PASSES_BEGIN, Case, Stations
 
 SETTLING = 0.02  # for the neighbours' queues to fill
@@ -55,7 +55,9 @@ def drive(
 ) -> Iterator[Outcome]:
     load()
     contacts = draw_contacts(model.MPH, passes, seed)
-    stations = Stations(case, seed, STAGGER + CONTACT_BEGINS + max(ROLL_CALL, *contacts) + model.MESSAGE_PERIOD)
+    stations = Stations(
+        case, seed, STAGGER + CONTACT_BEGINS + max(ROLL_CALL, *contacts) + model.MESSAGE_PERIOD
+    )
 
     def one(number: int) -> Outcome:
         return Pass(stations, contacts[number], random.Random(f"road {seed} {number}")).play(capture)
@@ -101,6 +103,9 @@ class Pass:
         for radio, name in ((RSU, "rsu"), (VEHICLE, "vehicle")):
             outcome.lost_in_box[f"{name}_transmit_queue"] = air.dropped(radio)
             outcome.lost_in_box[f"{name}_socket"] = self._nodes[radio].overflowed
+        outcome.lost_in_box.update(
+            {reason.value: count for reason, count in self._stations.vehicle.drops.items()}
+        )
         if capture:
             outcome.capture = air.capture()
         if self._stations.case.overload:

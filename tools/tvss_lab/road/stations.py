@@ -62,6 +62,7 @@ class Stations:
             self.vehicle.receive(schedule[0][1], PASSES_BEGIN)
             self.vehicle.frames_to_send(PASSES_BEGIN)
         self.vehicle.take_events()
+        self.vehicle.drops.clear()
         for station in (self.rsu, self.vehicle):
             station.use_channel(congestion=case.congestion)
 

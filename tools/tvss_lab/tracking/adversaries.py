@@ -78,7 +78,9 @@ class Guess(NamedTuple):
 def gather(changes: Sequence[Change], road: Road, rng: random.Random) -> list[Scene]:
     """Groups the changes by place, into crowds as large as the road's traffic makes them."""
     block = road.spacing / road.blocks
-    ordered = sorted(changes, key=lambda c: (c.place[0] // block, c.place[1] // block, c.place[0] - c.place[1]))
+    ordered = sorted(
+        changes, key=lambda c: (c.place[0] // block, c.place[1] // block, c.place[0] - c.place[1])
+    )
     sizes = np.random.default_rng(rng.getrandbits(32)).poisson(road.others_in_range, len(ordered)) + 1
     ends = [int(end) for end in np.cumsum(sizes)]
     return [ordered[start:end] for start, end in zip([0, *ends], ends) if start < len(ordered)]
@@ -100,7 +102,7 @@ def link(scenes: Sequence[Scene], clues: Sequence[Clue], road: Road, rng: random
         for scene in fold:
             table = [_break_ties(next(rows).tolist(), rng) for _ in scene]
             for old, new in zip(*linear_sum_assignment(table, maximize=True)):
-                yield Guess(scene[old], bool(old == new), 1 / len(scene))
+                yield Guess(scene[int(old)], bool(old == new), 1 / len(scene))
 
 
 def name(scenes: Sequence[Scene], road: Road, rng: random.Random) -> Iterator[Guess]:

@@ -52,7 +52,9 @@ def _lines(row: Row) -> Iterator[str]:
         found = row[key]
         line = f"  {name:38}{linked(found)}; longest {number(found['longest_minutes'], 'minutes')}"
         if "coverage" in found:
-            line += f"; {found['batches_chained']} batches chained, {number(found['coverage'], 'share')} covered"
+            line += (
+                f"; {found['batches_chained']} batches chained, {number(found['coverage'], 'share')} covered"
+            )
         yield line
     yield f"  {'CA names a PC after a top-up':38}{linked(row['ca']['named'])}"
     for field, found in row["listener_if_hidden"].items():

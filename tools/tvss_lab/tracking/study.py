@@ -61,7 +61,10 @@ def _judge(road: Road, honest: list[Trip], withheld: list[Trip], rng: random.Ran
     return {
         "listener": listener,
         "backend": {**link(honest, scenes, adversaries.BACKEND), **_service(honest)},
-        "backend_withholding": {**link(withheld, gather(withheld), adversaries.BACKEND), **_service(withheld)},
+        "backend_withholding": {
+            **link(withheld, gather(withheld), adversaries.BACKEND),
+            **_service(withheld),
+        },
         # A top-up names one vehicle once a day, which joins no two of its PCs that a listener could not.
         "ca": {**listener, "named": _score(list(adversaries.name(scenes, road, rng)))},
         "listener_if_hidden": {field: link(honest, scenes, clues) for field, clues in HIDDEN.items()},
@@ -81,7 +84,9 @@ def _stretches(trips: Sequence[Trip], guesses: Iterable[Guess]) -> Row:
     linked = {guess.change for guess in guesses if guess.right}
     longest = []
     for trip in trips:
-        runs = (len(list(run)) for right, run in itertools.groupby(trip.changes, linked.__contains__) if right)
+        runs = (
+            len(list(run)) for right, run in itertools.groupby(trip.changes, linked.__contains__) if right
+        )
         longest.append((1 + max(runs, default=0)) * WINDOW / 60)
     return {"longest_minutes": max(longest), "median_longest_minutes": statistics.median(longest)}
 

@@ -93,7 +93,8 @@ class Driver:
         began, with_pc, dated = None, 0.0, []
         changes: list[Change | None] = []
         for window in itertools.islice(itertools.count(EPOCH // WINDOW), rng.randint(*road.trip_windows)):
-            edge, pc_from = (window + 1) * WINDOW, window * WINDOW if window in self._purchases else None
+            edge = (window + 1) * WINDOW
+            pc_from: float | None = window * WINDOW if window in self._purchases else None
             while ahead.time < edge:
                 if road.has_rsu(ahead.place):
                     began = began or ahead.time
@@ -112,7 +113,7 @@ class Driver:
         """If it brought a top-up, whether the grant's length dates the one before."""
         obu, rng, mph = self._obu, self._rng, self._conditions.road.mph
         self._chains.append(len(self._chains))
-        self._granted, rsu = 0, self._open_rsu(*self._enrol_rsu(place), time)
+        self._granted, rsu = 0, self._open_rsu(place, time)
         link = FROZEN.link(rng, mph, time, draw_contacts(mph, 1, rng.getrandbits(32))[0])
         obu.set_position(_position(place))
         now = busy_at = time
@@ -138,8 +139,9 @@ class Driver:
         before, self._last_top_up = self._last_top_up, int(time // WINDOW)
         return [self._granted == self._last_top_up - before]
 
-    def _open_rsu(self, certificate: RsuCertificate, key: SigningKey, time: float) -> Any:
+    def _open_rsu(self, place: Place, time: float) -> Any:
         """An RSU that tells the backend of every token that it is shown."""
+        certificate, key = self._enrol_rsu(place)
         rsu: Any = Rsu(self._pki.anchor, certificate, key, RsuOptions(), self._pki.random_bytes)
         rsu.online, screen, visit = True, rsu.issuer._screen, len(self._chains) - 1
         last = int(time // WINDOW) + self._conditions.look_ahead
@@ -156,7 +158,9 @@ class Driver:
 
     def _grant(self, rsu: Rsu, request: bytes, top_up: TopUp) -> None:
         pki = self._pki
-        certificate, (first, count, *_), reply_key, *_ = tokengen.open_request(pki.authority.sealing_keys, request)
+        certificate, (first, count, *_), reply_key, *_ = tokengen.open_request(
+            pki.authority.sealing_keys, request
+        )
         pair = chain.advance(pki.chains[certificate.number], first - pki.window)
         tokens = pki.authority.tokens(certificate.number, pair, first, count)
         parts = tokengen.seal_grant(reply_key, tokens, pki.random_bytes)
@@ -207,7 +211,7 @@ class Driver:
             now = self._obu.next_timer() - clock_error + 1e-6
 
     def _probe_clock(self, first_second: int, clock_error: float) -> float | None:
-        """Sends unsigned beacons at the edge of staleness, under an unknown CA key, and sees which draw a reply."""
+        """Sees which unsigned beacons, dated at the edge of staleness, draw a query for their CA key."""
         low, high, replies = -0.2, 0.2, set()
         for second in range(first_second, first_second + PROBES):
             guess = (low + high) / 2

@@ -11,7 +11,7 @@ from tvss_lab.evaluate.channel.clock import Clock
 from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.processor import Processor
 
-INBOX_FRAMES = 158  # what OpenWrt's largest receive buffer holds of ath9k's frames
+INBOX_FRAMES = 1550  # ath9k's frames in the daemon's receive buffer; OpenWrt's own limit would hold 158
 FRAMES_PER_TURN = 64
 
 
@@ -40,8 +40,6 @@ class Node:
         on_event: Callable[[object], None] = lambda event: None,
     ) -> None:
         self.processor = processor
-        self.first_heard: float | None = None
-        self.spent_before_hearing = 0.0
         self.overflowed = 0
         self._clock = clock
         self._machine = machine
@@ -49,23 +47,25 @@ class Node:
         self._on_event = on_event
         self._transmit = transmit
         self._inbox: deque[bytes] = deque()
-        self._working = False
+        self._working = self._woken = False
         self._alarm = math.inf
         self._set_alarm(self._clock.now)
 
     def hear(self, frame: bytes) -> None:
-        if self.first_heard is None:
-            self.first_heard = self._clock.now
-            self.spent_before_hearing = self.processor.spent
         if len(self._inbox) < INBOX_FRAMES:
             self._inbox.append(frame)
         else:
             self.overflowed += 1
+        self.wake()
+
+    def wake(self) -> None:
+        """Gives the machine a turn as soon as its processor is free."""
+        self._woken = True
         if not self._working:
             self._begin_turn()
 
     def _begin_turn(self) -> None:
-        self._working = True
+        self._working, self._woken = True, False
         heard = [self._inbox.popleft() for _ in range(min(len(self._inbox), FRAMES_PER_TURN))]
         output = self.processor.run(None, self._turn, heard, self._epoch + self._clock.now)
         self._clock.at(self.processor.free_at, self._end_turn, *output)
@@ -81,7 +81,7 @@ class Node:
             self._on_event(event)
         for frame in frames:
             self._transmit(frame)
-        if self._inbox:
+        if self._inbox or self._woken:
             self._begin_turn()
         elif timer is not None:
             self._set_alarm(timer - self._epoch + 1e-6)  # more than the rounding of Unix time
@@ -95,5 +95,4 @@ class Node:
     def _ring(self, alarm: float) -> None:
         if alarm == self._alarm:
             self._alarm = math.inf
-            if not self._working:
-                self._begin_turn()
+            self.wake()

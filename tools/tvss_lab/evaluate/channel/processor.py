@@ -10,17 +10,15 @@ from __future__ import annotations
 import statistics
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from nacl import bindings
 
-from tvss.host.cores import SMALLEST_SHARED_BATCH
 from tvss_lab.evaluate.channel.clock import Clock
 
 BOARD_SECONDS_PER_PC = 1.08e-3  # the paper's Algorithm 3 on an APU1D4: one verification, one signature
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -61,31 +59,22 @@ class Tariff:
 
 
 class Processor:
+    """One core, whose steps are timed."""
+
     def __init__(self, clock: Clock, tariff: Tariff) -> None:
         self.free_at = clock.now
         self.spent = 0.0
         self._clock = clock
         self._tariff = tariff
-        self._elsewhere = 0.0
 
     def run(self, step: str | None, work: Callable[..., Result], *args: Any) -> Result:
         """Does the work at once. Its result must not be used before `free_at`."""
-        self._elsewhere = 0.0
         start = time.thread_time()
         result = work(*args)
-        cost = self._tariff.price(time.thread_time() - start - self._elsewhere, step)
+        cost = self._tariff.price(time.thread_time() - start, step)
         self.spent += cost
         self.free_at = max(self.free_at, self._clock.now) + cost
         return result
-
-    def map_on_two_cores(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """For use within a step: a second core does half of a shared batch for nothing."""
-        split = (len(items) + 1) // 2 if len(items) >= SMALLEST_SHARED_BATCH else len(items)
-        results = [work(item) for item in items[:split]]
-        start = time.thread_time()
-        results += [work(item) for item in items[split:]]
-        self._elsewhere += time.thread_time() - start
-        return results
 
     async def compute(self, step: str, work: Callable[..., Result], *args: Any) -> Result:
         result = self.run(step, work, *args)
