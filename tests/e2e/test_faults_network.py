@@ -9,6 +9,7 @@ from support.daemons import DAY, Daemons, calm_window
 from support.faults import FakeClock
 from support.mock_backend import certificate_for, http
 from support.namespace import Namespace
+from support.paths import Middlebox
 from tvss.client import Reason, Refused
 from tvss.obu.machine import ObuOptions
 from tvss.pki.tbl import TblDelta
@@ -181,3 +182,15 @@ def test_an_obu_that_the_ca_refuses_says_what_it_needs(real):
     obu = real.obu(wallet=real.pki.enrol_vehicle(0)).start()
     obu.wait_until("the CA's word", lambda s: "enrol this box again" in s["problems"].get("tokens", ""))
     assert obu.client.status()["tokens_refused"] == "ec_blacklisted"
+
+
+def test_a_relay_through_the_configs_proxy_gets_round_a_connection_that_died_silently(real):
+    backend = real.backend()
+    proxy = real.enter_context(Middlebox(int(backend.url.rpartition(":")[2]), b"HTTP/1.1 200 OK\r\n\r\n"))
+    extra = backend.config + " option backend_proxy http://{}:{}\n".format(*proxy.address)
+    real.rsu(extra=extra).start().wait_until("the backend", lambda s: s["backend"]["online"])
+    tap, first, second = real.tap(), *(real.pki.obu(options=NO_TOP_UP, tokens=0) for _ in range(2))
+    tap.drive(first, lambda: first.wallet.tokens)
+    proxy.forget()
+    tap.drive(second, lambda: second.wallet.tokens)
+    assert proxy.requests[-1].startswith(b"CONNECT")

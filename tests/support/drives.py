@@ -25,7 +25,7 @@ class Drive:
         self._links = LocalLinks(real.folder / "links")
         self.rsu, self.obu = (
             real.enter_context(Box(box.role, box.config, self._links.interface(box.role))).start()
-            for box in (real.rsu(pcrl=real.pki.pcrl(entries)), obu)
+            for box in (real.rsu(pcrl=real.pki.lists(entries)), obu)
         )
         self._links.move("rsu", "pole")
         self.obu.wait_until("a fix", lambda status: status["position"]["latitude"])

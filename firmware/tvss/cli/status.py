@@ -75,5 +75,5 @@ def _obu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if status["reports_queued"]:
         yield "reports", f"{status['reports_queued']} waiting for an RSU"
     if test := status.get("drive_test"):
-        counts = f"{test['passes']} passes since the start, {test['known_rsus']} RSUs known"
+        counts = f"passes since the start: {test['passes']}; RSUs known: {test['known_rsus']}"
         yield "drive test", f"{counts}; {test['log']} is a travel record"

@@ -5,7 +5,8 @@ from __future__ import annotations
 import fcntl
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from tvss import radio
@@ -27,17 +28,15 @@ def check_radios(settings: Settings) -> Iterator[Finding]:
         yield Finding("enabled", "the service is switched off", "set 'enabled' to 1 under 'config main'")
     if not settings.radio.country:
         yield Finding("country", "none is set", "read docs/law.md, and set 'country' under 'config radio'")
-    yield from _check_card(settings.radio)
+    yield from _check_card(settings.radio, radio.diagnose)
     if second := settings.second_radio:
-        yield from (one._replace(check="message radio") for one in _check_card(second))
-        if second.frequency == settings.radio.frequency:
-            detail = f"both cards are on {second.frequency} MHz, so they share one channel's airtime"
-            yield Caution("message radio", detail, "give it another 'frequency'")
+        found = _check_card(second, partial(radio.diagnose_second, settings.radio))
+        yield from (one._replace(check="message radio") for one in found)
 
 
-def _check_card(card: RadioSettings) -> Iterator[Finding]:
+def _check_card(card: RadioSettings, diagnose: Callable[[RadioSettings], list[Finding]]) -> Iterator[Finding]:
     try:
-        findings = radio.diagnose(card)
+        findings = diagnose(card)
     except TvssError as error:
         findings = [with_its_cure("driver", str(error), "see `dmesg`")]
     yield from (found for found in findings if card.country or found.check != "country")

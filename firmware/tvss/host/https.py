@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import http.client
 import os
+import socket
 import time
 from collections import deque
 from collections.abc import Mapping
@@ -52,6 +53,13 @@ class WrongServer(ServerError):
     """Something else answered in the server's place, and was told nothing."""
 
 
+class UnknownName(ServerError):
+    """The name of the server, or of its proxy, could not be looked up."""
+
+
+_ERRORS: dict[type[Exception], type[ServerError]] = {WrongPeer: WrongServer, socket.gaierror: UnknownName}
+
+
 class _Call(NamedTuple):
     message: bytes
     timeout: float
@@ -87,7 +95,7 @@ class PinnedClient:
             return self._send_urgently(call) if urgent else self._send(call)
         except (OSError, ValueError, http.client.HTTPException) as error:
             cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-            kind = WrongServer if isinstance(error, WrongPeer) else ServerError
+            kind = _ERRORS.get(type(error), ServerError)
             raise kind(f"cannot reach {self._route}: {printable(cause)}") from None
 
     def read(self, answer: Answer) -> dict[str, Any]:

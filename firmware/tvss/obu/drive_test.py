@@ -32,7 +32,7 @@ class Pass(NamedTuple):
     contact_seconds: float | None  # from the first beacon to the last; None if none was heard
     seconds_to_pc: float | None
     seconds_to_list: float | None
-    list_bytes: int | None  # 0 if the RSU has no list; None if none was heard of
+    list_bytes: int | None  # 0 if the RSU has no list; None if its size was never heard
     had_token: bool  # without one, it could not have got a PC
     finished: bool  # False if the daemon stopped first
 
@@ -106,8 +106,10 @@ class DriveTest:
         approach.last_heard = contact.heard_at
         approach.pc_at = approach.pc_at or contact.pc_at
         if approach.list_at is None:
-            approach.list_bytes = downloads.list_bytes(contact)
-            if approach.list_bytes and downloads.has_list_of(contact):
+            size, whole = downloads.list_bytes(contact), downloads.has_list_of(contact)
+            if size or whole:  # or its size is not known yet, which is not the same as having no list
+                approach.list_bytes = size
+            if size and whole:
                 approach.list_at = now
 
     def _end(self, number: int, finished: bool) -> list[Pass]:

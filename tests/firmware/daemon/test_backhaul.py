@@ -48,3 +48,12 @@ def test_the_backends_own_refusal_is_not_asked_again(path):
     with pytest.raises(ServerError, match="revoked"):
         path.poll()
     assert len(path.waits) == 1
+
+
+def test_token_requests_are_relayed_urgently(monkeypatch):
+    monkeypatch.setattr(module, "ListSync", lambda *given: None)
+    backhaul, calls = Backhaul(Endpoint.parse("https://localhost", "ab" * 32, "", ""), *[None] * 6), []
+    backhaul._post = lambda *call, urgent=False: calls.append(urgent) or {"grants": []}
+    backhaul.relay(b"sealed")
+    backhaul._relay()
+    assert calls == [True]

@@ -209,6 +209,7 @@ def sound_cards(monkeypatch):
     """Each card is as configured. Its interface has the MTU in the dictionary, or 1500."""
     mtus = {}
     monkeypatch.setattr(radio, "diagnose", lambda card: [])
+    monkeypatch.setattr(radio, "diagnose_second", lambda first, second: [])
     monkeypatch.setattr(
         links, "read_interface", lambda name: Interface(name, 1, mtus.get(name, 1500), True, "")
     )
@@ -234,7 +235,6 @@ def test_a_link_that_cannot_carry_our_frames_fails(doctor, tmp_path, sound_cards
     ("text", "check"),
     [
         ("config radio\noption country DE\noption congestion off\n", "congestion"),
-        ("config message_radio\noption phy phy1\noption frequency 5890\n", "message radio"),
         ("config obu\noption drive_test 1\n", "travel record"),
     ],
 )

@@ -240,3 +240,12 @@ def test_no_proxy_is_read_as_other_programs_read_it(host, no_proxy, direct):
 def test_a_proxy_that_we_cannot_use_is_named_and_not_passed_over(text):
     with pytest.raises(TvssError, match=r"^https_proxy must be of the form [^2]*$"):
         proxy_for("ca.example", 443, {"https_proxy": text})
+
+
+def test_a_name_that_is_not_found_has_an_error_of_its_own(monkeypatch):
+    def look_up(*_, **__):
+        raise socket.gaierror(-2, "Name or service not known")
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    with pytest.raises(https.UnknownName, match="not known"):
+        client_at("https://localhost", PIN).post("/", b"")
