@@ -16,12 +16,10 @@ LOOK_AHEAD_DELAY = 0.01  # the PC for now goes first, and alone
 LOOK_AHEAD_DELAY_IN_CROWD = 2.5  # so that everyone's PC for now goes first
 CROWD_MEMORY = 0.4  # others' requests heard this lately mean that silence is congestion, not distance
 CROWD_REQUESTS = 3
-TRIES_BEFORE_NEXT_RSU = 3
 TRIES_BEFORE_SLOWING = 100  # at an RSU that beacons and never answers
 REQUEST_LIFETIME = 4.0  # well inside the age at which an RSU refuses it
 PAUSE_AFTER_REFUSAL = 60.0
 PAUSE_AFTER_PASSING_REFUSAL = 0.5
-RSUS_PER_TOKEN = 64
 
 # TokenGen over the air
 TOP_UP_AT = 96  # missing tokens: a day's
@@ -36,10 +34,9 @@ WINDOWS_AFTER_CA_REFUSAL = 2
 # Reports
 QUEUED_REPORTS = 16
 REPORT_RETRY = 0.1
-REPORT_REFUSALS = 8  # then it is given up
+REPORT_REFUSALS = 8  # by different RSUs; then it is given up
 
 KEY_QUERIES_PER_SECOND = 10.0
 QUEUED_MESSAGES = 256
 
-# Idle wake-up. Time that passes in steps this small is time that has really passed.
-TICK = 5.0
+TICK = 5.0  # the idle wake-up
