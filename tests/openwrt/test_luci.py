@@ -118,11 +118,13 @@ def test_an_rsu_shows_what_it_has_issued_and_polling_runs_no_command(page, luci,
 def test_a_box_that_is_not_ready_says_why_and_its_text_stays_text(page, luci, statuses):
     status = {**statuses["obu"], "ready": False, "pseudonym": None, "rsus_in_range": 0, "interface": MARKUP}
     status |= {"problems": {MARKUP: MARKUP}, "drops": {MARKUP: 1}}
-    set_findings(luci.box, (MARKUP, MARKUP, MARKUP))
+    failure = {"check": MARKUP, "detail": MARKUP, "ok": False, "cure": MARKUP}
+    warning = {"check": "congestion", "detail": "off", "ok": True, "cure": None, "warning": MARKUP}
+    luci.box.write("doctor.output", json.dumps({"checks": [failure, warning]}))
     text = open_status(page, luci, status)
     assert text.startswith("Not ready")
     assert "no RSU is in range" in text
-    assert (text.count(MARKUP), page.text("#tvss-doctor").count(MARKUP)) == (4, 3)
+    assert (text.count(MARKUP), page.text("#tvss-doctor").count(MARKUP)) == (4, 4)
 
 
 def test_a_box_with_no_daemon_says_what_it_lacks(page, luci):
@@ -140,6 +142,7 @@ def test_a_pasted_invitation_enrols_the_box_while_its_service_is_stopped(page, l
         page.until(lambda: "Asking" not in page.text("#tvss-outcome"))
         return page.text("#tvss-outcome")
 
+    luci.box.write("etc/config/tvss", "config main\noption role obu")
     page.get(luci.url("enrol"))
     assert enrol().startswith("Still needed: One-time code")
     paste = """const clipboardData = new DataTransfer(); clipboardData.setData('text', arguments[1]);
@@ -153,7 +156,8 @@ def test_a_pasted_invitation_enrols_the_box_while_its_service_is_stopped(page, l
     assert enrol().startswith("enrolled as obu 7")
     calls = [call for call in (luci.box / "calls").read_text().splitlines() if "enabled" not in call]
     online = f"tvss enrol online --ca={CA} --pin={PIN} --code={CODE}"
-    assert calls == ["tvss-obu stop", online, "tvss-obu start"] * 2
+    stop, start, tokens = "tvss-obu stop", "tvss-obu start", f"tvss tokens online --ca={CA} --pin={PIN}"
+    assert calls == [stop, online, start, stop, online, tokens, start]
     page.get(luci.url("enrol?read-only"))
     assert not element(page, "tvss-enrol").is_enabled()
 

@@ -18,7 +18,7 @@ procd_add_reload_trigger() { record trigger "$@"; }
 logger() { record log "${3#daemon.}" "$7"; }
 chown() { record chown "$@"; }
 chgrp() { :; }
-uci() { case $2 in show | changes) cat "$ROOT/uci.$2" 2>/dev/null || : ;; *) record uci "$@" ;; esac; }
+uci() { case $2 in show | changes | get) cat "$ROOT/uci.$2.$3" 2>/dev/null || : ;; *) record uci "$@" ;; esac; }
 ubus() { :; }
 """
 TVSS = """#!/bin/sh
@@ -185,9 +185,9 @@ def test_reload_config_learns_the_config_in_force_so_that_it_sees_the_first_chan
     other = "0123  /var/run/config.check/network"
     box.write("var/run/config.md5", f"{other}\n")
     for text in ("tvss.main.enabled='0'\n", "tvss.main.enabled='1'\n"):
-        box.write("uci.show", text)
+        box.write("uci.show.tvss", text)
         assert noted() == [other, line(text.encode())]
-    box.write("uci.changes", text)  # `uci show` has these already, and the daemon has not
+    box.write("uci.changes.tvss", text)  # `uci show` has these already, and the daemon has not
     assert line(text.encode()) not in noted()
 
 
@@ -236,11 +236,25 @@ def test_an_obu_points_chrony_at_gpsd_once(box):
     assert "chronyd restart" not in service(box, role="obu")
 
 
+def test_an_obu_runs_gpsd_even_before_it_is_enrolled_unless_its_position_comes_from_elsewhere(box):
+    box.write("check.fault", "not enrolled")
+    box.write("uci.get.gpsd.core.device", "/dev/ttyS1")
+    configure(box, role="obu")
+    assert "command /usr/libexec/tvss/keep-gpsd 2947 /dev/ttyS1" in service(box, role="obu")
+    configure(box, "config position\noption gpsd_host gnss.lan", role="obu")
+    assert "instance gpsd" not in service(box, role="obu")
+    configure(box, role="obu")
+    box.write("uci.get.gpsd.core.enabled", "1")
+    assert "instance gpsd" not in service(box, role="obu")
+
+
 def test_the_first_install_sets_the_role_and_an_upgrade_changes_nothing(box):
     script = f"{PROCD}\n. $ROOT/etc/uci-defaults/71-tvss-obu"
     configure(box, role="")
-    assert {"uci -q set tvss.@main[-1].role=obu", "uci -q set gpsd.core.enabled=1"} <= set(box.run(script))
+    assert {"uci -q set tvss.@main[-1].role=obu", "uci -q set system.ntp.enabled=0"} <= set(box.run(script))
     configure(box, role="obu")
+    assert "uci -q set gpsd.core.enabled=0" in box.run(script)  # once, also on an upgrade from 0.1.0
+    box.write("uci.get.gpsd.core.left_to_tvss", "1")
     assert box.run(script) == []
 
 

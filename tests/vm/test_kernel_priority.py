@@ -69,9 +69,10 @@ def test_a_stock_receiver_hears_them_all(patched, vm):
     """A VM has one mac80211, so the frames are played again to the stock one."""
     frames = [frame[Dot11].original.hex() for frame in rdpcap(str(patched.pcap))]
     join(vm)
-    vm.run(f"{IW} phy phy0 interface add mon0 type monitor && ip link set mon0 up")
+    vm.run(f"""set -e; ip link set wlan0 down; {IW} dev wlan0 set type monitor; ip link set wlan0 up
+        {IW} dev wlan0 set freq 5890""")
     first = frames[0]  # lost, as the first from any new address is
-    assert vm.run(f"{SCRIPT} replay mon0 wlan1 {first} {' '.join(frames)}").stdout.split() == PLACES
+    assert vm.run(f"{SCRIPT} replay wlan0 wlan1 {first} {' '.join(frames)}").stdout.split() == PLACES
 
 
 def test_stock_linux_sends_them_all_as_best_effort_from_one_queue(vm, tmp_path):

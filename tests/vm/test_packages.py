@@ -60,7 +60,9 @@ def install(vm, folder):
         rm -f /usr/bin/python3
         printf '#!/bin/sh\\n%s\\n' {shlex.quote(python)} >/usr/bin/python3
         echo '#!/bin/sh' >/sbin/ujail
-        chmod 755 /usr/bin/python3 /sbin/ujail
+        echo '#!/bin/sh' >/usr/bin/uci
+        printf '#!/bin/sh\\nexec sleep 9999\\n' >/usr/libexec/tvss/keep-gpsd  # guest/gpsd.py has the port
+        chmod 755 /usr/bin/python3 /sbin/ujail /usr/bin/uci
         for role in rsu obu; do
             box=/tmp/$role-box
             cp -r /opt/staged/$role $box

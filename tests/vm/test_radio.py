@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from support.ocb import IW
 from support.radiotap import read_air
 from tvss_lab.vm import Result
 from tvss_lab.vm.debian import cached, tool
@@ -133,6 +134,45 @@ def test_flags_override_the_config(vm, radio):
     expected = {"interface": "its0", "frequency": 5860, "width": 5, "rate": 2.25, "txpower": 0}
     assert expected.items() <= state.items()
     assert "cannot read the config /tmp/none" in radio.fails("up --config /tmp/none")
+
+
+def test_the_power_is_set_on_the_card_so_that_its_next_interface_has_it_too(vm, radio):
+    radio.ok("up --txpower 7")
+    radio.ok("down")
+    vm.run(f"{IW} dev wlan0 set type ocb; ip link set wlan0 up; {IW} dev wlan0 ocb join 5890 10MHz")
+    assert "txpower 7.00 dBm" in vm.run(f"{IW} dev wlan0 info").stdout
+
+
+def test_a_second_card_is_set_up_beside_the_first_and_cannot_disturb_it(vm, radio):
+    config = "--config /tmp/two.conf"
+    vm.run("echo 'config message_radio\noption phy phy1' >/tmp/two.conf")
+    first = radio.ok(f"up {config}")
+    second = first.pop("message_radio")
+    assert [(card["interface"], card["frequency"]) for card in (first, second)] == [
+        ("ocb0", 5890),
+        ("ocb1", 5900),
+    ]
+    for flag, fault in (
+        ("--phy phy0", "of its own"),
+        ("--country DE", "one country"),
+        ("--frequency 5890", "overlaps"),
+    ):
+        assert fault in radio.fails(f"up {config} --section message_radio {flag}")
+    radio.ok(f"down {config} --section message_radio")
+    assert radio(f"status {config}").status == 1
+    assert radio.ok(f"status {config} --section radio") == first
+    assert "there is no second card" in radio.fails("up --section message_radio")
+
+
+def test_any_user_may_ask_for_the_survey_that_the_busy_meter_reads(vm, radio):
+    """hwsim marks no channel as in use, so this goes only as far as the kernel's answer."""
+    radio.ok("up")
+    script = """import socket; from tvss.host import netlink, survey
+link = {3: netlink.u32(socket.if_nametoindex("ocb0"))}
+replies = netlink.GenericNetlink("nl80211").request(survey._GET_SURVEY, link, netlink.DUMP)
+fields = [netlink.unpack(netlink.unpack(reply)[survey._SURVEY_INFO]) for reply in replies]
+print(*(netlink.number(each[1]) for each in fields if {survey._TIME, survey._TIME_BUSY} <= each.keys()))"""
+    assert "5890" in vm.run(shlex.join(["python", "-c", script]), user="tvss").stdout.split()
 
 
 def test_each_failure_names_its_cure_and_leaves_nothing_behind(vm, radio):

@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from tvss.cli.options import add_config
+from tvss.config.endpoint import backend_endpoint
 from tvss.config.file import load_settings
+from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import Settings
 from tvss.daemon.base import Daemon
 from tvss.errors import TvssError
@@ -58,13 +60,13 @@ def whats_missing(settings: Settings, role: str) -> Iterator[str]:
         yield f"no country: set 'country' under 'config radio' in {settings.path} (see docs/law.md)"
     if not settings.main.enabled:
         yield _switched_off(settings)
-    if role == "rsu":
-        from tvss.daemon.rsu import backend_endpoint
-
-        try:
+    try:
+        if role == "rsu":
             backend_endpoint(settings)
-        except TvssError as error:
-            yield str(error)
+        elif settings.obu.drive_test:
+            known_rsus(settings)
+    except TvssError as error:
+        yield str(error)
 
 
 def _switched_off(settings: Settings) -> str:

@@ -62,8 +62,12 @@ doctor() {
 # A running daemon holds the state folder, and one that waited for its certificate must start.
 enrol() {
 	each_service stop
-	"$TVSS" enrol online --ca="$(argument ca)" --pin="$(argument pin)" --code="$(argument code)"
+	set -- --ca="$(argument ca)" --pin="$(argument pin)"
+	"$TVSS" enrol online "$@" --code="$(argument code)"
 	status=$?
+	if [ $status = 0 ] && [ "$(/usr/libexec/tvss/settings /etc/config/tvss main.role)" = obu ]; then
+		"$TVSS" tokens online "$@" || echo "the vehicle will ask for tokens through the first RSU that it meets"
+	fi
 	each_service start
 	return $status
 }

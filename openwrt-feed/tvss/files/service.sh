@@ -1,4 +1,4 @@
-# shellcheck shell=sh disable=SC2153
+# shellcheck shell=sh disable=SC2034,SC2153
 # What both init scripts share. They set ROLE to rsu or obu, and rc.common calls the service hooks.
 
 CONFIG=/etc/config/tvss
@@ -19,7 +19,8 @@ log() {
 # Sets a variable for each option that the scripts need, or leaves the fault in $answer.
 read_settings() {
 	answer=$(/usr/libexec/tvss/settings "$CONFIG" main.role main.state_dir main.control_socket \
-		obu.contact_log radio.interface second_radio.interface gateway.enabled 2>&1) || return 1
+		obu.contact_log radio.interface second_radio.interface gateway.enabled \
+		position.source position.gpsd_host position.gpsd_port 2>&1) || return 1
 	{
 		read -r role
 		read -r state_dir
@@ -28,6 +29,9 @@ read_settings() {
 		read -r interface
 		read -r message_interface
 		read -r gateway
+		read -r position_source
+		read -r gpsd_host
+		read -r gpsd_port
 	} <<-END
 		$answer
 	END

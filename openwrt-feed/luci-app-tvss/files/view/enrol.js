@@ -39,7 +39,7 @@ return view.extend({
 		if (!ok)
 			return show('warning', output);
 		this.inputs.code.value = '';
-		show('success', node('p', {}, output),
+		show('success', node('p', { style: 'white-space:pre-line' }, output),
 			node('p', {}, box.link('settings', _('Next, set the country and switch the box on.'))));
 	},
 

@@ -84,10 +84,10 @@ function verdict(status, faults) {
 }
 
 function findings(checks) {
-	const row = ({ check, detail, cure }) => cure ? [check, detail, node('strong', {}, cure)] : [check, detail];
-	const failed = checks.filter(check => !check.ok), passed = checks.filter(check => check.ok);
+	const row = ({ check, detail, cure, warning }) => [check, detail, cure ? node('strong', {}, cure) : warning ?? ''];
+	const passed = checks.filter(check => check.ok && !check.warning);
 	return [
-		table(failed.map(row)),
+		table(checks.filter(check => !passed.includes(check)).map(row)),
 		node('details', {},
 			node('summary', {}, _('%d of %d checks passed').format(passed.length, checks.length)),
 			table(passed.map(row))),
