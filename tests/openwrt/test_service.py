@@ -18,7 +18,9 @@ procd_add_reload_trigger() { record trigger "$@"; }
 logger() { record log "${3#daemon.}" "$7"; }
 chown() { record chown "$@"; }
 chgrp() { :; }
-uci() { case $2 in show | changes | get) cat "$ROOT/uci.$2.$3" 2>/dev/null || : ;; *) record uci "$@" ;; esac; }
+uci() {
+    case $2 in show | changes | get) cat "$ROOT/uci.$2.$3" 2>/dev/null || : ;; *) record uci "$@" ;; esac
+}
 ubus() { :; }
 """
 TVSS = """#!/bin/sh

@@ -79,7 +79,8 @@ def switch_on(vm, role, pair):
     """Changes what an owner must. hwsim has 5890 MHz only in the world domain, and the radios are shared."""
     changes = {"enabled": "1", "country": "00"}
     changes |= {"phy": "phy1", "interface": "ocb1"} if role == "obu" else {}
-    edits = [f"s/option {name} .*/option {name} '{value}'/" for name, value in changes.items()]
+    first_card = "1,/^config message_radio/"
+    edits = [f"{first_card}s/option {name} .*/option {name} '{value}'/" for name, value in changes.items()]
     return on_box(
         vm,
         role,

@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -58,7 +59,7 @@ def start_radio(vm, version):
     vm.run(f"""mkdir {folder}; cd {folder}; mkfifo in out
         PYTHONPATH={library} setsid python {GUEST}/warm_tvss.py {folder} &
         until [ -s version ]; do kill -0 $! || exit; sleep 1; done""")
-    assert vm.run(f"cat {folder}/version").stdout.startswith(str(library or sys.prefix))
+    assert vm.run(f"cat {folder}/version").stdout.startswith(str(library or find_spec("pyroute2").origin))
     return Radio(vm, folder)
 
 
@@ -164,15 +165,15 @@ def test_a_second_card_is_set_up_beside_the_first_and_cannot_disturb_it(vm, radi
     assert "there is no second card" in radio.fails("up --section message_radio")
 
 
-def test_any_user_may_ask_for_the_survey_that_the_busy_meter_reads(vm, radio):
-    """hwsim marks no channel as in use, so this goes only as far as the kernel's answer."""
-    radio.ok("up")
+def test_any_user_may_ask_for_the_survey_that_the_busy_meter_reads(vm):
+    """hwsim counts only in a scan and marks no channel as in use, so this stops at the kernel's answer."""
+    vm.run(f"ip link set wlan0 up; {IW} dev wlan0 scan freq 2412 2437")
     script = """import socket; from tvss.host import netlink, survey
-link = {3: netlink.u32(socket.if_nametoindex("ocb0"))}
+link = {3: netlink.u32(socket.if_nametoindex("wlan0"))}
 replies = netlink.GenericNetlink("nl80211").request(survey._GET_SURVEY, link, netlink.DUMP)
 fields = [netlink.unpack(netlink.unpack(reply)[survey._SURVEY_INFO]) for reply in replies]
 print(*(netlink.number(each[1]) for each in fields if {survey._TIME, survey._TIME_BUSY} <= each.keys()))"""
-    assert "5890" in vm.run(shlex.join(["python", "-c", script]), user="tvss").stdout.split()
+    assert "2437" in vm.run(shlex.join(["python", "-c", script]), user="tvss").stdout.split()
 
 
 def test_each_failure_names_its_cure_and_leaves_nothing_behind(vm, radio):

@@ -19,7 +19,7 @@ KERNEL_OPTIONS = "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off crypto
 
 def visible_folders(extra: Iterable[Path]) -> list[Path]:
     """This Python, its libraries, TVSS and `extra`, less whatever /usr or another of them contains."""
-    specs = [importlib.util.find_spec(name) for name in ("tvss", "tvss_lab")]
+    specs = [importlib.util.find_spec(name) for name in ("tvss", "tvss_lab", "nacl")]
     sources = [Path(spec.origin).parent.parent for spec in specs if spec and spec.origin]
     wanted = {Path(sys.prefix), Path(sys.base_prefix), *sources, *(path.absolute() for path in extra)}
     wanted |= {path.resolve() for path in wanted}
