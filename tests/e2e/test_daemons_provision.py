@@ -3,8 +3,9 @@
 import pytest
 
 from support.faults import contents
+from tvss.config.file import load_settings
 from tvss.errors import TvssError
-from tvss.storage.identity import load_obu_identity
+from tvss.storage.identity import load_obu_identity, load_rsu_identity
 from tvss_lab.__main__ import main
 from tvss_lab.harness.boxes import Box, wait_for
 
@@ -27,3 +28,13 @@ def test_provision_overwrites_no_key(tmp_path, capsys):
     before = contents(tmp_path)
     assert (main(words), main([*words, "--vehicles", "-1"]), contents(tmp_path)) == (1, 1, before)
     assert "keys are never overwritten" in capsys.readouterr().err
+
+
+def test_provision_puts_every_box_at_the_place_given_or_names_what_is_wrong_with_it(tmp_path, capsys):
+    words = ["provision", str(tmp_path), "--tokens", "1", "--latitude", "48.1"]
+    assert (main(words), main([*words, "--longitude", "181"]), contents(tmp_path)) == (1, 1, {})
+    assert ["both" in line for line in capsys.readouterr().err.splitlines()] == [True, False]
+    assert main([*words, "--longitude", "-11.5"]) == 0
+    vehicle = load_settings(str(tmp_path / "obu0.conf")).position
+    rsu = load_rsu_identity(str(tmp_path / "rsu0")).certificate
+    assert (vehicle.latitude, vehicle.longitude) == rsu.position.degrees == (48.1, -11.5)

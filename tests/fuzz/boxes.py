@@ -6,18 +6,22 @@ import shutil
 import tempfile
 from functools import cache
 from hashlib import sha256
+from types import SimpleNamespace
 
 from support.air import START
 from support.cast import Cast
 from tvss.config.file import load_settings
 from tvss.daemon.obu import ObuDaemon
+from tvss.daemon.obu_lists import StoredRevocations
+from tvss.daemon.obu_storage import ObuStorage
 from tvss.errors import TvssError
 from tvss.host.control import answer
 from tvss.obu.machine import Obu
+from tvss.obu.spend_history import Batch, Showing
 from tvss.obu.wallet import Wallet
 from tvss.pki.pcrl import Pcrl, Revocations, SignedLists
 from tvss.rsu.blacklist import Blacklist
-from tvss.storage import files
+from tvss.storage import files, revocation_store, spend_log
 from tvss.storage.identity import load_obu_identity
 from tvss.storage.obu_store import ObuStore
 from tvss.storage.records import file_header, pack_record, read_records
@@ -72,7 +76,7 @@ def control_calls(data):
 
 _TOKENS = f"tokens/{CAST.window // 96:010d}"
 _DOCUMENTS = ["identity", _TOKENS, "pseudonyms", "revocations", "reports", "pcrl", "last-sync"]
-_RECORDS = ["spool/0000000001", "tbl/0000000001"]
+_RECORDS = ["spool/0000000001", "tbl/0000000001", spend_log.NAME]
 _FILES = _DOCUMENTS + _RECORDS
 
 
@@ -83,7 +87,8 @@ def _sound_state():
     revocations.merge(Pcrl(0, {CAST.window: [bytes(10)]}, {9: 2**32 - 1}))
     obu, rsu, spool = ObuStore(folder, CAST.wallet, len), RsuStore(folder, len), Spool(folder, 1 << 20)
     obu.save_pseudonyms()
-    obu.save_revocations(revocations)
+    revocation_store.save(folder, revocations)
+    spend_log.save(folder, [Showing(CAST.window, Batch(1, CAST.window), CAST.rsu.position, int(START))])
     obu.save_reports([b"report"])
     rsu.save_lists(SignedLists(b"list"))
     rsu.save_synced_at(int(START))
@@ -95,18 +100,16 @@ def _sound_state():
 
 def _with_checksum(name, content):
     if name in _RECORDS:
-        return file_header(os.path.dirname(name)) + pack_record(content)
+        return file_header(name.partition("/")[0]) + pack_record(content)
     return files.MAGIC + content + sha256(files.MAGIC + content).digest()[:8]
 
 
 def _start_from(folder, log):
     """All that either daemon reads as it starts."""
     obu = Obu(Wallet(*load_obu_identity(folder)))
-    store = ObuStore(folder, obu.wallet, log)
-    store.load_tokens()
-    store.load_pseudonyms()
-    store.load_revocations(obu.verifier.revocations)
-    store.load_reports()
+    logger = SimpleNamespace(warning=log)
+    ObuStorage(obu, folder, logger)
+    StoredRevocations(obu.verifier.revocations, folder, logger)
     obu.status(START)
     rsu = RsuStore(folder, log)
     rsu.load_lists()
@@ -137,7 +140,7 @@ def stored(data):
 
 def _stored_seeds():
     for choice, (name, raw) in enumerate(_sound_state().items()):
-        content = next(read_records(name, os.path.dirname(name), raw))[0] if name in _RECORDS else raw[4:-8]
+        content = next(read_records(name, name.partition("/")[0], raw))[0] if name in _RECORDS else raw[4:-8]
         yield from (bytes([choice]) + raw, bytes([len(_FILES) + choice]) + content)
 
 

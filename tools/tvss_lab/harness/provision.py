@@ -7,11 +7,12 @@ import os
 import time
 
 from tvss.cli.options import positive
-from tvss.errors import TvssError
+from tvss.errors import Refused, TvssError
 from tvss.host.dates import duration
 from tvss.obu.wallet import MAX_TOKENS
 from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS
 from tvss.pki.pcrl import MAX_PCS
+from tvss.pki.region import Position
 from tvss.testpki.boxes import write_obu, write_rsu
 from tvss.testpki.pki import TEST_PLACE, ThrowawayPki
 
@@ -32,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--pcrl-entries", type=int, default=0, metavar="N", help="give each RSU a list of N made-up PCs"
     )
+    for flag in ("--latitude", "--longitude"):
+        parser.add_argument(flag, type=float, metavar="DEG", help="where they all are (give both or neither)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -44,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     ):
         if not 0 <= value <= most:
             raise TvssError(f"{flag} {value} is out of range: the most is {most}, and none may be negative")
-    folder = os.path.abspath(args.folder)
+    folder, place = os.path.abspath(args.folder), _place(args.latitude, args.longitude)
     rsus, vehicles = [f"rsu{n}" for n in range(args.rsus)], [f"obu{n}" for n in range(args.vehicles)]
     for name in rsus + vehicles:
         for path in (os.path.join(args.folder, name), os.path.join(args.folder, f"{name}.conf")):
@@ -55,16 +58,27 @@ def run(args: argparse.Namespace) -> int:
     # The list lasts as long as the tokens do, however short the windows.
     pcrl = pki.lists(args.pcrl_entries, filler_window=pki.window + args.tokens) if args.pcrl_entries else None
     for name in rsus:
-        write_rsu(pki, folder, name, pcrl)
+        write_rsu(pki, folder, name, pcrl, place)
     for name in vehicles:
-        write_obu(pki.enrol_vehicle(args.tokens), folder, name)
+        write_obu(pki.enrol_vehicle(args.tokens), folder, name, place)
     print(
         f"{args.folder}: {_so_many(args.rsus, 'RSU')} and {_so_many(args.vehicles, 'vehicle')} "
-        f"at {TEST_PLACE.degrees}, "
+        f"at {place.degrees}, "
         f"with tokens for {duration(args.tokens * args.window)}"
     )
     print(f"run one with: tvss rsu --config {os.path.join(args.folder, 'rsu0.conf')} --interface IF")
     return 0
+
+
+def _place(latitude: float | None, longitude: float | None) -> Position:
+    if latitude is None and longitude is None:
+        return TEST_PLACE
+    if latitude is None or longitude is None:
+        raise TvssError("give both --latitude and --longitude, or neither")
+    try:
+        return Position.from_degrees(latitude, longitude)
+    except Refused:
+        raise TvssError("--latitude must be from -90 to 90, and --longitude from -180 to 180") from None
 
 
 def _so_many(count: int, noun: str) -> str:

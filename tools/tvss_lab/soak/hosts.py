@@ -13,6 +13,7 @@ from tvss.config.settings import MainSettings, ObuSettings, RsuSettings, Setting
 from tvss.daemon import list_sync
 from tvss.daemon.list_sync import ListSync
 from tvss.daemon.obu import obu_options
+from tvss.daemon.obu_lists import StoredRevocations
 from tvss.daemon.obu_storage import ObuStorage
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu import rsu_options
@@ -65,13 +66,21 @@ class Vehicle:
         wallet, self._log = Wallet(*load_obu_identity(str(self.folder))), Log(self.folder.name)
         self.obu = Obu(wallet, obu_options(_settings(self.folder)), self._random_bytes)
         self._storage = ObuStorage(self.obu, str(self.folder), self._log)
+        self._revocations = StoredRevocations(self.obu.verifier.revocations, str(self.folder), self._log)
+
+    def turn(self, now: float) -> list[bytes]:
+        self.obu.set_uptime(now)
+        frames = self.obu.frames_to_send(now)
+        self._storage.before_sending()
+        return frames
 
     def save(self) -> int:
         """Stores what has changed. Returns how many tokens have come since the last time."""
         happened = self.obu.take_events()
-        for event in happened:
-            self._storage.handle(event)
-        self._storage.save(everything=True)
+        for service in (self._storage, self._revocations):
+            for event in happened:
+                service.handle(event)
+            service.finish()
         _check(self._log, self.folder)
         return sum(len(event.windows) for event in happened if isinstance(event, events.TokensReceived))
 
@@ -156,7 +165,7 @@ def meet(
         down = roadside.turn()
         for wsm in filter(arrives, down):
             obu.receive(wsm, world.now)
-        up = obu.frames_to_send(world.now)
+        up = vehicle.turn(world.now)
         for wsm in filter(arrives, up):
             rsu.receive(wsm, world.now)
         if up or any(open_frame(wsm)[0] != Kind.BEACON for wsm in down):
