@@ -160,7 +160,11 @@ WEAKNESSES = {
     "the OBU signs for an RSU at any distance": (contacts, "RADIO_RANGE", inf),
     "the backend revokes a token that is seen twice": (clones, "clone_evidence", lambda a, b: "key"),
     "the backend takes an RSU's word": (Redemption, "verify", lambda redemption, anchor: None),
-    "the backend goes by a PC's id alone": (cases.Suspect, "is_forged", False),
+    "the backend goes by a PC's id alone": (
+        cases.Suspect,
+        "own",
+        property(lambda suspect: list(suspect.of_id)),
+    ),
 }
 
 

@@ -1,10 +1,87 @@
-"""What an RSU in the wrong hands can make of the redemptions that it has seen."""
+"""What an RSU in the wrong hands can do to vehicles, and make of the redemptions that it has seen."""
 
+from tvss.errors import Reason
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import sign_message
 from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.redemption import Claim
+from tvss.pki.sealing import SealingKey, tag_of
+from tvss.pki.status_codes import OK, code_of
+from tvss.wire import exchange
 from tvss.wire.backhaul import REDEMPTION_RECORD
+from tvss.wire.frames import HINT_SIZE, Beacon, Kind, encode_answers, key_hint, open_frame
+
+SILENCE = object()
+
+
+def honest(ahead):
+    return ahead + 1
+
+
+class LyingRsu:
+    """A station that answers each claim as `decide(windows ahead)` says: a reach, a `Reason` or SILENCE."""
+
+    def __init__(self, certificate, key, anchor, random_bytes, decide=honest, **beacon):
+        self.certificate, self.key, self.anchor, self.decide = certificate, key, anchor, decide
+        self.seen = []  # (the signed time, the claim)
+        self._random_bytes, self._sealing = random_bytes, SealingKey(random_bytes(32))
+        plain = Beacon(certificate.raw, self._sealing.public, 0, bytes(8), 0, 0, 8, 0, True, False)
+        self._beacon = plain._replace(**beacon)
+        self._due, self._frames, self._answered = 0, [], {}
+
+    @classmethod
+    def at(cls, pki, place, decide=honest, **beacon):
+        return cls(*pki.enrol_rsu(place), pki.anchor, pki.random_bytes, decide, **beacon)
+
+    def receive(self, wsm, now):
+        kind, body = open_frame(wsm)
+        if kind == Kind.REQUEST and body[:HINT_SIZE] == key_hint(self._sealing.public):
+            if body not in self._answered:
+                self._answered[body] = self._answer(body, now)
+            self._frames += self._answered[body]
+
+    def frames_to_send(self, now):
+        frames, self._frames = self._frames, []
+        if now >= self._due:
+            self._due = now + 0.025
+            frames.append(self._beacon._replace(time=int(now)).encode(self.key))
+        return frames
+
+    def next_timer(self):
+        return self._due
+
+    def take_events(self):
+        return []
+
+    def _answer(self, body, now):
+        time, claims, reply_key = exchange.open_request(self._sealing, body)
+        self.seen += [(time, claim) for claim in claims]
+        choices = [self.decide(claim.token.window - self.anchor.window(now)) for claim in claims]
+        if SILENCE in choices:
+            return []
+        reply = reply_key.seal(b"".join(map(self._verdict, claims, choices)), self._random_bytes)
+        return list(encode_answers([(tag_of(body[HINT_SIZE:]), reply)]))
+
+    def _verdict(self, claim, choice):
+        if isinstance(choice, Reason):
+            return exchange.VERDICT.pack(code_of(choice), 0, b"")
+        signature = sign_pc(self.key, self.certificate, claim.pc_id, claim.public, claim.token.window, choice)
+        return exchange.VERDICT.pack(OK, choice, signature)
+
+
+def longest_chain(rsus):
+    """How many batches the RSUs can link by the tokens in them. A batch is an RSU and a window."""
+    batches_of = {}
+    for rsu in rsus:
+        for time, claim in rsu.seen:
+            batches_of.setdefault(claim.token.id, set()).add(
+                (rsu.certificate.number, rsu.anchor.window(time))
+            )
+    chains = []
+    for batches in batches_of.values():
+        touching = [chain for chain in chains if chain & batches]
+        chains = [chain for chain in chains if not chain & batches] + [batches.union(*touching)]
+    return max(map(len, chains), default=0)
 
 
 def framing_records(seen, rogue, draw):

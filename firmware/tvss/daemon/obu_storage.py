@@ -69,7 +69,7 @@ class ObuStorage(Service):
     def finish(self) -> None:
         self.save()
 
-    def save(self, everything: bool = True) -> None:
+    def save(self) -> None:
         self.before_sending()
         faults, self._news = [], False
         for name, save in list(self._unsaved.items()):

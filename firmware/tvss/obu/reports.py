@@ -109,7 +109,7 @@ class Reports:
         ):
             return sealed.frames
         # A report under today's PC goes first, since a 0.1.0 RSU takes no other.
-        live = [offer for offer in offers if offer[2] == self._obu.pseudonym(now)] or offers
+        live = [offer for offer in offers if offer[2].window == self._visits.window(offer[1])] or offers
         try:
             self._sealed = self._seal(*self._jitter.choose([o for o in live if o[0] == live[0][0]]), now)
             self.due = now + 1e-3  # it goes in the next turn, so that what was signed is stored first

@@ -3,8 +3,9 @@ import pytest
 from support.air import START, Air, T, body_of, seeded_pki
 from support.memory_ca import MemoryCa
 from tvss.errors import Reason
-from tvss.obu.machine import ObuOptions
+from tvss.obu.machine import Obu, ObuOptions
 from tvss.rsu.machine import Rsu
+from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.frames import Kind
 
 
@@ -101,3 +102,35 @@ def test_a_vehicle_teaches_the_new_key_to_an_rsu_that_has_been_offline(pki):
     air = Air(rsu, obu)
     assert air.run(2, until=lambda: obu.pseudonym(air.now))
     assert rsu.anchor.newest.generation == 1
+
+
+def test_a_carrier_that_lets_a_request_lapse_cannot_keep_a_vehicle_from_asking_again(pki):
+    obu = pki.obu(tokens=0, options=ObuOptions(token_stock=100))
+    air = Air(online_rsu(pki), obu)
+    ca = MemoryCa(pki, air)
+    ca.refusal = Reason.REQUEST_STALE
+    assert air.run(1, lambda: obu.top_up.refusal)
+    ca.refusal = None
+    assert air.run(1, lambda: tokens(obu, air) == 100)
+
+
+def test_a_ca_that_never_renews_is_asked_for_that_once_a_day(pki):
+    late = pki.window + 300 * 96
+    obu = Obu(pki.enrol_vehicle(120, late), ObuOptions(token_stock=8))
+    obu.set_position(TEST_PLACE)
+    air = Air(online_rsu(pki), obu)
+    ca, asked = MemoryCa(pki, air), []
+    for windows in (0, 1, 95, 96):
+        air.now = (late + windows) * T
+        air.run(1.6)
+        asked.append(len(ca.window_ranges))
+    assert asked == [1, 1, 1, 2]
+
+
+def test_only_a_longer_ec_for_the_same_key_and_number_is_taken(pki):
+    wallet, certify = pki.enrol_vehicle(0), pki.authority.certify_vehicle
+    held = wallet.certificate
+    assert not wallet.renew(certify(bytes(32), 0, held.not_after + 1, held.number))
+    assert not wallet.renew(certify(held.public, 0, held.not_after + 1, held.number + 1))
+    assert not wallet.renew(certify(held.public, 0, held.not_after - 1, held.number))
+    assert wallet.certificate is held

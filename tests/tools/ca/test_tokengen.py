@@ -7,12 +7,13 @@ from tvss.pki.certificates import EnrolmentCertificate
 from tvss.pki.setup import armour, unarmour
 from tvss.pki.tokengen import MAX_OVER_THE_AIR
 from tvss.wire import backhaul, cbor
+from tvss_ca import shares
 from tvss_ca.service import MAX_HORIZON, enrolments
 from tvss_server import ca_api
 from tvss_server.client import Client
 
 
-def test_a_wish_is_cut_to_the_windows_from_now_to_the_horizon(world):
+def test_a_range_is_cut_to_the_windows_from_now_to_the_horizon(world):
     van = Vehicle(world)
     world.now += 3 * WINDOW
     now = van.window
@@ -82,7 +83,7 @@ def test_tokens_by_files_survive_windows_and_mail(world):
     van = Vehicle(world)
     request, reply_key = van.ask(windows=2880)
     text, file = armour("token-request", request), world.path / "request.txt"
-    file.write_text(f"{text[:70]}\r\n{text[70:]}\r\n", "utf-16")
+    file.write_text(f"Hello,\r\n> {text[:70]}\r\n> {text[70:]}\r\nBest wishes", "utf-16")
     grant = cbor.decode(unarmour("grant", world.ca.output("tokens", file)), 1 << 20)
     assert len(van.take(reply_key, grant["parts"])) == 2880
     with pytest.raises(TvssError, match="not a token request"):
@@ -109,3 +110,43 @@ def test_the_published_pair_yields_every_later_token_and_no_earlier_one(world):
     assert {window for window in van.tokens if van.token(window)[0].id in yielded} == set(
         range(start, start + 3357)
     )
+
+
+def at_depot(world, request):
+    return Client(world.ca.url, world.ca.pin).call(ca_api.DEPOT, {"request": request})["parts"]
+
+
+@sqlite_only
+def test_a_copied_request_is_answered_a_few_times_and_its_vehicle_is_still_served(world):
+    van = Vehicle(world)
+    request, _ = van.ask(van.window + 1000, 101, lapses_in=10**9)
+    for _ in range(shares.ANSWERS_PER_REQUEST):
+        assert at_depot(world, request)
+    world.now += 7 * DAY
+    assert {status_of(at_depot, world, request) for _ in range(3)} == {429}
+    assert Rsu(world).call(backhaul.TOKENS, {"requests": [request]})["grants"] == [[]]
+    assert len(van.depot()) == 40
+
+
+@sqlite_only
+def test_one_vehicle_has_a_share_of_the_cas_work_which_comes_back(world, monkeypatch):
+    monkeypatch.setattr(shares, "VEHICLE_BURST", 250)
+    greedy, other = Vehicle(world), Vehicle(world)
+    for _ in range(3):
+        greedy.depot(windows=1)
+    assert status_of(greedy.depot) == 429
+    assert other.depot()
+    world.now += WINDOW
+    assert greedy.depot()
+
+
+@sqlite_only
+def test_a_carried_grant_is_no_shorter_at_the_horizon_or_when_a_window_has_ended(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    for first in (van.window + 3355, van.window - 1):
+        request, reply_key = van.ask(first, MAX_OVER_THE_AIR)
+        [parts] = rsu.call(backhaul.TOKENS, {"requests": [request]})["grants"]
+        windows = van.take(reply_key, parts)
+        assert len(windows) == MAX_OVER_THE_AIR
+        assert first + 4 in windows
+        assert van.window <= min(windows) <= max(windows) < van.window + 3360

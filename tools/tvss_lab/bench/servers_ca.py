@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import random
 import time
+from itertools import cycle
 from statistics import median
 from typing import Any
 
@@ -40,12 +41,14 @@ def tokens(database: str, quick: bool = False) -> dict[str, Any]:
     """One caller over HTTPS, in rounds that alternate with the floor. Each figure is the median round's."""
     figures: dict[str, Any] = {}
     with rig.running(database) as (servers, ca):
-        key, vehicle = rig.enrol(ca)
+        # Several, since the CA gives each vehicle a share.
+        vehicles = cycle([rig.enrol(ca) for _ in range(8)])
         anchor, client = ca.reload_keys().anchor, Client(servers.ca.url, servers.ca.pin, timeout=120)
         before = rig.stored_bytes(ca.database)
         for name, size in (("month", MONTH), ("over_the_air_size", tokengen.MAX_OVER_THE_AIR)):
             rounds = []
             for _ in range(1 if quick else 15 * MONTH // size):
+                key, vehicle = next(vehicles)
                 window_range = tokengen.WindowRange(
                     anchor.window(time.time()) + 1, size, int(time.time()) + 600
                 )
