@@ -12,7 +12,7 @@ import nacl.signing
 
 from tvss.errors import Refused
 from tvss.pki import chain
-from tvss.pki.pcrl import pcrl_digest
+from tvss.pki.pcrl import SignedLists, pcrl_digest
 from tvss.pki.redemption import Redemption
 from tvss.pki.setup import Credential, EnrolmentRequest
 from tvss.pki.tbl import MAX_DELTA_ENTRIES, TblDelta
@@ -149,7 +149,10 @@ class MockBackend:
 
     def _lists(self, held):
         def new_pcrl():
-            return self.pcrl if self.pcrl and pcrl_digest(self.pcrl) != held["pcrl"] else None
+            lists = SignedLists(self.pcrl) if isinstance(self.pcrl, bytes) else self.pcrl
+            if not lists or pcrl_digest(lists.whole) == held["pcrl"]:
+                return {}
+            return {"pcrl": lists.whole, **({"parts": lists.parts} if lists.parts else {})}
 
         def has_news():
             return len(self.tbl) > held["tbl"] or new_pcrl() or len(self.pki.anchor.keys) > held["ca_keys"]
@@ -160,4 +163,4 @@ class MockBackend:
         entries = self.tbl[held["tbl"] :][:MAX_DELTA_ENTRIES]
         through = held["tbl"] + len(entries)
         delta = TblDelta(held["tbl"], through, int(self.clock()), through < len(self.tbl), b"".join(entries))
-        return {"tbl": delta.sign(self.pki.backend_key, self.pki.backend), "pcrl": new_pcrl()}
+        return {"tbl": delta.sign(self.pki.backend_key, self.pki.backend), "pcrl": None, **new_pcrl()}

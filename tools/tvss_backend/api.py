@@ -14,6 +14,8 @@ from starlette.requests import Request
 
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import RsuCertificate
+from tvss.pki.list_part import MAX_PARTS
+from tvss.pki.pcrl import pcrl_digest
 from tvss.pki.tokengen import REQUEST_SIZE
 from tvss.wire import backhaul, cbor
 from tvss_backend import roster, tbl, uploads
@@ -35,12 +37,18 @@ Document = Mapping[str, Any]
 
 
 class Holdings(NamedTuple):
+    """What an RSU says that it has. A 0.1.0 RSU says nothing of the last two."""
+
     tbl: int
     pcrl: bytes
     ca_keys: int
+    parts: list[bytes] | None
+    notice: bytes | None
 
 
 class Api:
+    """Authenticates each call as an RSU's, and holds its poll until there is news."""
+
     def __init__(self, backend: Backend, link: CaLink) -> None:
         self._backend = backend
         self._link = link
@@ -108,6 +116,8 @@ class Api:
             web.natural(document, "tbl"),
             cbor.field(document, "pcrl", bytes),
             web.natural(document, "ca_keys"),
+            web.bounded_list(document, "parts", MAX_PARTS) if "parts" in document else None,
+            cbor.field(document, "notice", bytes) if "notice" in document else None,
         )
         wait = document.get("wait")
         if not isinstance(wait, (int, float)) or not wait >= 0:
@@ -135,14 +145,14 @@ class Api:
         self._roster.admit(rsu)  # again, since it may have been revoked while it waited
         self._roster.note_contact(rsu)
         ca_keys = view.anchor.raw_keys[held.ca_keys :]
-        delta, pcrl = tbl.delta(self._backend, view, held.tbl), self._publisher.newer(view, rsu, held.pcrl)
-        if not (even_if_none or ca_keys or pcrl or delta.through > held.tbl):
+        delta = tbl.delta(self._backend, view, held.tbl)
+        news = self._publisher.newer(view, rsu, held.pcrl, held.parts)
+        if view.notice and held.notice not in (None, pcrl_digest(view.notice)):
+            news["notice"] = view.notice
+        if not (even_if_none or ca_keys or news or delta.through > held.tbl):
             return None
-        return {
-            "tbl": delta.sign(self._backend.keys.signing, view.certificate),
-            "pcrl": pcrl,
-            "ca_keys": ca_keys,
-        }
+        signed = delta.sign(self._backend.keys.signing, view.certificate)
+        return {"tbl": signed, "pcrl": None, "ca_keys": ca_keys, **news}
 
     async def _tokens(self, request: Request) -> Document:
         rsu, document = await self._authenticate(request, MAX_SMALL_BODY)

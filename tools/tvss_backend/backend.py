@@ -47,6 +47,15 @@ def oldest_live_window(anchor: Anchor, now: float) -> int:
     return anchor.window(now - CLOCK_SKEW - anchor.edge_skew)
 
 
+class ListedPc(NamedTuple):
+    """A revoked PC, with where and when its vehicle was last seen."""
+
+    window: int
+    entry: bytes
+    place: Position
+    seen_at: int
+
+
 class View:
     """Never changed once made. Whatever writes what it holds also changes `state`, so it is made anew."""
 
@@ -61,10 +70,16 @@ class View:
             row.number: row.until for row in connection.execute(revoked_rsus.select())
         }
         self.listed_rsus = {number: until for number, until in self.revoked_rsus.items() if until > now}
-        self.areas: dict[tuple[Position, int], list[tuple[int, bytes]]] = {}
+        self.notice = bytes.fromhex(state.get("revoked_backends", ""))
+        self.areas: dict[tuple[int, Position, int], list[ListedPc]] = {}  # by issuer, centre and reach
         for row in connection.execute(listed.select().where(listed.c.window >= self.oldest_window)):
-            area = Position(row.latitude, row.longitude), row.reach
-            self.areas.setdefault(area, []).append((row.window, row.entry))
+            centre = Position(row.latitude, row.longitude)
+            if row.seen_at is None:
+                seen = centre, self.anchor.start_of(row.window + 1 - row.reach)
+            else:
+                seen = Position(row.seen_latitude, row.seen_longitude), row.seen_at
+            area = self.areas.setdefault((row.rsu, centre, row.reach), [])
+            area.append(ListedPc(row.window, row.entry, *seen))
 
 
 class Backend:

@@ -94,7 +94,7 @@ class CaLink:
                         cases.conclude(self._backend, connection, id, receipt)
                         _log.info("case %s: the vehicle is revoked", id)
                     elif receipt == _NO_RECEIPT and not more:
-                        cases.settle(self._backend, connection, id, "pending", "revoked", "revoked already")
+                        cases.conclude(self._backend, connection, id, None)
         self._renew_own_certificate()
         return asked or more or len(pending) == CASES_AT_ONCE
 
@@ -120,12 +120,14 @@ class CaLink:
         self._ca_clock = cbor.field(answer, "time", int) - time.monotonic()
         self.check_clock()
         entries, lost_after = cbor.list_field(answer, "entries", dict), answer.get("lost_after")
+        notice = cbor.field({"revoked_backends": b"", **answer}, "revoked_backends", bytes)
         if lost_after is not None:
             self._remind(cbor.field(answer, "lost_after", int))
-        elif not entries and not answer.get("ca_keys"):
+        elif not entries and not answer.get("ca_keys") and notice == view.notice:
             return False
         with self._backend.database.write() as connection:
             adopt(connection, answer)
+            write_state(connection, revoked_backends=notice.hex())
             if read_state(connection).get("ca_sequence", 0) != after:
                 return True  # another copy got there first
             if lost_after is not None:

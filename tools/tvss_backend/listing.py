@@ -2,43 +2,124 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import sqlalchemy as sa
 
+from tvss.pki.certificates import RsuCertificate
+from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
-from tvss.pki.region import Position
-from tvss_backend import evidence, store
+from tvss.pki.region import too_far_apart
+from tvss_backend import evidence, roster, store
 from tvss_backend.backend import Backend, lists_changed
 from tvss_backend.service import listed
 from tvss_server.database import insert_new
 
+# An RSU issues one PC for a token. It can be made to issue another only once a restart has made it forget.
+PCS_PER_TOKEN_AND_RSU = 4
+
 _SLOTS_AT_ONCE = 250
 
-Entry = tuple[int, bytes, Position, int]  # window, the PC's list entry, its issuer's position, reach
+
+def _row(window: int, entry: bytes, issuer: RsuCertificate, reach: int) -> dict[str, Any]:
+    return {
+        "window": window,
+        "entry": entry,
+        "rsu": issuer.number,
+        **issuer.position._asdict(),
+        "reach": reach,
+    }
 
 
-def list_pcs(backend: Backend, connection: sa.Connection, entries: Iterable[Entry]) -> None:
-    rows = [
-        {"window": window, "entry": entry, **position._asdict(), "reach": reach}
-        for window, entry, position, reach in set(entries)
-        if window >= backend.view.oldest_window
-    ]
-    if insert_new(connection, listed, rows):
+def _sighting(seen: Redemption) -> dict[str, int]:
+    latitude, longitude = seen.rsu.position
+    return {"seen_latitude": latitude, "seen_longitude": longitude, "seen_at": seen.time}
+
+
+def list_pseudonym(backend: Backend, connection: sa.Connection, pc: Pseudonym) -> None:
+    row = _row(pc.window, pc.list_entry, pc.issuer, pc.reach)
+    if pc.window >= backend.view.oldest_window and insert_new(connection, listed, [row]):
         lists_changed(connection, backend.clock())
 
 
-def list_redeemed(backend: Backend, connection: sa.Connection, proven: Iterable[Redemption]) -> None:
-    """A reach of 0 marks a claim that the RSU refused, which bought no PC."""
-    entries = [(r.claim.token.window, r.claim.list_entry, r.rsu.position, r.reach) for r in proven if r.reach]
-    list_pcs(backend, connection, entries)
+def list_redeemed(
+    backend: Backend,
+    connection: sa.Connection,
+    proven: Iterable[Redemption],
+    vehicles: Mapping[bytes, int] | None = None,
+) -> None:
+    """Takes all that is stored of some tokens. `vehicles` tells, by slot, which of them are one vehicle's."""
+    by_vehicle: dict[object, list[Redemption]] = {}
+    for redemption in _within_shares(connection, proven, backend.view.oldest_window):
+        slot = store.slot(redemption)
+        by_vehicle.setdefault((vehicles or {}).get(slot, slot), []).append(redemption)
+    rows, moved = [], []
+    for bought in by_vehicle.values():
+        for redemption, seen in zip(bought, _last_seen(bought)):
+            claim = redemption.claim
+            key = _row(claim.token.window, claim.list_entry, redemption.rsu, redemption.reach)
+            rows.append({**key, "token": claim.token.id, **_sighting(seen)})
+            if seen is not redemption:
+                moved.append((key, seen))
+    changes = insert_new(connection, listed, rows)
+    for key, seen in moved if changes < len(rows) else ():
+        older = listed.update().filter_by(**key).where(listed.c.seen_at < seen.time)
+        changes += connection.execute(older.values(_sighting(seen))).rowcount
+    if changes:
+        lists_changed(connection, backend.clock())
 
 
-def sweep(backend: Backend, slots: Sequence[bytes]) -> None:
+def _last_seen(bought: Sequence[Redemption]) -> list[Redemption]:
+    """For each PC, the latest sign of where it is. A clone's copies are each where they bought their own."""
+    latest = max(bought, key=lambda redemption: redemption.time)
+    is_clone = len({r.claim.public for r in bought}) > len({r.claim.token.id for r in bought}) or any(
+        too_far_apart(r.rsu.position, r.time, latest.rsu.position, latest.time) for r in bought
+    )
+    return list(bought) if is_clone else [latest] * len(bought)
+
+
+def _within_shares(
+    connection: sa.Connection, proven: Iterable[Redemption], oldest_window: int
+) -> list[Redemption]:
+    """The live PCs, less what an RSU has issued for one token beyond its share. That RSU is flagged."""
+    shares: dict[tuple[bytes, int], dict[bytes, Redemption]] = {}
+    for redemption in proven:
+        # A reach of 0 marks a claim that the RSU refused, which bought no PC.
+        if redemption.reach and redemption.claim.token.window >= oldest_window:
+            share = shares.setdefault((store.slot(redemption), redemption.rsu.number), {})
+            share.setdefault(redemption.claim.list_entry + bytes([redemption.reach]), redemption)
+    kept = []
+    for share in shares.values():
+        if len(share) > 1:
+            first = next(iter(share.values()))
+            token = first.claim.token
+            query = listed.select().filter_by(window=token.window, rsu=first.rsu.number, token=token.id)
+            held = [row.entry + bytes([row.reach]) for row in connection.execute(query)]
+            issued = list(dict.fromkeys([*held, *share]))
+            if len(issued) > PCS_PER_TOKEN_AND_RSU:
+                roster.flag(connection, first.rsu, "keys_for_one_token")
+            kept += [share[pc] for pc in issued[:PCS_PER_TOKEN_AND_RSU] if pc in share]
+        else:
+            kept += share.values()
+    return kept
+
+
+def sweep(backend: Backend, slots: Sequence[bytes], vehicles: Mapping[bytes, int] | None = None) -> None:
     """Lists what these tokens have bought. Commit them as watched first, or an upload could slip between."""
+    proven = []
     for start in range(0, len(slots), _SLOTS_AT_ONCE):
         with backend.database.read() as connection:
             stored = store.in_slots(connection, slots[start : start + _SLOTS_AT_ONCE])
-        if proven := evidence.genuine(backend, stored):
-            with backend.database.write() as connection:
-                list_redeemed(backend, connection, proven)
+        proven += evidence.genuine(backend, stored)
+    if proven:
+        with backend.database.write() as connection:
+            list_redeemed(backend, connection, proven, vehicles)
+
+
+def list_pcs(
+    backend: Backend, connection: sa.Connection, entries: Iterable[tuple[int, bytes, Any, int]]
+) -> None:
+    rows = [{"window": w, "entry": e, **position._asdict(), "reach": r} for w, e, position, r in entries]
+    if insert_new(connection, listed, [row for row in rows if row["window"] >= backend.view.oldest_window]):
+        lists_changed(connection, backend.clock())

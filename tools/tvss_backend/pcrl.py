@@ -1,41 +1,41 @@
-"""Each RSU's own list of revoked PCs and RSUs."""
+"""Signing each RSU's own list of revoked PCs and RSUs, whole and in parts."""
 
 from __future__ import annotations
 
 from hashlib import sha256
-from heapq import nlargest
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from prometheus_client import Counter
 
 from tvss.limits import BoundedTable
 from tvss.pki.certificates import RsuCertificate
-from tvss.pki.pcrl import MAX_PCS, MAX_RSUS, MAX_WINDOWS, Pcrl, pcrl_digest
-from tvss.pki.region import RADIO_RANGE, Position, area_radius, distance
+from tvss.pki.list_part import sign_parts
+from tvss.pki.pcrl import Pcrl, SignedLists, pcrl_digest
+from tvss.pki.region import Position
+from tvss_backend import need
 from tvss_backend.backend import Backend, View
 from tvss_backend.roster import KNOWN_RSUS
 from tvss_backend.service import rsus
 
+KNOWN_CELLS = 32
 
-def content(view: View, here: Position) -> tuple[Pcrl, int]:
-    """The list, undated, and how many entries it had no room for.
 
-    It holds a PC if a vehicle that leaves here when the PC is issued could hear it before it expires:
-    each of the two can drive the radius of the PC's area. The latest and furthest give way.
-    """
-    near = []
-    for (centre, reach), entries in view.areas.items():
-        away = distance(here, centre)
-        if away <= 2 * area_radius(reach, view.anchor.window_seconds) + RADIO_RANGE:
-            near += [(window, away, entry) for window, entry in entries]
-    ordered = list(dict.fromkeys((window, entry) for window, _, entry in sorted(near)))
-    pcs: dict[int, list[bytes]] = {}
-    for window, entry in ordered[:MAX_PCS]:
-        if window in pcs or len(pcs) < MAX_WINDOWS:
-            pcs.setdefault(window, []).append(entry)
-    revoked = nlargest(MAX_RSUS, view.listed_rsus.items(), key=lambda entry: entry[::-1])
-    left_out = len(ordered) - sum(map(len, pcs.values())) + len(view.listed_rsus) - len(revoked)
-    return Pcrl(0, {window: sorted(ids) for window, ids in pcs.items()}, dict(revoked)), left_out
+class _Cell(NamedTuple):
+    """What the RSUs in one cell have in common."""
+
+    pcrl: Pcrl  # undated
+    fingerprint: bytes
+    parts: list[bytes]
+
+
+class _Cache:
+    """What has been worked out for one view."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.cells: BoundedTable[Position, _Cell] = BoundedTable(KNOWN_CELLS)
+        self.digests: BoundedTable[int, tuple[bytes, list[bytes]]] = BoundedTable(KNOWN_RSUS)
 
 
 class Publisher:
@@ -43,38 +43,60 @@ class Publisher:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._view = backend.view
-        self._digests: BoundedTable[int, bytes] = BoundedTable(KNOWN_RSUS)  # for `_view` alone
+        self._cache = _Cache(backend.view)
         self._left_out = Counter(
             "tvss_backend_pcrl_left_out", "Entries that a list had no room for", registry=backend.registry
         )
 
-    def newer(self, view: View, rsu: RsuCertificate, held: bytes) -> bytes | None:
-        """The RSU's list, unless it holds just that one, or holds none and needs none."""
-        if view is not self._view:
-            self._view, self._digests = view, BoundedTable(KNOWN_RSUS)
-        digests = self._digests
-        if digests.get(rsu.number) == held:
-            return None
-        pcrl, left_out = content(view, rsu.position)
-        self._left_out.inc(left_out)
-        raw = None
-        if held or pcrl.pcs or pcrl.rsus:
-            issued = self._issued(rsu, sha256(view.certificate.raw + repr(pcrl).encode()).digest())
-            raw = pcrl._replace(issued=issued).sign(self._backend.keys.signing, view.certificate)
-        digest = pcrl_digest(raw) if raw else b""
-        if view is self._view:
-            digests.put(rsu.number, digest)
-        return None if digest == held else raw
+    def newer(
+        self, view: View, rsu: RsuCertificate, whole: bytes, parts: list[bytes] | None
+    ) -> dict[str, Any]:
+        """The answer's fields for an RSU that holds these digests. A 0.1.0 RSU knows nothing of parts."""
+        cache = self._cache = self._cache if self._cache.view is view else _Cache(view)
+        known = cache.digests.get(rsu.number)
+        if known and known[0] == whole and parts in (None, known[1]):
+            return {}
+        lists = self._lists(cache, rsu, even_if_empty=bool(whole))
+        digests = (pcrl_digest(lists.whole) if lists.whole else b"", list(map(pcrl_digest, lists.parts)))
+        cache.digests.put(rsu.number, digests)
+        news: dict[str, Any] = {} if digests[0] == whole else {"pcrl": lists.whole}
+        if parts is not None and (news or parts != digests[1]):
+            news["parts"] = [
+                digest if digest in parts else raw for digest, raw in zip(digests[1], lists.parts)
+            ]
+        return news
 
-    def _issued(self, rsu: RsuCertificate, fingerprint: bytes) -> int:
+    def _lists(self, cache: _Cache, rsu: RsuCertificate, even_if_empty: bool) -> SignedLists:
+        key, certificate, place = (
+            self._backend.keys.signing,
+            cache.view.certificate,
+            need.cell_of(rsu.position),
+        )
+        cell = cache.cells.get(place)
+        if cell is None:
+            tiers, revoked, left_out = need.content(cache.view, place)
+            self._left_out.inc(left_out)
+            pcrl = Pcrl.of(0, sorted(pc for tier in tiers for pc in tier), revoked)
+            fingerprint = sha256(certificate.raw + repr(pcrl).encode()).digest()
+            cell = _Cell(pcrl, fingerprint, sign_parts(tiers, revoked, key, certificate))
+            cache.cells.put(place, cell)
+        if not (even_if_empty or cell.parts):
+            return SignedLists(b"")
+        return SignedLists(
+            cell.pcrl._replace(issued=self._issued(rsu, cell)).sign(key, certificate), cell.parts
+        )
+
+    def _issued(self, rsu: RsuCertificate, cell: _Cell) -> int:
         this, now = rsus.c.number == rsu.number, int(self._backend.clock())
-        query = sa.select(rsus.c.pcrl_issued).where(this, rsus.c.pcrl_content == fingerprint)
+        query = sa.select(rsus.c.pcrl_issued).where(this, rsus.c.pcrl_content == cell.fingerprint)
         with self._backend.database.read() as connection:
             issued: int | None = connection.scalar(query)
         if issued is None:
-            changed = rsus.update().where(this, rsus.c.pcrl_content.is_distinct_from(fingerprint))
+            changed = rsus.update().where(this, rsus.c.pcrl_content.is_distinct_from(cell.fingerprint))
+            size = sum(map(len, cell.pcrl.pcs.values())) + len(cell.pcrl.rsus)
             with self._backend.database.write(exclusive=False) as connection:
-                connection.execute(changed.values(pcrl_content=fingerprint, pcrl_issued=now))
+                connection.execute(
+                    changed.values(pcrl_content=cell.fingerprint, pcrl_issued=now, list_size=size)
+                )
                 issued = connection.scalar(query)
         return issued or now

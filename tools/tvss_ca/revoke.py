@@ -8,10 +8,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from tvss.errors import Reason, Refused
+from tvss.pki.certificates import BackendCertificate
+from tvss.pki.revoked_backends import MAX_REVOKED_BACKENDS, NOTICE_CONTEXT, backend_id
 from tvss.pki.token import Token
 from tvss_ca import keys
 from tvss_ca.ca import Session, describe
-from tvss_ca.service import SERVICE, codes, revocations
+from tvss_ca.service import SERVICE, codes, enrolments, revocations
 from tvss_server.ca_api import MAX_REVOCATIONS
 from tvss_server.database import count, next_sequence
 
@@ -89,14 +91,28 @@ def feed(session: Session, after: int) -> dict[str, Any]:
     sequence = revocations.c.sequence
     reached = session.connection.scalar(sa.select(sa.func.max(sequence)).where(sequence <= after)) or 0
     if reached != after:
-        return {"lost_after": reached, "entries": []}
+        return {"lost_after": reached, "entries": [], **_notice(session)}
     query = revocations.select().where(sequence > after).order_by(sequence).limit(MAX_REVOCATIONS)
     entries = []
     for row in session.connection.execute(query):
         entry = {"sequence": row.sequence, "receipt": keys.receipt(session.authority, row.number)}
         what = {"window": row.chain_window, "pair": row.chain_pair} if row.chain_pair else {"rsu": row.number}
         entries.append({**entry, **what, "until": row.until})
-    return {"lost_after": None, "entries": entries}
+    return {"lost_after": None, "entries": entries, **_notice(session)}
+
+
+def _notice(session: Session) -> dict[str, bytes]:
+    """Names the revoked backends for boxes, each until the CA key that certified it retires."""
+    query = enrolments.select().where(enrolments.c.role == "backend", enrolments.c.revoked.is_not(None))
+    latest = query.order_by(enrolments.c.revoked.desc(), enrolments.c.number).limit(MAX_REVOKED_BACKENDS)
+    ids = b"".join(
+        backend_id(row.public)
+        for row in session.connection.execute(latest)
+        if not session.authority.anchor.is_retired(
+            BackendCertificate(row.certificate).generation, session.now
+        )
+    )
+    return {"revoked_backends": session.authority.signed(NOTICE_CONTEXT, ids)} if ids else {}
 
 
 def remind(session: Session, receipts: Iterable[bytes], actor: str) -> None:

@@ -27,6 +27,7 @@ MAX_PART_SIZE = 32_768  # above any part within those two limits
 MIN_BITS, MAX_BITS = 36, 40
 BITS_AN_ENTRY = 44  # what a part may cost, with its certificate and signature
 SMALL_PART = 300  # a part of fewer PCs would cost more
+NEAREST_PART = 800
 USUAL_PART = 2048  # nine pieces, which the board rebuilds in a few milliseconds
 
 PART_CONTEXT = label("list part")
@@ -96,9 +97,11 @@ def cut(tiers: Iterable[Sequence[Pc]]) -> list[list[Pc]]:
     if len(joined) > 1:
         rest = joined.pop()
         joined[-1] += rest
-    parts = []
+    parts: list[list[Pc]] = []
     for tier in filter(None, joined):
-        groups: list[list[Pc]] = [[] for _ in range(-(-len(tier) // USUAL_PART))]
+        # The very nearest come in short parts, so that the worst of contacts still yields one.
+        size = USUAL_PART if parts else max(NEAREST_PART, min(USUAL_PART, len(tier) // 8))
+        groups: list[list[Pc]] = [[] for _ in range(-(-len(tier) // size))]
         for pc in tier:
             groups[int.from_bytes(pc[1][:4], "big") % len(groups)].append(pc)
         for group in groups:  # a vehicle can choose its entry, and so make a group too large

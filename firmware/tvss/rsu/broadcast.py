@@ -51,6 +51,7 @@ class Edition:
     def __init__(self, lists: SignedLists, anchor: Anchor, now: float | None) -> None:
         if len(lists.parts) > MAX_PARTS:
             raise Refused(Reason.TOO_LONG)
+        self.lists = lists
         self.whole = Stream(WholeList(lists.whole), ListPiece.encode)
         self.parts = [Stream(ListPart(raw), encode_part_piece) for raw in dict.fromkeys(lists.parts)]
         for stream in self.streams:

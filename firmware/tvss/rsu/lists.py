@@ -30,9 +30,10 @@ class Lists(Part):
         self.on_air = True  # false while the RSU sends no beacon
         self.revoked = False  # the backend has said that this RSU is
         self.notice = b""  # the CA's, of revoked backends
+        self.newest: Edition | None = None
+        self._notice_generation = 0
         self._station = station
         self._revocations = station.verifier.revocations
-        self._newest: Edition | None = None
         self._number = number
         self._stale_after = stale_after
         station.handlers[Kind.LIST_QUERY] = self._on_query
@@ -56,6 +57,7 @@ class Lists(Part):
         self.publish(Edition(lists, self._station.anchor, now))
 
     def install_pcrl(self, raw: bytes, now: float | None) -> None:
+        """As `install`, for a list that has no parts."""
         self.install(SignedLists(raw), now)
 
     def publish(self, edition: Edition) -> None:
@@ -63,24 +65,25 @@ class Lists(Part):
             self._revocations.check_backend(stream.signed.signer)
         self._revocations.clear_lists()
         self._revocations.add(edition.whole.signed, OWN_COPY)
-        self._newest = edition
+        self.newest = edition
         self.broadcast.offer(edition)
 
     def take_notice(self, notice: RevokedBackends) -> None:
         """Drops a revoked backend's list, and passes the notice on from now on."""
         self._revocations.revoke_backends(notice)
-        self.notice, self.due = notice.raw, -inf
+        self.notice, self._notice_generation, self.due = notice.raw, notice.generation, -inf
         try:
-            if self._newest:
-                self._revocations.check_backend(self._newest.whole.signed.signer)
+            if self.newest:
+                self._revocations.check_backend(self.newest.whole.signed.signer)
         except Refused:
-            self._newest = None
+            self.newest = None
             self.broadcast.withdraw()
 
     def poll(self, now: float) -> list[bytes]:
         """Unasked, since a vehicle that a stolen backend has set against this RSU would not ask it."""
         self.due = now + NOTICE_INTERVAL
-        return [frame(Kind.REVOKED_BACKENDS, self.notice)] if self.on_air else []
+        is_live = self.on_air and not self._station.anchor.is_retired(self._notice_generation, now)
+        return [frame(Kind.REVOKED_BACKENDS, self.notice)] if is_live else []
 
     def restart_timers(self) -> None:
         self.due = -inf if self.notice else inf

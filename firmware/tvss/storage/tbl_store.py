@@ -2,6 +2,9 @@
 
 They join up from 0, and whatever does not is dropped and fetched again. Old pages are rolled forward now and
 then, or a restart would have to walk every chain from the day that it was revoked.
+
+Sequence numbers are one backend's. When another takes over, the pages are set aside and its TBL is fetched
+from 0. They stay in force until that is whole.
 """
 
 from __future__ import annotations
@@ -11,17 +14,21 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from struct import Struct
+from typing import Any
 
 from tvss.errors import TvssError
 from tvss.pki import chain
 from tvss.pki.tbl import TBL_ENTRY
 from tvss.storage import files
 from tvss.storage.records import file_header, pack_record, read_records
+from tvss.wire.cbor import field
 
 PAGE_SIZE = 64 << 10
 ROLL_AFTER = 96  # windows; bounds both the catching up at a restart and the wear on the disk
 
 _KIND = "tbl"
+_SIGNER = "tbl-signer"
+_SET_ASIDE = "tbl-previous"
 _SPAN = Struct(">QQ")  # the sequence number before these entries, and the last among them
 _MAX_PAGE = 4 * PAGE_SIZE
 
@@ -33,16 +40,78 @@ def _pack(spans: list[_Span]) -> bytes:
     return file_header(_KIND) + b"".join(records)
 
 
+def _signer_in(document: dict[str, Any]) -> bytes:
+    return field(document, "signer", bytes)
+
+
 class TblStore:
-    def __init__(self, state_dir: str) -> None:
-        self.folder = os.path.join(state_dir, "tbl")
+    """Keeps the entries that an RSU has fetched. Any thread may call it."""
+
+    def __init__(self, state_dir: str, name: str = "tbl") -> None:
+        self.folder = os.path.join(state_dir, name)
         self.sequence = 0
+        self.signer = b""  # the backend's id; 0.1.0 stored none
+        self._state_dir = state_dir
+        self._signer_path = os.path.join(state_dir, _SIGNER)
         self._lock = threading.Lock()
         self._oldest: dict[int, int] = {}  # by page: the earliest window among its pairs
         self._open_page: int | None = None
 
+    @property
+    def has_previous(self) -> bool:
+        """Whether another backend's pages are still in force."""
+        return os.path.isdir(self._previous.folder)
+
     def load(self, take: Callable[[bytes], None]) -> bool:
         """Hands over all the entries. False if some were lost, and must come from the backend again."""
+        with suppress(TvssError):  # without it, the TBL is fetched again
+            self.signer = files.load_document(self._signer_path, _SIGNER, _signer_in) or b""
+        self._previous._load_pages(take)
+        return self._load_pages(take)
+
+    def since(self, sequence: int) -> bytes:
+        """The entries after that number, and perhaps some before it."""
+        found: list[bytes] = []
+        with self._lock:
+            for page in sorted(self._oldest, reverse=True):
+                spans = self._read(page)
+                found += [entries for _, through, entries in spans if through > sequence]
+                if spans and spans[0][0] <= sequence:
+                    break
+        return b"".join(found)
+
+    def start_over(self, signer: bytes) -> None:
+        """Makes way for another backend's TBL."""
+        with self._lock:
+            if self.has_previous:  # they are whole, and these are not
+                self._remove_pages()
+            elif files.numbered_files(self.folder):
+                try:
+                    os.rename(self.folder, self._previous.folder)
+                except OSError as error:
+                    raise TvssError(f"cannot move {self.folder}: {files.explain(error)}") from None
+            self._oldest, self._open_page, self.sequence = {}, None, 0
+            files.save_document(self._signer_path, _SIGNER, {"signer": signer})
+            self.signer = signer
+
+    def drop_previous(self) -> None:
+        folder = self._previous.folder
+        try:
+            for name in os.listdir(folder):
+                os.unlink(os.path.join(folder, name))
+            os.rmdir(folder)
+        except OSError as error:
+            raise TvssError(f"cannot remove {folder}: {files.explain(error)}") from None
+
+    @property
+    def _previous(self) -> TblStore:
+        return TblStore(self._state_dir, _SET_ASIDE)
+
+    def _remove_pages(self) -> None:
+        for page in files.numbered_files(self.folder):
+            files.remove_file(self._path(page))
+
+    def _load_pages(self, take: Callable[[bytes], None]) -> bool:
         with self._lock:
             self._oldest, self._open_page, self.sequence, whole = {}, None, 0, True
             pages = files.numbered_files(self.folder)
@@ -83,6 +152,7 @@ class TblStore:
 
     def roll_forward(self, window: int) -> Iterator[None]:
         """Brings old pages up to `window` and drops what has expired. It yields after each vehicle."""
+        signer = self.signer
         for page, oldest in list(self._oldest.items()):
             if oldest > window - ROLL_AFTER:
                 continue
@@ -99,6 +169,8 @@ class TblStore:
                         TBL_ENTRY.pack(max(at, window), last, chain.advance(pair, max(0, window - at)))
                     )
                     yield
+                    if self.signer != signer:
+                        return
             with self._lock:
                 if spans != self._read(page) or (not kept and self._fold(page, spans)):
                     continue

@@ -17,6 +17,7 @@ from tvss.pki.pcrl import Pcrl, SignedLists
 from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.region import Position
+from tvss.pki.revoked_backends import NOTICE_CONTEXT, backend_id
 from tvss.pki.tbl import TBL_ENTRY
 from tvss.rsu.machine import Rsu, RsuOptions
 
@@ -97,6 +98,13 @@ class ThrowawayPki:
 
     def sign_lists(self, tiers: Sequence[Sequence[Pc]], rsus: Mapping[int, int]) -> SignedLists:
         return SignedLists(self._whole(tiers, rsus), sign_parts(tiers, rsus, self.backend_key, self.backend))
+
+    def revoke_backend(self) -> bytes:
+        """The CA's notice. Lists are signed by a new backend from now on."""
+        notice = self.authority.signed(NOTICE_CONTEXT, backend_id(self.backend_key.public))
+        self.backend_key = self._new_key()
+        self.backend = self.authority.certify_backend(self.backend_key.public, *self._validity)
+        return notice
 
     def tbl_entry(self, wallet: Wallet, window: int) -> bytes:
         """Revokes a vehicle from `window` on."""

@@ -7,7 +7,12 @@ RENEW    {}                                   -> {certificate, ca_keys: [key]}
 
 LISTS states what the RSU holds: its TBL sequence number, its PCRL's digest (empty if none) and how many
 CA keys. The backend holds the call for up to `wait` seconds, until it has something newer. A `pcrl` of null
-means unchanged. Any other status than 200 comes with {error: text}.
+means unchanged.
+
+LISTS may add `parts`, the digests of the parts held, and `notice`, the digest of the notice of revoked
+backends. The answer then adds either if it has changed; `parts` also comes with every `pcrl`, and has the
+digest in the place of each part that the RSU holds. A 403 says that the RSU is revoked. Any other status than
+200 comes with {error: text}.
 """
 
 from __future__ import annotations

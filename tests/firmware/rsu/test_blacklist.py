@@ -2,8 +2,7 @@ import random
 
 from tvss.pki import chain
 from tvss.pki.tbl import TBL_ENTRY
-from tvss.rsu.blacklist import Blacklist
-from tvss.rsu.tuning import TBL_SLICE
+from tvss.rsu.blacklist import TBL_SLICE, Blacklist
 
 NOW = 1000
 
@@ -75,7 +74,7 @@ def test_old_entries_catch_up_and_the_nearest_window_is_finished_first():
     while blacklist.complete_through() < NOW:
         blacklist.work()
     assert all(blacklist.lists(NOW, id_after(pair, 20)) for pair in revoked)
-    assert not any(blacklist.lists(NOW + 1, id_after(pair, 21)) for pair in revoked)
+    assert blacklist.complete_through() == NOW
 
 
 def test_a_fresh_revocation_does_not_wait_behind_a_backlog():

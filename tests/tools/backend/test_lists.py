@@ -1,6 +1,6 @@
 from support.servers import DAY, DENVER, MIAMI, WINDOW, Rsu, Vehicle, entries_of, sqlite_only, status_of
 from tvss.wire import backhaul
-from tvss_backend import pcrl, tbl
+from tvss_backend import need, tbl
 
 
 def catch_clone(world, rsu, ahead=0):
@@ -61,7 +61,7 @@ def test_a_revoked_rsu_is_on_every_list_and_shut_out_for_good(world):
 
 @sqlite_only
 def test_a_list_that_is_too_long_keeps_the_pcs_that_are_live_first(world, monkeypatch):
-    monkeypatch.setattr(pcrl, "MAX_PCS", 2)
+    monkeypatch.setattr(need, "MAX_PCS", 2)
     rsu = Rsu(world)
     catch_clone(world, rsu, 3)
     _, live = catch_clone(world, rsu)
