@@ -146,6 +146,7 @@ def test_only_distance_alone_waits_for_an_operator_who_asks_to_review_it(world, 
 @pytest.mark.parametrize(("days", "fault"), [(1, "message_stale"), (-3, None)], ids=["to come", "too old"])
 def test_a_report_from_the_future_or_from_before_what_is_kept_is_not_stored(world, days, fault):
     world.backend.run("configure", "--retention", "1d")
+    world.settle()
     rsu, van = Rsu(world), Vehicle(world)
     world.now += max(days, 0) * DAY
     report = van.report(rsu, rsu.message(new_key(), bytes(10)))
@@ -169,8 +170,34 @@ def test_an_id_that_fits_no_report_or_several_decides_nothing(world, monkeypatch
 def test_the_feed_can_neither_shorten_a_revocation_nor_add_one_that_is_over(world):
     core = world.backend.core
     window = core.refresh().oldest_window
-    for receipt, until in ((b"live", window + 9), (b"live", window + 1), (b"over", window - 1)):
-        entry = {"receipt": receipt, "sequence": 1, "until": until, "window": window - 1, "pair": bytes(32)}
+    for receipt, start, end in (
+        (b"live", 3, 8),
+        (b"live", 1, 9),
+        (b"live", 2, 10),
+        (b"live", 0, 5),
+        (b"over", -2, -1),
+    ):
+        entry = {
+            "receipt": receipt,
+            "sequence": 1,
+            "window": window + start,
+            "until": window + end,
+            "pair": bytes(32),
+        }
         with core.database.write() as connection:
             tbl.add(core, connection, [entry])
-    assert [(row.receipt, row.until) for row in world.backend.rows(service.chains)] == [(b"live", window + 9)]
+    [chain] = world.backend.rows(service.chains)
+    assert (chain.receipt, chain.window - window, chain.until - window) == (b"live", 1, 10)
+
+
+@pytest.mark.parametrize("seconds", [-3600, 3600], ids=["before its certificate", "to come"])
+def test_a_redemption_at_a_time_that_its_rsu_cannot_have_seen_is_a_fault(world, seconds):
+    van = Vehicle(world)
+    van.depot()
+    world.now += 3600
+    rsu = Rsu(world)
+    world.now += seconds
+    record = van.spend(rsu)
+    world.now -= seconds
+    rsu.upload(record)
+    assert [row.last_fault for row in world.backend.rows(service.rsus)] == ["impossible_time"]
