@@ -4,9 +4,9 @@ import pytest
 
 from support.air import START, Air, T, body_of, north, seeded_pki
 from support.memory_ca import MemoryCa
+from support.rogue import LyingRsu
 from tvss.events import Recorded
 from tvss.obu.machine import Obu, ObuOptions
-from tvss.obu.requester import Requester
 from tvss.wire.frames import Kind
 
 STOCK = 800
@@ -73,13 +73,21 @@ def test_a_restart_does_not_make_a_visit_with_a_purchase_look_free(pki):
     assert air.frames(Kind.TOKEN_REQUEST) == []
 
 
-def test_the_pc_for_now_and_a_prefetch_are_never_given_up_for_a_top_up(pki, monkeypatch):
+def test_a_prefetch_is_not_given_up_for_a_top_up(pki):
     obu = stocked(pki, STOCK - 100)
-    monkeypatch.setattr(Requester, "can_spare", lambda *_: True)
-    air = visit(pki, obu, START)
-    assert obu.pseudonym(air.now)
+    visit(pki, obu, START)
     obu.prefetch(4)
     assert obu.status(visit(pki, obu, START + T).now)["pseudonyms_ahead"] == 4
+
+
+def test_a_stolen_rsu_that_offers_only_a_top_up_costs_no_look_ahead_at_an_honest_one(pki):
+    obu, now = stocked(pki, STOCK - 100), START + 2 * T
+    visit(pki, obu, START)
+    air = Air(LyingRsu.at(pki, north(1900), look_ahead=0, online=True), obu, now=now)
+    air.run(0.1)
+    air.stations.append(LyingRsu.at(pki, north(0), spread_steps=1))
+    air.run(5)
+    assert obu.status(air.now)["pseudonyms_ahead"] >= 1
 
 
 def test_a_vehicle_that_needs_a_pc_at_every_rsu_fills_its_stock_once_half_is_gone(pki):

@@ -69,19 +69,24 @@ class LyingRsu:
         return exchange.VERDICT.pack(OK, choice, signature)
 
 
-def longest_chain(rsus):
-    """How many batches the RSUs can link by the tokens in them. A batch is an RSU and a window."""
-    batches_of = {}
-    for rsu in rsus:
-        for time, claim in rsu.seen:
-            batches_of.setdefault(claim.token.id, set()).add(
-                (rsu.certificate.number, rsu.anchor.window(time))
-            )
-    chains = []
+def chains(showings):
+    """The sets of batches that can be linked, from pairs of a token's id and a batch that held it."""
+    batches_of, found = {}, []
+    for token, batch in showings:
+        batches_of.setdefault(token, set()).add(batch)
     for batches in batches_of.values():
-        touching = [chain for chain in chains if chain & batches]
-        chains = [chain for chain in chains if not chain & batches] + [batches.union(*touching)]
-    return max(map(len, chains), default=0)
+        touching = [chain for chain in found if chain & batches]
+        found = [chain for chain in found if not chain & batches] + [batches.union(*touching)]
+    return found
+
+
+def longest_chain(rsus):
+    """How many batches these RSUs can link. A batch is an RSU and a window."""
+    seen = [(rsu, time, claim) for rsu in rsus for time, claim in rsu.seen]
+    showings = [
+        (claim.token.id, (rsu.certificate.number, rsu.anchor.window(time))) for rsu, time, claim in seen
+    ]
+    return max(map(len, chains(showings)), default=0)
 
 
 def framing_records(seen, rogue, draw):

@@ -199,7 +199,7 @@ class Obu(Station):
             if (
                 (self.top_up.waits_for(contact) or self.reports.waits_for(contact, now))
                 and self._visits.purpose(contact) is Purpose.OPEN
-                and self.requester.can_spare(contact)
+                and all(map(self.requester.can_spare, self.contacts.live.values()))
             ):
                 self._visits.note(Input.ERRAND_BEGUN)
 

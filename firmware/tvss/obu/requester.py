@@ -104,7 +104,8 @@ class Requester:
     def can_spare(self, contact: Contact) -> bool:
         """Whether buying nothing at this visit is likely to cost no coverage."""
         anchor = self._wallet.anchor
-        last = anchor.window(contact.beacon.time + SPARE_COVER * anchor.window_seconds)
+        began = max(contact.began, anchor.start_of(self._visits.window(contact)))
+        last = anchor.window(began + SPARE_COVER * anchor.window_seconds)
         return all(window > last and not self.prefetch for window in self._lacking(contact))
 
     def on_beacon(self, contact: Contact, now: float) -> None:
@@ -197,7 +198,7 @@ class Requester:
         allowed = list(takewhile(lambda window: window not in attempt.paused_until, allowed))
         if not allowed or allowed[0] == current:
             return allowed[:1]
-        if self._visits.purpose(contact) is Purpose.ERRANDS and not self.prefetch:
+        if self._visits.purpose(contact) is Purpose.ERRANDS and self.can_spare(contact):
             return []
         return self._look_ahead_from(allowed, contact, attempt)[
             : 1 if contact.beacon.spread_steps else MAX_CLAIMS

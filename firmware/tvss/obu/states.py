@@ -17,8 +17,8 @@ show nothing that belongs to one vehicle's past, and run beside all this.
 Three rules join them:
 
 1. Each turn goes in order of urgency: PCs, lists, tokens, reports.
-2. A visit is for PCs or for errands, since whoever saw both could tie them together. Only the PC for now,
-   a prefetch and a low stock may break that.
+2. A visit is for PCs or for errands, since whoever saw both could tie them together. Only a PC that is
+   needed soon, a prefetch and a low stock may break that.
 3. Which window it is, for all that an RSU is asked, is the beacon's word. Our own clock would show its error.
 
 The past is erased by proven time alone (`proven_time.py`). A pair that is in no table cannot happen, so
