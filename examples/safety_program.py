@@ -28,7 +28,8 @@ def show(neighbours: Listener) -> None:
 
 
 def main() -> None:
-    with Client.from_config(*sys.argv[1:2]) as box, box.stream(PSID) as stream:
+    config = sys.argv[1] if len(sys.argv) > 1 else "/etc/config/tvss"
+    with Client.from_config(config) as box, box.stream(PSID) as stream:
         threading.Thread(target=show, args=[box.listen(psids=[PSID])], daemon=True).start()
         for beat in stream:
             if beat.new:  # whatever stayed the same would link the new pseudonym to the old

@@ -8,6 +8,7 @@ from math import inf
 from typing import TypeVar
 
 from tvss.daemon.base import Daemon, Service
+from tvss.daemon.batching import Batching
 from tvss.daemon.beats import BeatFeed, Beats
 from tvss.errors import Reason, Refused, TvssError
 from tvss.events import Event, MessageHeard, PseudonymsIssued
@@ -23,6 +24,7 @@ from tvss.wire.cbor import field, list_field
 BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
 MAX_BACKLOG = 4096
 MAX_PSIDS = 64
+GATHERED = 12
 BEAT_INTERVAL = 100  # ms
 BEAT_INTERVALS = (10, 60_000)
 
@@ -49,8 +51,11 @@ class Messages(Service):
         self._outbox = station.outbox if isinstance(station, Obu) else RsuOutbox(station)
         self._beats = Beats(station)
         self._listeners: list[ListenerFeed] = []
+        self._unwritten = 0
         daemon.control.on_feeds = self._follow
         self._follow([])
+        if isinstance(station, Obu):
+            daemon.add(Batching(station, daemon.message_link, daemon.now))
 
     def calls(self) -> Mapping[str, Handler]:
         return {
@@ -63,7 +68,10 @@ class Messages(Service):
         }
 
     def after_turn(self) -> None:
-        if self._listeners or self._beats.feeds:
+        # While more are being verified, a few wait to go with them: each write wakes another process.
+        gathering = self._station.inbox.due == -inf and self._unwritten < GATHERED
+        if (self._unwritten and not gathering) or any(feed.waiting for feed in self._beats.feeds):
+            self._unwritten = 0
             self._daemon.control.flush()
 
     def handle(self, event: Event) -> None:
@@ -87,6 +95,7 @@ class Messages(Service):
     def _publish(self, message: Message | RsuMessage) -> None:
         rsu = message.rsu.number if isinstance(message, RsuMessage) else None
         expires = time.monotonic() + message.time + self._station.verifier.max_age - self._daemon.now()
+        self._unwritten += 1
         for listener in self._listeners:
             if (rsu is None or listener.rsus) and (listener.psids is None or message.psid in listener.psids):
                 if listener.brief:

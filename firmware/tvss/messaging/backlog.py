@@ -95,7 +95,11 @@ class Backlog:
     def passed(self, message: Waiting) -> None:
         """Only now are the sender's older messages given up, since the newest might have been a forgery."""
         sender = message.sender
-        sender.proven = True
+        if not sender.proven:
+            sender.proven = True
+            for other in [m for m in self._lottery if m.sender is sender]:
+                self._lottery.remove(other)
+                self._sort(other)
         if queue := self._turns.get(sender):
             kept = [m for m in queue if m.psid != message.psid or m.milliseconds > message.milliseconds]
             if len(kept) < len(queue):

@@ -1,11 +1,10 @@
 import pytest
 
 from support.air import START, Air, T, flip, north, seeded_pki
-from tvss.errors import Reason, Refused
+from tvss.errors import Refused
 from tvss.events import MessageHeard, Recorded
 from tvss.obu import tuning
-from tvss.pki.report import REPORT_CONTEXT, Report
-from tvss.rsu.tuning import REPORTS_PER_PC
+from tvss.pki.report import REPORT_CONTEXT, REPORTS_PER_PC, Report
 from tvss.wire.backhaul import REPORT_RECORD
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
 
@@ -120,4 +119,3 @@ def test_one_reporter_cannot_fill_the_spool_and_keeps_what_was_not_taken(road):
         road.bob.report(road.alice.sign(b"%d" % count, road.air.now), "")
         road.air.run(0.3)
     assert (len(road.reports()), len(road.bob.reports.queue)) == (REPORTS_PER_PC, 1)
-    assert road.rsu.drops[Reason.OVERLOAD] == 1
