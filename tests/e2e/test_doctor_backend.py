@@ -3,6 +3,7 @@
 import json
 import time
 
+from support.daemons import calm_window
 from tvss.cli.main import main
 from tvss_lab.harness.servers import Servers
 
@@ -20,7 +21,7 @@ def test_each_fault_on_the_way_to_the_backend_has_its_own_cure(tmp_path, capsys,
         (found,) = [c for c in json.loads(capsys.readouterr().out)["checks"] if c["check"] == name]
         return f"{found['detail']}; {found['cure']}"
 
-    with Servers(tmp_path) as servers:
+    with Servers(tmp_path, calm_window()) as servers:
         ca, backend = servers.ca, servers.backend
         configure(backend.url, backend.pin)
         code = ca.run("invite", "rsu", "pole 1", "--latitude=41.1", "--longitude=-104.8")["code"]

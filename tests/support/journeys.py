@@ -53,13 +53,13 @@ class Journey(Air):
         return self.vehicle.obu.pseudonym(self.vehicle.now(self.now))
 
     def meet(self, at=TEST_PLACE, ahead=0.0, seconds=0.5):
-        """Hears an RSU for a while. Returns whether the vehicle said anything to it."""
-        rsu, before = self.pki.rsu(at), len(self.capture)
+        """Hears an RSU for a while. Returns whether the vehicle took it for a contact."""
+        rsu = self.pki.rsu(at)
         self.offsets[rsu] = ahead
         self.stations.append(rsu)
         self.run(seconds)
         self.stations.remove(rsu)
-        return any(sender is self.vehicle for _, sender, _ in self.capture[before:])
+        return rsu.certificate.number in self.vehicle.obu.contacts.live
 
     def restart(self, area=None):
         old, self.vehicle = self.vehicle, Vehicle(Obu(self.vehicle.obu.wallet))

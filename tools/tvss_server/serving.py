@@ -31,14 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     port = cli.add_common(parser).port
     parser.add_argument(
         "--listen",
-        type=_address,
+        type=address,
         default=f"127.0.0.1:{port}",
         metavar="HOST:PORT",
         help="default %(default)s; port 0 takes a free one",
     )
 
 
-def _address(text: str) -> tuple[str, int]:
+def address(text: str) -> tuple[str, int]:
     match = re.fullmatch(r"\[?(.+?)\]?:(\d{1,5})", text)
     if not match or int(match[2]) > 65_535:
         raise argparse.ArgumentTypeError(f"{text!r} should look like 0.0.0.0:8443 or [::]:8443")
@@ -108,7 +108,7 @@ def serve(
         config.load()
     except (OSError, ssl.SSLError) as error:
         raise TvssError(f"cannot load {home.path / TLS_KEY} and {TLS_CERTIFICATE}: {error}") from None
-    listener, url = _listen(*args.listen)
+    listener, url = listen(*args.listen)
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -126,7 +126,7 @@ def serve(
     return 0
 
 
-def _listen(host: str, port: int) -> tuple[socket.socket, str]:
+def listen(host: str, port: int) -> tuple[socket.socket, str]:
     six = ":" in host
     try:
         listener = socket.create_server(
@@ -137,3 +137,6 @@ def _listen(host: str, port: int) -> tuple[socket.socket, str]:
     # Connections inherit this. Without it each answer's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener, f"https://{f'[{host}]' if six else host}:{listener.getsockname()[1]}"
+
+
+_address, _listen = address, listen

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from support.air import Air
-from support.daemons import DAY
+from support.daemons import DAY, calm_window
 from tvss import radio
 from tvss.cli.main import main
 from tvss.diagnose import links, probes
@@ -51,7 +51,7 @@ def stopped(doctor):
 
 
 def vehicle(folder, enrolled=0, tokens=100, first_window=0):
-    pki = ThrowawayPki(time.time() + enrolled, DAY)
+    pki = ThrowawayPki(time.time() + enrolled, calm_window())
     now = pki.anchor.window(time.time())
     return Path(write_obu(pki.enrol_vehicle(tokens, max(pki.window, now + first_window)), str(folder), "obu"))
 

@@ -90,7 +90,6 @@ def test_a_beacon_that_fits_no_clock_moves_none(trip, ahead):
 def test_a_recording_cannot_take_a_vehicle_back_to_a_clock_that_is_behind(served):
     served.vehicle.tell(ahead=-60)
     served.run(3)
-    served.vehicle.obu.wallet.pseudonyms.clear()
     assert not served.meet(ahead=-60)
     assert abs(served.error) < 0.01
 
@@ -150,7 +149,6 @@ def test_after_the_holdover_gnss_time_gives_way_only_to_a_clock_that_could_be_ri
 @pytest.mark.parametrize("wild", [north(30_000), FAR], ids=["within the PC's area", "beyond it"])
 def test_a_wild_position_costs_no_pc_and_opens_no_door_to_a_relayed_beacon(served, wild):
     vehicle = served.vehicle
-    del vehicle.obu.wallet.pseudonyms[served.pki.window + 2]  # so that it would ask
     vehicle.tell(at=wild)
     assert not served.run(2 * LONGEST_DOUBT, until=lambda: not served.pc)
     assert not served.meet(wild)
@@ -197,8 +195,7 @@ def test_of_two_receivers_that_always_disagreed_a_beacon_picks_one_and_a_relay_c
     trip.run(2)
     trip.meet()
     assert trip.pc
-    trip.vehicle.obu.wallet.pseudonyms.clear()
-    trip.meet(wild)
+    assert not trip.meet(wild)
     assert trip.vehicle.obu.whereabouts() == TEST_PLACE
 
 
@@ -239,7 +236,6 @@ def test_after_a_restart_with_no_fix_the_pcs_issuer_serves_to_verify_by_but_not_
     assert served.vehicle.obu.verify(neighbours_message(served, TEST_PLACE), served.now)
     with pytest.raises(Refused, match=Reason.OUTSIDE_AREA.value):
         served.vehicle.obu.verify(neighbours_message(served, FAR), served.now)
-    del served.vehicle.obu.wallet.pseudonyms[served.pki.window]
     assert not served.meet()
 
 
