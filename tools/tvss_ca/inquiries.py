@@ -12,18 +12,11 @@ from tvss_ca import keys, revoke
 from tvss_ca.ca import Session
 
 
-def _vehicle_behind(session: Session, token: Token) -> int:
-    number = session.authority.locate(token)
-    if not keys.is_vehicle(number) or number >= 1 << 53:
-        raise Refused(Reason.TOKEN_FORGED)
-    return number
-
-
 def reissue(session: Session, raw: bytes) -> bytes:
     """The same token under the newest key. Whoever stole a retired key can sign, so we make it again."""
     token = Token.parse(raw)
     token.verify(session.authority.anchor, None)
-    number = _vehicle_behind(session, token)
+    number = revoke.vehicle_behind(session, token)
     start, pair = keys.chain_start(session.authority, number)
     # Only a vehicle on record, or a forged locator could have us hash a chain of any length.
     if session.by_number(number) is None or not start <= token.window <= revoke.last_token_window(session):
@@ -47,6 +40,6 @@ def compare(session: Session, raw: bytes, rivals: Sequence[bytes], actor: str) -
         if abs(one.window - token.window) > MAX_RIVAL_WINDOWS:
             raise Refused(Reason.MALFORMED)
     session.audit(actor, "compare", f"{len(tokens)} tokens", "")
-    number = _vehicle_behind(session, token)
+    number = revoke.vehicle_behind(session, token)
     is_clone = any(other.id != token.id and session.authority.locate(other) == number for other in others)
     return is_clone and revoke.revoke(session, number, actor, "clone")

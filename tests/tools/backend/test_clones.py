@@ -15,12 +15,16 @@ from support.servers import (
     entries_of,
     new_key,
     sqlite_only,
+    status_of,
 )
 from tvss.errors import Reason
 from tvss.pki.redemption import Claim
 from tvss.pki.token import TOKEN_CONTEXT, TOKEN_LAYOUT, Token
 from tvss_backend.clones import MAX_PER_RSU
 from tvss_backend.service import redemptions
+from tvss_server import ca_api
+
+OMAHA = (41.26, -95.94)
 
 
 def with_other_key(redemption):
@@ -209,3 +213,122 @@ def test_no_honest_vehicle_is_ever_revoked_and_every_clone_is(world, seed):
     assert world.revoked_names() == {clone.name}
     assert road[2].listed() == entries_of(*bought)
     assert set(faults(world)) == {rogue.number for rogue in rogues}
+
+
+def case_rows(world):
+    return [(case["state"], case["rsus"]) for case in world.backend.run("cases")["cases"]]
+
+
+@pytest.mark.parametrize("windows_late", [0, 4])
+def test_one_clone_makes_one_case_which_names_its_rsus(world, windows_late):
+    rsus = [Rsu(world, place) for place in (CHICAGO, DENVER, MIAMI)]
+    first, second = Vehicle(world), Vehicle(world)
+    spent = {
+        rsu: [van.spend(rsu, ahead) for van in vans for ahead in range(3)]
+        for rsu, vans in zip(rsus, ([first, second], [first], [second]))
+    }
+    world.now += windows_late * WINDOW
+    for rsu, batch in spent.items():
+        rsu.upload(*batch)
+    world.settle()
+    chicago, *others = (rsu.number for rsu in rsus)
+    assert sorted(case_rows(world)) == sorted(("revoked", sorted([chicago, other])) for other in others)
+
+
+@pytest.mark.parametrize("other_place", [OMAHA, (41.88, -90)], ids=["700 km", "200 km"])
+def test_a_clone_that_buys_far_ahead_is_convicted_and_a_fast_train_is_not(world, other_place):
+    here, there = Rsu(world), Rsu(world, other_place)
+    van, passenger = Vehicle(world), Vehicle(world)
+    here.upload(*(passenger.spend(here, ahead) for ahead in range(16)))
+    for window in range(16):
+        here.upload(van.spend(here, 8))
+        there.upload(van.spend(there))
+        if window == 8:  # at up to 350 km/h, and outside the area of her PCs, so she buys them again
+            there.upload(*(passenger.spend(there, ahead) for ahead in range(8)))
+        world.settle()
+        world.now += WINDOW
+    assert world.revoked_names() == {van.name}
+    assert case_rows(world) == [("revoked", sorted([here.number, there.number]))]
+
+
+@sqlite_only
+def test_with_distance_held_for_review_one_that_buys_far_ahead_is_a_report(world):
+    world.backend.run("configure", "--hold-distance", "yes")
+    here, there, van = Rsu(world), Rsu(world, OMAHA), Vehicle(world)
+    here.upload(van.spend(here, 8))
+    world.now += 8 * WINDOW
+    there.upload(van.spend(there))
+    world.settle()
+    [held] = world.backend.run("reports", "list")["reports"]
+    assert (held["kind"], world.revoked_names()) == ("distance", set())
+
+
+@sqlite_only
+def test_the_ca_audits_each_comparison_and_says_yes_only_at_the_cost_of_a_revocation(world):
+    van, other = Vehicle(world), Vehicle(world)
+
+    def compare(*rivals):
+        token, *rivals = (owner.token(van.window + ahead)[0].raw for owner, ahead in ((van, 0), *rivals))
+        return world.backend.link.call(ca_api.COMPARE, {"token": token, "rivals": rivals})["revoked"]
+
+    van.depot(windows=300)
+    assert (compare((other, 1), (van, 0)), world.revoked_names()) == (False, set())
+    assert status_of(compare, (van, 256)) == 422
+    assert (compare((other, 1), (van, 1)), world.revoked_names()) == (True, {van.name})
+    assert not compare((van, 2))
+    assert [row["action"] for row in world.ca.run("audit")["entries"]].count("compare") == 3
+
+
+@sqlite_only
+@pytest.mark.parametrize("story", ["one half on each side", "both uploaded late", "the CA was down"])
+def test_a_clone_is_convicted_across_a_keys_retirement(world, story):
+    here, there, van, honest = Rsu(world), Rsu(world, EVANSTON), Vehicle(world), Vehicle(world)
+    first, second, retried = van.spend(here, 2), van.spend(there, 2, as_clone=True), honest.spend(here, 2)
+    world.ca.run("rollover", "--retire-in", "10m")
+    world.settle()
+    for rsu in (here, there):
+        rsu.renew()
+    here.upload(first, retried)
+    if story == "the CA was down":
+        there.upload(second)
+    world.now += 2 * WINDOW
+    if story == "one half on each side":
+        van.depot()
+        second = van.spend(there, as_clone=True)
+        assert second.claim.token.generation == 1
+    honest.depot()
+    there.upload(second, honest.spend(there))
+    world.settle()
+    assert world.revoked_names() == {van.name}
+    assert here.listed() == entries_of(first, second)
+
+
+@sqlite_only
+def test_a_pc_bought_under_a_key_that_has_since_retired_is_traced(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    spent = van.spend(rsu)
+    rsu.upload(spent)
+    world.now += 60
+    world.ca.run("rollover", "--retire-in", 0)
+    world.settle()
+    world.backend.run("revoke", spent.claim.pc_id.hex(), "--reason", "it lied", "--wait", 0)
+    world.settle()
+    assert world.revoked_names() == {van.name}
+
+
+@sqlite_only
+def test_a_retired_key_and_a_token_of_ones_own_frame_nobody(world):
+    """The thief knows its own holder key, and can turn its token's locator into the victim's."""
+    rogue, thief, victim = Rsu(world), Vehicle(world), Vehicle(world)
+    own, (token, holder) = thief.spend(rogue), thief.token(thief.window)
+    locator = int.from_bytes(token.locator, "big") ^ thief.certificate.number ^ victim.certificate.number
+    body = TOKEN_LAYOUT.pack(0, token.window, token.id, locator.to_bytes(8, "big"), holder.public)
+    forged = Token.parse(world.ca.core.reload_keys()._key.signed(TOKEN_CONTEXT, body))
+    claims = [Claim.make(forged, holder, os.urandom(32), bytes(16), own.rsu, own.time) for _ in range(2)]
+    world.now += 60
+    world.ca.run("rollover", "--retire-in", 0)
+    world.settle()
+    rogue.renew()
+    rogue.upload(*(own._replace(claim=claim) for claim in claims))
+    world.settle()
+    assert (world.revoked_names(), case_rows(world)) == (set(), [("refused", [rogue.number])])

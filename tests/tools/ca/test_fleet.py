@@ -1,11 +1,20 @@
 import csv
+import io
+import re
+import tracemalloc
+from datetime import date, timedelta
 
+import openpyxl
 import pytest
 
-from support.servers import Vehicle, new_key, sqlite_only
+from support.servers import DAY, Vehicle, new_key, sqlite_only, status_of
 from tvss.errors import TvssError
 from tvss.pki.setup import Credential, EnrolmentRequest
-from tvss_ca import fleet
+from tvss_ca import fleet, sheets
+from tvss_ca.__main__ import main
+from tvss_ca.headings import Choices
+from tvss_server import ca_api
+from tvss_server.client import Client
 
 CLEAN = "name,latitude,longitude\nPont Noël,48.85,2.35\nLoop 9,41.88,-87.63\n"
 EXPECTED = [("Pont Noël", (48.85, 2.35)), ("Loop 9", (41.88, -87.63))]
@@ -33,6 +42,15 @@ def read(tmp_path, data, **options):
         CLEAN.replace("name,latitude,longitude", " NAME , Lat ,Longitude (°)"),
         CLEAN.replace("ë", "e\u0308").replace("-", "\u2212").replace("Loop 9", "Loop\u00a09\u00a0"),
         'Notes,LNG,Name,Latitude\n"a,\nb", "2,35" ,"Pont Noël",48.85° N\n,87.63 W,Loop 9,+41.88,\n',
+        CLEAN.replace("name,latitude,longitude", "RSU Name,GPS_Lat,Longitude (+E / -W)"),
+        CLEAN.replace("name,latitude,longitude", "Pole ID,Y,X"),
+        CLEAN.replace("longitude", "Longitude (west is negative)").replace("latitude", "Lat (N/S)"),
+        "name,lat,N/S,lon,E/W\nPont Noël,48.85,N,2.35,E\nLoop 9,41.88,N,87.63,W\n",
+        "name,lat,lon,Hemisphere\nPont Noël,48.85,2.35,NE\nLoop 9,41.88,87.63,north-west\n",
+        "name,lat,lon,Direction\nPont Noël,48.85,2.35,S\nLoop 9,41.88,-87.63,W\n",
+        "name,Lat Deg,Lat Min,Lon Deg,Lon Min,Lon Sec\nPont Noël,48,51,2,21,\nLoop 9,41,52.8,-87,37,48\n",
+        'Site,Coordinates\nPont Noël,"48.85, 2.35"\nLoop 9,41°52\'48"N 87°37\'48"W\n',
+        "name;Position (lon, lat)\nPont Noël;2.35,48.85\nLoop 9;-87.63,41.88\n",
     ],
 )
 def test_each_way_of_saving_reads_as_the_clean_file(tmp_path, data):
@@ -62,6 +80,21 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path):
         ("name,lat,lon,max_reach\nElm,1,2,0\n", "line 2: max_reach"),
         ("name,lat,lon,max_raech\nElm,1,2,3\n", "line 1: .*meant to be 'max_reach'"),
         ("name,lat,latitude,lon\nElm,1,2,3\n", "line 1: there are two columns"),
+        (CLEAN + "Elm,0.0,0\n", "line 4: .*no fix"),
+        ("name,lat,lon,a,b\nElm,48,85,2,35\n", "line 2: .*decimal comma"),
+        ("name,lat,lon,max_reach\nElm,48.85,2,35\n", "line 2: .*decimal comma"),
+        ("name,lat,lon,notes\nRoute, 9,48.85,2.35\n", "line 2: .*whole degree"),
+        ("name,lat,Longitude (W)\nElm,48.1,-2.1\n", "line 2: .*both a sign and"),
+        ("name,lat,Longitude (W)\nElm,48.1,2.1 E\n", "line 2: .*both E and W"),
+        ("name,lat,lon,E/W\nElm,48.1,2.1,\n", "line 2: .*hemisphere is empty"),
+        ("name,lat,lon,E/W\nElm,48.1,2.1,O\n", "line 2: .*none of"),
+        ("name,lat,lon,Side\nElm,48.1,2.1,W\n", "line 1: is the column 'Side' a hemisphere"),
+        ("All longitudes are west\nname,lat,lon\nElm,48.1,2.1\n", "line 1: this may say"),
+        (",North,West\nname,lat,lon\nElm,48.1,2.1\n", "line 1: this may say"),
+        ("name,lat,lon (+W/-E)\nElm,48.1,2.1\n", "line 1: .*in doubt"),
+        ("name,lat (rad),lon\nElm,0.8,2.1\n", "line 1: .*in doubt"),
+        ("name,lat,min,lon,sec\nElm,48,1,2,1\n", "line 1: .*part of an angle"),
+        ("Pole Name,RSU Name,lat,lon\na,b,1.1,2.2\n", "line 1: .*--column name="),
         ("name\nElm\n", "line 1: RSUs need"),
         ("name,lat,lon\n", "no rows"),
         ("", "no header row"),
@@ -70,6 +103,138 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path):
 def test_a_fault_names_its_line_and_cause(tmp_path, data, message):
     with pytest.raises(TvssError, match=message):
         read(tmp_path, data)
+
+
+@pytest.mark.parametrize("heading", ["Longitude (W)", "lon_w", "LongW", "West longitude", "Lon [°W]", "lonw"])
+def test_a_hemisphere_in_the_heading_counts(tmp_path, heading):
+    assert read(tmp_path, f"name,Lat (S),{heading}\nElm,33.4,70.6\n") == [("Elm", (-33.4, -70.6))]
+
+
+def test_the_operator_can_name_columns_and_leave_one_out(tmp_path):
+    choices = Choices({"name": "mast", "latitude": "Breite", "longitude": "Länge"}, ["Side"])
+    text = "Name,Mast,Breite,Länge,Side\nMr Ott,A7,48.1,2.1,W\n"
+    assert read(tmp_path, text, choices=choices) == [("A7", (48.1, 2.1))]
+
+
+@pytest.mark.parametrize(
+    "footer",
+    ["Total: 2 vehicles", "2 vehicles", "Total vehicles 2", "Page 1 of 1", "Exported on Monday", "#N/A"],
+)
+def test_a_footer_is_no_vehicle_though_a_name_may_start_like_one(tmp_path, footer):
+    path = tmp_path / "f.csv"
+    path.write_text("Vehicle\nMake,VIN\nFord,Total Energies 7\nFiat,Count Basie\n")
+    assert [row.applicant.name for row in fleet.read(str(path), "vehicle")] == [
+        "Total Energies 7",
+        "Count Basie",
+    ]
+    path.write_text(f"VIN\nvan 1\n{footer}\n")
+    with pytest.raises(TvssError, match="line 3"):
+        fleet.read(str(path), "vehicle")
+
+
+def workbook(formats=(), **tables):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in tables.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        for cell, number_format in formats:
+            sheet[cell].number_format = number_format
+    book.save(file)
+    return file.getvalue()
+
+
+def test_a_workbook_is_read_as_its_cells_are_shown(tmp_path):
+    rows = [["Poles"], [], ["Name", "Lat", "Lon"], [42, 48, 2.35], ["b", timedelta(hours=41.88), 87.63]]
+    data = workbook([("A4", "0000"), ("C4", "0.0"), ("C5", '0.0"° W"')], poles=rows, notes=[["no table"]])
+    assert read(tmp_path, data) == [("0042", (48, 2.35)), ("b", (41.88, -87.63))]
+
+
+def test_what_is_wrong_with_a_workbook_is_said(tmp_path, monkeypatch):
+    header = ["name", "lat", "lon"]
+    two = workbook(north=[header, ["a", 1.5, 2]], south=[header, [date(2026, 3, 4), 3, 4], [10**16, 3, 4]])
+    assert read(tmp_path, two, title="north") == [("a", (1.5, 2))]
+    for data, title, message in (
+        (two, None, "'north', 'south'; give --sheet"),
+        (two, "south", "(?s)line 2: .*spreadsheet.*line 3: .*spreadsheet"),
+        (two, "west", "no sheet 'west'"),
+        (two[:-99], None, "not a whole .xlsx"),
+        (b"\xd0\xcf\x11\xe0", None, "an .xls file"),
+    ):
+        with pytest.raises(TvssError, match=message):
+            read(tmp_path, data, title=title)
+    monkeypatch.setattr(sheets, "MAX_FILE", len(two))
+    with pytest.raises(TvssError, match="unpacks to more"):
+        read(tmp_path, two)
+
+
+def test_memory_follows_the_files_size_and_one_past_the_limit_is_not_read(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(sheets.MAX_FILE + 1)
+    tracemalloc.start()
+    try:
+        assert read(tmp_path, CLEAN) == EXPECTED
+        with pytest.raises(TvssError, match="longer than"):
+            fleet.read(str(tmp_path / "huge.csv"), "rsu")
+        assert tracemalloc.get_traced_memory()[1] < 4 << 20
+    finally:
+        tracemalloc.stop()
+
+
+def import_poles(world, capsys, rows, *options):
+    """The result for each name, and the warnings."""
+    sheet, out = world.path / "poles.csv", world.path / "codes.csv"
+    sheet.write_text("name,lat,lon\n" + "".join(f"{name},41.9,{east}\n" for name, east in rows.items()))
+    out.unlink(missing_ok=True)
+    assert (
+        main(["import", "rsus", *map(str, (sheet, "--out", out, "--dir", world.ca.directory, *options))]) == 0
+    )
+    results = csv.DictReader(out.read_text("utf-8-sig").splitlines())
+    return {row["name"]: row for row in results}, capsys.readouterr()
+
+
+def enrol(world, result):
+    document = {"request": EnrolmentRequest.make("rsu", new_key())}
+    answer = Client(world.ca.url, world.ca.pin).call(ca_api.ENROL, document, f"Bearer {result['code']}")
+    return Credential.read(answer["credential"]).certificate.position.degrees[1]
+
+
+def test_a_corrected_row_is_never_lost_and_its_old_code_stops_working(world, capsys):
+    first, said = import_poles(world, capsys, {"elm": 87.6, "oak": 87.7, "ash": -87.6, "fir": 87.8})
+    assert re.fullmatch(r"tvss-ca: warning: .*line 4: rsu 'ash' is 10,\d+ km from any other\n", said.err)
+    enrol(world, first["elm"]), enrol(world, first["fir"])
+    world.ca.run("revoke", "rsu", "fir", "--reason", "stolen")
+    corrected = {"elm": -87.6, "oak": -87.7, "ash": -87.6, "fir": -87.8}
+    second, said = import_poles(world, capsys, corrected)
+    assert "line 2: rsu 'elm' stays at 41.9, 87.6" in said.err
+    assert said.out.startswith("enrolled: 0\ninvited: 2\nskipped: 0\ndiffers: 2\n")
+    assert status_of(enrol, world, first["oak"]) == 401
+    assert (enrol(world, second["oak"]), enrol(world, first["ash"])) == (-87.7, -87.6)
+    third, _ = import_poles(world, capsys, corrected, "--correct")
+    assert [row["outcome"] for row in third.values()] == ["invited", "skipped", "skipped", "differs"]
+    assert enrol(world, third["elm"]) == -87.6
+
+
+def test_the_ca_lists_and_counts_by_expiry_and_part_of_a_name_and_withdraws_codes(world):
+    def names(*words):
+        return [row["name"] for row in world.ca.run("list", *words)[words[0]]]
+
+    for name in ("North van", "south VAN", "bus 100%", "stolen van"):
+        Vehicle(world, name)
+        world.now += DAY
+    world.ca.run("revoke", "vehicle", "stolen van", "--reason", "stolen")
+    world.now += 1062 * DAY
+    assert names("vehicles", "--expiring", "30d") == ["North van", "south VAN"]
+    assert world.ca.output("list", "vehicles", "--search", "van", "--count") == "3\n"
+    assert names("vehicles", "--search", "%") == ["bus 100%"]
+    for name in ("North van", "new"):
+        world.ca.run("invite", "vehicle", name, "--again")
+    status = world.ca.run("status")
+    assert (status["expiring"]["vehicles"], status["codes"]) == (2, 2)
+    with pytest.raises(TvssError, match="no unused code"):
+        world.ca.run("withdraw", "vehicle", "new", "south VAN")
+    world.ca.run("withdraw", "vehicle", "North van")
+    assert (names("codes"), world.revoked_names()) == (["new"], {"stolen van"})
 
 
 def import_vehicles(world, rows, out="out.csv"):
