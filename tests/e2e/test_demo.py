@@ -1,9 +1,11 @@
 """The whole demo on veth links is run by test_install.py, from a wheel."""
 
+import json
 import signal
 import sys
 import time
 from contextlib import ExitStack
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
 
@@ -43,6 +45,19 @@ def test_without_rights_in_its_namespace_it_says_so_and_ctrl_c_leaves_nothing(tm
         )
     assert "not allowed here" in lines[0]
     assert "local links" in lines[1]
+
+
+def test_a_kept_fleet_has_a_console_with_a_report_to_decide_until_ctrl_c(tmp_path):
+    with demo.start([*DEMO, "--keep"], tmp_path / "scratch") as process:
+        try:
+            link = read_until(process, "console")[-1].split()[1]
+            browser = build_opener(ProxyHandler({}), HTTPCookieProcessor())
+            with browser.open(link) as page, browser.open(page.url + "api/status") as answer:
+                status = json.load(answer)
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert (process.wait(), demo.left_behind(tmp_path / "scratch")) == (130, [])
+    assert (status["rsus"], status["open_reports"], status["tbl_entries"]) == (6, 1, 2)
 
 
 def test_even_kill_9_leaves_nothing(tmp_path):

@@ -12,6 +12,7 @@ COMMANDS = {
     "join": ("tvss_backend.commands.join", "follow the CA to a new address, or join it again with a code"),
     "serve": ("tvss_backend.commands.serve", "answer RSUs over HTTPS, and carry revocations through"),
     "status": ("tvss_backend.commands.status", "show the pin, the link to the CA and the work in hand"),
+    "console": ("tvss_backend.commands.console", "show RSUs on a map, reports and cases in a browser"),
     "rsus": ("tvss_backend.commands.rsus", "list RSUs with their last contact and their faults"),
     "reports": ("tvss_backend.commands.reports", "list, show, accept or dismiss reports"),
     "revoke": ("tvss_backend.commands.revoke", "revoke the vehicles behind one PC or several"),

@@ -83,6 +83,11 @@ def hold(backend: Backend, connection: sa.Connection, first: Redemption, second:
     insert_new(connection, reports, [{**row, "opened": int(backend.clock())}])
 
 
+def oldest_first(decided_too: bool = False) -> sa.Select[Any]:
+    query = reports.select().order_by(reports.c.opened, reports.c.id)
+    return query if decided_too else query.where(reports.c.state == "open")
+
+
 def find(backend: Backend, id: str) -> Stored:
     """Any start of an id will do, if only one report has it."""
     query = reports.select().where(reports.c.id.startswith(id.lower(), autoescape=True)).limit(2)

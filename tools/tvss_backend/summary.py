@@ -1,18 +1,22 @@
-"""The counts that `status` and the metrics both show."""
+"""The counts, and the state of each RSU, as the commands, the console and the metrics show them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from tvss.config.settings import RsuSettings
 from tvss.errors import TvssError
+from tvss.pki.certificates import RsuCertificate
 from tvss_backend.backend import Backend
 from tvss_backend.service import cases, chains, reports, rsus
 from tvss_server.database import count
 
 SILENT_AFTER = 720  # seconds; an idle RSU calls every five minutes
+STALE_AFTER = RsuSettings().stale_after  # an RSU does not tell us its own
 
 
 def counts(backend: Backend) -> dict[str, int]:
@@ -28,6 +32,40 @@ def counts(backend: Backend) -> dict[str, int]:
             "tbl_entries": count(connection, chains, chains.c.until >= view.oldest_window),
             "listed_pcs": len({entry for entries in view.areas.values() for entry in entries}),
         }
+
+
+def rsu_rows(backend: Backend, flagged: bool = False, limit: int | None = None) -> list[dict[str, Any]]:
+    """The longest silent come first."""
+    view, now, rows = backend.refresh(), backend.clock(), []
+    query = rsus.select().order_by(rsus.c.last_contact.nulls_first(), rsus.c.number).limit(limit)
+    with backend.database.read() as connection:
+        found = connection.execute(query.where(rsus.c.faults > 0) if flagged else query).all()
+    for row in found:
+        certificate = RsuCertificate(row.certificate)
+        left, silence = certificate.not_after - now, now - (row.last_contact or 0)
+        state = "revoked" if row.number in view.revoked_rsus else "active" if left > 0 else "expired"
+        latitude, longitude = certificate.position.degrees
+        rows.append(
+            {
+                "number": row.number,
+                "state": state,
+                "last_contact": row.last_contact,
+                "contact": "stale"
+                if silence > STALE_AFTER
+                else "silent"
+                if silence > SILENT_AFTER
+                else "online",
+                "latitude": latitude,
+                "longitude": longitude,
+                "list_size": row.list_size,
+                "expires": certificate.not_after,
+                # It should have renewed with a third of its time left.
+                "expiring": 0 < left < (certificate.not_after - certificate.not_before) / 4,
+                "faults": row.faults,
+                "last_fault": row.last_fault,
+            }
+        )
+    return rows
 
 
 class Gauges(Collector):

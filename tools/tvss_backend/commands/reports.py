@@ -7,7 +7,6 @@ import argparse
 from tvss_backend import reports
 from tvss_backend.backend import Backend
 from tvss_backend.commands.cases import add_deciding, show_outcome
-from tvss_backend.service import reports as table
 from tvss_server import cli
 from tvss_server.text import clean_reason
 
@@ -38,9 +37,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _list(args: argparse.Namespace, backend: Backend) -> int:
-    query = table.select().order_by(table.c.opened, table.c.id).limit(args.limit + 1)
     with backend.database.read() as connection:
-        rows = connection.execute(query if args.all else query.where(table.c.state == "open"))
+        rows = connection.execute(reports.oldest_first(args.all).limit(args.limit + 1))
         return cli.show_rows(args, "reports", [reports.summary(stored) for stored in rows])
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from tvss.pki.certificates import RsuCertificate
+from tvss_backend import summary
 from tvss_backend.backend import Backend
-from tvss_backend.service import rsus
 from tvss_server import cli
 
 
@@ -17,21 +16,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    backend, shown = Backend(args.home), []
-    query = rsus.select().order_by(rsus.c.last_contact.nulls_first(), rsus.c.number).limit(args.limit + 1)
-    with backend.database.read() as connection:
-        for row in connection.execute(query.where(rsus.c.faults > 0) if args.flagged else query):
-            certificate = RsuCertificate(row.certificate)
-            state = "active" if backend.clock() < certificate.not_after else "expired"
-            shown.append(
-                {
-                    "number": row.number,
-                    "state": "revoked" if row.number in backend.view.revoked_rsus else state,
-                    "last_contact": row.last_contact,
-                    **dict(zip(("latitude", "longitude"), certificate.position.degrees)),
-                    "expires": certificate.not_after,
-                    "faults": row.faults,
-                    "last_fault": row.last_fault,
-                }
-            )
-    return cli.show_rows(args, "rsus", shown)
+    return cli.show_rows(args, "rsus", summary.rsu_rows(Backend(args.home), args.flagged, args.limit + 1))

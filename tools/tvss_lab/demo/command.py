@@ -24,6 +24,9 @@ _STOPS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--local", action="store_true", help="use local links, and make no network namespace")
+    parser.add_argument(
+        "--keep", action="store_true", help="then leave a small fleet and its console running, until Ctrl-C"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -37,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
     # Signals wait their turn, so that none can cut the clearing up short.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {*_STOPS, signal.SIGCHLD})
     try:
-        status = _perform("local" if args.local else "veth")
+        # No browser could reach a console in a network namespace, so a kept fleet is on local links.
+        status = _perform("keep" if args.keep else "local" if args.local else "veth")
         if status == NO_NAMESPACE:
             status = _perform("local")
     finally:
@@ -49,10 +53,10 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _perform(links: str) -> int:
+def _perform(kind: str) -> int:
     folder = tempfile.mkdtemp(prefix="tvss-demo-")
     try:
-        command = [sys.executable, "-m", "tvss_lab.demo.stage", folder, links]
+        command = [sys.executable, "-m", "tvss_lab.demo.stage", folder, kind]
         with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as stage:
             try:
                 return _wait_for(stage.pid)

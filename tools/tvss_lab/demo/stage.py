@@ -1,4 +1,4 @@
-"""The process in which the story runs: `python -m tvss_lab.demo.stage FOLDER veth|local`."""
+"""The process in which the story runs: `python -m tvss_lab.demo.stage FOLDER veth|local|keep`."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+from itertools import chain
 from pathlib import Path
 
 from tvss.errors import Refused, TvssError
@@ -29,10 +30,11 @@ def main(folder: str, kind: str) -> int:
         _log("namespace", f"not allowed here ({error})")
         return NO_NAMESPACE
     threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
-    _log("links", _LINKS[kind])
+    _log("links", _LINKS.get(kind, _LINKS["local"]))
     try:
         # The parent ends the processes, so the fleet is never closed.
-        for subject, text in Story(Fleet(Path(folder), links)).lines():
+        story = Story(Fleet(Path(folder), links))
+        for subject, text in chain(story.lines(), story.keep() if kind == "keep" else ()):
             _log(subject, text)
     except (TvssError, Refused) as error:
         print(f"tvss-lab: the demo failed: {error}", file=sys.stderr)

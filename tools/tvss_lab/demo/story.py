@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import subprocess
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,10 +13,16 @@ from tvss.config.settings import ObuSettings
 from tvss.errors import Reason, Refused, TvssError
 from tvss.pki.region import Position, distance
 from tvss_lab.harness.boxes import Box, wait_for
-from tvss_lab.harness.fleet import CHICAGO, DENVER, Fleet, name_of
+from tvss_lab.harness.fleet import CHICAGO, DENVER, Fleet, Place, name_of
 
 STOCK = ObuSettings().token_stock
 LOOK_AHEAD = ObuSettings().look_ahead
+SUBURBS = (
+    Place("evanston", 42.045, -87.688),
+    Place("aurora", 41.761, -88.320),
+    Place("joliet", 41.525, -88.082),
+    Place("gary", 41.593, -87.346),
+)
 
 Line = tuple[str, str]
 Status = dict[str, Any]
@@ -31,6 +38,34 @@ class Story:
     def lines(self) -> Iterator[Line]:
         for scene in (self._set_up, self._tokens, self._pseudonym, self._message, self._report, self._clone):
             yield from scene()
+
+    def keep(self) -> Iterator[Line]:
+        """After `lines`: more RSUs, a report to decide, and the console. It ends only if the console does."""
+        fleet = self._fleet
+        rsus, [dave] = fleet.add_rsus({p.name: p for p in SUBURBS}), fleet.add_vehicles({"dave": CHICAGO})
+        fleet.start(*rsus, dave)
+        dave.wait_until("his PCs", _has_every_pc)
+        self._alice.client.report(dave.client.sign(b"crash ahead, turn back"), "the road is clear")
+        wait_for("the report", lambda: fleet.backend.run("reports", "list")["reports"])
+        yield (
+            "fleet",
+            f"{len(rsus)} more RSUs are running, and Alice's report of Dave waits for your decision",
+        )
+
+        names = fleet.directory / "names.json"
+        names.write_text(json.dumps(fleet.ca.run("list", "rsus")))
+        command = fleet.backend.command("console", "--listen", "127.0.0.1:0", "--names", names)
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as console:
+            ready = console.stdout.readline() if console.stdout else b""
+            _check(bool(ready), "the console has started")
+            yield (
+                "commands",
+                f"export TVSS_CA_DIR={fleet.ca.directory} TVSS_BACKEND_DIR={fleet.backend.directory}",
+            )
+            yield "", f"tvss status --config {self._alice.config}"
+            yield "console", json.loads(ready)["url"]
+            yield "", "open that link in a browser; Ctrl-C ends it all and leaves nothing behind"
+        raise TvssError("the console has stopped")
 
     def _set_up(self) -> Iterator[Line]:
         fleet, lap = self._fleet, _stopwatch()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -17,10 +18,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--subject", metavar="TEXT", help="only entries whose subject holds this text")
 
 
-def run(args: argparse.Namespace) -> int:
+def entries(subject: str | None) -> sa.Select[Any]:
+    """The newest first."""
     query = sa.select(*audit.c["time", "actor", "action", "subject", "reason"])
-    if args.subject:
-        query = query.where(audit.c.subject.icontains(clean_name(args.subject), autoescape=True))
+    if subject:
+        query = query.where(audit.c.subject.icontains(clean_name(subject), autoescape=True))
+    return query.order_by(audit.c.sequence.desc())
+
+
+def run(args: argparse.Namespace) -> int:
     with args.home.open_database().read() as connection:
-        rows = connection.execute(query.order_by(audit.c.sequence.desc()).limit(args.limit + 1)).mappings()
+        rows = connection.execute(entries(args.subject).limit(args.limit + 1)).mappings()
         return cli.show_rows(args, "entries", [dict(row) for row in rows])
