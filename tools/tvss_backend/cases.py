@@ -108,7 +108,7 @@ def decide(
     """Opens a case, in the caller's exclusive write, and returns its id."""
     pc = suspect.pseudonym
     if pc:
-        listing.list_pcs(backend, connection, [(pc.window, pc.list_entry, pc.issuer.position, pc.reach)])
+        listing.list_pseudonym(backend, connection, pc)
     if suspect.own:
         return _convict_each(backend, connection, suspect.own, cause, actor, reason)
     assert pc is not None
