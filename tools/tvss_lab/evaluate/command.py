@@ -19,14 +19,13 @@ from typing import Any
 from tqdm import tqdm
 
 from tvss import __version__
-from tvss.errors import TvssError
-from tvss_lab.evaluate import plots, report
+from tvss_lab.evaluate import plots, report, stored
 from tvss_lab.evaluate.arguments import whole_number
 from tvss_lab.evaluate.channel.parameters import FROZEN
 from tvss_lab.evaluate.channel.processor import board_slowdown
 from tvss_lab.evaluate.fit import Fit
 from tvss_lab.evaluate.measure import CROWD_SETUPS, FULL, QUICK, Plan, count_paths, measure, serve_crowd
-from tvss_lab.evaluate.results import FORMAT, beacon_to_pc, summarise
+from tvss_lab.evaluate.results import beacon_to_pc, summarise
 from tvss_lab.evaluate.targets import judge
 from tvss_lab.evaluate.worker import Workers
 
@@ -58,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("build/evaluation"),
         metavar="DIR",
-        help="where results.json, report.html and passes.svg go (default %(default)s)",
+        help="where results.json, report.html and the plots go (default %(default)s)",
     )
 
 
@@ -75,17 +74,19 @@ def run(args: argparse.Namespace) -> int:
             json.dumps(beacon_to_pc(count_paths(plan)) if args.only == "latency" else _crowd(plan), indent=1)
         )
         return 0
-    results_file = args.out / "results.json"
     if args.redraw:
-        results = _load(results_file)
+        results = stored.load(args.out / stored.PAPER)
     else:
-        _check_writable(args.out)
+        stored.check_writable(args.out, "--out")
         plan = QUICK if args.quick else FULL
         seed = plan.seed if args.seed is None else args.seed
         results = _evaluate(plan._replace(seed=seed, passes=args.passes or plan.passes))
-        results_file.write_text(json.dumps(results, indent=1) + "\n")
-    (args.out / "report.html").write_text(report.html(results), encoding="utf-8")
-    (args.out / "passes.svg").write_text(plots.svg(plots.headline, results), encoding="utf-8")
+        results = stored.save(args.out / stored.PAPER, results)
+    whole = {**results, **stored.companions(args.out)}
+    (args.out / "report.html").write_text(report.html(whole), encoding="utf-8")
+    (args.out / "passes.svg").write_text(plots.svg(plots.headline, whole), encoding="utf-8")
+    if whole["road"]:
+        (args.out / "road.svg").write_text(plots.svg(plots.busy_road, whole), encoding="utf-8")
     print(json.dumps(results, indent=1) if args.json else report.summary(results))
     print(f"The report is {args.out / 'report.html'}", file=sys.stderr)
     return 0
@@ -116,7 +117,7 @@ def _evaluate(plan: Plan) -> dict[str, Any]:
         "load_before": round(load, 2),
         "board_slowdown": round(board_slowdown(2000), 1),
     }
-    results = {"format": FORMAT, "run": run, "parameters": FROZEN._asdict(), **figures}
+    results = {"run": run, "parameters": FROZEN._asdict(), **figures}
     return {**results, "targets": judge(results)}
 
 
@@ -130,25 +131,3 @@ def _crowd(plan: Plan) -> dict[str, Any]:
 def _processor() -> str:
     name = re.search(r"^model name\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     return name[1] if name else platform.machine()
-
-
-def _check_writable(folder: Path) -> None:
-    """Before the run, not after it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise TvssError(f"cannot make {folder} ({error.strerror}); give another --out") from error
-    if not os.access(folder, os.W_OK):
-        raise TvssError(f"cannot write in {folder}; give another --out")
-
-
-def _load(path: Path) -> dict[str, Any]:
-    try:
-        results = json.loads(path.read_bytes())
-    except OSError as error:
-        raise TvssError(f"cannot read {path} ({error.strerror}); run `tvss-lab evaluate` first") from error
-    except ValueError as error:
-        raise TvssError(f"{path} is not JSON ({error}); run `tvss-lab evaluate` again") from error
-    if not isinstance(results, dict) or results.get("format") != FORMAT:
-        raise TvssError(f"{path} is not in results format {FORMAT}; run `tvss-lab evaluate` again")
-    return results

@@ -65,6 +65,36 @@ def headline(results: Results) -> Figure:
     return figure
 
 
+def busy_road(results: Results) -> Figure:
+    figure, panels = _panels(3, 3.6)
+    usual = {"entries": paper.LOCAL_ENTRIES["mass"], "congestion": "off"}
+    cases = [row for row in select(results["road"]["cases"], **usual) if not row["overload"]]
+    lines = (
+        (select(cases, kernel="patched"), "o-", COLOURS["ours"], "This TVSS"),
+        (select(cases, kernel="stock"), "s", COLOURS["secmace"], "This TVSS, stock kernel"),
+        (select(results["first_release"]["road"], **usual), "o-", COLOURS["tvss_tls"], "Release 0.1.0"),
+    )
+    for rows, style, colour, label in lines:
+        busy = [row for row in rows if row["neighbours"]]
+        for axes, key, shown in zip(
+            panels, ("pc_share", "list_share", "message_delivery"), (rows, rows, busy)
+        ):
+            points = [row["neighbours"] for row in shown], [row[key] for row in shown]
+            axes.plot(
+                *points, style, color=colour, markersize=4.5, label=label if key == "pc_share" else None
+            )
+        if "-" in style:
+            alone = [row["neighbours"] for row in busy], [row["message_delivery_without_rsu"] for row in busy]
+            panels[2].plot(*alone, ":", color=colour)
+    panels[2].plot([], [], ":", color=GREY, label="with no RSU")
+    titles = ("Passes that get a PC", "Passes that get 4,096 entries", "Neighbours' messages delivered")
+    for axes, title in zip(panels, titles):
+        axes.set(title=title, xlabel="neighbours signing at 10 Hz", xlim=(-8, 208), ylim=(0, 1.04))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside lower center", ncols=4, title="Emulated on ns-3, at 85 mph")
+    return figure
+
+
 def pc_success(results: Results) -> Figure:
     figure, panels = _panels(3, 3.5)
     for axes, system in zip(panels, paper.BASELINES):

@@ -29,9 +29,7 @@ def html(results: dict[str, Any]) -> str:
 def summary(results: dict[str, Any]) -> str:
     run, emulator = results["run"], results["emulator"]
     lines = [f"Emulated, {run['passes']} passes per speed, CPU time scaled to the paper's board:"]
-    for row in results["targets"]:
-        value, target = (words.number(row[key], row["unit"]) for key in ("value", "target"))
-        lines.append(f"  {'met' if row['met'] else 'MISSED':7}{row['name']:46}{value:>8}   target {target}")
+    lines += map(words.verdict, results["targets"])
     lines.append(
         f"The baselines are {100 * results['fit_rms']:.1f} points (RMS) from the paper's field results."
     )

@@ -31,7 +31,6 @@ from tvss_lab.evaluate.measure import CPUS, OURS, Measurements
 from tvss_lab.evaluate.our_trials import Path
 from tvss_lab.evaluate.trials import SHORT_LIST_BYTES
 
-FORMAT = 1
 LOOK_AHEADS = (0, 1, 2, 3, 4, 8)
 PC_PASSES = "regular"  # our passes fetch a PC and a list at once; PC figures come from these
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from tvss_lab.evaluate.figures import Row
+from tvss_lab.evaluate.paper import LOCAL_ENTRIES
 
 SYSTEMS = {
     "ours": "This TVSS",
@@ -50,6 +51,22 @@ def interval(row: Row, unit: str) -> str:
         return f"{100 * row['low']:.0f} to {100 * row['high']:.0f}"
     low, high = number(row["low"], unit), number(row["high"], unit)
     return f"{low.removesuffix(' ' + high.split()[-1])} to {high}"
+
+
+def verdict(row: Row) -> str:
+    value, target = (number(row[key], row["unit"]) for key in ("value", "target"))
+    return f"  {'met' if row['met'] else 'MISSED':7}{row['name']:48}{value:>8}   target {target}"
+
+
+def road_case(row: Row) -> str:
+    if row.get("overload"):
+        return f"{row['neighbours']} senders, straight to the vehicle"
+    unusual = (
+        f"{row['entries']:,} entries" * (row["entries"] != LOCAL_ENTRIES["mass"]),
+        "EU limits" * (row["congestion"] == "etsi"),
+        "stock kernel" * (row["kernel"] == "stock"),
+    )
+    return ", ".join(filter(None, (f"{row['neighbours']} neighbours", *unusual)))
 
 
 def crowd_setup(row: Row) -> str:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import argparse
 import json
-import sys
+from pathlib import Path
 
 from tqdm import tqdm
 
+from tvss_lab.evaluate import stored
 from tvss_lab.evaluate.arguments import whole_number
-from tvss_lab.road import figures
+from tvss_lab.evaluate.figures import Row
+from tvss_lab.evaluate.words import verdict
+from tvss_lab.road import figures, suite
 from tvss_lab.road.fit import fit
 from tvss_lab.road.passes import drive
 from tvss_lab.road.stations import Case
@@ -44,17 +47,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--overload", action="store_true", help="every message reaches the vehicle, and takes no airtime"
     )
     parser.add_argument("--json", action="store_true", help="print every figure, and each pass")
-    parser.add_argument("--fit", action="store_true", help="fit the range to the paper's contact times")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--fit", action="store_true", help="fit the range to the paper's contact times")
+    mode.add_argument(
+        "--report", type=Path, metavar="DIR", help="run all the report's cases, and write road.json there"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     if args.fit:
         print(json.dumps(fit(args.passes, args.seed), indent=1))
-        return 0
-    case = Case(args.neighbours, args.entries, args.congestion, args.kernel, args.overload)
+    elif args.report:
+        stored.check_writable(args.report, "--report")
+        rows = [_measure(case, args) for case in suite.CASES]
+        for row in rows:
+            del row["each_pass"]
+        results = {"cases": rows, "targets": suite.judge(rows)}
+        stored.save(args.report / stored.ROAD, results)
+        lines = [*map(figures.text, rows), "Targets:", *map(verdict, results["targets"])]
+        print(json.dumps(results, indent=1) if args.json else "\n".join(lines))
+    else:
+        row = _measure(Case(args.neighbours, args.entries, args.congestion, args.kernel, args.overload), args)
+        print(json.dumps(row, indent=1) if args.json else figures.text(row))
+    return 0
+
+
+def _measure(case: Case, args: argparse.Namespace) -> Row:
     tqdm.monitor_interval = 0  # no thread, since each pass is a fork
     outcomes = drive(case, args.passes, args.seed, args.jobs)
-    progress = tqdm(outcomes, total=args.passes, unit="pass", leave=False, disable=not sys.stderr.isatty())
-    found = figures.summarise(case, args.seed, list(progress))
-    print(json.dumps(found, indent=1) if args.json else figures.text(found))
-    return 0
+    progress = tqdm(outcomes, f"{case.neighbours} neighbours", args.passes, leave=False, disable=None)
+    return figures.summarise(case, args.seed, list(progress))

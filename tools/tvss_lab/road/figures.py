@@ -25,7 +25,7 @@ def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, A
         "tvss": __version__,
         "source": EMULATED,
         "mph": model.MPH,
-        **case._asdict(),
+        **case.settings,
         "passes": len(outcomes),
         "seed": seed,
         "pc_share": share(outcome.pc for outcome in outcomes),
@@ -40,6 +40,7 @@ def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, A
         "listener_share": listener["verified"] / listener["heard"] if listener["heard"] else 1.0,
         "fewest_senders_heard": min(len(outcome.senders) for outcome in outcomes) if case.overload else None,
         "channel_load": statistics.fmean(outcome.channel_load for outcome in outcomes),
+        "eu_breaches": sum(sum(outcome.eu_breaches.values()) for outcome in outcomes),
         "frames_sent": _total(outcome.sent for outcome in outcomes),
         "frames_arrived": _total(outcome.arrived for outcome in outcomes),
         "frames_lost_in_box": _total(outcome.lost_in_box for outcome in outcomes),
@@ -70,6 +71,8 @@ def text(figures: dict[str, Any]) -> str:
             f"transfer), {share('message_delivery_without_rsu')} without the RSU"
         )
         rows["messages that reach the listener"] = f"{share('listener_share')} of those heard"
+    if figures["congestion"] == "etsi":
+        rows["frames that break the EU's limits"] = str(figures["eu_breaches"])
     head = (
         "Emulated on ns-3: {passes} passes at {mph} mph, {neighbours} neighbours, {entries:,} entries, "
         "{kernel} kernel, congestion control {congestion}"

@@ -17,8 +17,8 @@ from tvss_lab.evaluate.channel.contacts import draw_contacts
 from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.node import Node
 from tvss_lab.evaluate.forks import fork_map
-from tvss_lab.road import model
-from tvss_lab.road.air import FIRST_NEIGHBOUR, RSU, VEHICLE, Air, Deliveries, Transmission, load
+from tvss_lab.road import eu_limits, model
+from tvss_lab.road.air import FIRST_NEIGHBOUR, RSU, VEHICLE, Air, Deliveries, load
 from tvss_lab.road.stations import PASSES_BEGIN, Case, Stations
 
 SETTLING = 0.02  # for the neighbours' queues to fill
@@ -26,6 +26,7 @@ CONTACT_BEGINS = SETTLING + model.MESSAGE_PERIOD  # until then the RSU is off th
 AFTERMATH = 1.0  # to finish checking what came at the very end of a contact
 STAGGER = 1.0  # passes begin anywhere in the RSU's second
 ROLL_CALL = 1.0  # under overload, the time in which the listener should hear from every sender
+RELEASE = 0.02  # the longest from a box's decision to send until the frame is on the air
 RSU_RUNNING = 1.0  # before a pass, so that the RSU has been spending its airtime as usual
 
 
@@ -47,12 +48,10 @@ class Outcome:
     sent: Counter[str] = field(default_factory=Counter)  # the two boxes' frames, by kind
     arrived: Counter[str] = field(default_factory=Counter)  # those that the other box's radio heard
     lost_in_box: Counter[str] = field(default_factory=Counter)
-    capture: list[Transmission] = field(default_factory=list)
+    eu_breaches: Counter[str] = field(default_factory=Counter)  # by any radio, in a capture of the pass
 
 
-def drive(
-    case: Case, passes: int, seed: int, at_once: int | None = None, capture: bool = False
-) -> Iterator[Outcome]:
+def drive(case: Case, passes: int, seed: int, at_once: int | None = None) -> Iterator[Outcome]:
     load()
     contacts = draw_contacts(model.MPH, passes, seed)
     stations = Stations(
@@ -60,7 +59,7 @@ def drive(
     )
 
     def one(number: int) -> Outcome:
-        return Pass(stations, contacts[number], random.Random(f"road {seed} {number}")).play(capture)
+        return Pass(stations, contacts[number], random.Random(f"road {seed} {number}")).play()
 
     return fork_map(one, range(passes), at_once)
 
@@ -75,6 +74,7 @@ class Pass:
         case = stations.case
         self._air = Air(model.places(0 if case.overload else case.neighbours, rng), rng.getrandbits(31))
         self._transferring = self._over = False
+        self._loads: dict[int, list[float]] = {RSU: [0.0], VEHICLE: [0.0]}  # one for each INTERVAL
         stations.reseed(rng)
         ends = CONTACT_BEGINS + max(contact, ROLL_CALL)
         for radio, schedule in enumerate(stations.schedules, FIRST_NEIGHBOUR):
@@ -91,7 +91,7 @@ class Pass:
             now = stations.rsu.next_timer() + 1e-6
         self._nodes = {RSU: self._start(RSU, stations.rsu), VEHICLE: self._start(VEHICLE, stations.vehicle)}
 
-    def play(self, capture: bool) -> Outcome:
+    def play(self) -> Outcome:
         air, outcome = self._air, self._outcome
         self._count_until(SETTLING)
         busy = air.busy_seconds(RSU)
@@ -106,8 +106,7 @@ class Pass:
         outcome.lost_in_box.update(
             {reason.value: count for reason, count in self._stations.vehicle.drops.items()}
         )
-        if capture:
-            outcome.capture = air.capture()
+        outcome.eu_breaches.update(limit for _, limit in eu_limits.breaches(air.capture(), self._load_at))
         if self._stations.case.overload:
             air.clock.run(CONTACT_BEGINS + ROLL_CALL)
         air.clock.run(air.clock.now + AFTERMATH, stop=self._has_all)
@@ -148,7 +147,13 @@ class Pass:
         """As the daemon reads it from the card."""
         busy, clock = self._air.busy_seconds(radio), self._air.clock
         station.transmitter.load.measured = (busy - busy_before) / INTERVAL
+        self._loads[radio].append(station.transmitter.load.measured)
         clock.at(clock.now + INTERVAL, self._measure_load, radio, station, busy)
+
+    def _load_at(self, radio: int, time: float) -> float:
+        """A frame that a box released just before a new reading goes by the old one."""
+        loads = self._loads.get(radio, [0.0])
+        return min(loads[min(len(loads) - 1, int(max(0, at) / INTERVAL))] for at in (time - RELEASE, time))
 
     def _transmit(self, radio: int, wsm: bytes) -> None:
         if 0 <= self._elapsed <= self._outcome.contact and not self._over:

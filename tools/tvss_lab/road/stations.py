@@ -38,6 +38,11 @@ class Case(NamedTuple):
     part_entries: tuple[int, ...] = ()  # the list's parts, nearest first, in place of `entries`
 
     @property
+    def settings(self) -> dict[str, object]:
+        """Those that the command line has."""
+        return {name: value for name, value in self._asdict().items() if name != "part_entries"}
+
+    @property
     def has_list(self) -> bool:
         return bool(self.entries or self.part_entries)
 

@@ -70,6 +70,8 @@ BACKEND = (*IN_THE_PC, shared_tokens, travel_time)
 
 
 class Guess(NamedTuple):
+    """Whether an adversary was right about one change, and how often a coin would be."""
+
     change: Change
     right: bool
     chance: float

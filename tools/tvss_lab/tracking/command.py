@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import json
 from collections.abc import Iterator
+from pathlib import Path
 
 from tvss import __version__
 from tvss.obu.machine import ObuOptions
+from tvss_lab.evaluate import stored
 from tvss_lab.evaluate.arguments import whole_number
 from tvss_lab.evaluate.figures import EMULATED, Row
 from tvss_lab.evaluate.words import ADVERSARIES, number
@@ -28,13 +30,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, type=whole_number(least, most), default=default, metavar="N", help=help)
     parser.add_argument("--jobs", type=whole_number(1), metavar="N", help="processes (default: all cores)")
     parser.add_argument("--json", action="store_true", help="print every figure")
+    parser.add_argument("--report", type=Path, metavar="DIR", help="also write tracking.json there")
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.report:
+        stored.check_writable(args.report, "--report")
     rows = study(args.road or list(ROADS), args.vehicles, args.look_ahead, args.seed, args.jobs)
+    plan = {"vehicles": args.vehicles, "look_ahead": args.look_ahead, "seed": args.seed}
+    results = {"tvss": __version__, "source": EMULATED, **plan, "roads": rows}
+    if args.report:
+        stored.save(args.report / stored.TRACKING, results)
     if args.json:
-        plan = {"vehicles": args.vehicles, "look_ahead": args.look_ahead, "seed": args.seed}
-        print(json.dumps({"tvss": __version__, "source": EMULATED, **plan, "roads": rows}, indent=1))
+        print(json.dumps(results, indent=1))
     else:
         print(f"Emulated, {args.vehicles} trips on each road. Changes of pseudonym linked:")
         print("\n".join(line for row in rows for line in _lines(row)))

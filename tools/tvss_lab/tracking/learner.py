@@ -18,6 +18,8 @@ Clues = tuple[Hashable, ...]
 
 
 class Question(NamedTuple):
+    """Candidates, and the index of the right one."""
+
     candidates: Sequence[Clues]
     answer: int
 

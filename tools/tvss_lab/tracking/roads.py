@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import random
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -42,7 +41,7 @@ class Road(NamedTuple):
         block, speed = self.spacing // self.blocks, self.speed * rng.lognormvariate(0, self.speed_spread)
         east, north = rng.randrange(self.blocks) * block, rng.randrange(self.blocks) * block * self.is_grid
         heading = rng.choice([(1, 0), (-1, 0), (0, 1), (0, -1)][: 4 if self.is_grid else 2])
-        for _ in itertools.count():
+        while True:
             yield Waypoint(start, (east, north))
             if self.is_grid and rng.random() > STRAIGHT_ON:
                 side = rng.choice((1, -1))

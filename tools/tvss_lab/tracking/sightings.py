@@ -33,6 +33,8 @@ class TopUp(NamedTuple):
 
 
 class Change(NamedTuple):
+    """One vehicle's PCs on the two sides of a window's edge."""
+
     place: tuple[float, float]
     old: Sighting
     new: Sighting
@@ -40,8 +42,9 @@ class Change(NamedTuple):
 
 
 class Trip(NamedTuple):
+    """One vehicle's changes, and how well it was served."""
+
     changes: list[Change | None]  # one for each window's edge; None if a PC was lacking on either side
     seconds: float  # from the first RSU on
     seconds_with_pc: float
     batches_chained: int  # the most that tokens shown twice have joined
-    top_ups_dated: list[bool]  # whether each grant's length gave the windows since the one before

@@ -57,7 +57,6 @@ def _judge(road: Road, honest: list[Trip], withheld: list[Trip], rng: random.Ran
 
     scenes = gather(honest)
     listener = link(honest, scenes, adversaries.LISTENER)
-    dated = [right for trip in honest for right in trip.top_ups_dated]
     return {
         "listener": listener,
         "backend": {**link(honest, scenes, adversaries.BACKEND), **_service(honest)},
@@ -68,7 +67,6 @@ def _judge(road: Road, honest: list[Trip], withheld: list[Trip], rng: random.Ran
         # A top-up names one vehicle once a day, which joins no two of its PCs that a listener could not.
         "ca": {**listener, "named": _score(list(adversaries.name(scenes, road, rng)))},
         "listener_if_hidden": {field: link(honest, scenes, clues) for field, clues in HIDDEN.items()},
-        "top_ups_dated": statistics.fmean(dated) if dated else None,
     }
 
 

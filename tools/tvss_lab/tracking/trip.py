@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import importlib
-import itertools
 import random
 from collections import Counter
 from typing import Any, NamedTuple
@@ -18,8 +17,7 @@ from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey
 from tvss.pki.message import Verifier
 from tvss.pki.pcrl import Revocations
 from tvss.pki.region import Position
-from tvss.pki.sealing import REPLY_OVERHEAD
-from tvss.pki.token import TOKEN_SIZE, Token
+from tvss.pki.token import Token
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.wire.frames import Beacon, Kind, frame, open_frame
 from tvss_lab.evaluate.channel.contacts import draw_contacts
@@ -43,6 +41,8 @@ EDGE = PROBES + 2  # seconds on either side of a window's edge that observing it
 
 
 class Conditions(NamedTuple):
+    """What every trip of a run has in common."""
+
     road: Road
     look_ahead: int
     withholding: bool  # RSUs refuse the last token of each full batch, to see it again
@@ -75,24 +75,22 @@ class Driver:
         self._rng = rng = random.Random(f"trip {seed} {number}")
         self._pki = pki = _new_pki(rng)
         self._clock_error = rng.gauss(0, CLOCK_ERROR)
-        self._last_top_up = pki.window - rng.randint(*SINCE_TOP_UP)
         options = ObuOptions(look_ahead=conditions.look_ahead, token_stock=TOKEN_STOCK)
-        self._obu = pki.obu(options=options, tokens=self._last_top_up + TOKEN_STOCK - pki.window)
+        self._obu = pki.obu(options=options, tokens=TOKEN_STOCK - rng.randint(*SINCE_TOP_UP))
         self._listener = Verifier(pki.anchor, Revocations())
         self._enrol_rsu = functools.cache(lambda place: pki.enrol_rsu(_position(place)))
         self._purchases: dict[int, _Purchase] = {}  # by the PC's window
         self._first_shown: dict[bytes, int] = {}  # each token's first visit
         self._chains: list[int] = []  # for each visit, the first of those that tokens join it to
         self._top_ups: list[TopUp] = []
-        self._granted = 0
 
     def drive(self) -> Trip:
         road, rng = self._conditions.road, self._rng
         route = road.route(EPOCH + rng.random() * WINDOW, rng)
         behind = ahead = next(route)
-        began, with_pc, dated = None, 0.0, []
+        began, with_pc = None, 0.0
         changes: list[Change | None] = []
-        for window in itertools.islice(itertools.count(EPOCH // WINDOW), rng.randint(*road.trip_windows)):
+        for window in range(EPOCH // WINDOW, EPOCH // WINDOW + rng.randint(*road.trip_windows)):
             edge = (window + 1) * WINDOW
             pc_from: float | None = window * WINDOW if window in self._purchases else None
             while ahead.time < edge:
@@ -100,20 +98,19 @@ class Driver:
                     began = began or ahead.time
                     # A visit that would overlap the watch on an edge is moved just clear of it.
                     time = min(max(ahead.time, edge - WINDOW + EDGE), edge - 2 * EDGE)
-                    dated += self._visit(ahead.place, time)
+                    self._visit(ahead.place, time)
                     pc_from = pc_from or (ahead.time if window in self._purchases else None)
                 behind, ahead = ahead, next(route)
             with_pc += edge - pc_from if pc_from and self._obu.pseudonym(edge - EDGE) else 0
             if began:
                 changes.append(self._watch_edge(edge, _between(behind, ahead, edge)))
         batches = Counter(self._chains[visit] for visit in set(self._first_shown.values()))
-        return Trip(changes, edge - (began or edge), with_pc, max(batches.values(), default=0), dated)
+        return Trip(changes, edge - (began or edge), with_pc, max(batches.values(), default=0))
 
-    def _visit(self, place: Place, time: float) -> list[bool]:
-        """If it brought a top-up, whether the grant's length dates the one before."""
+    def _visit(self, place: Place, time: float) -> None:
         obu, rng, mph = self._obu, self._rng, self._conditions.road.mph
         self._chains.append(len(self._chains))
-        self._granted, rsu = 0, self._open_rsu(place, time)
+        rsu = self._open_rsu(place, time)
         link = FROZEN.link(rng, mph, time, draw_contacts(mph, 1, rng.getrandbits(32))[0])
         obu.set_position(_position(place))
         now = busy_at = time
@@ -134,10 +131,6 @@ class Driver:
             timer = min(rsu.next_timer(), obu.next_timer() - self._clock_error)
             now = now + FRAME_SECONDS if sent else max(now + FRAME_SECONDS, timer + 1e-6)
         obu.frames_to_send(now + 2)  # the contact ends
-        if not self._granted:
-            return []
-        before, self._last_top_up = self._last_top_up, int(time // WINDOW)
-        return [self._granted == self._last_top_up - before]
 
     def _open_rsu(self, place: Place, time: float) -> Any:
         """An RSU that tells the backend of every token that it is shown."""
@@ -163,12 +156,8 @@ class Driver:
         )
         pair = chain.advance(pki.chains[certificate.number], first - pki.window)
         tokens = pki.authority.tokens(certificate.number, pair, first, count)
-        parts = tokengen.seal_grant(reply_key, tokens, pki.random_bytes)
-        rsu.relay.deliver(request, parts)
+        rsu.relay.deliver(request, tokengen.seal_grant(reply_key, tokens, pki.random_bytes))
         self._top_ups.append(top_up)
-        # A listener counts tokens by the parts' lengths. Parts that the vehicle missed are asked for again.
-        heard = sum((len(part) - REPLY_OVERHEAD - 1) // TOKEN_SIZE for part in parts)
-        self._granted = max(self._granted, first + heard - self._last_top_up - TOKEN_STOCK) if heard else 0
 
     def _watch_edge(self, edge: int, place: tuple[float, float]) -> Change | None:
         spacing, window = self._conditions.road.spacing, edge // WINDOW
