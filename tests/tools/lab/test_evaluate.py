@@ -2,20 +2,26 @@ import base64
 import json
 import random
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+from unittest.mock import Mock
 from xml.etree import ElementTree
 
 import pytest
 
 from tvss_lab.__main__ import main
-from tvss_lab.evaluate import figures, fit, paper, trips, words
+from tvss_lab.evaluate import figures, fit, our_trials, paper, trips, words
+from tvss_lab.evaluate.channel.counted import CRYPTOGRAPHY
 from tvss_lab.evaluate.channel.parameters import Parameters
 from tvss_lab.evaluate.figures import one, select
+from tvss_lab.evaluate.forks import fork_map
 from tvss_lab.evaluate.our_trials import Haul, Lab
 from tvss_lab.evaluate.trials import Pass, Timing
 from tvss_lab.evaluate.worker import Outcome
 
+SAMPLES = Path(__file__).with_name("samples")
 CLEAR = Parameters(0.0, 0.0, 0.0, 0.1, 0.1)
 EVALUATIONS = (
     "contact_seconds",
@@ -62,6 +68,36 @@ def test_a_quick_run_writes_sane_results_and_a_self_contained_report(tmp_path, c
     assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
     assert (tmp_path / "report.html").read_text(encoding="utf-8") == page
     assert "passes that get the mass list" in capsys.readouterr().out
+
+
+def test_the_first_releases_results_still_draw(tmp_path, capsys):
+    shutil.copy(SAMPLES / "results_0_1_0.json", tmp_path / "results.json")
+    assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "all hold a PC<td>≤ 1.5 s" in page
+    assert page.count("Not run.") == 2
+    assert "times faster than TVSS over TLS" in capsys.readouterr().out
+
+
+def test_a_crowd_is_served_by_both_cores_and_repeats_exactly(monkeypatch):
+    helper = Mock(wraps=our_trials.examine_batch)
+    monkeypatch.setattr(our_trials, "examine_batch", helper)
+
+    def serve(seed):
+        hauls = Lab(seed).crowd(Pass(CLEAR, 25, 6, "seed"), 24, 100, 2, ("pc",))
+        return max(haul.pc for haul in hauls), helper.call_count
+
+    (last_served, batches), again = fork_map(serve, (1, 1))
+    assert (last_served, batches) == again
+    assert last_served < 1
+    assert batches > 0
+
+
+def test_an_exchange_takes_longer_than_its_cryptography_and_airtime():
+    path = Lab(1).count_exchange("seed")
+    assert path.cryptography > 5 * CRYPTOGRAPHY["crypto_sign_open"] / 1e6  # five signatures are checked
+    assert path.airtime == pytest.approx(0.0012, abs=0.0002)
+    assert path.total > path.cryptography + path.airtime
 
 
 @pytest.mark.parametrize(

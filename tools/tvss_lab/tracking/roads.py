@@ -56,5 +56,5 @@ _HIGHWAY = Road(RSU_SPACING_MILES * MILE, 4, False, 65, 29.0, 0.12, 0.04, (4, 14
 ROADS = {
     "empty": _HIGHWAY._replace(others_in_range=0.3),
     "motorway": _HIGHWAY._replace(others_in_range=20.0),
-    "city": Road(2000, 4, True, 25, 8.0, 0.12, 0.4, (3, 7), 20.0),
+    "city": Road(1000, 2, True, 25, 8.0, 0.12, 0.4, (3, 7), 20.0),
 }
