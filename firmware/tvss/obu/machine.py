@@ -30,6 +30,7 @@ from tvss.pki.report import report_payload
 from tvss.station import Station
 from tvss.wire.frames import Kind, TokenPart, parse_answers
 
+AFTER_ANSWER = 0.001  # seconds; a PC is handed over before the next request is planned
 CLOCK_MASK = 0.25  # seconds, either way, by which each window blurs the edge of a beacon's freshness
 
 
@@ -55,6 +56,7 @@ class Obu(Station):
         self._proven_time = ProvenTime(self.anchor.start_of(wallet.ratchet.window))
         self._proven_window: int | None = None
         self._polled_at = -inf
+        self._just_heard = False  # a beacon has been accepted since the last turn
         self._masked_in: int | None = None
 
         jitter = self._jitter = Jitter(random_bytes)
@@ -91,6 +93,9 @@ class Obu(Station):
     def _turn(self, now: float) -> list[bytes]:
         if now < self._due:
             return []
+        just_heard, self._just_heard = self._just_heard, False
+        if just_heard and (request := self.requester.ask_at_once(now)):
+            return request  # all else is still due, and waits for the next turn
         self._polled_at = now
         self._erase_the_past(now)
         for contact in self.contacts.take_ended(now, self._position):
@@ -240,6 +245,7 @@ class Obu(Station):
         self.downloads.on_beacon(contact, now)
         # Most beacons repeat the last one, and then only a retry can have come nearer.
         news = body is contact.body or now - self._polled_at > tuning.REPLAN
+        self._just_heard = news
         self._due = -inf if news else min(self._due, self.requester.due, self.downloads.due)
 
     def _on_answers(self, body: bytes, now: float) -> None:
@@ -248,7 +254,7 @@ class Obu(Station):
                 self._take(answer)
             elif not self.reports.on_answer(tag, reply, now):
                 continue
-            self.wake()
+            self._due = min(self._due, now + AFTER_ANSWER)
             return
         raise Refused(Reason.OVERHEARD)
 

@@ -19,7 +19,7 @@ from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.jitter import Jitter
 from tvss.obu.pseudogen import Exchange
-from tvss.obu.states import REQUEST, Input, Purpose, Request
+from tvss.obu.states import REQUEST, Exposure, Input, Purpose, Request
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
@@ -123,6 +123,25 @@ class Requester:
             due = attempt.retry_at()
             attempt.due = due if due > now else min(attempt.due, now + self._jitter.up_to(attempt.backoff))
 
+    def ask_at_once(self, now: float) -> list[bytes]:
+        """The usual first request, which `poll` would send too, with none of the planning for later ones."""
+        if len(self._attempts) != 1:
+            return []
+        [(number, attempt)] = self._attempts.items()
+        contact = self._contacts.live[number]
+        current = self._visits.window(contact)
+        if (
+            attempt.state is not Request.IDLE
+            or contact.beacon.spread_steps
+            or current in self._wallet.pseudonyms
+            or self._history.exposure(current) is not Exposure.UNSHOWN
+            or not self._could_buy(current, contact)
+        ):
+            return []
+        contact.needed_pc = attempt.urgent = True
+        attempt.move(Input.PC_WANTED)
+        return self._send(contact, attempt, [current], now)
+
     def poll(self, now: float) -> list[bytes]:
         if not self._attempts:
             self._get_ready(now)
@@ -144,6 +163,7 @@ class Requester:
             attempt.held_until = self._held_until(contact, attempt, wanted, now)
             if now >= max(attempt.due, attempt.held_until):
                 frames += self._send(contact, attempt, wanted, now)
+                self._visits.note(Input.REQUEST_SENT)
         return frames
 
     def on_answer(self, tag: bytes, reply: bytes, now: float) -> Answer | None:
@@ -174,15 +194,16 @@ class Requester:
 
     def _lacking(self, contact: Contact) -> list[int]:
         """The windows with no usable PC that this RSU could issue for. No other token is ever shown."""
-        wallet, current = self._wallet, self._visits.window(contact)
-        return [
-            window
-            for window in range(current, current + self._ahead(contact) + 1)
-            if contact.beacon.issuing
-            and not self._usable(window)
-            and wallet.has_token(window)
-            and wallet.anchor.start_of(window + 1) <= contact.rsu.not_after
-        ]
+        current = self._visits.window(contact)
+        windows = range(current, current + self._ahead(contact) + 1)
+        return [window for window in windows if not self._usable(window) and self._could_buy(window, contact)]
+
+    def _could_buy(self, window: int, contact: Contact) -> bool:
+        return (
+            contact.beacon.issuing
+            and self._wallet.has_token(window)
+            and self._wallet.anchor.start_of(window + 1) <= contact.rsu.not_after
+        )
 
     def _wanted(self, contact: Contact, attempt: _Attempt, now: float) -> list[int]:
         """The windows for this RSU's next request."""
@@ -264,5 +285,4 @@ class Requester:
             for window in windows:
                 attempt.first_shown_at.setdefault(window, now)
                 self._history.note(window, contact.rsu, beacon.time)
-        self._visits.note(Input.REQUEST_SENT)
         return [exchange.frame]

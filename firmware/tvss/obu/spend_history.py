@@ -47,7 +47,7 @@ class SpendHistory:
         self.unsaved: list[Showing] = []
         self._anchor = anchor
         self._by_token: dict[int, dict[Batch, list[Showing]]] = {}
-        self._began: dict[Batch, int] = {}
+        self._began: dict[tuple[int, int], int] = {}  # by batch
         self._linked: dict[Batch, Batch] = {}
         self._relocations = Relocations()
 
@@ -64,9 +64,8 @@ class SpendHistory:
 
     def batch_at(self, rsu: RsuCertificate, time: int) -> Batch:
         window = self._anchor.window(time)
-        before = Batch(rsu.number, window - 1)
-        runs_over = time - self._began.get(before, 0) <= EDGE_GRACE * self._anchor.window_seconds
-        return before if runs_over else Batch(rsu.number, window)
+        began = self._began.get((rsu.number, window - 1), 0)
+        return Batch(rsu.number, window - (time - began <= EDGE_GRACE * self._anchor.window_seconds))
 
     def has_batch(self, batch: Batch) -> bool:
         return batch in self._began
@@ -149,7 +148,8 @@ class SpendHistory:
         self._began[batch] = min(showing.time, self._began.get(batch, showing.time))
         if (first := next(iter(batches))) != batch:
             self._linked[first], self._linked[batch] = batch, first
-        self._relocations.note(window, self._sightings(window))
+        if len(batches) > 1:
+            self._relocations.note(window, self._sightings(window))
         return True
 
     def _showings_of(self, window: int) -> list[Showing]:

@@ -27,7 +27,7 @@ looking it up raises `KeyError`.
 
 from __future__ import annotations
 
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 
 
 class Readiness(str, Enum):
@@ -51,7 +51,7 @@ def readiness(*, clock_behind: bool, listed: bool, pseudonym: bool, position: bo
     return Readiness.NO_PSEUDONYM if token else Readiness.NO_TOKEN
 
 
-class Input(Enum):
+class Input(IntEnum):
     """What can happen to a state."""
 
     PC_WANTED = auto()  # a PC is lacking, and this RSU may be shown its token
@@ -66,7 +66,7 @@ class Input(Enum):
     PAUSE_OVER = auto()
 
 
-class Request(Enum):
+class Request(IntEnum):
     """The asking for PCs at one contact."""
 
     IDLE = auto()
@@ -93,7 +93,7 @@ class Exposure(Enum):
     LINKED = auto()  # its batch shares a token with another, and only those two may hold it
 
 
-class Purpose(Enum):
+class Purpose(IntEnum):
     """What a visit is used for. RSUs that are in range together share one."""
 
     OPEN = auto()
@@ -114,7 +114,7 @@ PURPOSE = {
 }
 
 
-class Stock(Enum):
+class Stock(IntEnum):
     """Whether tokens are needed. They are counted once a window."""
 
     ENOUGH = auto()

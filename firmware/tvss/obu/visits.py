@@ -29,8 +29,11 @@ class Visits:
 
     def purpose(self, contact: Contact) -> Purpose:
         visit = self.name(contact)
-        bought = self._wallet.spend_history.has_batch(visit)  # before a restart, it may be
-        return self._purposes.get(visit, Purpose.PSEUDONYMS if bought else Purpose.OPEN)
+        purpose = self._purposes.get(visit, Purpose.OPEN)
+        # The spend history tells of a purchase, from before a restart too.
+        return (
+            PURPOSE[purpose, Input.REQUEST_SENT] if self._wallet.spend_history.has_batch(visit) else purpose
+        )
 
     def note(self, what: Input) -> None:
         """It holds for every RSU in range, since a listener cannot tell them apart by place."""
