@@ -29,6 +29,7 @@ from tvss.wire.list_frames import INDEX_CONTEXT, PartIndex, PartQuery, index_id
 QUERY_DELAY = 0.006  # seconds; lets the PC exchange go first, and one vehicle's query speak for the rest
 QUERY_AFTER_INDEX = 0.001
 QUERY_RETRY = 0.015
+QUERY_RETRY_WHEN_LIMITED = 0.1  # under the EU's limits an answer cannot come sooner
 QUERY_RETRY_IN_CROWD = 0.6
 PAUSE_AFTER_BAD_LIST = 2.0
 DOWNLOADS = 2 * tuning.CONTACTS
@@ -57,11 +58,15 @@ class _Download:
         self.version: tuple[bytes, int, bool] | None = None
         self.index: Sequence[tuple[bytes, int]] = ()  # empty until it is known
         self.index_time = 0
+        self.paused_until = -inf  # after a list that was refused
         self.missing: dict[bytes, Assembly] = {}  # by digest, nearest first
 
     @property
     def is_whole(self) -> bool:
         return bool(self.index) and not self.missing
+
+    def is_paused(self, now: float) -> bool:
+        return 0 < self.paused_until - now <= PAUSE_AFTER_BAD_LIST
 
     def query(self, rsu: int, beacon: Beacon) -> bytes:
         if not beacon.list_parts:
@@ -134,10 +139,14 @@ class Downloads:
         return frames
 
     def on_beacon(self, contact: Contact, now: float) -> None:
-        number, was, self._backoff = contact.rsu.number, self._backoff, QUERY_RETRY
-        crowded = self._contacts.crowded(contact, now)
-        if number in self._query_at and was > self._backoff and not crowded:
+        number, was, self._backoff = contact.rsu.number, self._backoff, self._retry
+        must_wait = self._contacts.crowded(contact, now) or self._station.transmitter.limited
+        if number in self._query_at and was > self._backoff and not must_wait:
             self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
+
+    @property
+    def _retry(self) -> float:
+        return QUERY_RETRY_WHEN_LIMITED if self._station.transmitter.limited else QUERY_RETRY
 
     def _download(self, contact: Contact) -> _Download:
         """The download of the list that the RSU announces now."""
@@ -187,7 +196,7 @@ class Downloads:
             raise Refused(Reason.OVERHEARD)
         if not is_signed(contact.rsu.public, INDEX_CONTEXT, body):
             raise Refused(Reason.PIECE_FORGED)
-        download.index_time, self._backoff = index.time, QUERY_RETRY
+        download.index_time, self._backoff = index.time, self._retry
         self._plan(index.rsu, download, index.parts)
         wait = QUERY_DELAY if self._contacts.crowded(contact, now) else QUERY_AFTER_INDEX
         self._query_at[index.rsu] = now + self._jitter.about(wait + contact.beacon.spread)
@@ -200,14 +209,14 @@ class Downloads:
             raise Refused(Reason.OVERHEARD)
         download = self._download(contact)
         assembly = download.missing.get(piece.digest) if download.index else None
-        if assembly is None or assembly.version != (piece.digest, piece.list_size):
+        if assembly is None or assembly.version != (piece.digest, piece.list_size) or download.is_paused(now):
             raise Refused(Reason.OVERHEARD)
         if not assembly.wants(piece):
             raise Refused(Reason.REPEAT)
         if not is_signed(contact.rsu.public, PIECE_CONTEXT, body):
             raise Refused(Reason.PIECE_FORGED)
         assembly.add(piece)
-        self._backoff = QUERY_RETRY
+        self._backoff = self._retry
         # While only further parts come, the nearest one that we lack is asked for again.
         if piece.digest == next(iter(download.missing)):
             self._put_off(contact, now)
@@ -216,7 +225,7 @@ class Downloads:
                 self._take(form(assembly.rebuild()), piece.rsu, download, now)
             except Refused:
                 download.missing[piece.digest] = Assembly(*assembly.version)
-                self._query_at[piece.rsu] = now + self._jitter.about(PAUSE_AFTER_BAD_LIST)
+                download.paused_until = self._query_at[piece.rsu] = now + PAUSE_AFTER_BAD_LIST
                 raise
 
     def _take(self, signed: SignedList, rsu: int, download: _Download, now: float) -> None:

@@ -20,6 +20,15 @@ def backend_id(public: bytes) -> bytes:
     return public[:BACKEND_ID_SIZE]
 
 
+def ids_in(notice: bytes) -> list[bytes]:
+    """Checks the shape alone."""
+    check_version(notice)
+    ids = split(notice[_IDS_AT:-SIGNATURE_SIZE], BACKEND_ID_SIZE)
+    if not 0 < len(ids) <= MAX_REVOKED_BACKENDS:
+        raise Refused(Reason.MALFORMED)
+    return ids
+
+
 class RevokedBackends(NamedTuple):
     """A notice whose signature has been checked."""
 
@@ -29,10 +38,7 @@ class RevokedBackends(NamedTuple):
 
     @classmethod
     def read(cls, raw: bytes, anchor: Anchor, now: float | None) -> RevokedBackends:
-        check_version(raw)
-        ids = split(raw[_IDS_AT:-SIGNATURE_SIZE], BACKEND_ID_SIZE)
-        if not 0 < len(ids) <= MAX_REVOKED_BACKENDS:
-            raise Refused(Reason.MALFORMED)
+        ids = ids_in(raw)
         if not is_signed(anchor.signing_key(raw[1], now), NOTICE_CONTEXT, raw):
             raise Refused(Reason.LIST_FORGED)
         return cls(raw[1], ids, raw)

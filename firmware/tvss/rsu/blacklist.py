@@ -53,7 +53,7 @@ class Blacklist:
 
     @property
     def is_full(self) -> bool:
-        return sum(map(len, self._waiting.values())) * TBL_SLICE >= MAX_PAIRS
+        return max(len(self), sum(map(len, self._waiting.values())) * TBL_SLICE) >= MAX_PAIRS
 
     def index_of(self, window: int) -> list[bytes] | None:
         """A copy of the window's index, if it is complete."""

@@ -4,7 +4,7 @@ from support.air import START, Air, T, body_of, flip, seeded_pki
 from tvss.errors import Reason
 from tvss.events import ListMerged
 from tvss.obu.download import PartMerged
-from tvss.pki.list_part import ListPart
+from tvss.pki.list_part import ListPart, sign_part
 from tvss.pki.pcrl import SignedLists, pcrl_digest
 from tvss.rsu.broadcast import Edition
 from tvss.rsu.machine import Rsu
@@ -142,7 +142,9 @@ def test_a_drive_test_fetches_everything_at_each_contact(pki, signed):
 @pytest.mark.parametrize("same_rsu", [True, False])
 def test_a_download_cut_short_keeps_its_pieces(pki, signed, same_rsu):
     obu = pki.obu()
-    lists = pki.sign_lists([tier(pki, 2000)], {})._replace(**{} if signed == pki.lists else {"parts": ()})
+    listed = tier(pki, 2000)
+    parts = [sign_part(listed, {}, pki.backend_key, pki.backend)] if signed == pki.lists else []
+    lists = pki.sign_lists([listed], {})._replace(parts=parts)
     rsu = rsu_with(pki, lists)
     air = Air(rsu, obu)
     air.blocks = lambda _, __, wsm: is_piece(wsm) and ListPiece.parse(body_of(wsm)).number >= 5

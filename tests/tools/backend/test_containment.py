@@ -1,0 +1,225 @@
+"""One stolen RSU or backend, against the real servers and the real state machines."""
+
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from support.air import Air
+from support.servers import CHICAGO, DAY, DENVER, EVANSTON, WINDOW, Rsu, Vehicle, entries_of, sqlite_only
+from tvss.daemon.list_sync import ListSync
+from tvss.errors import Reason
+from tvss.host.log import Log
+from tvss.obu.machine import Obu
+from tvss.obu.wallet import Wallet
+from tvss.pki.list_part import ListPart
+from tvss.pki.pcrl import MAX_RSUS, Pcrl, SignedLists
+from tvss.pki.redemption import Claim, Redemption
+from tvss.pki.tbl import TblDelta
+from tvss.rsu.machine import Rsu as Machine
+from tvss.storage.rsu_store import RsuStore
+from tvss.wire import cbor
+from tvss_backend import need
+from tvss_backend.listing import PCS_PER_TOKEN_AND_RSU
+from tvss_backend.service import redemptions
+from tvss_server import ca_api
+from tvss_server.client import Rejected
+from tvss_server.database import audit
+
+OMAHA, KANKAKEE = (41.26, -95.94), (41.12, -87.86)
+
+
+class Pole:
+    """A real RSU's state machine and list sync, for a stand-in's identity."""
+
+    def __init__(self, world, rsu, folder):
+        self.world, self.call, self.answers = world, rsu.call, []
+        self.machine = Machine(rsu.anchor, rsu.certificate, rsu.key)
+        loop, store = SimpleNamespace(post=lambda callback: callback()), RsuStore(str(folder / "pole"), print)
+        self.sync = ListSync(self.machine, store, loop, Log("test"), self._call, lambda: world.now)
+
+    def _call(self, path, document, wait=0):
+        self.answers.append(self.call(path, document))
+        return self.answers[-1]
+
+    def parts(self):
+        self.sync.step(hold=False)
+        return [ListPart(raw) for raw in self.machine.lists.newest.lists.parts]
+
+    def rank_of(self, redemption):
+        pc = redemption.claim.token.window, redemption.claim.list_entry
+        return next(rank for rank, part in enumerate(self.parts()) if part.lists(*pc))
+
+
+def revoke(world, role, *boxes):
+    world.ca.run("revoke", role, *(box.name for box in boxes), "--reason", "stolen")
+    world.settle()
+
+
+def keys_for_one_token(world, rsu, van, count):
+    (token, holder), now = van.token(van.window + 1), int(world.now)
+    claims = [
+        Claim.make(token, holder, os.urandom(32), bytes(16), rsu.certificate, now) for _ in range(count)
+    ]
+    return [Redemption(now, 17, rsu.certificate, claim) for claim in claims]
+
+
+@pytest.fixture
+def tiny_parts(monkeypatch):
+    monkeypatch.setattr("tvss.pki.list_part.SMALL_PART", 1)
+
+
+def test_an_rsu_gets_a_small_share_for_one_token_is_flagged_and_takes_its_entries_with_it(world):
+    rogue, denver, mule, crook = Rsu(world), Rsu(world, DENVER), Vehicle(world), Vehicle(world)
+    denver.upload(bought := crook.spend(denver))
+    revoke(world, "vehicle", crook)
+    for _ in range(3):
+        rogue.upload(*keys_for_one_token(world, rogue, mule, 20))
+        world.settle()
+    assert len(denver.listed()) == 1 + PCS_PER_TOKEN_AND_RSU
+    [flagged] = world.backend.run("rsus", "--flagged")["rsus"]
+    assert (flagged["number"], flagged["last_fault"]) == (rogue.number, "keys_for_one_token")
+    revoke(world, "rsu", rogue)
+    assert denver.listed() == entries_of(bought)
+
+
+@sqlite_only
+def test_one_rsu_with_many_vehicles_pushes_no_other_rsus_pc_off_a_full_list(world, monkeypatch):
+    monkeypatch.setattr(need, "MAX_PCS", 8)
+    rogue, far, crook = Rsu(world), Rsu(world, KANKAKEE), Vehicle(world)
+    far.upload(bought := crook.spend(far, 2))
+    for _ in range(3):
+        rogue.upload(*keys_for_one_token(world, rogue, Vehicle(world), 4))
+    revoke(world, "vehicle", crook)
+    listed = Rsu(world).listed()
+    assert (len(listed), bought.claim.list_entry in listed) == (8, True)
+
+
+@sqlite_only
+def test_a_pc_that_a_revoked_rsu_issued_too_stays_listed(world):
+    rogue, honest, crook = Rsu(world), Rsu(world), Vehicle(world)
+    rogue.upload(crook.spend(rogue))
+    honest.upload(bought := crook.spend(honest))
+    revoke(world, "vehicle", crook)
+    revoke(world, "rsu", rogue)
+    assert honest.listed() == entries_of(bought)
+
+
+@sqlite_only
+def test_a_batch_of_rubbish_is_not_kept(world):
+    rsu = Rsu(world)
+    real = Vehicle(world).spend(rsu).raw
+    rsu.upload(*[b"\1" + real[:129] + os.urandom(16) + real[145:] for _ in range(20)])
+    assert world.backend.rows(redemptions) == []
+
+
+def test_parts_go_by_where_a_vehicle_was_last_seen_and_when_its_pc_begins(world, tmp_path, tiny_parts):
+    here, away = Rsu(world), Rsu(world, KANKAKEE)
+    comes, goes, stays = Vehicle(world), Vehicle(world), Vehicle(world)
+    away.upload(came := comes.spend(away, 1))
+    here.upload(gone := goes.spend(here, 1))
+    world.now += WINDOW
+    here.upload(comes.spend(here, 2), later := stays.spend(here, 1))
+    away.upload(goes.spend(away, 2))
+    revoke(world, "vehicle", comes, goes, stays)
+    pole = Pole(world, here, tmp_path)
+    assert pole.rank_of(came) < pole.rank_of(later) < pole.rank_of(gone)
+
+
+@sqlite_only
+def test_a_clone_cannot_push_its_pc_into_a_late_part_by_buying_far_away(world, tmp_path, tiny_parts):
+    here, away, clone, other = Rsu(world), Rsu(world, OMAHA), Vehicle(world), Vehicle(world)
+    here.upload(own := clone.spend(here), other.spend(here))
+    world.now += 60
+    away.upload(clone.spend(away, 1))
+    revoke(world, "vehicle", clone, other)
+    assert [part.count for part in Pole(world, here, tmp_path).parts()] == [2]
+    assert own.claim.list_entry in here.listed()
+
+
+@sqlite_only
+def test_an_rsu_is_sent_only_the_parts_that_changed_and_its_neighbour_has_the_same(
+    world, tmp_path, tiny_parts
+):
+    rsu, first, second = Rsu(world), Vehicle(world), Vehicle(world)
+    rsu.upload(first.spend(rsu), second.spend(rsu, 2))
+    revoke(world, "vehicle", first)
+    pole = Pole(world, rsu, tmp_path)
+    [near] = pole.parts()
+    revoke(world, "vehicle", second)
+    parts = pole.parts()
+    assert pole.answers[-1]["parts"] == [near.digest, parts[1].raw]
+    pole.parts()
+    assert len(cbor.encode(pole.answers[-1])) < 256
+    neighbour = Pole(world, Rsu(world, (CHICAGO[0] + 0.005, CHICAGO[1])), tmp_path / "other")
+    assert [part.raw for part in neighbour.parts()] == [part.raw for part in parts]
+    assert "parts" not in rsu.poll()
+
+
+@sqlite_only
+def test_after_the_cure_boxes_recover_from_a_stolen_backend_unaided_and_refuse_its_lists(world, tmp_path):
+    rsu, stolen_rsu, van, crook = Rsu(world), Rsu(world, EVANSTON), Vehicle(world), Vehicle(world)
+    obu = Obu(Wallet(van.anchor, van.certificate, van.key, van.ratchet))
+    obu.set_position(rsu.certificate.position)
+    pole, thief = (
+        Pole(world, rsu, tmp_path),
+        (world.backend.core.keys.signing, world.backend.core.view.certificate),
+    )
+    lies = Pcrl(0, {}, dict.fromkeys([rsu.number, *range(1 << 31, (1 << 31) + MAX_RSUS - 1)], 2**32 - 1))
+    delta = TblDelta(0, 1 << 62, int(world.now), False, b"").sign(*thief)
+    pole.call = lambda *_: {"tbl": delta, "pcrl": lies.sign(*thief), "ca_keys": []}
+    pole.sync.step(hold=False)
+    Air(pole.machine, obu, now=world.now).run(1, until=lambda: obu.drops[Reason.RSU_REVOKED])
+    assert rsu.number in obu.verifier.revocations.rsus
+
+    world.ca.run("revoke", "backend", "north", "--reason", "stolen")
+    world.backend.directory = tmp_path / "south"
+    code = world.ca.run("invite", "backend", "south")["code"]
+    world.backend.run("init", "--ca", world.ca.url, "--pin", world.ca.pin, "--code", code)
+    world.backend.start()
+    token, _ = crook.token(crook.window)
+    revoke(world, "vehicle", crook)
+    revoke(world, "rsu", stolen_rsu)
+    pole.call, world.now = rsu.call, world.now + 5
+    pole.sync.step(hold=False)
+    pole.sync.step(hold=False)
+    Air(pole.machine, obu, now=world.now).run(0.5)
+    assert pole.machine.blacklist.lists(token.window, token.id)
+    assert list(obu.verifier.revocations.rsus) == [stolen_rsu.number]
+
+    accomplice = Rsu(world)
+    replayer = Machine(accomplice.anchor, accomplice.certificate, accomplice.key)
+    replayer.lists.install(SignedLists(lies.sign(*thief)), world.now)
+    Air(replayer, obu, now=world.now + 5).run(0.5)
+    assert (obu.drops[Reason.BACKEND_REVOKED], list(obu.verifier.revocations.rsus)) == (
+        1,
+        [stolen_rsu.number],
+    )
+
+
+def hand_over(world, token):
+    try:
+        return world.backend.link.call(ca_api.REVOKE, {"token": token.raw, "cause": "clone"})["receipt"]
+    except Rejected as rejection:
+        return rejection.text
+
+
+def test_the_ca_does_not_say_whose_a_token_from_before_a_revocation_is_and_audits_the_question(world):
+    vans = Vehicle(world), Vehicle(world)
+    past = [van.token(van.window)[0] for van in vans]
+    world.now += WINDOW
+    present = [van.token(van.window)[0] for van in vans]
+    receipts = [hand_over(world, token) for token in present]
+    assert [hand_over(world, token) for token in present] == receipts
+    assert [hand_over(world, token) for token in past] == ["ec_blacklisted"] * 2
+    assert [row.action for row in world.ca.rows(audit)].count("refuse") == 2
+
+
+@sqlite_only
+def test_a_token_older_than_the_evidence_age_revokes_nobody(world):
+    van = Vehicle(world)
+    token, _ = van.token(van.window)
+    for _ in range(2):
+        world.now += 16 * DAY
+        world.settle()
+    assert (hand_over(world, token), world.revoked_names()) == ("token_expired", set())
