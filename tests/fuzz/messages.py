@@ -8,10 +8,10 @@ from tvss.gateway.bsm import BsmIdentity
 from tvss.gateway.immediate_forward import parse_datagram
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
-from tvss.pki.message import MAX_PSID
 from tvss.rsu.machine import Rsu
 from tvss.wire import cbor
 from tvss.wire.frames import Kind
+from tvss.wire.psid import MAX_PSID
 
 KINDS = (Kind.CHAINED_MESSAGE, Kind.SHORT_MESSAGE, Kind.RSU_MESSAGE)
 BODIES = [body_of(frame_vectors()[kind]) for kind in KINDS]

@@ -16,10 +16,11 @@ from tvss.host.control import Document, Handler
 from tvss.host.feed import Feed, Subscribed
 from tvss.messaging.inbox import RsuMessageHeard
 from tvss.obu.machine import Obu
-from tvss.pki.message import MAX_PSID, RSU_MESSAGE_TAG, Message, RsuMessage
+from tvss.pki.message import RSU_MESSAGE_TAG, Message, RsuMessage
 from tvss.rsu.machine import Rsu
 from tvss.rsu.outbox import RsuOutbox
 from tvss.wire.cbor import field, list_field
+from tvss.wire.psid import MAX_PSID
 
 BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
 MAX_BACKLOG = 4096

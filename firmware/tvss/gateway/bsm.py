@@ -5,7 +5,7 @@ In UPER a BSM is the message id 20, a length, three bits, a count of seven bits 
 
 from __future__ import annotations
 
-from tvss.pki.crypto import RandomBytes
+from collections.abc import Callable
 
 _MESSAGE_ID = b"\x00\x14"
 _SPAN = 6  # bytes that hold those fields, and six bits of the next
@@ -17,7 +17,7 @@ _OTHER_BITS = ~(_ID_MASK << _ID_SHIFT | _COUNT_MASK << _COUNT_SHIFT)
 class BsmIdentity:
     """One pseudonym's id, and the offset of its counts. The counts keep their steps, so gaps still show."""
 
-    def __init__(self, random_bytes: RandomBytes) -> None:
+    def __init__(self, random_bytes: Callable[[int], bytes]) -> None:
         self._id = int.from_bytes(random_bytes(4), "big")
         self._offset = random_bytes(1)[0]
 

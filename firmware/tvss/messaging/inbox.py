@@ -1,13 +1,13 @@
 """Messages heard on the air.
 
-A frame's arrival costs no cryptography: it is only queued. A turn verifies a few, so a beacon or an answer
-never waits behind more than those, however many neighbours are sending.
+A frame's arrival costs no cryptography: it is only queued. A turn verifies a few, and just one while the
+vehicle has no PC, so a beacon or an answer never waits behind more, however many neighbours are sending.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from math import inf
 from typing import NamedTuple
 
@@ -47,7 +47,9 @@ class Inbox(Part):
 
     deferrable = True
 
-    def __init__(self, station: Station, listening: bool) -> None:
+    def __init__(
+        self, station: Station, listening: bool, lacks_pc: Callable[[float], bool] = lambda now: False
+    ) -> None:
         self.listening = listening
         self.psids: Collection[int | None] | None = None  # the types that are wanted; None for all
         self.from_rsus = True
@@ -56,6 +58,7 @@ class Inbox(Part):
         # draw, so it must not show what was heard under the last pseudonym.
         self.met_since = -inf
         self._station = station
+        self._lacks_pc = lacks_pc
         self._backlog = Backlog(station.drops, station.random_bytes)
         self._held: deque[_Held] = deque()
         self._heard: BoundedTable[bytes, None] = BoundedTable(HEARD_MESSAGES)
@@ -71,7 +74,7 @@ class Inbox(Part):
 
     def poll(self, now: float) -> list[bytes]:
         backlog, held = self._backlog, self._held
-        for _ in range(MESSAGES_PER_TURN):
+        for _ in range(1 if self._lacks_pc(now) else MESSAGES_PER_TURN):
             if not backlog:
                 break
             self._verify(backlog.take(), now)

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.messaging.chain_schedule import ChainSchedule
+from tvss.messaging.dates import DistinctDates
 from tvss.obu.tuning import QUEUED_MESSAGES
 from tvss.pki.crypto import SigningKey, digest, label
 from tvss.pki.message import MESSAGE_CONTEXT, TYPE_LABEL, sign_message, typed
@@ -58,6 +59,7 @@ class Outbox(Part):
         self._queue: list[_Queued] = []
         self._on_air: bytes | None = None  # the id of the PC that the last frame was made under
         self._chains = ChainSchedule()
+        self._dates = DistinctDates()
 
     def add(
         self,
@@ -127,7 +129,8 @@ class Outbox(Part):
 
     def _frame(self, queued: _Queued, now: float) -> bytes:
         key, pseudonym = self._expect(queued.pseudonym_id, now)
-        date = self._date(key, pseudonym, now)
+        last = self._obu.anchor.start_of(pseudonym.window + 1) - 0.001
+        date = min(last, self._dates.date(queued.payload, self._date(key, pseudonym, now)))
         if queued.psid is None:
             return frame(Kind.MESSAGE, sign_message(key, pseudonym, queued.payload, date))
         signed = sign_message(key, pseudonym, typed(queued.psid, queued.payload), date)

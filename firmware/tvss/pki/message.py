@@ -28,7 +28,6 @@ KNOWN_ISSUERS = 256
 RSU_MESSAGE_CONTEXT = label("rsu message")
 RSU_MESSAGE_TAG = b"\x81"  # where a vehicle's has its version, so that neither can be read as the other
 TYPE_LABEL = label("message type")
-MAX_PSID = 0x1020407F  # the largest that IEEE 1609.12 can encode
 NO_PSID = 0xFFFFFFFF
 
 CHAIN_SIZE = RsuCertificate.SIZE + PC_SIZE

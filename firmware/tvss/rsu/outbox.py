@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from tvss.errors import Reason, Refused
+from tvss.messaging.dates import DistinctDates
 from tvss.pki.message import RSU_MESSAGE_OVERHEAD, sign_rsu_message
 from tvss.rsu.machine import Rsu
 from tvss.station import Part
@@ -19,6 +20,7 @@ class RsuOutbox(Part):
     def __init__(self, rsu: Rsu) -> None:
         rsu.parts.append(self)
         self._rsu = rsu
+        self._dates = DistinctDates()
         self._frames: list[bytes] = []
 
     def add(self, payload: bytes, now: float, psid: int | None = None) -> None:
@@ -28,9 +30,8 @@ class RsuOutbox(Part):
         rsu.certificate.check_time(rsu.anchor, now)
         if rsu.certificate.number in rsu.verifier.revocations.rsus:
             raise Refused(Reason.RSU_REVOKED)
-        self._frames.append(
-            frame(Kind.RSU_MESSAGE, sign_rsu_message(rsu.key, rsu.certificate, payload, psid, now))
-        )
+        signed = sign_rsu_message(rsu.key, rsu.certificate, payload, psid, self._dates.date(payload, now))
+        self._frames.append(frame(Kind.RSU_MESSAGE, signed))
         self.due = -inf
 
     def poll(self, now: float) -> list[bytes]:

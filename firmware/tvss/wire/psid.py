@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from tvss.pki.message import MAX_PSID
+MAX_PSID = 0x1020407F  # the largest that can be encoded
 
 _HEX = re.compile(r"(?:0[xXpP])?([0-9a-fA-F]{1,8})")
 # IEEE 1609.12 writes a PSID in one to four bytes: (the first and last code of a length, the first's value).

@@ -21,9 +21,10 @@ FRAMES_PER_READ = 64
 
 
 class SlowBox:
-    """The daemon's loop, with time that passes only by verifying and by waiting."""
+    """The daemon's loop, with time that passes only by its work and by waiting."""
 
-    def __init__(self, obu, monkeypatch):
+    def __init__(self, obu, monkeypatch, frame_cost=0.0):
+        self._frame_seconds = frame_cost / CAPACITY
         self.obu, self.now, self.heard, self.verifications = obu, START, [], 0
         lib = crypto.lib
 
@@ -41,6 +42,7 @@ class SlowBox:
             for _ in range(FRAMES_PER_READ):
                 if air and air[0][0] <= self.now:
                     obu.receive(air.popleft()[1], self.now)
+                    self.now += self._frame_seconds
             sent = obu.frames_to_send(self.now)
             self.heard += [(self.now, message) for message in delivered(obu)]
             if rsu and self.now >= rsu_from:
@@ -102,7 +104,8 @@ def test_at_three_times_its_capacity_it_gets_its_pc_within_twice_an_idle_ones_ti
 
     def seconds_to_pc(traffic, meets):
         with monkeypatch.context() as patch:
-            box = SlowBox(pki.obu(), patch)
+            box = SlowBox(pki.obu(), patch, frame_cost=0.15)  # of a verification, to read and queue one
+            box.obu.inbox._lacks_pc = lambda now: True
             box.run(traffic, pki.rsu(), meets)
         assert box.obu.pseudonym(box.now)
         return box.now - meets

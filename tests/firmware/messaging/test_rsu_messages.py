@@ -91,3 +91,7 @@ def test_an_rsu_refuses_to_send_what_nobody_would_accept(junction):
     junction.rsu.verifier.revocations.rsus[1] = 2**31
     with refused(Reason.RSU_REVOKED):
         junction.outbox.add(b"", START)
+
+
+def test_a_payload_that_is_sent_again_at_once_is_no_replay(junction):
+    assert len(hear(junction.vehicle, junction.frame(), junction.frame())) == 2

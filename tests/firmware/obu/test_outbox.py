@@ -117,3 +117,12 @@ def test_slots_open_and_close_by_the_masked_clock_so_the_change_shows_no_more_th
         assert -2 * BEAT - 0.002 < old[-1] < -BEAT
         assert new[0] < BEAT
         assert new[1] - new[0] == pytest.approx(BEAT, abs=0.002)  # the first was not moved up to the edge
+
+
+@pytest.mark.parametrize("now", [START, EDGE - 0.0025])
+def test_a_payload_that_is_sent_again_at_once_is_no_replay_and_is_dated_within_its_window(vehicles, now):
+    [sender] = vehicles_with_pcs(seeded_pki(), 1, options=ObuOptions(send_jitter=0))
+    for _ in range(5):
+        sender.send(b"same", now)
+    assert len(hear(vehicles[1], *sender.frames_to_send(now), now=now)) == (5 if now == START else 3)
+    assert set(vehicles[1].drops) <= {Reason.REPEAT}
