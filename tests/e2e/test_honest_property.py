@@ -7,13 +7,19 @@ from math import inf
 
 import pytest
 
-from support.rogue import framing_message, framing_records
+from support import servers
+from support.rogue import SILENCE, LyingRsu, chained_rsus, framing_message, framing_records
+from tvss.errors import Reason
 from tvss.obu import contacts
+from tvss.obu.spend_history import SpendHistory
 from tvss.obu.wallet import Wallet
-from tvss.pki.redemption import Redemption
+from tvss.pki.pcrl import MAX_RSUS, Pcrl
+from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.region import DRIVING_SPEED, Position, distance
+from tvss.pki.tbl import TBL_ENTRY, TblDelta
+from tvss.storage.identity import load_rsu_identity
 from tvss.wire import backhaul
-from tvss.wire.frames import Kind, open_frame
+from tvss.wire.frames import Kind, TokenRequest, open_frame
 from tvss_backend import cases, clones, store
 from tvss_backend.service import redemptions
 from tvss_ca.enrolment import Site
@@ -31,29 +37,44 @@ class Day:
         self.world, self.draw = world, random.Random(seed)
         self.road = [self.roadside(f"rsu{n}", 41 + 0.027 * n) for n in range(4)]
         self.rogue = self.roadside("rogue", 27)
-        self.places, self.backups = {}, {}
+        self.liars = [self.liar(f"liar{n}", roadside.position) for n, roadside in enumerate(self.road)]
+        self.mule = servers.Vehicle(world, "mule")
+        self.mule.depot(windows=400)
+        self.places, self.backups, self.token_requests = {}, {}, []
         for n in range(3):
             world.enrol(world.path / f"van{n}")
             van = Vehicle(world.path / f"van{n}", self.draw.randbytes)
             self.places[van], self.backups[van] = self.road[0].position, []
             self.back_up(van)
+        self.never_restored, self.its_tokens = van, set()
 
     def roadside(self, name, latitude):
         self.world.enrol(self.world.path / name, Site(Position.from_degrees(latitude, -88), 17))
         return Roadside(self.world, self.world.path / name, self.draw.randbytes)
 
+    def liar(self, name, position):
+        self.world.enrol(self.world.path / name, Site(position, 17))
+        anchor, certificate, key = load_rsu_identity(str(self.world.path / name))
+
+        def decide(ahead):
+            return self.draw.choice((SILENCE, Reason.TOKEN_BLACKLISTED, Reason.TOKEN_TOO_EARLY, 1, ahead + 1))
+
+        return LyingRsu(certificate, key, anchor, self.draw.randbytes, decide)
+
     def live(self):
         steps = {self.drive: 8, self.relay: 2, self.crash: 3, self.back_up: 1, self.restore: 2}
         steps |= {self.park: 1, self.upload: 3, self.crash_rsu: 1, self.frame: 1, self.impersonate: 1}
+        steps |= {self.withhold: 3, self.flood: 0.3, self.replay: 0.2, self.creep: 0.5}
         for step in self.draw.choices(list(steps), list(steps.values()), k=STEPS):
             step(self.draw.choice(list(self.places)))
+            self.its_tokens |= {held.raw[5:21] for held in self.never_restored.obu.wallet.tokens.values()}
         return self.verdicts()
 
     def verdicts(self):
         for roadside in (*self.road, self.rogue):
             roadside.upload()
         self.world.settle()
-        return self.world.revoked_names()
+        return self.world.revoked_names() - {"mule"}
 
     def contact(self, van, roadside):
         """Cut short or not, with frames lost or not, and with or without a power cut before any write."""
@@ -61,13 +82,14 @@ class Day:
         loss, lost_kind = draw.choice((0, 0, 0.3)), draw.choice((None, None, Kind.ANSWERS))
         van.obu.set_position(self.places[van])
         seconds = draw.choice((draw.uniform(0, 0.2), 1))
-        meet(
-            self.world,
-            van,
-            roadside,
-            seconds,
-            lambda w: open_frame(w)[0] != lost_kind and draw.random() >= loss,
-        )
+
+        def arrives(wsm):
+            kind, body = open_frame(wsm)
+            if kind == Kind.TOKEN_REQUEST:
+                self.token_requests.append(TokenRequest.parse(body).sealed)
+            return kind != lost_kind and draw.random() >= loss
+
+        meet(self.world, van, roadside, seconds, arrives)
         van.boot() if draw.random() < 0.25 else van.save()
 
     def drive(self, van):
@@ -90,6 +112,8 @@ class Day:
         backups.append(shutil.copytree(van.folder, f"{van.folder}-{len(backups)}"))
 
     def restore(self, van):
+        if van is self.never_restored:
+            return
         shutil.rmtree(van.folder)
         shutil.copytree(self.draw.choice(self.backups[van]), van.folder)
         van.boot()
@@ -127,6 +151,88 @@ class Day:
             lie.write_bytes(framing_message(seen, certificate, self.rogue.key, now, self.draw))
             self.world.backend.run("revoke", "--message", lie, "--reason", "a lie", "--wait", 0)
 
+    def withhold(self, van):
+        liar = next(liar for liar in self.liars if liar.certificate.position == self.places[van])
+        van.obu.set_position(self.places[van])
+        for _ in range(10):
+            self.world.now += 0.01
+            for wsm in liar.frames_to_send(self.world.now):
+                van.obu.receive(wsm, self.world.now)
+            for wsm in van.turn(self.world.now):
+                liar.receive(wsm, self.world.now)
+        van.boot() if self.draw.random() < 0.25 else van.save()
+
+    def flood(self, van):
+        """The rogue and a vehicle of its own make up keys for one token, with the widest area."""
+        (token, holder), certificate = self.mule.token(self.mule.window + 1), self.rogue.rsu.certificate
+        now, keys = int(self.world.now), [self.draw.randbytes(32) for _ in range(20)]
+        claims = [Claim.make(token, holder, key, bytes(16), certificate, now) for key in keys]
+        records = [backhaul.REDEMPTION_RECORD + Redemption(now, 17, certificate, c).raw for c in claims]
+        self.rogue.call(backhaul.RECORDS, {"records": records})
+
+    def replay(self, van):
+        self.rogue.call(backhaul.TOKENS, {"requests": self.token_requests[-1:] * 3})
+
+    def creep(self, van):
+        """Its clock alone runs an hour ahead in small steps, and is then put right."""
+        before = van.obu.wallet.ratchet.window
+        for seconds in range(0, 3600, 9):
+            van.obu.frames_to_send(self.world.now + seconds)
+        assert van.obu.wallet.ratchet.window <= max(before, van.obu.anchor.window(self.world.now))
+        van.save()
+
+    def longest_chain(self):
+        seen = [
+            Redemption(time, 0, liar.certificate, claim) for liar in self.liars for time, claim in liar.seen
+        ]
+        return chained_rsus(r for r in (*seen, *self.overheard()) if r.claim.token.id in self.its_tokens)
+
+    def steal_backend(self):
+        """The thief gives each RSU an endless TBL number, and lists every other RSU and thousands more."""
+        core, far = self.world.backend.core, 2**32 - 1
+        key, certificate = core.keys.signing, core.view.certificate
+        for roadside in self.road:
+            others = [each.rsu.certificate.number for each in self.road if each is not roadside]
+            first = self.draw.randrange(1 << 31, 3 << 30)
+            pcrl = Pcrl(0, {}, dict.fromkeys([*others, *range(first, first + MAX_RSUS - 3)], far))
+
+            def thief(path, document, wait=0, pcrl=pcrl):
+                entry = TBL_ENTRY.pack(self.mule.window, far, self.draw.randbytes(32))
+                delta = TblDelta(document["tbl"], 1 << 62, int(self.world.now), False, entry)
+                return {
+                    "tbl": delta.sign(key, certificate),
+                    "pcrl": pcrl.sign(key, certificate),
+                    "ca_keys": [],
+                }
+
+            roadside.call = thief
+            roadside.boot()
+            del roadside.call
+        for van in self.places:
+            self.visit(van, self.draw.choice(self.road[1:]))
+
+    def replace_backend(self):
+        world = self.world
+        world.ca.run("revoke", "backend", "north", "--reason", "stolen")
+        world.backend.directory, code = (
+            world.path / "south",
+            world.ca.run("invite", "backend", "south")["code"],
+        )
+        world.backend.run("init", "--ca", world.ca.url, "--pin", world.ca.pin, "--code", code)
+        world.backend.start()
+        world.settle()
+        for roadside in (*self.road, self.rogue):
+            roadside.boot()
+
+    def visit(self, van, roadside):
+        """An hour later, with no loss. Returns whether it got a PC."""
+        self.world.now += 3600
+        van.obu.set_position(roadside.position)
+        for _ in range(6):  # longer than the interval between the CA's notices
+            meet(self.world, van, roadside)
+        van.save()
+        return bool(van.obu.pseudonym(self.world.now))
+
     def clone(self):
         van = next(iter(self.places))
         self.world.now += 3600
@@ -147,8 +253,25 @@ def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, seed):
         for redemption in day.overheard():
             seen_at.setdefault(redemption.claim.token.id, set()).add(redemption.rsu.number)
         assert sum(len(rsus) > 1 for rsus in seen_at.values()) >= 5
+        assert day.longest_chain() == 2
+        day.road[0].fetch_lists()
+        assert day.road[0].rsu.status(world.now)["pcrl"]["entries"] < 10
+        day.steal_backend()
+        assert not any(day.visit(van, day.road[0]) for van in day.places)
+        day.replace_backend()
+        assert all(day.visit(van, day.road[0]) for van in day.places)
         cloned = day.clone()
         assert day.verdicts() == {cloned}
+        day.road[0].fetch_lists()
+        assert not day.visit(next(iter(day.places)), day.road[0])
+
+
+def test_the_same_days_chain_a_trip_if_a_token_may_be_shown_anywhere(tmp_path, monkeypatch):
+    monkeypatch.setattr(SpendHistory, "_would_chain", lambda *_: False)
+    with World(tmp_path).set_up() as world:
+        day = Day(world, 0)
+        day.live()
+        assert day.longest_chain() > 2
 
 
 def nonce_of_this_boot(wallet, token, true=Wallet.pc_secrets):

@@ -1,7 +1,8 @@
 """A live RSU and OBU, played a script by someone who holds every key but theirs.
 
 A script is steps, each a move's number, a two-byte length and that many bytes. The moves sign and seal
-those bytes, so that they reach the parsers and the logic behind each signature and seal.
+those bytes, so that they reach the parsers and the logic behind each signature and seal. So RSUs
+may withhold, the backend may list anything, and the clock may creep or jump. `check` says what must hold.
 """
 
 import itertools
@@ -10,16 +11,19 @@ from struct import Struct
 
 from support.air import START, north
 from support.cast import Cast
+from support.rogue import chained_rsus
 from support.vectors import FRAMES
 from tvss.errors import Refused
-from tvss.obu.machine import ObuOptions
+from tvss.obu.machine import Obu, ObuOptions
 from tvss.pki import tokengen
 from tvss.pki.anchor import CA_KEY_CONTEXT
 from tvss.pki.crypto import label
 from tvss.pki.message import MESSAGE_CONTEXT
+from tvss.pki.pcrl import MAX_RSUS, Pcrl
 from tvss.pki.pseudonym import sign_pc
 from tvss.pki.redemption import TIME, Redemption, clone_evidence
 from tvss.pki.report import REPORT_CONTEXT, report_payload
+from tvss.pki.revoked_backends import NOTICE_CONTEXT, backend_id
 from tvss.pki.sealing import tag_of
 from tvss.rsu.machine import RsuOptions
 from tvss.testpki.pki import TEST_PLACE
@@ -28,8 +32,9 @@ from tvss.wire.coded_list import CodedList
 from tvss.wire.frames import Beacon, Kind, ReportFragment, TokenPart, frame, key_hint
 
 MAX_STEPS = 24
+OPTIONS = ObuOptions(token_stock=8)
 _STEP = Struct(">BH")
-PLACES = (TEST_PLACE, north(1500), north(60_000))
+PLACES = (TEST_PLACE, north(1500), north(60_000), north(700))
 
 
 def _number(data, size):
@@ -42,15 +47,17 @@ class Scene:
         self.now = START
         self.rsu = cast.pki.rsu(options=RsuOptions(max_look_ahead=2))
         self.rsu.inbox.listening = self.rsu.online = True
-        self.obu = cast.pki.obu(options=ObuOptions(token_stock=8), tokens=3)
+        self.obu = cast.pki.obu(options=OPTIONS, tokens=3)
         self.stolen = [cast.pki.enrol_rsu(place) for place in PLACES]
-        self.place = 0
+        self.place = self.notes = 0
         self.in_range = False  # of the honest RSU
         self.sealing = cast.sealing_key()
         self.terms = bytes(12) + b"\0\2\0\3"
         self.beacon = None  # the honest RSU's
-        self.request = self.token_request = None  # the OBU's last
+        self.request = self.token_request = self.report = None  # the OBU's last
         self.redemptions = []  # all that the OBU has signed for a stolen RSU
+        self.signers = {}  # for each report, the PC keys that a stolen RSU has seen it under
+        self.grant_sizes = set()
         self.events = []
         self.turn()
 
@@ -76,6 +83,13 @@ class Scene:
             with suppress(Refused):  # the script may have given the OBU a newer CA key
                 opened = tokengen.open_request(self.cast.authority.sealing_keys, sealed)
                 self.token_request = (tokengen.request_tag(sealed), opened.reply_key)
+                self.grant_sizes.add(opened.window_range.windows)
+        elif kind == Kind.REPORT and body[:4] == key_hint(self.sealing.public):
+            fragment = ReportFragment.parse(body)
+            signed, reply_key = self.sealing.open(frames.REPORT_SEAL, fragment.data)
+            report = self.cast.verifier().authenticate(signed, REPORT_CONTEXT)
+            self.report = (fragment.tag, report.payload, reply_key)
+            self.signers.setdefault(report.payload, set()).add(report.pseudonym.public)
         elif kind == Kind.REQUEST and body[:4] == key_hint(self.sealing.public):
             time, claims, reply_key = exchange.open_request(self.sealing, body)
             self.request = (tag_of(body[4:]), claims, reply_key)
@@ -93,8 +107,8 @@ class Scene:
         body = certificate.raw + (sealing_key or self.sealing.public) + TIME.pack(int(self.now)) + self.terms
         self.send(frame(Kind.BEACON, key.signed(frames.BEACON_CONTEXT, body)))
 
-    def _answer(self, plain):
-        tag, _, reply_key = self.request
+    def _answer(self, plain, question=None):
+        tag, _, reply_key = question or self.request
         for wsm in frames.encode_answers([(tag, reply_key.seal(plain[:1300], self.cast.random))]):
             self.send(wsm)
 
@@ -145,9 +159,11 @@ class Scene:
         self.send(frame(Kind.LIST_PIECE, key.signed(frames.PIECE_CONTEXT, body)))
 
     def play_list(self, data):
-        pki, (certificate, key) = self.cast.pki, self.stolen[self.place]
-        raw = pki.backend_key.signed(label("pcrl"), b"\1" + data[:7] + pki.backend.raw + data[7:])
-        coded = CodedList(raw)
+        pki = self.cast.pki
+        self._deliver(pki.backend_key.signed(label("pcrl"), b"\1" + data[:7] + pki.backend.raw + data[7:]))
+
+    def _deliver(self, raw):
+        (certificate, key), coded = self.stolen[self.place], CodedList(raw)
         self.play_beacon(coded.digest + coded.size.to_bytes(4, "big"))
         for turn in range(1, coded.needed + 1):
             self.send(coded.piece(certificate.number, turn).encode(key))
@@ -185,8 +201,58 @@ class Scene:
     def play_program(self, data):
         with suppress(Refused):
             self.obu.prefetch(sum(data[:1]) % 97)
-            self.obu.report(self.cast.message(), "")
+            self.notes += 1
+            self.obu.report(self.cast.message(), str(self.notes))
             self.obu.send(data, self.now)
+
+    def play_acknowledgement(self, data):
+        if self.report:
+            self._answer(data, self.report)
+
+    def play_restart(self, data):
+        old = self.obu
+        self.obu = Obu(old.wallet, OPTIONS, self.cast.random)
+        self.obu.reports.restore(old.reports.queue, [each.raw for each in old.reports.signed.values()])
+        self.obu.set_position(PLACES[self.place])
+
+    def play_unsigned_beacon(self, data):
+        """Its certificate's generation, then its time."""
+        body = (b"\1" + data[:1]).ljust(151, b"\0") + TIME.pack(int(self.now) + _number(data[1:], 1))
+        met = self.obu.rsus_in_range
+        self.obu.receive(frame(Kind.BEACON, body.ljust(235, b"\0")), self.now)
+        assert self.obu.rsus_in_range == met
+
+    def play_creep(self, data):
+        """The clock alone goes ahead, by each byte's tenths of a second, eight times over."""
+        self.in_range, self.now = False, self.now + 6
+        self.turn()
+        window = self.obu.wallet.ratchet.window
+        for tenths in data[:32] * 8:
+            self.now += tenths / 10
+            self.obu.frames_to_send(self.now)
+        assert self.obu.wallet.ratchet.window == window, "the clock alone erased a key"
+
+    def play_rsus_listed(self, data):
+        """The backend lists the honest RSU for ever, among as many others as a list holds."""
+        first, pki = 1000 + MAX_RSUS * sum(data[:1]), self.cast.pki
+        numbers = [self.rsu.certificate.number, *range(first, first + MAX_RSUS - 1)]
+        self._deliver(Pcrl(0, {}, dict.fromkeys(numbers, 2**32 - 1)).sign(pki.backend_key, pki.backend))
+
+    def play_backend_revoked(self, data):
+        notice = self.cast.authority.signed(NOTICE_CONTEXT, backend_id(self.cast.pki.backend.public))
+        self.send(frame(Kind.REVOKED_BACKENDS, notice))
+
+    def check(self):
+        for station in (self.rsu, self.obu):
+            cbor.encode(station.status(self.now))
+            held = station.verifier.revocations
+            if backend_id(self.cast.pki.backend.public) in held.revoked_backends:
+                assert (held.rsus, held.count_from(0)) == ({}, 0), "a revoked backend's list is still held"
+        for a, b in itertools.combinations(self.redemptions, 2):
+            assert clone_evidence(a, b) is None, "an honest vehicle convicted itself"
+        assert chained_rsus(self.redemptions) <= 2, "RSUs chained three batches"
+        assert all(len(keys) == 1 for keys in self.signers.values()), "a report was signed under two PCs"
+        assert len(self.grant_sizes) <= 1, "a grant's size varies"
 
 
 MOVES = [name for name in vars(Scene) if name.startswith("play_")]
@@ -205,10 +271,7 @@ def play(data):
         step, data = data[_STEP.size : _STEP.size + size], data[_STEP.size + size :]
         getattr(scene, MOVES[move % len(MOVES)])(step[: 1400 if move == 0 else 1000])
         scene.turn()
-    for station in (scene.rsu, scene.obu):
-        cbor.encode(station.status(scene.now))
-    for a, b in itertools.combinations(scene.redemptions, 2):
-        assert clone_evidence(a, b) is None, "an honest vehicle convicted itself"
+    scene.check()
     return scene
 
 
@@ -225,6 +288,7 @@ def _seeds():
         return ("time", round(seconds * 1000).to_bytes(4, "big", signed=True))
 
     beacon, pcrl = ("beacon", b""), cast.pki.pcrl(3, rsus={9: 2**32 - 1})
+    bought = (beacon, ("pcs", b"\1"), wait(0.02), wait(0.02), ("pcs", b"\2\3"))
     tokens = cast.authority.tokens(1, bytes(32), cast.window + 3, 2)
     next_key = cast.authority.rolled_over(int(START), cast.random).anchor.newest
     return [
@@ -236,11 +300,32 @@ def _seeds():
         ),
         script(("list", pcrl[1:8] + pcrl[114:-64]), ("honest_contact", b"")),
         script(("beacon", bytes(11) + b"\4"), ("piece", b"\0\7list")),
-        script(beacon, wait(0.1), ("tokens", b"\0" + tokens[0].raw + tokens[1].raw), ("tokens", b"\x0f")),
+        script(
+            beacon,
+            wait(0.1),
+            wait(0.1),
+            ("tokens", b"\0" + tokens[0].raw + tokens[1].raw),
+            ("tokens", b"\x0f"),
+        ),
         script(("claim", b""), ("claim", b"\0\1key"), ("request", TIME.pack(int(START)) + cast.claim().raw)),
         script(("message", int(START * 1000).to_bytes(8, "big") + b"brake")),
         script(("report", report_payload(cast.message(), "note"))),
         script(("ca_key", next_key.raw[:-64]), ("frame", b"\x0a\1"), ("honest_contact", b"")),
+        script(beacon, ("jump", b"\1"), wait(2), beacon, ("restart", b""), ("jump", b"\3"), wait(2), beacon),
+        script(
+            *bought,
+            ("program", b""),
+            *[wait(0.01)] * 2,
+            ("restart", b""),
+            wait(900),
+            beacon,
+            wait(0.01),
+            ("acknowledgement", b"\0"),
+        ),
+        script(*bought, ("creep", b"\xff" * 32), ("unsigned_beacon", b"\7")),
+        script(
+            ("rsus_listed", b""), ("backend_revoked", b""), ("rsus_listed", b"\1"), ("honest_contact", b"")
+        ),
         *(script(("honest_contact", b""), ("bytes", wsm)) for wsm in FRAMES.values()),
     ]
 

@@ -1,5 +1,6 @@
 """What an RSU in the wrong hands can do to vehicles, and make of the redemptions that it has seen."""
 
+from support.air import T
 from tvss.errors import Reason
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import sign_message
@@ -87,6 +88,12 @@ def longest_chain(rsus):
         (claim.token.id, (rsu.certificate.number, rsu.anchor.window(time))) for rsu, time, claim in seen
     ]
     return max(map(len, chains(showings)), default=0)
+
+
+def chained_rsus(redemptions):
+    """The most RSUs that one chain of batches passes through."""
+    showings = [(each.claim.token.id, (each.rsu.number, each.time // T)) for each in redemptions]
+    return max((len({rsu for rsu, _ in chain}) for chain in chains(showings)), default=0)
 
 
 def framing_records(seen, rogue, draw):

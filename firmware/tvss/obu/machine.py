@@ -68,7 +68,7 @@ class Obu(Station):
         )
         self.downloads = Downloads(self, self.contacts, jitter)
         self.outbox = Outbox(self, self._current, options.send_jitter)
-        self.inbox = Inbox(self, listening=True)
+        self.inbox = Inbox(self, listening=True, lacks_pc=lambda now: self.pseudonym(now) is None)
         self.top_up = TopUp(wallet, self.contacts, visits, options.token_stock, jitter)
         self.reports = Reports(self, visits, jitter)
         self._activities = (self.requester, self.downloads, self.top_up, self.reports)
