@@ -38,7 +38,8 @@ def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, A
         "message_delivery_without_rsu": _delivery(outcome.without_rsu for outcome in outcomes),
         "message_delivery_in_transfer": _delivery(outcome.in_transfer for outcome in outcomes),
         "listener_share": listener["verified"] / listener["heard"] if listener["heard"] else 1.0,
-        "fewest_senders_heard": min(len(outcome.senders) for outcome in outcomes) if case.overload else None,
+        "every_sender_share": share(outcome.every_sender for outcome in outcomes) if case.overload else None,
+        "median_seconds_to_every_sender": _median(outcome.every_sender for outcome in outcomes),
         "channel_load": statistics.fmean(outcome.channel_load for outcome in outcomes),
         "eu_breaches": sum(sum(outcome.eu_breaches.values()) for outcome in outcomes),
         "frames_sent": _total(outcome.sent for outcome in outcomes),
@@ -63,7 +64,7 @@ def text(figures: dict[str, Any]) -> str:
     }
     if figures["overload"]:
         rows["messages that reach the listener"] = share("listener_share")
-        rows["senders heard in the first second"] = f"at least {figures['fewest_senders_heard']}"
+        rows["passes that hear from every sender"] = got("every_sender")
     elif figures["neighbours"]:
         rows["channel busy without the RSU"] = share("channel_load")
         rows["neighbours' messages delivered"] = (

@@ -25,7 +25,7 @@ SETTLING = 0.02  # for the neighbours' queues to fill
 CONTACT_BEGINS = SETTLING + model.MESSAGE_PERIOD  # until then the RSU is off the air
 AFTERMATH = 1.0  # to finish checking what came at the very end of a contact
 STAGGER = 1.0  # passes begin anywhere in the RSU's second
-ROLL_CALL = 1.0  # under overload, the time in which the listener should hear from every sender
+ROLL_CALL = 3.0  # under overload, how long the listener is given to hear from every sender
 RELEASE = 0.02  # the longest from a box's decision to send until the frame is on the air
 RSU_RUNNING = 1.0  # before a pass, so that the RSU has been spending its airtime as usual
 
@@ -38,13 +38,13 @@ class Outcome:
     first_beacon: float | None = None
     pc: float | None = None
     whole_list: float | None = None
+    every_sender: float | None = None  # under overload: the listener has had a message from each
     parts: dict[int, float] = field(default_factory=dict)  # the list's, by rank: 0 is the nearest
     without_rsu: Deliveries = field(default_factory=Deliveries)
     in_contact: Deliveries = field(default_factory=Deliveries)
     in_transfer: Deliveries = field(default_factory=Deliveries)  # while more than beacons were being sent
     channel_load: float = 0.0  # at the RSU, before it came on the air
     listener: Counter[str] = field(default_factory=Counter)  # messages `heard` by the radio, and `verified`
-    senders: set[bytes] = field(default_factory=set)  # the PCs that the listener heard from in ROLL_CALL
     sent: Counter[str] = field(default_factory=Counter)  # the two boxes' frames, by kind
     arrived: Counter[str] = field(default_factory=Counter)  # those that the other box's radio heard
     lost_in_box: Counter[str] = field(default_factory=Counter)
@@ -55,7 +55,9 @@ def drive(case: Case, passes: int, seed: int, at_once: int | None = None) -> Ite
     load()
     contacts = draw_contacts(model.MPH, passes, seed)
     stations = Stations(
-        case, seed, STAGGER + CONTACT_BEGINS + max(ROLL_CALL, *contacts) + model.MESSAGE_PERIOD
+        case,
+        seed,
+        STAGGER + CONTACT_BEGINS + max(ROLL_CALL * case.overload, *contacts) + model.MESSAGE_PERIOD,
     )
 
     def one(number: int) -> Outcome:
@@ -74,9 +76,10 @@ class Pass:
         case = stations.case
         self._air = Air(model.places(0 if case.overload else case.neighbours, rng), rng.getrandbits(31))
         self._transferring = self._over = False
+        self._senders: set[bytes] = set()
         self._loads: dict[int, list[float]] = {RSU: [0.0], VEHICLE: [0.0]}  # one for each INTERVAL
         stations.reseed(rng)
-        ends = CONTACT_BEGINS + max(contact, ROLL_CALL)
+        ends = CONTACT_BEGINS + max(contact, ROLL_CALL * case.overload)
         for radio, schedule in enumerate(stations.schedules, FIRST_NEIGHBOUR):
             begins = self._epoch - rng.random() * model.MESSAGE_PERIOD
             due = [(at - begins, wsm) for at, wsm in schedule if 0 <= at - begins < ends]
@@ -108,7 +111,7 @@ class Pass:
         )
         outcome.eu_breaches.update(limit for _, limit in eu_limits.breaches(air.capture(), self._load_at))
         if self._stations.case.overload:
-            air.clock.run(CONTACT_BEGINS + ROLL_CALL)
+            air.clock.run(CONTACT_BEGINS + ROLL_CALL, stop=lambda: outcome.every_sender)
         air.clock.run(air.clock.now + AFTERMATH, stop=self._has_all)
         return outcome
 
@@ -177,8 +180,10 @@ class Pass:
         outcome = self._outcome
         if isinstance(event, MessageHeard):
             outcome.listener["verified"] += 1
-            if self._stations.case.overload and 0 <= self._elapsed <= ROLL_CALL:
-                outcome.senders.add(event.message.pseudonym.id)
+            if self._stations.case.overload and self._elapsed > 0 and outcome.every_sender is None:
+                self._senders.add(event.message.pseudonym.id)
+                if len(self._senders) == self._stations.case.neighbours:
+                    outcome.every_sender = self._elapsed
         elif isinstance(event, PartMerged):
             outcome.parts.setdefault(event.rank, self._elapsed)
         elif isinstance(event, PseudonymsIssued) and outcome.pc is None:

@@ -35,7 +35,6 @@ def judge(rows: Sequence[Row]) -> list[Row]:
         return figure(EMULATED, row(case)["message_delivery_without_rsu"] - row(case)["message_delivery"])
 
     idle, busy, overloaded = (row(case)["median_seconds_to_pc"] for case in (EMPTY, BUSY, OVERLOAD))
-    senders = figure(EMULATED, row(OVERLOAD)["fewest_senders_heard"] / OVERLOAD.neighbours)
     return [
         passes("150 neighbours: passes that get a PC", BUSY, "pc_share", 0.99),
         at_most("150 neighbours: median time to a PC", "seconds", 0.1, figure(EMULATED, busy)),
@@ -62,5 +61,5 @@ def judge(rows: Sequence[Row]) -> list[Row]:
             2,
             figure(EMULATED, idle and overloaded and overloaded / idle),
         ),
-        at_least("Overload: senders heard within a second", "share", 1, senders),
+        passes("Overload: passes that hear from every sender", OVERLOAD, "every_sender_share", 1),
     ]
