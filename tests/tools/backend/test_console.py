@@ -29,7 +29,7 @@ def fleet(tmp_path_factory):
         world.set_up()
         Rsu(world, EVANSTON, "Silent Street").poll()
         world.now += DAY
-        world.here, world.there = here, there = Rsu(world, name=MARKUP), Rsu(world, DENVER, "Colfax")
+        here, there = Rsu(world, name=MARKUP), Rsu(world, DENVER, "Colfax")
         clone, world.liars = Vehicle(world), [Vehicle(world) for _ in range(3)]
         here.upload(clone.spend(here))
         there.upload(clone.spend(there), b"rubbish")
@@ -172,7 +172,7 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
         assert browser.text("#view-rsus .pager").strip() == "1 RSU"
 
         click("nav [href='#cases']")
-        assert all(str(rsu.number) in shows("#view-cases", "clone") for rsu in (fleet.here, fleet.there))
+        assert all(name in shows("#view-cases", "clone") for name in (MARKUP, "Colfax"))
         click("#view-cases a:last-child")
         shows("#view-rsus .pager", "2 RSUs")
         assert MARKUP in browser.text("#view-rsus tbody")

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     cli.add_common(parser)
     parser.add_argument(
         "--listen",
-        type=serving._address,
+        type=serving.address,
         default="127.0.0.1:8442",
         metavar="HOST:PORT",
         help="a loopback address; default %(default)s; port 0 takes a free one",
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         raise TvssError(f"the console has no TLS, so {host} will not do; listen on loopback and use `ssh -L`")
     look = Look(args.tiles, args.attribution, _names(args.names) if args.names else {})
     gate = Gate(Console(Backend(args.home), look).application(), _tile_origin(args.tiles))
-    listener, url = serving._listen(host, port)
+    listener, url = serving.listen(host, port)
     link = gate.link(url.replace("https:", "http:"))
     config = uvicorn.Config(
         gate,
@@ -79,9 +79,9 @@ def _tile_origin(template: str) -> str:
     return match["origin"].replace("{s}", "*")
 
 
-def _names(path: str) -> dict[int, str]:
+def _names(path: str) -> dict[str, str]:
     text = read_text(path, MAX_NAMES_FILE)
     try:
-        return {int(rsu["number"]): str(rsu["name"]) for rsu in json.loads(text)["rsus"]}
+        return {str(rsu["number"]): str(rsu["name"]) for rsu in json.loads(text)["rsus"]}
     except (ValueError, KeyError, TypeError):
         raise TvssError(f"{path} is not what `tvss-ca list rsus --json` prints") from None

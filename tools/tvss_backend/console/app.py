@@ -35,7 +35,7 @@ class Look(NamedTuple):
 
     tiles: str = ""  # a tile server's URL template
     attribution: str = ""
-    names: Mapping[int, str] = {}  # of RSUs, which only the CA knows
+    names: Mapping[str, str] = {}  # of RSUs, by number; only the CA knows them
 
 
 class Console:
@@ -48,6 +48,7 @@ class Console:
     def application(self) -> Starlette:
         views = {
             "status": self._status,
+            "names": lambda _query: self._look.names,
             "rsus": self._rsus,
             "reports": self._reports,
             "report": self._report,
@@ -72,8 +73,7 @@ class Console:
         }
 
     def _rsus(self, _query: Document) -> Document:
-        rows = summary.rsu_rows(self._backend)
-        return {"rows": [{**row, "name": self._look.names.get(row["number"], "")} for row in rows]}
+        return {"rows": summary.rsu_rows(self._backend)}
 
     def _page(self, query: Document, select: sa.Select[Any], show: Callable[[Any], Document]) -> Document:
         page = query.get("page", "0")

@@ -68,6 +68,7 @@ async function refresh() {
     $(`nav [href="#${name}"]`).ariaCurrent = name === view ? "page" : null;
   }
   await guarded(async () => {
+    server.names ??= await call("names");
     const status = await call("status");
     showStatus(status);
     await VIEWS[view](status, detail);

@@ -10,7 +10,7 @@ export class FleetMap {
   markers = new Map();
 
   constructor({ tiles, attribution }, describe, onPick) {
-    this.map = L.map("map", { preferCanvas: true, minZoom: 1, maxZoom: 18 }).setView([30, 0], 2);
+    this.map = L.map("map", { preferCanvas: true, zoomSnap: tiles ? 1 : 0.25, minZoom: 1, maxZoom: 18 }).setView([30, 0], 2);
     this.map.attributionControl.setPrefix("Leaflet");
     L.control.scale().addTo(this.map);
     if (tiles) {
@@ -52,7 +52,7 @@ export class FleetMap {
   }
 
   fit() {
-    this.map.invalidateSize();
+    this.map.closePopup().invalidateSize();
     if (!this.markers.size) return;
     this.map.fitBounds(this.group.getBounds(), { padding: [40, 40], maxZoom: 13, animate: false });
   }
@@ -80,12 +80,12 @@ export class FleetMap {
     lines(Math.max(bounds.getWest(), -180), Math.min(bounds.getEast(), 180), "EW", (east, label) => {
       const x = map.latLngToContainerPoint([0, east]).x + 0.5;
       pen.strokeRect(x, -1, 0, size.y + 2);
-      pen.fillText(label, x + 4, 14);
+      if (x > 50) pen.fillText(label, x + 4, 14); // clear of the controls, as below
     });
     lines(Math.max(bounds.getSouth(), -85), Math.min(bounds.getNorth(), 85), "NS", (north, label) => {
       const y = map.latLngToContainerPoint([north, 0]).y + 0.5;
       pen.strokeRect(-1, y, size.x + 2, 0);
-      if (y > 32) pen.fillText(label, size.x - pen.measureText(label).width - 6, y - 4);
+      if (y > 32 && y < size.y - 20) pen.fillText(label, size.x - pen.measureText(label).width - 6, y - 4);
     });
   }
 }

@@ -28,24 +28,28 @@ export const utc = (time) => `${new Date(time * 1000).toISOString().slice(0, 19)
 export const code = (text) => element("code", {}, text);
 export const badge = (text, tone) => element("span", { className: `badge ${tone}` }, text);
 
-export const server = { now: 0 }; // its clock, since the browser's may be wrong
+// Its clock, since the browser's may be wrong, and the names that the operator gave it.
+export const server = { now: 0, names: undefined };
 
 export function relative(time) {
   if (time === null) return "never";
   const seconds = Math.abs(server.now - time);
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
-  const span = `${Math.floor(seconds / size)} ${unit}`;
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [60, "min"];
+  const span = `${Math.floor(seconds / size) || "< 1"} ${unit}`;
   return element("time", { title: utc(time) }, time > server.now ? `in ${span}` : `${span} ago`);
 }
 
-export const rsuLink = (numbers, text = String(numbers)) =>
+export const rsuName = (number) => visible(server.names[number] ?? String(number));
+export const rsuLink = (numbers, text = rsuName(numbers)) =>
   element("a", { href: `#rsus/${numbers}`, className: "rsu" }, text);
 
-// Leaves the page alone if nothing has changed, so that a selection or the focus outlasts a refresh.
+// Replaces only the children that have changed, so that selected text and the focus outlast a refresh.
 export function fill(parent, ...children) {
-  const isSame = children.length === parent.childNodes.length &&
-    children.every((child, at) => child.isEqualNode(parent.childNodes[at]));
-  if (!isSame) parent.replaceChildren(...children);
+  const controls = () => [...parent.querySelectorAll("a, button, input")];
+  const focused = controls().indexOf(document.activeElement), old = [...parent.childNodes];
+  if (children.length !== old.length) return parent.replaceChildren(...children);
+  children.forEach((child, at) => child.isEqualNode(old[at]) || old[at].replaceWith(child));
+  controls()[focused]?.focus({ preventScroll: true });
 }
 
 // A table with its pager. Each column is [heading, a function from a row to its cell].

@@ -1,7 +1,7 @@
 // The RSUs, on the map and in a table. One filter governs both.
 
 import { FleetMap } from "./map.js";
-import { $, Table, badge, call, element, fill, number, plural, relative, visible } from "./page.js";
+import { $, Table, badge, call, element, fill, number, plural, relative, rsuName } from "./page.js";
 
 const PAGE = 100;
 // Each condition with its tone and meaning, the gravest first.
@@ -15,11 +15,11 @@ const CONDITIONS = {
   online: ["good", "In contact with the backend"],
 };
 const GRAVITY = Object.keys(CONDITIONS);
+const alphabetical = new Intl.Collator("en", { numeric: true }).compare;
 
 let map, all = [], shown = [], condition = "", chosen = [], picked;
 let order = { key: "gravity", sign: 1 };
 
-const label = (rsu) => visible(rsu.name) || String(rsu.number);
 const badges = (rsu) => element("span", {}, ...rsu.conditions.map((name) => badge(name, CONDITIONS[name][0])));
 const faults = (rsu) => (rsu.faults ? `${number(rsu.faults)} × ${rsu.last_fault}` : "");
 const listSize = (rsu) => (rsu.list_size === null ? "" : number(rsu.list_size));
@@ -42,7 +42,7 @@ const table = new Table(
     [heading("Last contact", "last_contact"), (rsu) => relative(rsu.last_contact)],
     [heading("List size", "list_size"), listSize],
     [heading("Expires", "expires"), (rsu) => relative(rsu.expires)],
-    [heading("Faults", "faults"), faults],
+    [heading("Faults", "faults"), (rsu) => element("span", { title: faults(rsu) }, number(rsu.faults || ""))],
   ],
   "No RSU to show. One appears here once it has called the backend.",
   drawTable,
@@ -96,11 +96,11 @@ function drawFilters() {
 function draw() {
   const text = $("#search").value.trim().toLowerCase();
   const matches = (rsu) =>
-    (!condition || rsu.conditions.includes(condition)) && `${rsu.name} ${rsu.number}`.toLowerCase().includes(text);
+    (!condition || rsu.conditions.includes(condition)) && `${rsu.label} ${rsu.number}`.toLowerCase().includes(text);
   const { key, sign } = order;
-  const compare = key === "label" ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => a - b;
+  const compare = key === "label" ? alphabetical : (a, b) => a - b;
   shown = all.filter(chosen.length ? (rsu) => chosen.includes(rsu.number) : matches);
-  shown.sort((a, b) => sign * compare(a[key], b[key]) || a.number - b.number);
+  shown.sort((a, b) => sign * compare(a[key], b[key]) || alphabetical(a.label, b.label));
   map.show(shown);
   drawFilters();
   drawTable();
@@ -122,7 +122,7 @@ export async function refresh(status, numbers = "") {
     const own = [rsu.faults && "flagged", rsu.state, rsu.contact, rsu.expiring && "expiring"];
     rsu.conditions = rsu.state === "revoked" ? ["revoked"] : GRAVITY.filter((name) => own.includes(name));
     const [gravest] = rsu.conditions;
-    Object.assign(rsu, { label: label(rsu), gravity: GRAVITY.indexOf(gravest), tone: CONDITIONS[gravest][0] });
+    Object.assign(rsu, { label: rsuName(rsu.number), gravity: GRAVITY.indexOf(gravest), tone: CONDITIONS[gravest][0] });
   }
   if ($("#view-rsus").hidden) return; // Leaflet cannot lay out a map that has no size
   chosen = numbers.split(",").filter(Boolean).map(Number);

@@ -1,0 +1,30 @@
+# Prometheus rules for the servers. Name this file under `rule_files`.
+groups:
+  - name: tvss
+    rules:
+      - alert: TvssRevocationsStopped
+        expr: time() - tvss_backend_task_success_timestamp_seconds{task="ca"} > 60
+        annotations:
+          summary: The backend has not reached the CA for a minute. See `tvss-backend status`.
+      - alert: TvssTaskFailing
+        expr: time() - tvss_backend_task_success_timestamp_seconds{task!="ca"} > 60
+        annotations:
+          summary: The backend's {{ $labels.task }} task fails. Its log says why.
+      - alert: TvssCertificateExpiring
+        expr: tvss_backend_certificate_expiry_timestamp_seconds - time() < 7 * 86400
+        annotations:
+          summary: The backend cannot renew its certificate. Once that expires it signs no list.
+      - alert: TvssServerFaults
+        expr: rate(tvss_requests_total{status=~"5.."}[5m]) > 0
+        for: 10m
+        annotations:
+          summary: "{{ $labels.route }} answers {{ $labels.status }}."
+      - alert: TvssListFull
+        expr: increase(tvss_backend_pcrl_left_out_total[15m]) > 0
+        annotations:
+          summary: A revocation list had no room for some entries.
+      - alert: TvssRsusNeedAttention
+        expr: tvss_backend_silent_rsus + tvss_backend_flagged_rsus > 0
+        for: 1h
+        annotations:
+          summary: RSUs are silent or flagged. See `tvss-backend rsus`.
