@@ -141,6 +141,16 @@ def test_a_stolen_rsu_cannot_keep_a_vehicle_from_an_honest_one(pki, answer, spre
     assert air.run(0.3, lambda: len(obu.wallet.pseudonyms) == 3)
 
 
+def test_nor_can_it_take_a_tokens_second_showing_by_waiting_for_a_later_window(pki):
+    obu, rogue = pki.obu(), LyingRsu.at(pki, north(1900), WITHHOLDING["the last"])
+    Air(rogue, obu).run(0.1)
+    rogue.decide = WITHHOLDING["everything"]
+    obu.requester.look_ahead = 1
+    Air(rogue, obu, now=START + T).run(0.1)
+    Air(rogue, pki.rsu(), obu, now=START + 2 * T).run(0.2)
+    assert obu.usable_pseudonym(pki.window + 2)
+
+
 def test_an_rsu_that_draws_out_claims_uses_up_its_own_share_alone(pki):
     history, (pest, _), (other, _) = pki.enrol_vehicle(0).spend_history, pki.enrol_rsu(), pki.enrol_rsu()
     for second in range(CLAIMS_PER_BATCH):

@@ -210,7 +210,7 @@ class Requester:
         current, lacking = self._visits.window(contact), self._lacking(contact)
         for window in self._wallet.pseudonyms.keys() & lacking:
             self._history.recall(self._wallet.pseudonyms[window])
-        allowed = [w for w in lacking if self._history.allows(w, contact.rsu, contact.beacon.time)]
+        allowed = [w for w in lacking if self._may_show(w, contact)]
         if not allowed and contact.beacon.issuing and self._ahead(contact):
             self.prefetch = 0
         attempt.first_shown_at = {w: at for w, at in attempt.first_shown_at.items() if w >= current}
@@ -224,6 +224,18 @@ class Requester:
         return self._look_ahead_from(allowed, contact, attempt)[
             : 1 if contact.beacon.spread_steps else MAX_CLAIMS
         ]
+
+    def _may_show(self, window: int, contact: Contact) -> bool:
+        """The RSU that had a token's first showing gets the second only when there is no one else to ask."""
+        history, rsu, time = self._history, contact.rsu, contact.beacon.time
+        if (
+            history.would_link(window, history.batch_at(rsu, time))
+            and history.batches_of(window)[0].rsu == rsu.number
+        ):
+            sellers = [other for other in self._contacts.live.values() if self._could_buy(window, other)]
+            if window != self._visits.window(contact) or len(sellers) > 1:
+                return False
+        return history.allows(window, rsu, time)
 
     def _look_ahead_from(self, allowed: list[int], contact: Contact, attempt: _Attempt) -> list[int]:
         """A second showing waits for a sign that this RSU answers, unless the token is needed soon."""

@@ -78,15 +78,15 @@ class ObuStore:
                 save_identity(self._folder, stored._replace(certificate=self._wallet.certificate))
 
     def load_spend_history(self) -> None:
-        self._wallet.spend_history.restore(spend_log.load(self._folder))
+        self._wallet.spend_history.restore(spend_log.load(self._folder, self._owner))
 
     def append_spend_history(self) -> None:
         history = self._wallet.spend_history
         unsaved, history.unsaved = history.unsaved, []
-        spend_log.append(self._folder, unsaved)
+        spend_log.append(self._folder, self._owner, unsaved)
 
     def save_spend_history(self) -> None:
-        spend_log.save(self._folder, self._wallet.spend_history.showings)
+        spend_log.save(self._folder, self._owner, self._wallet.spend_history.showings)
 
     def load_pseudonyms(self) -> None:
         def build(document: dict[str, Any]) -> list[Pseudonym]:

@@ -26,20 +26,24 @@ from tvss.storage.records import file_header, pack_record, read_records
 
 NAME = "spend-history"
 
-_RECORD = Struct(">IIIiiI")  # the token's window; the batch's RSU and window; the RSU's position; time
+# The start of the EC's key; the token's window; the batch's RSU and window; the RSU's position; the time
+_RECORD = Struct(">8sIIIiiI")
 
 
-def load(state_dir: str) -> list[Showing]:
+def load(state_dir: str, owner: bytes) -> list[Showing]:
+    """An earlier enrolment's claims say nothing of this one's tokens."""
     path = os.path.join(state_dir, NAME)
     records = read_records(path, NAME, read_file(path, MAX_DOCUMENT) or b"")
+    rows = (_RECORD.unpack(record) for record, _ in records if len(record) == _RECORD.size)
     return [
-        Showing(fields[0], Batch(*fields[1:3]), Position(*fields[3:5]), fields[5])
-        for fields in (_RECORD.unpack(record) for record, _ in records if len(record) == _RECORD.size)
+        Showing(window, Batch(rsu, shown_in), Position(*position), time)
+        for key, window, rsu, shown_in, *position, time in rows
+        if owner.startswith(key)
     ]
 
 
-def append(state_dir: str, showings: Iterable[Showing]) -> None:
-    path, data = os.path.join(state_dir, NAME), _pack(showings)
+def append(state_dir: str, owner: bytes, showings: Iterable[Showing]) -> None:
+    path, data = os.path.join(state_dir, NAME), _pack(owner, showings)
     try:
         try:
             fd = os.open(path, os.O_WRONLY | os.O_APPEND)
@@ -53,13 +57,15 @@ def append(state_dir: str, showings: Iterable[Showing]) -> None:
         raise TvssError(f"cannot write {path}: {explain(error)}") from None
 
 
-def save(state_dir: str, showings: list[Showing]) -> None:
+def save(state_dir: str, owner: bytes, showings: list[Showing]) -> None:
     path = os.path.join(state_dir, NAME)
     if showings:
-        replace_file(path, file_header(NAME) + _pack(showings))
+        replace_file(path, file_header(NAME) + _pack(owner, showings))
     else:
         remove_file(path)
 
 
-def _pack(showings: Iterable[Showing]) -> bytes:
-    return b"".join(pack_record(_RECORD.pack(s.window, *s.batch, *s.position, s.time)) for s in showings)
+def _pack(owner: bytes, showings: Iterable[Showing]) -> bytes:
+    return b"".join(
+        pack_record(_RECORD.pack(owner, s.window, *s.batch, *s.position, s.time)) for s in showings
+    )
