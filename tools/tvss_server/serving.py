@@ -137,6 +137,3 @@ def listen(host: str, port: int) -> tuple[socket.socket, str]:
     # Connections inherit this. Without it each answer's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener, f"https://{f'[{host}]' if six else host}:{listener.getsockname()[1]}"
-
-
-_address, _listen = address, listen

@@ -52,8 +52,7 @@ class Navigator:
                 or (last.window >= obu.anchor.window(now) and not last.covers(area, obu.anchor))
             ):
                 area = last.issuer.position
-        obu.set_position(area)
-        obu.set_position(None)
+        obu.set_position(area)  # the first `now` makes it the last position, at which no token is spent
 
     def take(self, fix: Fix, up: float) -> None:
         self.places.report(fix.device, fix.position, fix.speed, up)

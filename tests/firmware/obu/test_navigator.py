@@ -4,7 +4,7 @@ from support.air import START, Air, T, flip, north, seeded_pki
 from support.journeys import Journey
 from tvss.errors import Reason, Refused
 from tvss.obu.navigator import area_of
-from tvss.obu.position_sources import FIX_LIFETIME, LONGEST_DOUBT
+from tvss.obu.position_sources import FIX_LIFETIME, LONGEST_DOUBT, PositionSources
 from tvss.obu.time_sources import GPS_ERA, HOLDOVER, TimeSources, believable
 from tvss.pki.region import distance
 from tvss.testpki.pki import TEST_PLACE
@@ -107,6 +107,31 @@ def test_only_an_authentic_beacon_settles_a_dispute(trip, fault):
     assert trip.error == pytest.approx(600)
 
 
+@pytest.mark.parametrize(("at", "ahead"), [(FAR, 0), (TEST_PLACE, 60)], ids=["position", "clock"])
+def test_a_beacon_that_fits_only_a_rival_source_is_a_witness_and_no_contact(at, ahead):
+    pki = seeded_pki()
+    obu, rsu = pki.obu(), pki.rsu(at)
+    obu.contacts.rival_clocks, obu.contacts.rival_positions = [60], [FAR]
+    air = Air(obu, rsu)
+    air.offsets[rsu] = ahead
+    assert not air.run(0.1, until=lambda: obu.rsus_in_range)
+    assert obu.contacts.witness == (START + ahead, at)
+
+
+@pytest.mark.parametrize("wrong", [-3.5, 400 * DAY], ids=["late", "past the EC's end"])
+def test_with_no_pc_or_beacon_to_go_by_an_unlikely_receiver_yields_to_the_system(trip, wrong):
+    trip.vehicle.tell(ahead=wrong)
+    trip.run(3)
+    assert trip.error == 0
+
+
+def test_with_no_pc_or_beacon_to_go_by_a_receiver_that_breaks_an_agreement_is_outvoted(trip):
+    for ahead in (0, 3600):
+        trip.vehicle.tell(ahead=ahead)
+        trip.run(3)
+    assert trip.error == 0
+
+
 def test_time_counts_once_it_is_seen_to_move():
     clocks = TimeSources()
     clocks.report("gps", START - 9000, 1)
@@ -205,6 +230,50 @@ def test_a_second_receiver_that_jumps_is_not_believed_even_with_a_beacon_from_th
     trip.vehicle.tell("other", at=FAR)
     trip.run(3)
     assert not trip.meet(FAR)
+
+
+def test_a_second_receiver_outside_the_pcs_area_is_not_believed_even_with_a_beacon_from_there(served):
+    served.restart()
+    served.vehicle.tell("good"), served.vehicle.tell("wild", at=FAR)
+    served.run(3)
+    assert not served.meet(FAR)
+
+
+def test_a_wild_receiver_does_not_inherit_from_one_that_falls_silent_even_with_a_beacon_from_there(trip):
+    trip.vehicle.tell("good")
+    trip.run(40)
+    trip.vehicle.tell("wild", at=FAR)
+    del trip.vehicle.receivers["good"]
+    trip.run(FIX_LIFETIME + 1)
+    assert not trip.meet(FAR)
+
+
+def test_a_track_keeps_its_standing_across_one_wild_report(served):
+    for place in (north(30_000), TEST_PLACE):
+        served.vehicle.tell(at=place)
+        served.run(1)
+    served.vehicle.tell(at=north(30_000))
+    served.run(2 * LONGEST_DOUBT)
+    assert served.vehicle.obu.whereabouts() == TEST_PLACE
+
+
+def test_a_wild_first_fix_after_a_tunnel_does_not_inherit_the_standing_of_the_track_before(served):
+    served.vehicle.receivers.clear()
+    served.run(300)
+    for place, seconds in ((north(25_000), 2), (TEST_PLACE, 6)):
+        served.vehicle.tell(at=place)
+        served.run(seconds)
+    assert served.meet()
+
+
+def test_a_beacon_does_not_put_a_receiver_that_is_ruled_out_in_charge():
+    places = PositionSources()
+    for device, place in (("good", TEST_PLACE), ("wild", FAR)):
+        places.report(device, place, None, 0)
+    for _ in range(2):
+        places.choose(0, lambda position: position != FAR)
+        assert places.current.device == "good"
+        places.beacon(FAR, 0)
 
 
 def test_a_second_receiver_takes_over_from_one_that_falls_silent_and_with_none_no_token_is_spent(trip):
