@@ -6,12 +6,13 @@ from collections.abc import Callable
 from math import inf
 
 from tvss.daemon.base import Service
-from tvss.host.link import Link
+from tvss.host.link import FRAMES_PER_READ, Link
 from tvss.obu.machine import Obu
 
+REST = 0.005  # seconds; the most that a frame waits for its batch
 BUSY_RATE = 1000  # frames a second
-SAMPLE = 0.03  # seconds over which that is measured
-REST = 0.005  # the most that a frame waits for its batch
+FLOOD_RATE = FRAMES_PER_READ / REST / 2  # from here on, one read after each rest might not keep up
+SAMPLE = 0.03  # seconds over which the rate is measured
 
 
 class Batching(Service):
@@ -33,12 +34,10 @@ class Batching(Service):
     def after_turn(self) -> None:
         now, obu = self._clock(), self._obu
         if not 0 <= (seconds := now - self._sampled_at) < SAMPLE:
-            frames = self._link.frames_heard - self._sampled_frames
+            rate = (self._link.frames_heard - self._sampled_frames) / abs(seconds)
             self._sampled_at, self._sampled_frames = now, self._link.frames_heard
-            # A vehicle that is getting its PC must hear the answer at once.
-            self._busy = frames > BUSY_RATE * abs(seconds) and not (
-                obu.rsus_in_range and not obu.pseudonym(now)
-            )
+            awaits_pc = obu.rsus_in_range and not obu.pseudonym(now)  # it must hear the answer at once
+            self._busy = BUSY_RATE < rate < FLOOD_RATE and not awaits_pc
         if self._busy and self.due == inf:
             self.due = now + REST
             self._link.pause()
