@@ -61,7 +61,8 @@ def test_an_rsu_has_beats_too():
 
 
 @pytest.mark.parametrize(
-    ("rate", "needs_pc", "rests"), [(2000, False, True), (500, False, False), (20_000, False, False), (2000, True, False)]
+    ("rate", "needs_pc", "rests"),
+    [(2000, False, True), (500, False, False), (20_000, False, False), (2000, True, False)],
 )
 def test_the_link_rests_only_on_a_busy_channel_and_not_while_a_pc_is_awaited(rate, needs_pc, rests):
     calls, clock = [], [START]

@@ -105,7 +105,6 @@ def test_at_three_times_its_capacity_it_gets_its_pc_within_twice_an_idle_ones_ti
     def seconds_to_pc(traffic, meets):
         with monkeypatch.context() as patch:
             box = SlowBox(pki.obu(), patch, frame_cost=0.15)  # of a verification, to read and queue one
-            box.obu.inbox._lacks_pc = lambda now: True
             box.run(traffic, pki.rsu(), meets)
         assert box.obu.pseudonym(box.now)
         return box.now - meets
