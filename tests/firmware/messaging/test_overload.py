@@ -38,11 +38,13 @@ class SlowBox:
     def run(self, traffic, rsu=None, rsu_from=START):
         """Until the traffic ends, or with an RSU until the OBU has its PC."""
         obu, air = self.obu, deque(sorted(traffic))
-        while air and not (rsu and obu.pseudonym(self.now)):
+        while air:
             for _ in range(FRAMES_PER_READ):
                 if air and air[0][0] <= self.now:
                     obu.receive(air.popleft()[1], self.now)
                     self.now += self._frame_seconds
+            if rsu and obu.pseudonym(self.now):
+                return
             sent = obu.frames_to_send(self.now)
             self.heard += [(self.now, message) for message in delivered(obu)]
             if rsu and self.now >= rsu_from:
