@@ -6,17 +6,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
-from unittest.mock import patch
 
 from tvss import events
 from tvss.config.settings import MainSettings, ObuSettings, RsuSettings, Settings
-from tvss.daemon import list_sync
 from tvss.daemon.list_sync import ListSync
 from tvss.daemon.obu import obu_options
 from tvss.daemon.obu_lists import StoredRevocations
 from tvss.daemon.obu_storage import ObuStorage
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu import rsu_options
+from tvss.daemon.rsu_lists import StoredLists
 from tvss.errors import TvssError
 from tvss.host.log import Log
 from tvss.host.loop import Loop
@@ -105,11 +104,11 @@ class Roadside:
         self.rsu = Rsu(anchor, certificate, self.key, rsu_options(settings), self._random_bytes)
         log = self._log = Log(self.folder.name)
         self._recorder = Recorder(self.rsu, settings, log)
+        self.spool, store = self._recorder.spool, RsuStore(str(self.folder), log.warning)
+        self._lists = StoredLists(self.rsu, store, log, self._recorder.recall, self._now)
         self._recorder.recall()
-        self.spool = self._recorder.spool
-        self._store = RsuStore(str(self.folder), log.info)
-        self._store.tbl.load(self.rsu.blacklist.add)
-        self._lists = ListSync(self.rsu, self._store, _AT_ONCE, log, self.call)
+        self._sync = ListSync(self.rsu, store, _AT_ONCE, log, self.call, self._now)
+        self._lists.follow(self._sync)
         self.fetch_lists()
 
     def call(self, path: str, document: Mapping[str, Any], wait: float = 0) -> dict[str, Any]:
@@ -126,17 +125,16 @@ class Roadside:
             self.spool.acknowledge(batch)
 
     def fetch_lists(self) -> None:
-        now = self._world.now
-        clock = SimpleNamespace(time=lambda: now, monotonic=lambda: now, sleep=lambda _: None)
-        with patch.object(list_sync, "time", clock):
-            self._lists.step(hold=False)
+        self._sync.step(hold=False)
         self.rsu.online = True
-        for _ in self._store.tbl.roll_forward(self.rsu.anchor.window(self._world.now) - 1):
+        self.catch_up()
+        self._lists.tend()
+        for _ in self._lists.roll():
             pass
 
     def catch_up(self) -> None:
         """Does the work on the TBL that a daemon would have done while no vehicle was near."""
-        self.rsu.blacklist.move_to(self.rsu.anchor.window(self._world.now))
+        self._lists.before_turn()
         while self.rsu.blacklist.has_work:
             self.rsu.blacklist.work()
 
@@ -148,6 +146,9 @@ class Roadside:
             if isinstance(event, events.TokensWanted):
                 rsu.relay.deliver(event.request, tokengen.answer(self._world.ca.core, event.request).parts)
         return frames if self._recorder.record_turn() else []
+
+    def _now(self) -> float:
+        return self._world.now
 
 
 def meet(
