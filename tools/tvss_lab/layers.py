@@ -40,10 +40,15 @@ from tvss.pki.pcrl import DIGEST_SIZE
 from tvss.pki.sealing import TAG_SIZE
 from tvss.wire.frames import HINT_SIZE, Kind
 from tvss.wire.wsmp import ETHERTYPE
-from tvss_lab.capture import message_frames
+from tvss_lab.capture import list_frames, message_frames
 from tvss_lab.capture.fields import FixedBytes, SignedBytes, Structure
 from tvss_lab.capture.fields import PseudonymCertificate as PseudonymCertificate
 from tvss_lab.capture.fields import RsuCertificate as RsuCertificate
+from tvss_lab.capture.list_frames import IndexedPart as IndexedPart
+from tvss_lab.capture.list_frames import PartIndex as PartIndex
+from tvss_lab.capture.list_frames import PartPiece as PartPiece
+from tvss_lab.capture.list_frames import PartQuery as PartQuery
+from tvss_lab.capture.list_frames import RevokedBackends as RevokedBackends
 from tvss_lab.capture.message_frames import ChainedMessage as ChainedMessage
 from tvss_lab.capture.message_frames import RsuMessage as RsuMessage
 from tvss_lab.capture.message_frames import ShortMessage as ShortMessage
@@ -301,6 +306,7 @@ BODIES: dict[Kind, type[Packet]] = {
     Kind.CA_KEY_QUERY: CaKeyQuery,
     Kind.CA_KEY: CaKey,
     **message_frames.BODIES,
+    **list_frames.BODIES,
 }
 
 for _kind, _body in BODIES.items():

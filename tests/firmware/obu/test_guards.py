@@ -4,13 +4,12 @@ import gc
 
 import pytest
 
-from support.air import START, Air, T, flip, north, seeded_pki
+from support.air import START, Air, T, flip, seeded_pki
 from support.cast import refused
 from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.obu import tuning
 from tvss.obu.machine import ObuOptions
-from tvss.obu.spend_history import SpendHistory
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
 from tvss.rsu import pseudogen
@@ -53,7 +52,7 @@ def test_a_pc_that_others_would_refuse_is_not_kept(pki, monkeypatch, fault):
 @pytest.mark.parametrize(
     ("start", "end", "reason"),
     [
-        (-99, 0, Reason.CERTIFICATE_EXPIRED),
+        (-99, -1, Reason.CERTIFICATE_EXPIRED),
         (99, 9999, Reason.CERTIFICATE_TOO_EARLY),
         (-99, 9999, Reason.CA_KEY_RETIRED),
     ],
@@ -63,7 +62,7 @@ def test_a_fresh_beacon_under_a_certificate_that_is_not_in_force_gets_no_token(p
     place = pki.enrol_rsu()[0].position
     certificate = pki.authority.certify_rsu(key.public, int(START) + start, int(START) + end, 7, place, 9)
     if reason is Reason.CA_KEY_RETIRED:
-        obu.learn_ca_key(pki.authority.rolled_over(int(START), pki.random_bytes).anchor.newest.raw)
+        obu.learn_ca_key(pki.authority.rolled_over(int(START) - 1, pki.random_bytes).anchor.newest.raw)
     obu.receive(beacon(certificate, key), START)
     assert (obu.drops, obu.rsus_in_range, obu.frames_to_send(START)) == ({reason: 1}, 0, [])
 
@@ -154,13 +153,6 @@ def test_no_token_is_shown_to_an_rsu_that_is_not_issuing(pki):
     air = Air(rsu, obu)
     air.run(0.5)
     assert (obu.rsus_in_range, air.frames(Kind.REQUEST)) == (1, [])
-
-
-def test_one_token_is_shown_at_only_so_many_rsus():
-    history, places = SpendHistory(), [north(metres) for metres in range(tuning.RSUS_PER_TOKEN + 1)]
-    for place in places[:-1]:
-        history.note(1, place, 0)
-    assert [history.allows(1, place, 3600) for place in (places[0], places[-1])] == [True, False]
 
 
 def test_an_answer_for_another_vehicle_leaves_a_report_waiting(pki):

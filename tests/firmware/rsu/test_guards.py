@@ -79,6 +79,17 @@ def test_no_answer_leaves_while_the_spool_cannot_record(pki):
     assert len(road.answers(request)) == 1
 
 
+def test_nor_does_an_answer_that_was_waiting_for_its_turn_on_the_air(pki):
+    rsu = pki.rsu()
+    rsu.use_channel(6.0, "etsi")
+    road = Spender(rsu, START)
+    assert road.answers(road.request(road.claim(pki.enrol_vehicle(1), pki.window))[0]) == []
+    assert len(emitted(rsu, Recorded)) == 1
+    rsu.can_record = False  # the spool would not take that record
+    sent = [wsm for turn in range(2, 50) for wsm in rsu.frames_to_send(START + turn / 100)]
+    assert (bool(of_kind(Kind.BEACON, sent)), of_kind(Kind.ANSWERS, sent)) == (True, [])
+
+
 def reporting(pki):
     """An RSU, and a vehicle with a PC and a report to make."""
     rsu, obu = pki.rsu(), pki.obu()

@@ -146,6 +146,6 @@ def _name(packet: Packet, ethertype: int | None) -> str:
 
 
 def _shown(value: object) -> str:
-    return (
-        ",".join(value) if isinstance(value, list) else value if isinstance(value, str) else json.dumps(value)
-    )
+    if isinstance(value, list):
+        return ",".join(map(_shown, value))
+    return value if isinstance(value, str) else json.dumps(value)

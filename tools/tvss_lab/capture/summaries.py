@@ -15,7 +15,7 @@ from tvss.wire import frames
 from tvss.wire.exchange import check_request_shape
 from tvss.wire.frames import Kind
 from tvss_lab import layers
-from tvss_lab.capture import message_frames
+from tvss_lab.capture import list_frames, message_frames
 from tvss_lab.capture.fields import Fields
 
 
@@ -30,6 +30,7 @@ def _beacon(body: bytes) -> Fields:
         "look_ahead": beacon.look_ahead,
         "issuing": beacon.issuing,
         "online": beacon.online,
+        "list_parts": beacon.list_parts,
     }
 
 
@@ -92,4 +93,5 @@ SUMMARIES: dict[Kind, Callable[[bytes], Fields]] = {
     Kind.CA_KEY_QUERY: _ca_key_query,
     Kind.CA_KEY: lambda body: {"generation": CaKey.parse(body).generation},
     **message_frames.SUMMARIES,
+    **list_frames.SUMMARIES,
 }
