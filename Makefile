@@ -7,7 +7,7 @@ TEST_PACKAGES := busybox chromium chromium-driver g++ gpsd iproute2 libns3-dev p
 	shellcheck signify-openbsd sudo util-linux
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-tools bytecode test-current test-oldest lint bench clean
+.PHONY: demo test test-tools test-current test-oldest lint bench clean
 
 demo: $(VENV)/.demo
 	@$(BIN)/tvss-lab demo
@@ -22,11 +22,7 @@ lint: $(VENV)/.dev
 test-tools:
 	tools/apt-install $(TEST_PACKAGES)
 
-# The tests start hundreds of processes, which may not be allowed to cache what they compile.
-bytecode: $(VENV)/.dev
-	$(BIN)/python -m compileall -q firmware tools
-
-test-current: bytecode test-tools
+test-current: $(VENV)/.dev test-tools
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The firmware on the oldest Python and libraries that OpenWrt gives it.
@@ -66,10 +62,10 @@ VM_PACKAGES := qemu-system-x86 cpio iw kmod tshark util-linux xz-utils zstd
 vm-tools:
 	tools/apt-install $(VM_PACKAGES)
 
-test-radio: bytecode vm-tools
+test-radio: $(VENV)/.dev vm-tools
 	$(BIN)/pytest --numprocesses auto --maxprocesses 2 --dist loadfile -m vm tests/vm
 
-test-kernel: bytecode vm-tools
+test-kernel: $(VENV)/.dev vm-tools
 	tools/apt-install gcc libelf1 make patch
 	$(BIN)/pytest -m kernel tests/vm
 
@@ -103,9 +99,11 @@ road: $(VENV)/.dev road-tools
 	$(BIN)/tvss-lab road $(ARGS)
 
 evaluate: $(VENV)/.dev road-tools
+	$(BIN)/tvss-lab road --report build/evaluation
+	$(BIN)/tvss-lab tracking --report build/evaluation
 	$(BIN)/tvss-lab evaluate
 
-evaluate-quick: $(VENV)/.dev road-tools
+evaluate-quick: $(VENV)/.dev
 	$(BIN)/tvss-lab evaluate --quick --out build/evaluation-quick
 
 # From the results of the last `make evaluate`.

@@ -76,7 +76,8 @@ class Station(ABC):
         return self.message_transmitter
 
     def receive(self, wsm: bytes, now: float) -> None:
-        self._notice_time(now)
+        if now != self._now:
+            self._notice_time(now)
         kind = 0
         try:
             kind, body = open_frame(wsm)
@@ -89,7 +90,8 @@ class Station(ABC):
         (self.message_transmitter if kind in MESSAGES else self.transmitter).load.hear(len(wsm), now)
 
     def frames_to_send(self, now: float) -> list[bytes]:
-        self._notice_time(now)
+        if now != self._now:
+            self._notice_time(now)
         for transmitter in self._transmitters:
             transmitter.begin_turn(now)
         frames = self._turn(now)
@@ -105,8 +107,11 @@ class Station(ABC):
 
     def next_timer(self) -> float:
         """When to call `frames_to_send` if no frame comes first."""
-        timers = [timer.due for timer in self.parts] + [timer.due for timer in self._transmitters]
-        return max(self._now, min(self._turn_due(), *timers))
+        due = self._turn_due()
+        for part in self.parts:
+            due = part.due if part.due < due else due
+        due = min(due, self.transmitter.due, self.message_transmitter.due)
+        return due if due > self._now else self._now
 
     def clock_stepped(self, seconds: float) -> None:
         """Whoever sees the clock jump says so, since the limits on the air go by time that has passed."""

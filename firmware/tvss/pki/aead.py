@@ -1,7 +1,7 @@
 """ChaCha20-Poly1305 (IETF), with no associated data.
 
 It calls PyNaCl's libsodium directly. The wrappers in `nacl.bindings` format their error texts on every
-call, which takes several times as long as the cipher, and holds Python's lock against the other core.
+call, which takes several times as long as the cipher.
 """
 
 from __future__ import annotations
@@ -20,8 +20,9 @@ _NONE = ffi.NULL
 def encrypt(key: bytes, nonce: bytes, plain: bytes) -> bytes:
     if len(key) != KEY_SIZE or len(nonce) != NONCE_SIZE:
         raise ValueError("the key or the nonce has the wrong size")
-    out = ffi.new("unsigned char[]", len(plain) + MAC_SIZE)
-    lib.crypto_aead_chacha20poly1305_ietf_encrypt(out, _NONE, plain, len(plain), _NONE, 0, _NONE, nonce, key)
+    size = len(plain)
+    out = ffi.new("unsigned char[]", size + MAC_SIZE)
+    lib.crypto_aead_chacha20poly1305_ietf_encrypt(out, _NONE, plain, size, _NONE, 0, _NONE, nonce, key)
     return bytes(ffi.buffer(out))
 
 

@@ -34,8 +34,9 @@ class SigningKey:
 
     def sign(self, context: bytes, data: bytes) -> bytes:
         message = context + data
-        out = ffi.new("unsigned char[]", SIGNATURE_SIZE + len(message))
-        lib.crypto_sign(out, ffi.NULL, message, len(message), self._expanded)
+        size = len(message)
+        out = ffi.new("unsigned char[]", SIGNATURE_SIZE + size)
+        lib.crypto_sign(out, ffi.NULL, message, size, self._expanded)
         return bytes(ffi.buffer(out, SIGNATURE_SIZE))
 
     def signed(self, context: bytes, data: bytes) -> bytes:

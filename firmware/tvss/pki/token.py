@@ -19,6 +19,8 @@ _HOLDER_AT = TOKEN_LAYOUT.size - KEY_SIZE
 
 
 class Token(NamedTuple):
+    """The CA's anonymous permit to buy one PC for one window."""
+
     generation: int
     window: int
     id: bytes
@@ -28,7 +30,8 @@ class Token(NamedTuple):
 
     @classmethod
     def parse(cls, raw: bytes) -> Token:
-        return cls._make((*unpack(TOKEN_LAYOUT, raw, SIGNATURE_SIZE), raw))
+        generation, window, id, locator, holder = unpack(TOKEN_LAYOUT, raw, SIGNATURE_SIZE)
+        return cls(generation, window, id, locator, holder, raw)
 
     def verify(self, anchor: Anchor, now: float | None) -> None:
         if not is_signed(anchor.signing_key(self.generation, now), TOKEN_CONTEXT, self.raw):

@@ -8,7 +8,7 @@ from math import inf
 
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
-from tvss.pki.sealing import tag_of
+from tvss.pki.sealing import TAG_SIZE
 from tvss.rsu import tuning
 from tvss.wire.frames import encode_answers
 
@@ -29,7 +29,7 @@ class Answers:
     def admit(self, question: bytes, now: float) -> bytes:
         """The ticket for a new question. A repeat gets its reply again, if there is one yet."""
         # The tag is no proof of sameness: anyone can copy it onto other bytes.
-        ticket = tag_of(question) + sha256(question).digest()[:16]
+        ticket = question[:TAG_SIZE] + sha256(question).digest()[:16]
         if ticket in self._cache:
             self._queue(ticket, *self._cache[ticket], now)
             raise Refused(Reason.REPEAT)
@@ -45,14 +45,12 @@ class Answers:
         return min(fresh, self._echoes[0][0]) if self._echoes else fresh
 
     def take_frames(self, now: float, echo: bool) -> list[bytes]:
-        answers, most = (
-            [(tag_of(ticket), sealed) for ticket, sealed in self._outgoing.items()],
-            tuning.ANSWERS_PER_FRAME,
-        )
-        frames = [
-            wsm for at in range(0, len(answers), most) for wsm in encode_answers(answers[at : at + most])
-        ]
-        self._outgoing.clear()
+        answers = [(ticket[:TAG_SIZE], sealed) for ticket, sealed in self._outgoing.items()]
+        frames: list[bytes] = []
+        while answers:
+            frames += encode_answers(answers[: tuning.ANSWERS_PER_FRAME])
+            del answers[: tuning.ANSWERS_PER_FRAME]
+        self._outgoing = {}
         self._waiting_since = inf
         if echo and frames:
             self._echoes.append((now + tuning.ECHO_AFTER, frames.copy()))

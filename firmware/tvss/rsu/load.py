@@ -13,24 +13,23 @@ from tvss.rsu import tuning
 
 
 class Load:
+    """Tells from the requests served whether a crowd is waiting, and how large it is."""
+
     def __init__(self) -> None:
+        self.busy = False
         self._rate = 0.0
         self._backlog = 0.0
         self._at = 0.0
         self._burst_at = -inf
 
     def note(self, served: int, now: float) -> None:
-        was_busy = self.busy
         self._rate = self._rate * exp(-abs(now - self._at) / tuning.LOAD_MEMORY) + served / tuning.LOAD_MEMORY
         self._at = now
         self._backlog -= served
-        if self.busy and not was_busy:
+        if self._rate >= tuning.BUSY_RATE and not self.busy:
             self._backlog, self._burst_at = tuning.FULL_ROAD, now
-
-    @property
-    def busy(self) -> bool:
         # The hint itself brings a lull at first, which must not be taken for the end of the crowd.
-        return self._rate >= tuning.BUSY_RATE or 0 <= self._at - self._burst_at < tuning.BURST_MEMORY
+        self.busy = self._rate >= tuning.BUSY_RATE or 0 <= now - self._burst_at < tuning.BURST_MEMORY
 
     def spread(self, queued: int) -> float:
         if not self.busy:

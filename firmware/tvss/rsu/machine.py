@@ -92,6 +92,7 @@ class Rsu(Station):
         self._reports = ReportDesk(self.verifier, certificate.position)
         self._key_limit = RateLimit(tuning.CA_KEYS_PER_SECOND, 4)
         self._keys_asked: set[int] = set()
+        self._put_off = False  # the last turn left its lesser work for this one
         self.silenced_by: Reason | None = None
         self.handlers[Kind.REQUEST] = self._on_request
         self.handlers[Kind.TOKEN_REQUEST] = self._on_token_request
@@ -106,23 +107,28 @@ class Rsu(Station):
         frames = self._beacon(now) if now >= self._beaconing.due else []
         if self._has_requests:
             self._serve(now)
-        if now >= self._answers.due(self._load.busy):
-            # Under a duty cycle an echo would take the place of a first answer.
-            answers = self._answers.take_frames(now, echo=self._load.busy and not self.transmitter.limited)
-            frames += answers if self.can_record else []
+        busy = self._load.busy
         if not self.can_record:
             self.transmitter.discard((Kind.ANSWERS,))
+        if now >= self._answers.due(busy):
+            # Under a duty cycle an echo would take the place of a first answer.
+            answers = self._answers.take_frames(now, echo=busy and not self.transmitter.limited)
+            frames += answers if self.can_record else []
+            if not busy and not self._put_off:  # a lone answer waits for no list piece or TBL slice
+                self._put_off = True
+                return frames
+        self._put_off = False
         while self._keys_asked:
             frames.append(frame(Kind.CA_KEY, self.anchor.keys[self._keys_asked.pop()].raw))
-        frames += self._pacer.take((self.lists.broadcast, self.relay), self.transmitter, self._load.busy, now)
+        frames += self._pacer.take((self.lists.broadcast, self.relay), self.transmitter, busy, now)
         self.lists.work()
         return frames
 
     def _turn_due(self) -> float:
-        if self._has_requests or self._keys_asked or self.lists.has_work:
+        if self._put_off or self._has_requests or self._keys_asked or self.lists.has_work:
             return self._now
         bulk_due = self._pacer.due((self.lists.broadcast, self.relay))
-        return max(self._now, min(self._beaconing.due, self._answers.due(self._load.busy), bulk_due))
+        return min(self._beaconing.due, self._answers.due(self._load.busy), bulk_due)
 
     def install_pcrl(self, raw: bytes, now: float | None) -> None:
         """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
@@ -207,7 +213,7 @@ class Rsu(Station):
     def _serve(self, now: float) -> None:
         # A vehicle whose clock is a little ahead has already begun the next window.
         last_window = self.anchor.window(now + self.anchor.edge_skew) + self.look_ahead(now)
-        terms = Terms(now, self.anchor.window(now), last_window, self.blacklist.lists)
+        terms = Terms(now, self.anchor.window(now), last_window, self.lists.blacklist.lists)
         returned = [each for helper in self.helpers for each in helper.take()]
         if self.silenced_by:
             self.drops[Reason.NOT_ISSUING] += len(returned) + len(self._take_requests(len(self._requests)))

@@ -38,6 +38,3 @@ REPORTS_PER_SECOND = 20.0
 REPORTS_PER_PC = 16
 
 CA_KEYS_PER_SECOND = 20.0
-
-# The TBL is rolled forward this many entries at a time, between requests.
-TBL_SLICE = 128

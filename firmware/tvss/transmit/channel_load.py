@@ -32,5 +32,5 @@ class ChannelLoad:
 
     def _close_interval(self, now: float) -> None:
         busy = self._frames and self._frames * on_time(self._bytes // self._frames, self._mbit_per_second)
-        self._heard = min(1.0, busy / max(INTERVAL, now - self._since))
+        self._heard = busy and min(1.0, busy / max(INTERVAL, now - self._since))
         self._since, self._frames, self._bytes = now, 0, 0

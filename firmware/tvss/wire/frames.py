@@ -62,11 +62,9 @@ def frame(kind: Kind, body: bytes) -> bytes:
 def open_frame(wsm: bytes) -> tuple[int, bytes]:
     """A frame's kind and body."""
     payload = wsmp.unwrap(wsm)
-    check_version(payload)
-    if len(payload) < 2:
-        raise Refused(Reason.MALFORMED)
-    if payload[1] not in _KINDS:
-        raise Refused(Reason.UNKNOWN_VERSION)
+    if not payload[1:2] or payload[0] != VERSION or payload[1] not in _KINDS:
+        check_version(payload)
+        raise Refused(Reason.UNKNOWN_VERSION if payload[1:] else Reason.MALFORMED)
     return payload[1], payload[2:]
 
 

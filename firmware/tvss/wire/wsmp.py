@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from tvss.errors import Reason, Refused
 
 ETHERTYPE = 0x88DC
@@ -16,16 +18,14 @@ _UNSECURED_DATA = b"\x03\x80"
 
 
 def wrap(payload: bytes) -> bytes:
-    size = len(payload)
-    if size > MAX_PAYLOAD:
-        raise Refused(Reason.TOO_LONG)
-    data = _UNSECURED_DATA + _oer_length(size) + payload
-    length = bytes([len(data)]) if len(data) < 0x80 else (0x8000 | len(data)).to_bytes(2, "big")
-    return _HEAD + length + data
+    return _header(len(payload)) + payload
 
 
 def unwrap(wsm: bytes) -> bytes:
     """Our payload. The length field is trusted over the frame's size, since short frames get padded."""
+    header, start = _usual_header(len(wsm))
+    if header and wsm[:start] == header:
+        return wsm[start:]
     try:
         offset = len(_HEAD) if wsm.startswith(_HEAD) else _past_psid(wsm)
         length, offset = _length(wsm, offset)
@@ -39,6 +39,24 @@ def unwrap(wsm: bytes) -> bytes:
     if start > end or wsm[offset + 2 : start] != _oer_length(end - start):
         raise Refused(Reason.MALFORMED)
     return wsm[start:end]
+
+
+@lru_cache(MAX_WSM)
+def _header(size: int) -> bytes:
+    if size > MAX_PAYLOAD:
+        raise Refused(Reason.TOO_LONG)
+    inner = _UNSECURED_DATA + _oer_length(size)
+    total = len(inner) + size
+    return _HEAD + (bytes([total]) if total < 0x80 else (0x8000 | total).to_bytes(2, "big")) + inner
+
+
+@lru_cache(MAX_WSM)
+def _usual_header(wsm_size: int) -> tuple[bytes, int]:
+    """What `wrap` puts first in a WSM of this size, and its length: a short cut for most frames."""
+    for length in range(8, 12):
+        if 0 <= wsm_size - length <= MAX_PAYLOAD and len(header := _header(wsm_size - length)) == length:
+            return header, length
+    return b"", 0
 
 
 def _oer_length(size: int) -> bytes:
