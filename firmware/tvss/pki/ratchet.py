@@ -16,6 +16,8 @@ _PC_NONCE = label("pc nonce")
 
 
 class Ratchet:
+    """The secret from which a vehicle derives its PC keys, for one window and all that follow."""
+
     __slots__ = ("secret", "window")
 
     def __init__(self, window: int, secret: bytes) -> None:

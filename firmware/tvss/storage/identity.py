@@ -15,12 +15,16 @@ from tvss.wire.cbor import field, list_field
 
 
 class RsuIdentity(NamedTuple):
+    """Who an RSU is, and which CA it trusts."""
+
     anchor: Anchor
     certificate: RsuCertificate
     key: SigningKey
 
 
 class ObuIdentity(NamedTuple):
+    """Who a vehicle is, which CA it trusts, and the secret behind its PC keys."""
+
     anchor: Anchor
     certificate: EnrolmentCertificate
     key: SigningKey

@@ -23,6 +23,8 @@ _KIND = "spool"
 
 
 class Batch(NamedTuple):
+    """Records for one upload, and where in their segment they end."""
+
     records: list[bytes]
     segment: int
     end: int

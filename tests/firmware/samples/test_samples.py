@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from support.bench import tvss
+from support.daemons import tvss
 from support.faults import FakeClock
 from tvss.config.file import load_settings
 from tvss.events import ContactEnded

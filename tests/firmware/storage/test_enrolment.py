@@ -1,6 +1,6 @@
 import pytest
 
-from support.air import START, bench
+from support.air import START, seeded_pki
 from support.faults import after_each_crash, contents, damage
 from support.mock_backend import certificate_for, credential_for
 from tvss.errors import TvssError
@@ -16,7 +16,7 @@ def enrol(pki, state, role):
 
 
 def test_a_crash_at_any_step_of_installing_is_mended_by_installing_again(tmp_path):
-    pki, state = bench(), tmp_path / "state"
+    pki, state = seeded_pki(), tmp_path / "state"
     old = enrol(pki, state, "obu")
     new, secrets = credential_for(pki, enrolment_request(str(state), "obu")), set()
     for _ in after_each_crash(state, lambda: install_credential(str(state), new)):
@@ -31,11 +31,11 @@ def test_asking_twice_gives_one_request_and_another_boxs_credential_is_refused(t
     mine, other = str(tmp_path / "mine"), str(tmp_path / "other")
     assert enrolment_request(mine, "obu") == enrolment_request(mine, "obu")
     with pytest.raises(TvssError, match="another box's request"):
-        install_credential(mine, credential_for(bench(), enrolment_request(other, "obu")))
+        install_credential(mine, credential_for(seeded_pki(), enrolment_request(other, "obu")))
 
 
 def test_installing_an_old_credential_again_undoes_neither_a_renewal_nor_the_ratchet(tmp_path):
-    pki, rsu, obu = bench(), str(tmp_path / "rsu"), str(tmp_path / "obu")
+    pki, rsu, obu = seeded_pki(), str(tmp_path / "rsu"), str(tmp_path / "obu")
     credentials = {rsu: enrol(pki, rsu, "rsu"), obu: enrol(pki, obu, "obu")}
     identity = load_identity(rsu)
     renewed = certificate_for(pki, "rsu", identity.key.public, identity.certificate.number, int(START) + 9999)
@@ -49,14 +49,14 @@ def test_installing_an_old_credential_again_undoes_neither_a_renewal_nor_the_rat
 
 
 def test_lists_are_kept_under_the_same_ca_and_dropped_under_another(tmp_path):
-    pki, store = bench(), RsuStore(str(tmp_path), pytest.fail)
+    pki, store = seeded_pki(), RsuStore(str(tmp_path), pytest.fail)
     enrol(pki, tmp_path, "rsu")
     store.tbl.append(500, pki.tbl_entry(pki.enrol_vehicle(2), pki.window))
     store.save_pcrl(pki.pcrl(1))
     store.save_synced_at(1)
     enrol(pki, tmp_path, "rsu")
     assert len(contents(tmp_path)) == 4
-    enrol(bench(seed=1), tmp_path, "rsu")
+    enrol(seeded_pki(seed=1), tmp_path, "rsu")
     assert list(contents(tmp_path)) == ["identity"]
 
 

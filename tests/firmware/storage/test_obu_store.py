@@ -1,6 +1,6 @@
 import pytest
 
-from support.air import bench
+from support.air import seeded_pki
 from support.faults import after_each_crash, contents, damage, snapshot
 from tvss.errors import TvssError
 from tvss.obu.wallet import Wallet
@@ -13,7 +13,7 @@ from tvss.testpki.boxes import write_obu
 
 @pytest.fixture
 def wallet(tmp_path):
-    wallet = bench().enrol_vehicle(200)
+    wallet = seeded_pki().enrol_vehicle(200)
     write_obu(wallet, str(tmp_path), "obu")
     return wallet
 
@@ -64,13 +64,13 @@ def test_a_damaged_token_file_costs_its_own_tokens_alone(state):
 
 
 def test_tokens_of_another_enrolment_are_never_used(state, tmp_path):
-    write_obu(bench(seed=1).enrol_vehicle(0), str(tmp_path), "obu")
+    write_obu(seeded_pki(seed=1).enrol_vehicle(0), str(tmp_path), "obu")
     assert reopen(state)[1].tokens == {}
 
 
 def test_two_writers_take_turns_and_neither_drops_the_others_tokens(tmp_path):
-    tokens = list(bench().enrol_vehicle(2).tokens.values())
-    write_obu(bench().enrol_vehicle(0), str(tmp_path), "obu")
+    tokens = list(seeded_pki().enrol_vehicle(2).tokens.values())
+    write_obu(seeded_pki().enrol_vehicle(0), str(tmp_path), "obu")
     for (store, wallet), token in zip([reopen(tmp_path / "obu") for _ in tokens], tokens):
         gained = wallet.add_tokens([token])
         with (
