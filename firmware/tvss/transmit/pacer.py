@@ -13,10 +13,13 @@ from tvss.wire.airtime import airtime
 # Shares are fractions of the cap, and bursts are seconds of airtime.
 BURST = 0.002
 SHARE_WHEN_BUSY = 0.125  # while a crowd waits for its PCs
-LEAST_SHARE = 0.125  # however full others keep the channel
+SHARE_SUSTAINED = 0.5  # for someone who never stops asking
+SPRINT = 2.0  # before that applies
 LOAD_WEIGHT = 1.5  # the share given up for each share of the channel that others use
-SHARE_SUSTAINED = 0.5
-SPRINT = 2.0  # before the sustained share applies
+LEAST_SHARE = 0.125  # however full they keep it
+# A short contact needs its list at once, and a mass list costs the neighbours less than one beat.
+LOADED_SPRINT = 0.1
+LOADED_SPRINT_SHARE = 0.5
 
 
 class BulkSource(Protocol):
@@ -38,6 +41,8 @@ class Pacer:
         self._cap = cap
         self._instant = RateLimit(cap, BURST)
         self._sustained = RateLimit(cap * SHARE_SUSTAINED, SPRINT)
+        self._yielding = RateLimit(cap, LOADED_SPRINT)
+        self._limits = (self._instant, self._sustained, self._yielding)
         self._held_until = -inf
         self._turn = 0
 
@@ -47,8 +52,9 @@ class Pacer:
         """The frames that may go now. Sources take turns, so that neither can starve the other."""
         if not any(source.wanted for source in sources):
             return []
-        share = SHARE_WHEN_BUSY if busy else max(LEAST_SHARE, 1 - LOAD_WEIGHT * transmitter.load.at(now))
-        self._instant.rate = self._cap * share
+        share = max(LEAST_SHARE, 1 - LOAD_WEIGHT * transmitter.load.at(now))
+        self._yielding.rate = self._cap * share
+        self._instant.rate = self._cap * (SHARE_WHEN_BUSY if busy else max(share, LOADED_SPRINT_SHARE))
         frames: list[bytes] = []
         room = None
         while (wanted := [source for source in sources if source.wanted]) and self._ready(now):
@@ -59,17 +65,17 @@ class Pacer:
             self._turn += 1
             frames.append(wanted[self._turn % len(wanted)].next_frame())
             seconds = airtime(len(frames[-1]), transmitter.mbit_per_second)
-            self._instant.spend(seconds)
-            self._sustained.spend(seconds)
+            for limit in self._limits:
+                limit.spend(seconds)
         return frames
 
     def due(self, sources: Sequence[BulkSource]) -> float:
         if not any(source.wanted for source in sources):
             return inf
-        return max(self._instant.ready_at(), self._sustained.ready_at(), self._held_until)
+        return max(self._held_until, *[limit.ready_at() for limit in self._limits])
 
     def restart_timers(self) -> None:
         self._held_until = -inf
 
     def _ready(self, now: float) -> bool:
-        return all([self._instant.ready(now), self._sustained.ready(now)])
+        return all([limit.ready(now) for limit in self._limits])  # noqa: C419 (each must refill)
