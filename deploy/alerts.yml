@@ -23,8 +23,12 @@ groups:
         expr: increase(tvss_backend_pcrl_left_out_total[15m]) > 0
         annotations:
           summary: A revocation list had no room for some entries.
-      - alert: TvssRsusNeedAttention
-        expr: tvss_backend_silent_rsus + tvss_backend_flagged_rsus > 0
+      - alert: TvssRsusSilent
+        expr: tvss_backend_silent_rsus > 0
         for: 1h
         annotations:
-          summary: RSUs are silent or flagged. See `tvss-backend rsus`.
+          summary: RSUs have stopped calling. See `tvss-backend rsus`.
+      - alert: TvssRsuFlagged
+        expr: delta(tvss_backend_flagged_rsus[1h]) > 0
+        annotations:
+          summary: An RSU has uploaded something false. See `tvss-backend rsus --flagged`.

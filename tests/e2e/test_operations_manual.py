@@ -108,14 +108,14 @@ def test_prometheus_raises_the_alert_when_revocations_stop(tmp_path):
         (tmp_path / "tvss-backend").symlink_to(servers.backend.directory)
         config = blocks("Monitoring", "yaml")[0].replace("backend.example.org:8441", servers.backend.url[8:])
         (tmp_path / "prometheus.yml").write_text(
-            "global: {scrape_interval: 200ms, evaluation_interval: 200ms}\n" + config
+            "global: {scrape_interval: 2s, evaluation_interval: 200ms}\n" + config
         )
         rules = (ROOT / "deploy/alerts.yml").read_text()
         (tmp_path / "alerts.yml").write_text(
-            rules.replace('"ca"} > 60', '"ca"} > 2', 1)
+            rules.replace('"ca"} > 60', '"ca"} > 3', 1)
         )  # not to wait a minute
         command = ["prometheus", "--config.file=prometheus.yml", f"--web.listen-address={address}"]
-        command.append("--scrape.discovery-reload-interval=100ms")
+        command.append("--storage.tsdb.path=data")  # Debian's default is the system's own
         with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
             try:
                 as_in_0_1_0 = 'tvss_backend_job_success_timestamp_seconds{exported_job="ca"} > 0'

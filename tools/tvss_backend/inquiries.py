@@ -79,7 +79,7 @@ def _proven(backend: Backend, stored: list[Redemption]) -> list[Redemption]:
 
 
 def _rivals(backend: Backend, slot: bytes, own: list[Redemption]) -> list[bytes]:
-    """Other relocated tokens that no one vehicle could have spent too. The nearest come first."""
+    """Other relocated tokens that no one vehicle could have spent too. Like journeys come first."""
     window, column = own[0].claim.token.window, relocated.c.slot
     earlier = relocated.select().where(column >= slot_of(window - MAX_RIVAL_WINDOWS), column < slot)
     later = relocated.select().where(column > slot, column < slot_of(window + MAX_RIVAL_WINDOWS + 1))
@@ -88,8 +88,8 @@ def _rivals(backend: Backend, slot: bytes, own: list[Redemption]) -> list[bytes]
         for query in (earlier.order_by(column.desc()), later.order_by(column)):
             for redemption in store.in_slots(connection, connection.scalars(query.limit(RIVALS_READ)).all()):
                 by_slot.setdefault(store.slot(redemption), []).append(redemption)
-    here, seen = own[0].rsu.position, sightings(own)
+    seen = sightings(own)
     likely = [stored for stored in by_slot.values() if contradict(seen, sightings(stored))]
-    likely.sort(key=lambda stored: distance(here, stored[0].rsu.position))
+    likely.sort(key=lambda stored: sum(distance(own[end].rsu.position, stored[end].rsu.position) for end in (0, -1)))
     proven = (_proven(backend, stored) for stored in likely[: ca_api.MAX_RIVALS])
     return [rival[0].claim.token.raw for rival in proven if contradict(seen, sightings(rival))]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import sqlalchemy as sa
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -12,7 +13,7 @@ from tvss.config.settings import RsuSettings
 from tvss.errors import TvssError
 from tvss.pki.certificates import RsuCertificate
 from tvss_backend.backend import Backend
-from tvss_backend.service import cases, chains, reports, rsus
+from tvss_backend.service import cases, chains, reports, revoked_rsus, rsus
 from tvss_server.database import count
 
 SILENT_AFTER = 720  # seconds; an idle RSU calls every five minutes
@@ -21,10 +22,12 @@ STALE_AFTER = RsuSettings().stale_after  # an RSU does not tell us its own
 
 def counts(backend: Backend) -> dict[str, int]:
     view = backend.refresh()
+    is_silent = rsus.c.last_contact < int(backend.clock()) - SILENT_AFTER
+    is_revoked = rsus.c.number.in_(sa.select(revoked_rsus.c.number))
     with backend.database.read() as connection:
         return {
             "rsus": count(connection, rsus),
-            "silent_rsus": count(connection, rsus, rsus.c.last_contact < int(backend.clock()) - SILENT_AFTER),
+            "silent_rsus": count(connection, rsus, is_silent, ~is_revoked),
             "flagged_rsus": count(connection, rsus, rsus.c.faults > 0),
             "revoked_rsus": len(view.revoked_rsus),
             "open_reports": count(connection, reports, reports.c.state == "open"),

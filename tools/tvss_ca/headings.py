@@ -82,7 +82,7 @@ def _candidates(header: Sequence[str], field: str, choices: Choices) -> tuple[in
 def likeness(row: Sequence[str], choices: Choices) -> tuple[int, int] | None:
     """How like a header it is, for comparing with other rows. None if no column could be the name."""
     rank, names = _candidates(row, "name", choices)
-    return (-rank, sum(bool(_candidates(row, f, choices)[1]) for f in FIELDS)) if names else None
+    return (sum(bool(_candidates(row, f, choices)[1]) for f in FIELDS), -rank) if names else None
 
 
 def columns(header: Sequence[str], role: str, choices: Choices) -> dict[str, int]:
