@@ -3,11 +3,11 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
-TEST_PACKAGES := busybox chromium chromium-driver g++ gpsd iproute2 libns3-dev postgresql prometheus \
+TEST_PACKAGES := busybox chromium chromium-driver g++ git gpsd iproute2 libns3-dev postgresql prometheus \
 	shellcheck signify-openbsd sudo util-linux
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-tools test-current test-oldest lint bench clean
+.PHONY: demo test test-tools test-current test-oldest test-quick test-compat lint bench clean
 
 demo: $(VENV)/.demo
 	@$(BIN)/tvss-lab demo
@@ -23,7 +23,14 @@ test-tools:
 	tools/apt-install $(TEST_PACKAGES)
 
 test-current: $(VENV)/.dev test-tools
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+
+test-quick: $(VENV)/.dev
+	$(BIN)/pytest --quiet --quick --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# Release 0.1.0, from the git history, against today's code.
+test-compat: $(VENV)/.dev test-tools
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m compat tests/compat
 
 # The firmware on the oldest Python and libraries that OpenWrt gives it.
 test-oldest: $(OLDEST)/.ready

@@ -12,6 +12,8 @@ Callback = Callable[[], None]
 
 
 class Loop:
+    """Waits on sockets, and calls whoever each one belongs to."""
+
     def __init__(self) -> None:
         self.readers: dict[socket.socket, Callback] = {}
         self.writers: dict[socket.socket, Callback] = {}

@@ -13,6 +13,8 @@ from tvss.wire.frames import Beacon, key_hint
 
 
 class Beaconing:
+    """Keeps the beacon's beat, signs it when it changes, and holds the keys that open requests."""
+
     def __init__(self, key: SigningKey, interval: float, random_bytes: RandomBytes) -> None:
         self._key = key
         self._interval = interval

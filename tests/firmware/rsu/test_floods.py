@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from support.air import START, Air, bench, body_of, flip
+from support.air import START, Air, body_of, flip, seeded_pki
 from support.sizes import deep_size
 from support.spending import Spender, of_kind
 from tvss.errors import Reason
@@ -17,7 +17,7 @@ from tvss.wire.frames import Kind, ReportFragment, TokenRequest, frame, key_hint
 
 @pytest.fixture
 def pki():
-    return bench()
+    return seeded_pki()
 
 
 def forged_requests(pki, road, count):
@@ -96,7 +96,7 @@ def test_no_flood_grows_either_machine_and_a_vehicle_is_served_after_it(pki):
 
 def test_forged_beacons_cannot_keep_a_vehicle_from_a_true_rsu(pki):
     rsu, obu = pki.rsu(), pki.obu()
-    [beacon], impostors = rsu.frames_to_send(START), [bench(seed).rsu() for seed in range(1, 20)]
+    [beacon], impostors = rsu.frames_to_send(START), [seeded_pki(seed).rsu() for seed in range(1, 20)]
     air = Air(rsu, obu, *impostors)
     for index in range(12, len(beacon)):
         air.inject(flip(beacon, index))

@@ -1,6 +1,6 @@
 import pytest
 
-from support.air import START, Air, bench, body_of
+from support.air import START, Air, body_of, seeded_pki
 from tvss.rsu import tuning
 from tvss.rsu.load import Load
 from tvss.wire.frames import Kind
@@ -33,7 +33,7 @@ def test_the_hint_shrinks_as_the_crowd_is_served_but_not_to_nothing_while_more_c
 
 @pytest.mark.parametrize(("vehicles", "copies"), [(1, 1), (12, 2)])
 def test_only_a_busy_rsu_sends_each_answer_twice(vehicles, copies):
-    pki = bench()
+    pki = seeded_pki()
     air = Air(pki.rsu(), *(pki.obu(tokens=1) for _ in range(vehicles)))
     air.run(0.2)
     answers = air.frames(Kind.ANSWERS)
@@ -42,7 +42,7 @@ def test_only_a_busy_rsu_sends_each_answer_twice(vehicles, copies):
 
 
 def test_a_vehicle_that_is_waiting_its_turn_asks_at_once_when_the_crowd_has_gone():
-    pki = bench()
+    pki = seeded_pki()
     rsu, late = pki.rsu(), [pki.obu(tokens=1) for _ in range(3)]
     air = Air(rsu, *(pki.obu(tokens=1) for _ in range(12)))
     air.run(0.28)

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from support.air import START, T, bench, body_of, flip, north
+from support.air import START, T, body_of, flip, north, seeded_pki
 from support.spending import Spender, beacon_at, of_kind
 from tvss.errors import Reason, Refused
 from tvss.events import IdentityChanged, Recorded
@@ -16,7 +16,7 @@ from tvss.wire.frames import Kind, frame
 
 @pytest.fixture
 def pki():
-    return bench()
+    return seeded_pki()
 
 
 @pytest.fixture
