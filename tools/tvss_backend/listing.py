@@ -115,11 +115,3 @@ def sweep(backend: Backend, slots: Sequence[bytes], vehicles: Mapping[bytes, int
     if proven:
         with backend.database.write() as connection:
             list_redeemed(backend, connection, proven, vehicles)
-
-
-def list_pcs(
-    backend: Backend, connection: sa.Connection, entries: Iterable[tuple[int, bytes, Any, int]]
-) -> None:
-    rows = [{"window": w, "entry": e, **position._asdict(), "reach": r} for w, e, position, r in entries]
-    if insert_new(connection, listed, [row for row in rows if row["window"] >= backend.view.oldest_window]):
-        lists_changed(connection, backend.clock())

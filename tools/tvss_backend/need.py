@@ -14,7 +14,7 @@ from tvss_backend.backend import View
 USUAL_SPEED = 30.0  # m/s. It only orders a list: what is on one goes by the fastest that a vehicle can be.
 TIERS = 8
 TIER_SECONDS = 300
-ISSUER_SHARES = 8  # what one RSU has issued beyond one of so many shares of a list comes last
+ISSUER_SHARES = 4  # what one RSU has issued beyond one of so many shares of a list comes last
 # RSUs in one cell of this grid get the same parts, so a vehicle in a town does not fetch them at each.
 CELL = 500_000  # 0.05 degree
 CELL_RADIUS = 4000.0

@@ -198,9 +198,9 @@ class ListSync:
             if self._unsaved_lists is not None:
                 self._store.save_lists(self._unsaved_lists)
                 self._unsaved_lists = None
-            if self._lists.synced_at and time.monotonic() - self._sync_saved_at > SYNC_SAVE_INTERVAL:
+            if self._lists.synced_at and abs(self._clock() - self._sync_saved_at) > SYNC_SAVE_INTERVAL:
                 self._store.save_synced_at(int(self._lists.synced_at))
-                self._sync_saved_at = time.monotonic()
+                self._sync_saved_at = self._clock()
 
     def _renew_if_due(self) -> None:
         certificate, now = self._rsu.certificate, self._clock()
@@ -213,9 +213,9 @@ class ListSync:
         if not (due or self._turned_away):
             self._log.problem("renewal", None)
             return
-        if time.monotonic() - self._renewal_tried_at < min(RENEWAL_RETRY, lifetime / 20):
+        if abs(self._clock() - self._renewal_tried_at) < min(RENEWAL_RETRY, lifetime / 20):
             return
-        self._renewal_tried_at = time.monotonic()
+        self._renewal_tried_at = self._clock()
         try:
             answer = self._call(backhaul.RENEW, {})
             self._learn_keys(answer)

@@ -58,6 +58,7 @@ class _Download:
         self.version: tuple[bytes, int, bool] | None = None
         self.index: Sequence[tuple[bytes, int]] = ()  # empty until it is known
         self.index_time = 0
+        self.arriving = b""  # the part of the last piece heard since the last query
         self.paused_until = -inf  # after a list that was refused
         self.missing: dict[bytes, Assembly] = {}  # by digest, nearest first
 
@@ -73,7 +74,13 @@ class _Download:
             return ListQuery(rsu, beacon.list_digest).encode()
         if not self.index:
             return PartQuery(rsu).encode()
-        counts = [self.missing[part].missing if part in self.missing else 0 for part, _ in self.index]
+        # More of a part that is arriving may be on its way, and would be sent twice if it were asked for.
+        nearest = next(iter(self.missing))
+        asked = {
+            part: held for part, held in self.missing.items() if part == nearest or part != self.arriving
+        }
+        counts = [asked[part].missing if part in asked else 0 for part, _ in self.index]
+        self.arriving = b""
         return PartQuery(rsu, index_id(self.index), bytes(counts)).encode()
 
 
@@ -216,6 +223,7 @@ class Downloads:
         if not is_signed(contact.rsu.public, PIECE_CONTEXT, body):
             raise Refused(Reason.PIECE_FORGED)
         assembly.add(piece)
+        download.arriving = piece.digest
         self._backoff = self._retry
         # While only further parts come, the nearest one that we lack is asked for again.
         if piece.digest == next(iter(download.missing)):

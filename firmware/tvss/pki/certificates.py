@@ -49,6 +49,8 @@ class Certificate:
 
 
 class EnrolmentCertificate(Certificate):
+    """A vehicle's long-term identity, which it shows to the CA alone."""
+
     CONTEXT = label("enrolment certificate")
     LAYOUT = Struct(_COMMON + "Q")
     SIZE = LAYOUT.size + SIGNATURE_SIZE
@@ -60,6 +62,8 @@ class EnrolmentCertificate(Certificate):
 
 
 class RsuCertificate(Certificate):
+    """Lets an RSU issue PCs round its position."""
+
     CONTEXT = label("rsu certificate")
     LAYOUT = Struct(_COMMON + "IiiB")
     SIZE = LAYOUT.size + SIGNATURE_SIZE
@@ -74,6 +78,8 @@ class RsuCertificate(Certificate):
 
 
 class BackendCertificate(Certificate):
+    """Lets a backend sign lists."""
+
     CONTEXT = label("backend certificate")
     LAYOUT = Struct(_COMMON)
     SIZE = LAYOUT.size + SIGNATURE_SIZE

@@ -87,14 +87,15 @@ def sign_part(
 def cut(tiers: Iterable[Sequence[Pc]]) -> list[list[Pc]]:
     """The PCs of each part, given tiers of PCs in the order in which they are needed.
 
-    A small tier joins the next. A large one is split by entry, so that one more PC changes one part.
+    A tier joins the next until it is as large as all before it, since fewer parts waste fewer pieces. A large
+    one is split by entry, so that one more PC changes one part.
     """
     joined: list[list[Pc]] = [[]]
     for tier in tiers:
         joined[-1] += tier
-        if len(joined[-1]) >= SMALL_PART:
+        if len(joined[-1]) >= max(SMALL_PART, min(USUAL_PART, sum(map(len, joined[:-1])))):
             joined.append([])
-    if len(joined) > 1:
+    if len(joined) > 1 and len(joined[-1]) < SMALL_PART:
         rest = joined.pop()
         joined[-1] += rest
     parts: list[list[Pc]] = []

@@ -13,7 +13,8 @@ from tvss.wire.coded_list import CodedList
 from tvss.wire.frames import ListPiece
 from tvss.wire.list_frames import PartIndex, PartQuery, encode_part_piece, index_id
 
-SPARE_PIECES = 1.0  # a query is answered with this fraction more than it needs, as asking again is slow
+SPARE_PIECES = 0.4  # a query is answered with this fraction more than it needs, as asking again is slow
+URGENT_SPARES = 1  # of the nearest part go before any other part
 ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
 FAIR_TURN = 8  # one piece in so many goes round all that is asked for, so that no query can starve another
 
@@ -30,11 +31,10 @@ class Stream:
         self._frames: dict[int, bytes] = {}  # coded and signed on first use
         self._turn = 0
 
-    def ask(self, missing: int, spares_are_urgent: bool) -> None:
+    def ask(self, missing: int, urgent_spares: int) -> None:
         missing = min(missing, self.coded.needed)
-        with_spares = missing + int(missing * SPARE_PIECES) + 1
-        self.owed = max(self.owed, with_spares)
-        self.urgent = max(self.urgent, with_spares if spares_are_urgent else missing)
+        self.urgent = max(self.urgent, missing + urgent_spares)
+        self.owed = max(self.owed, self.urgent, missing + int(missing * SPARE_PIECES) + 1)
 
     def next_frame(self, rsu: int, key: SigningKey) -> bytes:
         # Carrying on round the cycle gives a listener who missed some pieces new ones, not repeats.
@@ -137,8 +137,10 @@ class ListBroadcast:
         self._index_went_last = False
         self._sent += 1
         fair_turns, remainder = divmod(self._sent, FAIR_TURN)
-        urgent = [stream for stream in self._owing if stream.urgent] or self._owing
-        stream = urgent[0] if remainder else urgent[fair_turns % len(urgent)]
+        if urgent := [stream for stream in self._owing if stream.urgent]:
+            stream = urgent[0] if remainder else urgent[fair_turns % len(urgent)]
+        else:
+            stream = max(self._owing, key=lambda stream: stream.owed)
         wsm = stream.next_frame(self._rsu, self._key)
         if not stream.owed:
             self._owing.remove(stream)
@@ -149,7 +151,7 @@ class ListBroadcast:
     def _owe(self, current: Edition, asked: list[tuple[Stream, int]]) -> None:
         if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
             for stream, missing in asked:
-                stream.ask(missing, spares_are_urgent=stream is current.streams[0])
+                stream.ask(missing, URGENT_SPARES if stream is current.streams[0] else 0)
             self._owing = [stream for stream in current.streams if stream.owed]
 
     def _change_over_if_idle(self) -> None:

@@ -68,11 +68,11 @@ def forget_used_key(state_dir: str, public: bytes) -> None:
 
 def _forget_lists(state_dir: str) -> None:
     """Another CA's sequence numbers would hide this one's revocations, and its RSU numbers bar sound RSUs."""
-    tbl = os.path.join(state_dir, "tbl")
-    for name in ("last-sync", "pcrl", "revocations", "reports"):
+    for name in ("last-sync", "pcrl", "revocations", "reports", "revoked", "revoked-backends", "tbl-signer"):
         remove_file(os.path.join(state_dir, name))
-    for page in numbered_files(tbl):
-        remove_file(numbered_path(tbl, page))
+    for folder in (os.path.join(state_dir, name) for name in ("tbl", "tbl-previous", "tbl-index")):
+        for number in numbered_files(folder):
+            remove_file(numbered_path(folder, number))
 
 
 def _identity_for(

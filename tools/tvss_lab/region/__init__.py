@@ -1,0 +1,1 @@
+"""A modelled region after a mass revocation: `tvss-lab region`."""
