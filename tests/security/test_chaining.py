@@ -87,6 +87,25 @@ def test_the_limit_holds_across_restarts(pki, tmp_path, stop):
     assert longest_chain(rsus) == (8 if stop == "history lost" else 2)
 
 
+def test_one_batch_cannot_join_two_earlier_ones(pki):
+    obu, rsus = pki.obu(), [LyingRsu.at(pki, TEST_PLACE, WITHHOLDING["the last"], look_ahead=2)]
+    rsus += [LyingRsu.at(pki, TEST_PLACE, WITHHOLDING["everything"]), LyingRsu.at(pki, TEST_PLACE)]
+    for rsu, now in zip(rsus, (START, START + T, START + 2 * T)):
+        Air(rsu, obu, now=now).run(0.2)
+    assert [len({claim.token.id for _, claim in rsu.seen}) for rsu in rsus] == [3, 1, 2]
+    assert longest_chain(rsus) == 2
+
+
+def test_a_false_position_cannot_draw_out_two_relocated_tokens_that_contradict(pki):
+    history, time = pki.enrol_vehicle(0).spend_history, int(START)
+    home, east, west = (pki.enrol_rsu(north(metres))[0] for metres in (0, 80_000, -80_000))
+    for window in (pki.window + 1, pki.window + 2):
+        history.note(window, home, time)
+    assert history.allows(pki.window + 2, west, time + T)
+    history.note(pki.window + 1, east, time + T)
+    assert not history.allows(pki.window + 2, west, time + T)
+
+
 def test_a_link_is_remembered_after_the_token_that_made_it_is_erased(pki):
     history = pki.enrol_vehicle(0).spend_history
     first, second, third = (pki.enrol_rsu()[0] for _ in range(3))

@@ -1,4 +1,4 @@
-"""Answers TokenGen for a bench PKI, as the CA and the backhaul together would."""
+"""Answers TokenGen for a throw-away PKI, as the CA and the backhaul together would."""
 
 from tvss.events import TokensWanted
 from tvss.pki import chain, tokengen

@@ -80,6 +80,7 @@ class Requester:
         contacts: Contacts,
         visits: Visits,
         usable: Callable[[int], object],
+        channel_is_lossy: Callable[[float], bool],
         look_ahead: int,
         jitter: Jitter,
     ) -> None:
@@ -90,6 +91,7 @@ class Requester:
         self._contacts = contacts
         self._visits = visits
         self._usable = usable
+        self._channel_is_lossy = channel_is_lossy
         self._jitter = jitter
         self._attempts: dict[int, _Attempt] = {}
         self._fresh: SealingKey | None = None
@@ -297,4 +299,6 @@ class Requester:
             for window in windows:
                 attempt.first_shown_at.setdefault(window, now)
                 self._history.note(window, contact.rsu, beacon.time)
-        return [exchange.frame]
+        # Among many neighbours most requests are lost to senders that we cannot hear, so one goes twice.
+        twice = attempt.urgent and self._channel_is_lossy(now) and not self._contacts.crowded(contact, now)
+        return [exchange.frame] * (1 + twice)

@@ -1,4 +1,4 @@
-"""Everything that takes the CA's secrets. The CA, the lab and the bench self-test all issue through this."""
+"""Everything that takes the CA's secrets. The CA, the lab and the self-test all issue through this."""
 
 from __future__ import annotations
 

@@ -1,13 +1,14 @@
 """`tvss enrol` and `tvss tokens`, by files and over the network."""
 
 import textwrap
-import time
+from types import SimpleNamespace
 
 import pytest
 
 from support.daemons import DAY
 from support.faults import after_each_crash, contents
 from support.mock_backend import CODE, credential_for, grant_for
+from tvss.cli import tokens
 from tvss.cli.main import main
 from tvss.errors import Reason
 from tvss.pki.setup import armour, unarmour
@@ -114,7 +115,7 @@ def test_the_cas_refusal_comes_with_its_cure(enrolled):
 
 @pytest.mark.parametrize("error", [-50 * 365 * DAY, 400 * DAY, 2**32])
 def test_a_wrong_clock_is_named_before_a_request_is_carried_anywhere(enrolled, monkeypatch, error):
-    monkeypatch.setattr(time, "time", lambda: enrolled.pki.now + error)
+    monkeypatch.setattr(tokens, "time", SimpleNamespace(time=lambda: enrolled.pki.now + error))
     assert "clock" in enrolled.run("tokens", "request", status=1)
 
 

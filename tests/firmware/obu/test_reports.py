@@ -119,3 +119,12 @@ def test_a_report_that_no_rsu_would_take_any_more_is_counted_and_erased(road):
     assert road.obu.drops[Reason.MESSAGE_STALE] == 1
     road.boot()
     assert (road.obu.reports.queue, road.obu.reports.signed) == ([], {})
+
+
+def test_a_stored_report_whose_signature_no_longer_holds_is_not_signed_again(road):
+    road.visit(START + 2, road.home, acknowledged=False)
+    road.obu.learn_ca_key(road.pki.authority.rolled_over(int(START), road.pki.random_bytes).anchor.newest.raw)
+    road.storage.handle(*road.obu.take_events())
+    road.storage.save()
+    road.boot()
+    assert (road.obu.reports.queue, road.obu.drops) == ([], {Reason.CA_KEY_RETIRED: 1})

@@ -233,3 +233,15 @@ def test_a_contact_is_summarised_when_it_ends(pki):
     assert contact.seconds == pytest.approx(0.05, abs=0.002)
     assert contact.seconds_to_pc == pytest.approx(0.002, abs=0.001)
     assert (contact.rsu, contact.needed_pc, contact.list_complete) == (1, True, False)
+
+
+@pytest.mark.parametrize(("load", "others_asking", "copies"), [(0.2, 0, 1), (0.6, 0, 2), (0.6, 3, 1)])
+def test_the_first_request_goes_twice_on_a_loaded_channel_unless_a_crowd_is_asking(
+    pki, load, others_asking, copies
+):
+    obu = pki.obu()
+    obu.transmitter.load.measured = load
+    for _ in range(others_asking):
+        obu.contacts.note_other_vehicle(START)
+    obu.receive(*pki.rsu().frames_to_send(START), START)
+    assert len(of_kind(Kind.REQUEST, obu.frames_to_send(START))) == copies

@@ -168,6 +168,14 @@ def test_the_depot_and_a_running_daemon_undo_none_of_each_others_work(world, box
     assert (box.identity.ratchet.window, box.identity.certificate.not_after) == (first + 2, world.now + LIFE)
 
 
+def test_a_running_daemon_takes_up_an_ec_from_the_depot(world, box):
+    obu, storage = box.boot()
+    world.now += LIFE / 2
+    box.online()
+    storage.reload_tokens()
+    assert obu.status(world.now)["certificate_expires"] == world.now + LIFE
+
+
 def pass_rsu(world, obu, storage, carrier):
     rsu = machine.Rsu(carrier.anchor, carrier.certificate, carrier.key)
     rsu.online = True
