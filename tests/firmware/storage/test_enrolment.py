@@ -52,7 +52,7 @@ def test_lists_are_kept_under_the_same_ca_and_dropped_under_another(tmp_path):
     pki, store = seeded_pki(), RsuStore(str(tmp_path), pytest.fail)
     enrol(pki, tmp_path, "rsu")
     store.tbl.append(500, pki.tbl_entry(pki.enrol_vehicle(2), pki.window))
-    store.save_pcrl(pki.pcrl(1))
+    store.save_lists(pki.lists(1))
     store.save_synced_at(1)
     enrol(pki, tmp_path, "rsu")
     assert len(contents(tmp_path)) == 4
