@@ -16,9 +16,6 @@ def seeded_pki(seed=0, window=T, now=START):
     return ThrowawayPki(now, window, random.Random(seed).randbytes)
 
 
-bench = seeded_pki
-
-
 def north(metres, of=TEST_PLACE):
     return Position(of.latitude + round(metres / 111_195 * 1e7), of.longitude)
 
