@@ -18,6 +18,8 @@ EXCHANGE_TRIES = 5
 
 
 class Job(NamedTuple):
+    """One pass for one baseline, with one way of retrying."""
+
     system: str  # a key of PC_DRIVERS, or LIST
     policy: str
     passage: Pass

@@ -42,6 +42,8 @@ def rms(differences: Sequence[float]) -> float:
 
 
 class Fit:
+    """The stages of the fit, each on the baselines' real passes."""
+
     def __init__(self, workers: Workers, passes: int, seed: int, log: Callable[[str], object]) -> None:
         self._workers = workers
         self._passes = passes

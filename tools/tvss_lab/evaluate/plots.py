@@ -91,7 +91,8 @@ def busy_road(results: Results) -> Figure:
     for axes, title in zip(panels, titles):
         axes.set(title=title, xlabel="neighbours signing at 10 Hz", xlim=(-8, 208), ylim=(0, 1.04))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(loc="outside lower center", ncols=4, title="Emulated on ns-3, at 85 mph")
+    source = f"Emulated on ns-3: {cases[0]['passes']} passes at 85 mph"
+    figure.legend(loc="outside lower center", ncols=4, title=source)
     return figure
 
 

@@ -15,6 +15,8 @@ TRIPS = 100
 
 
 class Trip(NamedTuple):
+    """How well a long drive is covered, and how much of it one RSU can link."""
+
     covered: float  # the share of the time with a valid PC
     mean_linked_minutes: float  # driven under the PCs from one contact
     most_linked_minutes: float

@@ -32,6 +32,8 @@ WARM_UP_EXCHANGES = 20
 
 
 class Outcome(NamedTuple):
+    """What a baseline's pass gave, how often it was run, and how far the emulator lagged."""
+
     value: float | None
     runs: int
     lag: float

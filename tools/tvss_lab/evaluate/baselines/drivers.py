@@ -23,6 +23,8 @@ STALL_TIMEOUT = 2.0  # of a download: TCP recovers from a fade sooner than a new
 
 
 class Policy(NamedTuple):
+    """How a baseline retries."""
+
     interval: float  # between attempts
     cloud_spacing: float  # the least time between handshakes with the cloud, or they would swamp the OBU
     resumes: bool  # whether an attempt keeps what earlier ones got: a ticket, part of a list
@@ -99,6 +101,8 @@ class Driver:
 
 
 class TvssTlsDriver(Driver):
+    """Takes a token to the RSU."""
+
     def _prepare(self) -> None:
         self._vehicle = tvss_tls.Vehicle(self._site.testbed.authorities)
         self._rsu = self._site.at_rsu(self._radio, self._site.tvss_rsu)
@@ -110,6 +114,8 @@ class TvssTlsDriver(Driver):
 
 
 class SecmaceDriver(Driver):
+    """Fetches a ticket from the cloud, and takes it to the RSU."""
+
     lead_in = 1.0  # TCP repeats a SYN after a second
 
     def _prepare(self) -> None:
@@ -129,6 +135,8 @@ class SecmaceDriver(Driver):
 
 
 class ScmsDriver(Driver):
+    """Asks the cloud for a PC, and downloads it."""
+
     lead_in = 1.0
 
     def _prepare(self) -> None:

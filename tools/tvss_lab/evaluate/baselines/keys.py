@@ -22,6 +22,8 @@ class Rejected(Exception):
 
 
 class Signer:
+    """An Ed25519 key pair."""
+
     def __init__(self, seed: bytes | None = None) -> None:
         self.public, self._secret = bindings.crypto_sign_seed_keypair(seed or os.urandom(KEY_BYTES))
 

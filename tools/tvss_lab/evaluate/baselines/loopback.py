@@ -14,6 +14,8 @@ TIMEOUT = 30.0
 
 
 class TlsRsu:
+    """Issues PCs over TLS on a loopback port."""
+
     def __init__(self, authorities: Authorities) -> None:
         self._authorities = authorities
         self._context = tls.server_context(authorities.tls_root)
@@ -41,6 +43,8 @@ class TlsRsu:
 
 
 class TlsClient:
+    """Asks a `TlsRsu` for PCs."""
+
     def __init__(self, authorities: Authorities, port: int) -> None:
         self._authorities = authorities
         self._context = tls.client_context(authorities.tls_root)

@@ -11,6 +11,8 @@ from tvss_lab.evaluate.channel.tcp import Connection
 
 
 class Session:
+    """TLS over an emulated connection, charged to a processor."""
+
     def __init__(self, connection: Connection, context: ssl.SSLContext, processor: Processor) -> None:
         self.connection = connection
         self._processor = processor

@@ -14,6 +14,8 @@ JITTER = 0.1  # as a deviation of the delay's logarithm
 
 
 class Pipe:
+    """Delivers packets in order, each after its share of the rate and the delay."""
+
     def __init__(self, clock: Clock, rng: random.Random, rtt: float, bits_per_second: float) -> None:
         self._clock = clock
         self._rng = rng

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 
 class ContactTimes(NamedTuple):
+    """A row of the paper's table, in seconds."""
+
     min: float
     median: float
     mean: float

@@ -66,6 +66,8 @@ class Station:
 
 
 class Medium:
+    """The air that stations contend for."""
+
     def __init__(self, clock: Clock, rng: random.Random) -> None:
         self.clock = clock
         self.stations: list[Station] = []

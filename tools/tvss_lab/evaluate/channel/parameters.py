@@ -12,6 +12,8 @@ LTE_SPREAD = 0.3  # between passes, as a deviation of the round trip's logarithm
 
 
 class Parameters(NamedTuple):
+    """Losses, fades and LTE round trips."""
+
     highway_loss: float
     city_loss: float
     fade_share: float

@@ -24,6 +24,8 @@ REDO_SHARE = 0.5  # of all trials, beyond a few, so that a busy machine still fi
 
 
 class Trial(Protocol):
+    """An experiment that is under way."""
+
     @property
     def finished(self) -> bool: ...
 
@@ -33,6 +35,8 @@ class Trial(Protocol):
 
 @dataclass
 class Entry:
+    """A trial that waits for its turn."""
+
     number: int
     load: float  # roughly, the share of the emulator that it needs
     begin: Callable[[], Trial]
@@ -41,6 +45,8 @@ class Entry:
 
 
 class Pacer:
+    """Runs trials side by side, with the virtual clock held to the real one."""
+
     def __init__(self, network: Network, most_runs: int, report: Callable[[Entry, Any], None]) -> None:
         self._network = network
         self._clock = network.clock

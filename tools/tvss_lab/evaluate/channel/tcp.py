@@ -104,6 +104,8 @@ class Connection:
 
 
 class Network:
+    """Carries the kernel's packets between a TUN device and the emulated paths."""
+
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.connections: dict[bytes, Connection] = {}  # by remote address, remote port and local port
