@@ -32,6 +32,8 @@ POLL_SECONDS = 300
 POLL_PAUSE = 0.1  # so that a backend which never holds the call cannot make us spin
 RENEWAL_RETRY = 60.0
 SYNC_SAVE_INTERVAL = 900.0
+# A TBL of so many entries, whose pairs are so many windows old, is quicker to fetch than to walk forward.
+FAR_BEHIND_ENTRIES, FAR_BEHIND_WINDOWS = 20_000, 16
 MAX_UNSAVED = 4 << 20  # bytes of TBL entries held for a disk that is failing
 
 
@@ -67,6 +69,8 @@ class ListSync:
         self._signer = store.tbl.signer
         self._sequence = store.tbl.sequence
         self._unsaved: list[tuple[int, bytes]] = []
+        self._unsaved_start = False
+        self._could_issue = self._is_far_behind = self._has_started_over = False
         self._storing = threading.RLock()  # held while anything moves to the disk
         self._unsaved_lists: SignedLists | None = None
         self._turned_away = False
@@ -80,7 +84,7 @@ class ListSync:
             whole = tbl.load(take) and tbl.sequence == stored
             for _, entries in self._unsaved:
                 take(entries)
-            if not whole and tbl.signer == self._signer:
+            if not whole and not self._unsaved_start:
                 self._sequence, self._unsaved = tbl.sequence, []
             return whole
 
@@ -105,6 +109,7 @@ class ListSync:
     def _fetch(self, hold: bool) -> bool:
         """Returns whether the backend has more."""
         self._renew_if_due()
+        self._on_loop(self._note_backlog)
         held = self._lists.newest.lists if self._lists.newest else SignedLists(b"")
         answer = self._ask(held, hold)
         self._learn_keys(answer)
@@ -114,7 +119,7 @@ class ListSync:
             self._on_loop(partial(self._lists.take_notice, notice))
         delta, signer = TblDelta.read(raw, self._anchor, now), signer_of(raw)
         self._rsu.verifier.revocations.check_backend(signer)
-        if backend_id(signer.public) != self._signer:
+        if backend_id(signer.public) != self._signer or self._is_far_behind:
             self._on_loop(partial(self._start_over, backend_id(signer.public)))
             if delta.after:
                 return True
@@ -132,7 +137,7 @@ class ListSync:
         )
         wait = int(min(POLL_SECONDS, timeout)) if hold else 0
         document = {
-            "tbl": self._sequence if self._signer else 0,
+            "tbl": self._sequence if self._signer and not self._is_far_behind else 0,
             "pcrl": held.whole and pcrl_digest(held.whole),
             "parts": [pcrl_digest(part) for part in held.parts],
             "notice": notice and pcrl_digest(notice),
@@ -150,10 +155,21 @@ class ListSync:
         self._turned_away = self._lists.revoked = False
         return answer
 
+    def _note_backlog(self) -> None:
+        """The backend keeps its pairs near the present. It is tried once, in case it does not."""
+        blacklist, self._could_issue = self._lists.blacklist, self._lists.can_issue(self._clock())
+        self._is_far_behind = (
+            not self._has_started_over
+            and blacklist.first_window is not None
+            and blacklist.first_window - blacklist.complete_through() > FAR_BEHIND_WINDOWS
+            and len(blacklist) >= FAR_BEHIND_ENTRIES
+        )
+
     def _start_over(self, signer: bytes) -> None:
         """Another backend's numbers mean nothing to this one, and may be a thief's."""
         with self._storing:
             self._signer, self._sequence, self._unsaved = signer, 0, []
+            self._unsaved_start = self._has_started_over = True
 
     def _take_delta(self, delta: TblDelta) -> None:
         if delta.after != self._sequence:
@@ -166,13 +182,13 @@ class ListSync:
         self._sequence = delta.through
 
     def _replace_tbl(self) -> None:
-        """Drops what only the last backend listed. The TBL in force serves until the new one is indexed."""
+        """Drops what only the last backend listed. A TBL that can serve does so until this one is indexed."""
         self._store.tbl.drop_previous()
         blacklist, window = Blacklist(self._rsu.options.max_look_ahead), self._lists.blacklist.first_window
         self.reload(blacklist.add)
         if window is not None:
             blacklist.move_to(window)
-        while blacklist.has_work:
+        while blacklist.has_work and self._could_issue:
             blacklist.work()
         self._on_loop(partial(setattr, self._lists, "blacklist", blacklist))
 
@@ -190,8 +206,9 @@ class ListSync:
 
     def _save(self) -> None:
         with self._storing:
-            if self._store.tbl.signer != self._signer:
+            if self._unsaved_start:
                 self._store.tbl.start_over(self._signer)
+                self._unsaved_start = False
             while self._unsaved:
                 self._store.tbl.append(*self._unsaved[0])
                 del self._unsaved[0]

@@ -27,14 +27,6 @@ class RsuStore:
         self._revoked_path = os.path.join(state_dir, "revoked")
         self._log = log
 
-    def load_pcrl(self) -> bytes | None:
-        return load_or_set_aside(
-            self._pcrl_path, "pcrl", lambda stored: field(stored, "pcrl", bytes), self._log
-        )
-
-    def save_pcrl(self, raw: bytes) -> None:
-        save_document(self._pcrl_path, "pcrl", {"pcrl": raw})
-
     def load_lists(self) -> SignedLists | None:
         def build(stored: dict[str, Any]) -> SignedLists:
             return SignedLists(

@@ -6,12 +6,13 @@ import pytest
 from support.air import START, Air, T, seeded_pki
 from support.faults import damage
 from support.spending import Spender
-from tvss.daemon import rsu_lists
+from tvss.daemon import list_sync, rsu_lists
 from tvss.daemon.list_sync import ListSync
 from tvss.daemon.rsu_lists import LARGE_TBL, StoredLists
 from tvss.errors import Reason, Refused, TvssError
 from tvss.host.https import ServerError
 from tvss.host.log import Log
+from tvss.pki import chain
 from tvss.pki.tbl import MAX_SEQUENCE, TBL_ENTRY, TblDelta
 from tvss.rsu import blacklist
 from tvss.rsu.machine import Rsu
@@ -244,3 +245,21 @@ def test_with_no_index_that_fits_it_issues_nothing_and_says_so_until_the_pairs_c
         ["token_blacklisted"],
         ["pc"],
     )
+
+
+def test_after_a_long_outage_a_large_tbl_is_fetched_at_the_present_and_not_walked(rig, large, monkeypatch):
+    monkeypatch.setattr(list_sync, "FAR_BEHIND_ENTRIES", LARGE_TBL)
+    rig.now += 20 * T
+    rig.restart()
+    window = rig.pki.anchor.window(rig.now)
+    rig.entries[0] = b"".join(
+        TBL_ENTRY.pack(window, last, chain.advance(pair, window - first))
+        for first, last, pair in TBL_ENTRY.iter_unpack(rig.entries[0])
+    )
+    rig.step()
+    rig.step()
+    assert (rig.verdict(large), rig.verdict(rig.pki.enrol_vehicle(1, window))) == (
+        ["token_blacklisted"],
+        ["pc"],
+    )
+    assert (rig.asked, len(rig.rsu.blacklist)) == ([0, 0, 1], LARGE_TBL + 1)
