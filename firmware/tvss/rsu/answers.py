@@ -24,7 +24,7 @@ class Answers:
         self._refusals = RateLimit(tuning.REFUSALS_PER_SECOND, tuning.REFUSALS_PER_SECOND / 4)
         self._outgoing: dict[bytes, bytes] = {}
         self._waiting_since = inf
-        self._echoes: deque[tuple[float, list[bytes]]] = deque()
+        self._echoes: deque[tuple[float, dict[bytes, bytes]]] = deque()
 
     def admit(self, question: bytes, now: float) -> bytes:
         """The ticket for a new question. A repeat gets its reply again, if there is one yet."""
@@ -41,21 +41,20 @@ class Answers:
         self._queue(ticket, sealed, served, now)
 
     def due(self, busy: bool) -> float:
-        fresh = self._waiting_since + tuning.ANSWER_DELAY * busy
-        return min(fresh, self._echoes[0][0]) if self._echoes else fresh
+        since = min(self._waiting_since, self._echoes[0][0]) if self._echoes else self._waiting_since
+        return since + tuning.ANSWER_DELAY * busy
 
     def take_frames(self, now: float, echo: bool) -> list[bytes]:
-        answers = [(ticket[:TAG_SIZE], sealed) for ticket, sealed in self._outgoing.items()]
+        outgoing, self._outgoing, self._waiting_since = self._outgoing, {}, inf
+        if echo and outgoing:
+            self._echoes.append((now + tuning.ECHO_AFTER, outgoing.copy()))
+        while self._echoes and self._echoes[0][0] <= now:
+            outgoing.update(self._echoes.popleft()[1])
+        answers = [(ticket[:TAG_SIZE], sealed) for ticket, sealed in outgoing.items()]
         frames: list[bytes] = []
         while answers:
             frames += encode_answers(answers[: tuning.ANSWERS_PER_FRAME])
             del answers[: tuning.ANSWERS_PER_FRAME]
-        self._outgoing = {}
-        self._waiting_since = inf
-        if echo and frames:
-            self._echoes.append((now + tuning.ECHO_AFTER, frames.copy()))
-        while self._echoes and self._echoes[0][0] <= now:
-            frames += self._echoes.popleft()[1]
         return frames
 
     def restart_timers(self) -> None:
