@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
 TEST_PACKAGES := busybox chromium chromium-driver g++ git gpsd iproute2 libns3-dev postgresql prometheus \
-	shellcheck signify-openbsd sudo util-linux
+	shellcheck signify-openbsd util-linux
 
 .DEFAULT_GOAL := demo
 .PHONY: demo test test-tools test-current test-oldest test-quick test-compat lint bench clean

@@ -20,6 +20,13 @@ class Urgent(bytes):
     """A message's frame that goes ahead of ordinary messages."""
 
 
+class InCrowd(bytes):
+    """A vehicle's request or query while many others may be sending theirs.
+
+    Voice has four backoff slots, in which a crowd would collide with itself and with the RSU's answers.
+    """
+
+
 MESSAGES = frozenset({Kind.MESSAGE, Kind.CHAINED_MESSAGE, Kind.SHORT_MESSAGE, Kind.RSU_MESSAGE})
 BULK = frozenset({Kind.LIST_PIECE, Kind.PART_INDEX, Kind.PART_PIECE, Kind.REVOKED_BACKENDS, Kind.TOKEN_PART})
 # Nothing waits for these, and a vehicle may have many to send.
@@ -39,6 +46,6 @@ def category_of(wsm: bytes) -> Category:
     kind = kind_of(wsm)
     if kind in MESSAGES:
         return Category.VIDEO if isinstance(wsm, Urgent) else Category.BEST_EFFORT
-    if kind in ERRANDS:
+    if kind in ERRANDS or isinstance(wsm, InCrowd):
         return Category.BEST_EFFORT
     return Category.VIDEO if kind in BULK else Category.VOICE

@@ -2,7 +2,7 @@ import pytest
 
 from support.air import START, Air, seeded_pki
 from tvss.transmit.pacer import Pacer
-from tvss.transmit.priority import Category, Urgent, category_of, kind_of
+from tvss.transmit.priority import Category, InCrowd, Urgent, category_of, kind_of
 from tvss.transmit.transmitter import KERNEL_FRAMES, Transmitter
 from tvss.wire.airtime import airtime
 from tvss.wire.frames import Kind, frame
@@ -57,6 +57,7 @@ def test_the_exchange_goes_ahead_of_lists_and_those_ahead_of_messages():
     assert [kind_of(wsm) for wsm in sent] == [*kinds[2:], Kind.LIST_PIECE, Kind.MESSAGE]
     assert [category_of(wsm) for wsm in sent[2:]] == [Category.VOICE, Category.VIDEO, Category.BEST_EFFORT]
     assert category_of(Urgent(sent[-1])) == Category.VIDEO
+    assert category_of(InCrowd(sent[1])) == Category.BEST_EFFORT
 
 
 def test_messages_on_a_second_channel_neither_wait_for_the_first_nor_load_it():
