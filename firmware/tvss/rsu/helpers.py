@@ -47,7 +47,7 @@ class Helper:
         self._out.append(batch)
         keys = {request.sealing_key.secret: request.certificate.raw for _, request in batch}
         bodies = [(request.sealing_key.secret, request.body) for _, request in batch]
-        self._submit(marshal.dumps((tuple(anchor.raw_keys), terms[:3], keys, bodies)))
+        self._submit(marshal.dumps((tuple(anchor.raw_keys), terms[:-1], keys, bodies)))
 
     def deliver(self, result: bytes) -> None:
         self._results.append(result)
@@ -73,8 +73,8 @@ _anchor_of = lru_cache(1)(Anchor)
 
 def examine_batch(key: SigningKey, random_bytes: RandomBytes, batch: bytes) -> bytes:
     """The helper's work."""
-    ca_keys, (now, first_window, last_window), keys, bodies = marshal.loads(batch)
-    terms = Terms(now, first_window, last_window, lambda window, token_id: False)
+    ca_keys, (now, first_window, last_window, least_reach), keys, bodies = marshal.loads(batch)
+    terms = Terms(now, first_window, last_window, least_reach, lambda window, token_id: False)
     openers = {secret: (SealingKey(secret), RsuCertificate(raw)) for secret, raw in keys.items()}
     anchor, results = _anchor_of(ca_keys), []
     for secret, body in bodies:

@@ -92,6 +92,7 @@ class Rsu(Station):
         self._reports = ReportDesk(self.verifier, certificate.position)
         self._key_limit = RateLimit(tuning.CA_KEYS_PER_SECOND, 4)
         self._keys_asked: set[int] = set()
+        self._least_reach = min(tuning.LEAST_REACH, options.max_look_ahead + 1)
         self._put_off = False  # the last turn left its lesser work for this one
         self.silenced_by: Reason | None = None
         self.handlers[Kind.REQUEST] = self._on_request
@@ -213,7 +214,9 @@ class Rsu(Station):
     def _serve(self, now: float) -> None:
         # A vehicle whose clock is a little ahead has already begun the next window.
         last_window = self.anchor.window(now + self.anchor.edge_skew) + self.look_ahead(now)
-        terms = Terms(now, self.anchor.window(now), last_window, self.lists.blacklist.lists)
+        terms = Terms(
+            now, self.anchor.window(now), last_window, self._least_reach, self.lists.blacklist.lists
+        )
         returned = [each for helper in self.helpers for each in helper.take()]
         if self.silenced_by:
             self.drops[Reason.NOT_ISSUING] += len(returned) + len(self._take_requests(len(self._requests)))

@@ -38,6 +38,7 @@ class Terms(NamedTuple):
     now: float
     first_window: int
     last_window: int
+    least_reach: int
     blacklisted: Callable[[int, bytes], bool]  # by window and token id
 
 
@@ -135,7 +136,7 @@ class Issuer:
         pc = claim.pc_id + claim.public
         first = served.get(token.id)
         if first is None:
-            reach = min(token.window - terms.first_window + 1, certificate.max_reach)
+            reach = min(max(token.window - terms.first_window + 1, terms.least_reach), certificate.max_reach)
             first = served[token.id] = pc + bytes([reach])
             outcome.redemptions.append(Redemption(time, reach, certificate, claim).raw)
             outcome.issued.append((token.window, token.id, first))

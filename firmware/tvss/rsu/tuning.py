@@ -5,6 +5,7 @@ SEALING_KEY_LIFETIME = 60.0
 
 # PseudoGen
 MAX_REQUEST_AGE = 10.0  # either way, by the time that the holder signed
+LEAST_REACH = 3  # covers the usual look-ahead, so that a PC's reach does not tell when it was bought
 REQUEST_QUEUE = 512  # a full interstate
 REQUESTS_PER_TURN = 12  # the more, the less each costs; the fewer, the sooner a beacon
 REQUESTS_PER_BATCH = 12  # to a helper
@@ -12,7 +13,7 @@ BATCHES_PER_HELPER = 3  # so that it has work for as long as the RSU's own turn 
 ANSWER_CACHE = 4096  # five seconds of a channel full of requests
 SERVED_TOKENS = 250_000  # past this, second keys are left for the backend to catch
 REFUSALS_PER_SECOND = 100.0  # so that a flood of forgeries is not echoed
-ANSWER_DELAY = 0.002  # a busy RSU gathers answers for this long, to share a frame
+ANSWER_DELAY = 0.004  # a busy RSU gathers answers for this long, to share a frame
 ANSWERS_PER_FRAME = 4  # a longer frame is more often lost
 ECHO_AFTER = 0.06  # longer than most fades
 

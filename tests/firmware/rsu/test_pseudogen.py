@@ -42,12 +42,18 @@ def test_a_sound_token_buys_a_pc_and_leaves_evidence_that_checks_out(pki, wallet
     assert road.spend(claim) == ["pc"]
     [redemption] = redemptions(road.rsu)
     redemption.verify(pki.anchor)
-    assert (redemption.claim, redemption.reach, road.rsu.issued) == (claim, 1, 1)
+    assert (redemption.claim, redemption.reach, road.rsu.issued) == (claim, 3, 1)
 
 
-def test_a_pc_reaches_as_far_as_the_windows_until_it_expires(pki, wallet, road):
+def test_the_usual_batch_has_one_reach_and_later_pcs_reach_further(pki, wallet, road):
     assert road.spend(*(road.claim(wallet, pki.window + n) for n in range(5))) == ["pc"] * 5
-    assert [redemption.reach for redemption in redemptions(road.rsu)] == [1, 2, 3, 4, 5]
+    assert [redemption.reach for redemption in redemptions(road.rsu)] == [3, 3, 3, 4, 5]
+
+
+def test_an_rsu_that_gives_no_look_ahead_gives_the_smallest_area(pki, wallet):
+    road = Spender(pki.rsu(options=RsuOptions(max_look_ahead=0)), START)
+    road.spend(road.claim(wallet, pki.window))
+    assert [redemption.reach for redemption in redemptions(road.rsu)] == [1]
 
 
 def spoil(how, pki, wallet, road):
@@ -132,7 +138,7 @@ def test_two_keys_for_one_token_in_one_batch_buy_one_pc(pki, wallet, road):
         road.rsu.receive(road.request(road.claim(wallet, pki.window, public=stranger().public))[0], road.now)
     road.rsu.frames_to_send(road.now)
     assert road.rsu.issued == 1
-    assert [redemption.reach for redemption in redemptions(road.rsu)] == [1, 0]
+    assert [redemption.reach for redemption in redemptions(road.rsu)] == [3, 0]
 
 
 def test_a_recalled_redemption_still_refuses_a_second_key(pki, wallet, road):
