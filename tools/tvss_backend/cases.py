@@ -55,6 +55,12 @@ class Suspect(NamedTuple):
         return bool(self.of_id and not self.own)
 
 
+class _Grounds(NamedTuple):
+    cause: str  # all that the CA is told
+    actor: str
+    reason: str
+
+
 def case_id(window: int, pc_id: bytes, public: bytes) -> str:
     return short_id(slot_of(window), pc_id, public)
 
@@ -106,16 +112,16 @@ def decide(
     backend: Backend, connection: sa.Connection, suspect: Suspect, cause: str, actor: str, reason: str
 ) -> str:
     """Opens a case, in the caller's exclusive write, and returns its id."""
-    pc = suspect.pseudonym
+    pc, why = suspect.pseudonym, _Grounds(cause, actor, reason)
     if pc:
         listing.list_pseudonym(backend, connection, pc)
     if suspect.own:
-        return _convict_each(backend, connection, suspect.own, cause, actor, reason)
+        return _convict_each(backend, connection, suspect.own, why)
     assert pc is not None
     state, fault = ("forged", "forged_pc") if suspect.of_id else ("waiting", "pc_without_redemption")
     id = case_id(pc.window, pc.id, pc.public)
-    row = {"cause": cause, "state": state, "window": pc.window, "pc_id": pc.id, "pc_public": pc.public}
-    if _open(backend, connection, id, row, actor, reason):
+    row = {"state": state, "window": pc.window, "pc_id": pc.id, "pc_public": pc.public}
+    if _open(backend, connection, id, row, why):
         roster.flag(connection, pc.issuer, fault)
     _name_rsus(connection, id, [pc.issuer.number])
     return id
@@ -124,33 +130,21 @@ def decide(
 def convict_clone(
     backend: Backend, connection: sa.Connection, proven: Sequence[Redemption], reason: str
 ) -> None:
-    _convict(backend, connection, proven, "clone", "clone detection", reason)
+    _convict(backend, connection, proven, _Grounds("clone", "clone detection", reason))
 
 
 def _convict_each(
-    backend: Backend,
-    connection: sa.Connection,
-    proven: Sequence[Redemption],
-    cause: str,
-    actor: str,
-    reason: str,
+    backend: Backend, connection: sa.Connection, proven: Sequence[Redemption], why: _Grounds
 ) -> str:
     """Vehicles that found one id for one key hold the very same PC, so each of them answers for it."""
     by_holder: dict[bytes, list[Redemption]] = {}
     for redemption in proven:
         by_holder.setdefault(redemption.claim.token.holder, []).append(redemption)
-    ids = [_convict(backend, connection, own, cause, actor, reason) for own in by_holder.values()]
+    ids = [_convict(backend, connection, own, why) for own in by_holder.values()]
     return ids[0]
 
 
-def _convict(
-    backend: Backend,
-    connection: sa.Connection,
-    proven: Sequence[Redemption],
-    cause: str,
-    actor: str,
-    reason: str,
-) -> str:
+def _convict(backend: Backend, connection: sa.Connection, proven: Sequence[Redemption], why: _Grounds) -> str:
     """`proven` are one holder's redemptions of one token."""
     claim = proven[0].claim
     token = max((redemption.claim.token for redemption in proven), key=lambda token: token.generation)
@@ -159,8 +153,8 @@ def _convict(
     if taken and Token.parse(taken).holder != token.holder:
         id = short_id(id.encode(), token.holder)
     known = {"state": "unconfirmed", "token": token.raw}
-    row = {"cause": cause, "window": token.window, "pc_id": claim.pc_id, "pc_public": claim.public}
-    _open(backend, connection, id, {**row, **known}, actor, reason)
+    row = {"window": token.window, "pc_id": claim.pc_id, "pc_public": claim.public}
+    _open(backend, connection, id, {**row, **known}, why)
     connection.execute(cases.update().where(cases.c.id == id, cases.c.state.in_(_UNTRACED)).values(known))
     _name_rsus(connection, id, [redemption.rsu.number for redemption in proven])
     if evidence.is_live(backend, token):
@@ -191,13 +185,11 @@ def list_convicted(backend: Backend, slot: bytes) -> None:
     listing.sweep(backend, [slot])
 
 
-def _open(
-    backend: Backend, connection: sa.Connection, id: str, row: dict[str, Any], actor: str, reason: str
-) -> bool:
+def _open(backend: Backend, connection: sa.Connection, id: str, row: dict[str, Any], why: _Grounds) -> bool:
     now = backend.clock()
-    is_new = bool(insert_new(connection, cases, [{**row, "id": id, "opened": int(now)}]))
+    is_new = bool(insert_new(connection, cases, [{**row, "id": id, "cause": why.cause, "opened": int(now)}]))
     if is_new:
-        record(connection, now, actor, "revoke", f"case {id}", reason)
+        record(connection, now, why.actor, "revoke", f"case {id}", why.reason)
     return is_new
 
 
@@ -247,6 +239,6 @@ def resume_waiting(backend: Backend) -> None:
             continue
         with backend.database.write() as connection:
             if own := [redemption for redemption in found if redemption.claim.public == case.pc_public]:
-                _convict_each(backend, connection, own, case.cause, "backend", "")
+                _convict_each(backend, connection, own, _Grounds(case.cause, "backend", ""))
             else:
                 settle(backend, connection, case.id, "waiting", "forged", "the id is another key's")

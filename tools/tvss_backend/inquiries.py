@@ -90,6 +90,8 @@ def _rivals(backend: Backend, slot: bytes, own: list[Redemption]) -> list[bytes]
                 by_slot.setdefault(store.slot(redemption), []).append(redemption)
     seen = sightings(own)
     likely = [stored for stored in by_slot.values() if contradict(seen, sightings(stored))]
-    likely.sort(key=lambda stored: sum(distance(own[end].rsu.position, stored[end].rsu.position) for end in (0, -1)))
+    likely.sort(
+        key=lambda stored: sum(distance(own[end].rsu.position, stored[end].rsu.position) for end in (0, -1))
+    )
     proven = (_proven(backend, stored) for stored in likely[: ca_api.MAX_RIVALS])
     return [rival[0].claim.token.raw for rival in proven if contradict(seen, sightings(rival))]

@@ -119,12 +119,12 @@ class _Table:
         self._stated = {
             axis: headings.hemisphere_of(self._header[self._columns[axis.name]], axis)
             if axis.name in self._columns
-            else headings.sides_in(self._heading("position")) & {axis.negative}
+            else headings.hemisphere_of_pair(self._heading("position"), axis)
             for axis in AXES
         }
         self._bare: set[Axis] = set()  # those for which some row was taken as north or east unsaid
         self._titles: list[Record] = []
-        # For each other column, its hemispheres so far. One that holds anything else is dropped.
+        # For each other column, its hemispheres so far. One that holds other letters, as codes, is dropped.
         self._others: dict[int, set[str]] = {
             at: set()
             for at, heading in enumerate(self._header if role == "rsu" else ())
@@ -195,7 +195,7 @@ class _Table:
         for at in [at for at in self._others if cells[at]]:
             if side := coordinates.SIDE_WORDS.get(cells[at].casefold().strip("°. ")):
                 self._others[at].add(side)
-            else:
+            elif len(cells[at]) <= 2:
                 del self._others[at]
         angles = (self._angle(cells, text, axis) for text, axis in zip(texts, AXES))
         return Site(coordinates.position(*angles), max_reach)

@@ -19,7 +19,7 @@ FIELDS = (
 _THING = "(?:rsu|obu|roadsideunit|vehicle|pole|site|unit|device|asset|box|fleet|station|location)"
 _ID = "(?:id|no|nr|number)"
 _AXIS = {"latitude": "(?:latitude|lat)", "longitude": "(?:longitude|long|lng|lon)"}
-_HEMISPHERE = "(?:hemisphere|hemi|hem|ref|dir|direction)"
+_HEMISPHERE = "(?:hemisphere|hemi|hem|ref|dir|direction|sign)"
 _SIDE = f"(?:{'|'.join(SIDE_WORDS)})"
 _NOTE = f"(?:{_THING}|{_SIDE}|gps|geo|wgs84|wgs|decimal|dec|degrees|deg|dd|dms|ddm|in)*"
 _EITHER = "|".join(_AXIS.values())
@@ -43,6 +43,7 @@ _PATTERNS: dict[str, Sequence[str]] = {
     **{f"{name}_minutes": (f"{axis}min(?:ute)?s?",) for name, axis in _AXIS.items()},
     **{f"{name}_seconds": (f"{axis}sec(?:ond)?s?",) for name, axis in _AXIS.items()},
 }
+_NO_SIDE = re.compile(r"(?i)\be\.g\b|\bd\W+m\W+s\b|positive (north|east)|(north|east)( is)? positive")
 _BRACKETS = re.compile(r"\(.*\)|\[.*\]")
 _OTHER_UNITS = re.compile(r"\b(rad|radians?|grads?|gon|utm|d+\.?mm\w*|nad ?27|ed ?50|osgb\w*|o)\b")
 _ODD_SIGN = re.compile(r"\+ ?[sw]\b|\b[sw] ?=? ?\+|- ?[ne]\b(?<![ns]-[ne])(?<!w-e)|\b(?:positive|negative)\b")
@@ -89,13 +90,7 @@ def columns(header: Sequence[str], role: str, choices: Choices) -> dict[str, int
     """The index of each field that the header has."""
     fits = {f: _candidates(header, f, choices)[1] for f in (FIELDS if role == "rsu" else FIELDS[:2])}
     if role == "rsu":
-        for axis in AXES:  # "Lat N/S" looks like a latitude too
-            hemisphere = fits[f"{axis.name}_hemisphere"]
-            fits[axis.name] = [at for at in fits[axis.name] if at not in hemisphere] or fits[axis.name]
-            fits[f"{axis.name}_hemisphere"] = [at for at in hemisphere if at not in fits[axis.name]]
-        has_both = fits["latitude"] and fits["longitude"] and "position" not in choices.named
-        for unused in ["position"] if has_both else ["latitude", "longitude"] * bool(fits["position"]):
-            del fits[unused]
+        _untangle_position(header, fits, choices)
     for field, found in fits.items():
         if len(found) > 1:
             both = " and ".join(repr(header[at]) for at in found[:2])
@@ -118,6 +113,20 @@ def columns(header: Sequence[str], role: str, choices: Choices) -> dict[str, int
     return chosen
 
 
+def _untangle_position(header: Sequence[str], fits: dict[str, list[int]], choices: Choices) -> None:
+    """Of the columns that could give the position, leaves in `fits` those that do."""
+    for axis in AXES:  # "Lat N/S" looks like a latitude too
+        hemisphere = fits[f"{axis.name}_hemisphere"]
+        fits[axis.name] = [at for at in fits[axis.name] if at not in hemisphere] or fits[axis.name]
+        fits[f"{axis.name}_hemisphere"] = [at for at in hemisphere if at not in fits[axis.name]]
+    after = [fits[axis.name][0] + 1 for axis in AXES if fits[axis.name]]
+    if sum(bool(re.fullmatch(_HEMISPHERE, key("".join(header[at : at + 1])))) for at in after) == 2:
+        fits |= {"hemisphere": [], "latitude_hemisphere": after[:1], "longitude_hemisphere": after[1:]}
+    has_both = fits["latitude"] and fits["longitude"] and "position" not in choices.named
+    for unused in ["position"] if has_both else ["latitude", "longitude"] * bool(fits["position"]):
+        del fits[unused]
+
+
 def cure(field: str, heading: str) -> str:
     return f"Give --column {f'{field}={heading}'!r} if so, and --ignore {heading!r} if not"
 
@@ -131,8 +140,15 @@ def sides_in(text: str) -> set[str]:
     return {SIDE_WORDS[word] for word in words if word in SIDE_WORDS}
 
 
+def hemisphere_of_pair(heading: str, axis: Axis) -> set[str]:
+    """As `hemisphere_of`, for a column that holds both angles."""
+    sides = sides_in(_NO_SIDE.sub("", heading)).intersection(axis.sides)
+    return sides if sides == {axis.negative} else set()
+
+
 def hemisphere_of(heading: str, axis: Axis) -> set[str]:
     """South or west, if the heading says that its numbers count that way."""
+    heading = _NO_SIDE.sub("", heading)
     plain = heading.casefold().replace("_", " ").replace("\u2212", "-")
     joined = re.fullmatch(f"({_SIDE})?{_AXIS[axis.name]}(?:deg|degrees)?({_SIDE})?", key(heading))
     sides = sides_in(heading) | sides_in(" ".join(filter(None, joined.groups())) if joined else "")

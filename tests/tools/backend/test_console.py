@@ -15,6 +15,8 @@ import pytest
 from support.browser import browser  # noqa: F401
 from support.servers import DAY, DENVER, EVANSTON, Rsu, Vehicle
 from tvss.errors import TvssError
+from tvss.pki.region import Position
+from tvss_backend.service import rsus
 from tvss_lab.harness.servers import Server
 from tvss_lab.harness.world import World
 
@@ -198,3 +200,22 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
     assert [[row[key] for key in ("actor", "action", "reason")] for row in by_page] == [
         [row[key] for key in ("actor", "action", "reason")] for row in by_command
     ]
+
+
+def test_ten_thousand_rsus_make_one_canvas_and_one_page_of_rows(tmp_path, browser):  # noqa: F811
+    with World(tmp_path) as world:
+        world.now = now = int(time.time())
+        certify = world.set_up().ca.core.reload_keys().certify_rsu
+        places = {n + 1: Position.from_degrees(35 + n // 100 / 10, -99 + n % 100 / 10) for n in range(10_000)}
+        rows = [
+            {"number": n, "certificate": certify(bytes(32), now, now + DAY, n, place, 17).raw}
+            for n, place in places.items()
+        ]
+        with world.backend.core.database.write() as connection:
+            connection.execute(rsus.insert().values(max_reach=17, last_contact=now), rows)
+    with console(world) as link:
+        browser.get(link)
+        browser.until(lambda: browser.text("#view-rsus .pager").startswith("10,000 RSUs, page 1"))
+        assert browser.execute_script("return document.querySelectorAll('*').length") < 2000
+        browser.find_element("id", "search").send_keys("9876")
+        browser.until(lambda: browser.text("#view-rsus tbody").split()[:2] == ["9876", "online"])
