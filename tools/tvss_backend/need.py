@@ -12,8 +12,8 @@ from tvss.pki.region import RADIO_RANGE, Position, area_radius, distance
 from tvss_backend.backend import View
 
 USUAL_SPEED = 30.0  # m/s. It only orders a list: what is on one goes by the fastest that a vehicle can be.
-TIERS = 8
-TIER_SECONDS = 300
+TRIP = 1200  # seconds to the next RSU
+TIERS = 12  # the last two are for what is unlikely to be met on this trip
 ISSUER_SHARES = 4  # what one RSU has issued beyond one of so many shares of a list comes last
 # RSUs in one cell of this grid get the same parts, so a vehicle in a town does not fetch them at each.
 CELL = 500_000  # 0.05 degree
@@ -63,13 +63,14 @@ def content(view: View, cell: Position) -> Content:
 
 
 def _tier(view: View, window: int, metres: float, seen_at: int) -> int:
-    """By how soon the PC can be heard, if its vehicle has come straight from where it was last seen.
+    """By how much of the greatest gap that the two vehicles could close in one trip lies between them.
 
     The time is the middle of the present window, so that parts change no more often than entries expire.
     """
-    anchor = view.anchor
-    now = anchor.start_of(view.oldest_window) + anchor.window_seconds / 2
-    meets_in = (metres / USUAL_SPEED - max(0.0, now - seen_at)) / 2
-    if meets_in > anchor.start_of(window + 1 - view.oldest_window):
-        return TIERS - 1
-    return min(TIERS - 2, int(max(0.0, meets_in, anchor.start_of(window) - now) // TIER_SECONDS))
+    anchor, seconds = view.anchor, view.anchor.window_seconds
+    now = anchor.start_of(view.oldest_window) + seconds / 2
+    if anchor.start_of(window) - now > max(TRIP, seconds / 2):
+        return TIERS - 2
+    lasts = min(TRIP, anchor.start_of(window + 1) - now + seconds / 4)
+    closable = USUAL_SPEED * (max(0.0, now - seen_at) + 2 * lasts)
+    return min(TIERS - 1, int(metres / closable * (TIERS - 2)))

@@ -105,8 +105,9 @@ def cut(tiers: Iterable[Sequence[Pc]]) -> list[list[Pc]]:
         groups: list[list[Pc]] = [[] for _ in range(-(-len(tier) // size))]
         for pc in tier:
             groups[int.from_bytes(pc[1][:4], "big") % len(groups)].append(pc)
-        for group in groups:  # a vehicle can choose its entry, and so make a group too large
-            parts += [group[start : start + MAX_PART_PCS] for start in range(0, len(group), MAX_PART_PCS)]
+        if not all(0 < len(group) <= MAX_PART_PCS for group in groups):  # vehicles can choose their entries
+            groups = [sorted(tier)[start :: len(groups)] for start in range(len(groups))]
+        parts += groups
     return parts
 
 

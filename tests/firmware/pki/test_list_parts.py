@@ -71,7 +71,7 @@ def test_one_more_pc_changes_one_part(pki):
 @pytest.mark.parametrize("chosen", [False, True], ids=["at random", "chosen to fall together"])
 def test_the_largest_list_fits_an_index(pki, chosen):
     entries = [(1, b"same" * chosen + entry) for _, entry in pcs(pki, MAX_PCS)]
-    parts = cut([entries[n::8] for n in range(8)])
+    parts = cut([entries[n::12] for n in range(12)])
     assert sorted(pc for part in parts for pc in part) == sorted(entries)
     assert len(parts) + MAX_RSUS // list_part.MAX_PART_RSUS <= MAX_PARTS
     assert max(map(len, parts)) <= MAX_PART_PCS

@@ -119,7 +119,7 @@ def test_parts_go_by_where_a_vehicle_was_last_seen_and_when_its_pc_begins(world,
     away.upload(came := comes.spend(away, 1))
     here.upload(gone := goes.spend(here, 1))
     world.now += WINDOW
-    here.upload(comes.spend(here, 2), later := stays.spend(here, 1))
+    here.upload(comes.spend(here, 2), later := stays.spend(here, 2))
     away.upload(goes.spend(away, 2))
     revoke(world, "vehicle", comes, goes, stays)
     pole = Pole(world, here, tmp_path)
