@@ -22,6 +22,7 @@ from tvss.pki.list_part import ListPart
 from tvss.pki.pcrl import SignedList, WholeList
 from tvss.pki.revoked_backends import RevokedBackends
 from tvss.station import Station
+from tvss.transmit.priority import InCrowd
 from tvss.wire.coded_list import Assembly
 from tvss.wire.frames import PIECE_CONTEXT, Beacon, Kind, ListPiece, ListQuery
 from tvss.wire.list_frames import INDEX_CONTEXT, PartIndex, PartQuery, index_id
@@ -31,6 +32,7 @@ QUERY_AFTER_INDEX = 0.001
 QUERY_RETRY = 0.015
 QUERY_RETRY_WHEN_LIMITED = 0.1  # under the EU's limits an answer cannot come sooner
 QUERY_RETRY_IN_CROWD = 0.6
+PCS_GO_FIRST = 2.0  # for so long in a contact
 PAUSE_AFTER_BAD_LIST = 2.0
 DOWNLOADS = 2 * tuning.CONTACTS
 KNOWN_NOTICES = 8
@@ -102,6 +104,7 @@ class Downloads:
         self._notices: BoundedTable[bytes, None] = BoundedTable(KNOWN_NOTICES)
         self._fetched: set[bytes] | None = None  # after `start_afresh`, the only lists that count as held
         self._query_at: dict[int, float] = {}
+        self._asked_at = -inf
         self._backoff = QUERY_RETRY  # grows, as for a PC, while nothing is heard
 
     @property
@@ -139,8 +142,12 @@ class Downloads:
                 self.forget(contact)
             elif number not in self._query_at:
                 self._query_at[number] = now + self._jitter.about(QUERY_DELAY + contact.beacon.spread)
+            elif now >= self._query_at[number] and self._would_delay_pcs(contact, now):
+                self._query_at[number] = now + self._jitter.about(self._retry + contact.beacon.spread)
             elif now >= self._query_at[number]:
-                frames.append(self._download(contact).query(number, contact.beacon))
+                query, self._asked_at = self._download(contact).query(number, contact.beacon), now
+                is_contended = self._contacts.crowded(contact, now) or self._backoff > self._retry
+                frames.append(InCrowd(query) if is_contended else query)
                 self._put_off(contact, now)
                 self._backoff = min(QUERY_RETRY_IN_CROWD, tuning.RETRY_GROWTH * self._backoff)
         return frames
@@ -150,6 +157,14 @@ class Downloads:
         must_wait = self._contacts.crowded(contact, now) or self._station.transmitter.limited
         if number in self._query_at and was > self._backoff and not must_wait:
             self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
+
+    def _would_delay_pcs(self, contact: Contact, now: float) -> bool:
+        """When a crowd arrives at once, its queries would be half of the storm."""
+        if now - contact.began > PCS_GO_FIRST:
+            return False
+        if contact.needed_pc and contact.pc_at is None:
+            return self._contacts.crowded(contact, now) or contact.heard_at < self._asked_at <= now
+        return contact.beacon.spread_steps > 0
 
     @property
     def _retry(self) -> float:

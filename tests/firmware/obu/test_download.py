@@ -278,3 +278,11 @@ def test_endless_queries_cannot_starve_the_other_parts(pki, asks_for):
     index = [(pcrl_digest(raw), len(raw)) for raw in lists.parts]
     pester(air, PartQuery(1) if asks_for == "the index" else PartQuery(1, index_id(index), b"\xff"), 1)
     assert entries(obu) == 1024
+
+
+def test_no_query_is_added_to_a_crowds_requests_but_the_list_still_comes(pki, monkeypatch):
+    monkeypatch.setattr("tvss.rsu.load.Load.spread", lambda *_: 0.05)
+    air = Air(rsu_with(pki, pki.lists(30)), obu := pki.obu())
+    air.run(1.9)
+    assert (bool(obu.pseudonym(air.now)), sent(air, QUERIES)) == (True, [])
+    assert air.run(2, until=lambda: air.events_of(ListMerged))
