@@ -14,6 +14,7 @@ from tvss.pki.list_part import ListPart
 from tvss.pki.pcrl import Revocations
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.token import Token
+from tvss.rsu.tuning import LEAST_REACH
 from tvss.testpki.pki import ThrowawayPki
 from tvss_backend import listing, store
 from tvss_backend.pcrl import Publisher
@@ -100,9 +101,8 @@ class Study:
     def _redemption(self, purchase: traffic.Purchase) -> Redemption:
         id, issuer = self._rng.randbytes(16), self._rsu_at(purchase.junction)
         claim = Claim(Token(0, purchase.window, id, b"", b"", b""), id, id, b"")
-        return Redemption(
-            int(purchase.time), purchase.window - int(purchase.time // WINDOW) + 1, issuer, claim
-        )
+        reach = max(LEAST_REACH, purchase.window - int(purchase.time // WINDOW) + 1)
+        return Redemption(int(purchase.time), reach, issuer, claim)
 
     def _fetch(self, world: World, window: int, junction: Junction) -> list[ListPart]:
         world.now = max(world.now, window * WINDOW + 10)
