@@ -6,6 +6,7 @@ import time
 import pytest
 
 from tvss.pki.crypto import SigningKey, is_signed
+from tvss.transmit.priority import Category
 from tvss_lab.evaluate.channel import medium as air
 from tvss_lab.evaluate.channel.backhaul import Pipe
 from tvss_lab.evaluate.channel.clock import Clock, Tasks
@@ -51,7 +52,7 @@ def test_two_broadcasts_at_one_instant_collide_once_in_sixteen_and_both_are_lost
 
 
 def test_saturated_unicast_collides_as_often_as_bianchis_model_says():
-    stations, window, doublings = 10, air.MIN_WINDOW + 1, 6
+    stations, window, doublings = 10, air.ACCESS[Category.BEST_EFFORT].window + 1, 6
     expected = 0.3
     for _ in range(200):
         sends = 2 / (1 + window + expected * window * sum((2 * expected) ** n for n in range(doublings)))
@@ -157,6 +158,20 @@ def test_a_capped_step_costs_no_more_than_its_earlier_median():
         tariff.price(seconds, "sign")
     tariff.cap()
     assert [tariff.price(5, "sign"), tariff.price(1, "sign"), tariff.price(5, "other")] == [4, 2, 10]
+
+
+def test_voice_goes_before_best_effort_and_a_station_never_collides_with_itself():
+    medium, heard = new_medium(), []
+    Station(medium, hear=heard.append)
+    both, other = Station(medium), Station(medium)
+    for _ in range(50):
+        both.broadcast(b"voice", Category.VOICE)
+        both.broadcast(b"video", Category.VIDEO)
+    other.broadcast(b"best effort")
+    medium.clock.run(until=0.005)
+    assert b"best effort" not in heard
+    assert heard.count(b"voice") > 2 * heard.count(b"video") > 0
+    assert medium.collided == 0
 
 
 def test_a_node_answers_only_after_its_cpu_time(burn):

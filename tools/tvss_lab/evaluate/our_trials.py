@@ -14,13 +14,12 @@ from tvss.obu.machine import Obu, ObuOptions
 from tvss.rsu.helpers import Helper, examine_batch
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.testpki.pki import ThrowawayPki
-from tvss.transmit.priority import kind_of
-from tvss.wire.airtime import airtime
+from tvss.transmit.priority import category_of, kind_of
 from tvss.wire.frames import Kind
 from tvss_lab.evaluate.channel.clock import Clock
 from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.link import Link
-from tvss_lab.evaluate.channel.medium import Medium, Station
+from tvss_lab.evaluate.channel.medium import ACCESS, Medium, Station, airtime
 from tvss_lab.evaluate.channel.node import Node
 from tvss_lab.evaluate.channel.processor import Processor, Tariff, board_slowdown
 from tvss_lab.evaluate.trials import SLOWDOWN_ROUNDS, Pass, Timing
@@ -110,8 +109,8 @@ class Scene(Generic[Core]):
     def _add(self, box: Rsu | Obu, link: Link | None, on_event: Callable[[object], None]) -> Node:
         def transmit(wsm: bytes) -> None:
             if kind_of(wsm) in (Kind.REQUEST, Kind.ANSWERS):
-                self.exchange_airtime += airtime(len(wsm), box.transmitter.mbit_per_second)
-            radio.broadcast(wsm)
+                self.exchange_airtime += ACCESS[category_of(wsm)].mean_wait + airtime(len(wsm))
+            radio.broadcast(wsm, category_of(wsm))
 
         def hear_first(wsm: bytes) -> None:
             self.first_heard, radio.hear = self.first_heard or self.clock.now, node.hear
@@ -120,7 +119,7 @@ class Scene(Generic[Core]):
         self.cores.append(self._new_core(self.clock))
         node = Node(self.clock, box, self.cores[-1], self._epoch, transmit, on_event)
         radio = Station(self._medium, link, hear_first if link else node.hear)
-        box.transmitter.backlog = radio.queue.__len__
+        box.transmitter.backlog = radio.backlog
         return node
 
     def _helper(self, rsu: Rsu, node: Node) -> Helper:
