@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import tvss
@@ -57,3 +58,10 @@ def test_protocol_logic_imports_no_socket_thread_or_clock():
     assert {
         (part, name) for part, name in imports() if RANK[part] < RANK["config"] and name[0] in IO
     } == set()
+
+
+def test_the_manual_gives_the_layers_in_this_order():
+    manual = (Path(__file__).parents[2] / "docs/architecture.md").read_text().partition("| layer |")[2]
+    rows = re.findall(r"^\| (`.*?`) \|", manual.partition("\n\n")[0], re.M)
+    layers = [parts - {"__init__", "__main__"} for parts in reversed(ORDER)]
+    assert [set(re.findall(r"`(\w+)`", row)) for row in rows] == [parts for parts in layers if parts]
