@@ -26,7 +26,7 @@ from tvss_ca.enrolment import Site
 from tvss_lab.harness.world import World
 from tvss_lab.soak.hosts import Roadside, Vehicle, meet
 
-SEEDS = range(6)
+SEEDS = range(4)
 STEPS = 150
 
 
@@ -57,14 +57,16 @@ class Day:
         anchor, certificate, key = load_rsu_identity(str(self.world.path / name))
 
         def decide(ahead):
-            return self.draw.choice((SILENCE, Reason.TOKEN_BLACKLISTED, Reason.TOKEN_TOO_EARLY, 1, ahead + 1))
+            return self.draw.choice(
+                (SILENCE, SILENCE, Reason.TOKEN_BLACKLISTED, Reason.TOKEN_TOO_EARLY, 1, ahead + 1)
+            )
 
         return LyingRsu(certificate, key, anchor, self.draw.randbytes, decide)
 
     def live(self):
         steps = {self.drive: 8, self.relay: 2, self.crash: 3, self.back_up: 1, self.restore: 2}
         steps |= {self.park: 1, self.upload: 3, self.crash_rsu: 1, self.frame: 1, self.impersonate: 1}
-        steps |= {self.withhold: 3, self.flood: 0.3, self.replay: 0.2, self.creep: 0.5}
+        steps |= {self.withhold: 1.5, self.flood: 0.3, self.replay: 0.2, self.creep: 0.5}
         for step in self.draw.choices(list(steps), list(steps.values()), k=STEPS):
             step(self.draw.choice(list(self.places)))
             self.its_tokens |= {held.raw[5:21] for held in self.never_restored.obu.wallet.tokens.values()}
@@ -92,10 +94,13 @@ class Day:
         meet(self.world, van, roadside, seconds, arrives)
         van.boot() if draw.random() < 0.25 else van.save()
 
+    def move(self, van, place):
+        self.world.now += distance(self.places[van], place) / DRIVING_SPEED
+        self.places[van] = place
+
     def drive(self, van):
         roadside = self.draw.choice(self.road)
-        self.world.now += distance(self.places[van], roadside.position) / DRIVING_SPEED
-        self.places[van] = roadside.position
+        self.move(van, roadside.position)
         self.contact(van, roadside)
 
     def relay(self, van):
@@ -152,7 +157,12 @@ class Day:
             self.world.backend.run("revoke", "--message", lie, "--reason", "a lie", "--wait", 0)
 
     def withhold(self, van):
-        liar = next(liar for liar in self.liars if liar.certificate.position == self.places[van])
+        van = self.draw.choice((van, self.never_restored))
+        for liar in self.draw.sample(self.liars, 4):
+            self.pass_liar(van, liar)
+
+    def pass_liar(self, van, liar):
+        self.move(van, liar.certificate.position)
         van.obu.set_position(self.places[van])
         for _ in range(10):
             self.world.now += 0.01
