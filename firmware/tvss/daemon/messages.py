@@ -25,7 +25,6 @@ from tvss.wire.psid import MAX_PSID
 BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
 MAX_BACKLOG = 4096
 MAX_PSIDS = 64
-GATHERED = 12
 BEAT_INTERVAL = 100  # ms
 BEAT_INTERVALS = (10, 60_000)
 
@@ -52,7 +51,6 @@ class Messages(Service):
         self._outbox = station.outbox if isinstance(station, Obu) else RsuOutbox(station)
         self._beats = Beats(station)
         self._listeners: list[ListenerFeed] = []
-        self._unwritten = 0
         daemon.control.on_feeds = self._follow
         self._follow([])
         if isinstance(station, Obu):
@@ -69,10 +67,7 @@ class Messages(Service):
         }
 
     def after_turn(self) -> None:
-        # While more are being verified, a few wait to go with them: each write wakes another process.
-        gathering = self._station.inbox.due == -inf and self._unwritten < GATHERED
-        if (self._unwritten and not gathering) or any(feed.waiting for feed in self._beats.feeds):
-            self._unwritten = 0
+        if self._listeners or self._beats.feeds:
             self._daemon.control.flush()
 
     def handle(self, event: Event) -> None:
@@ -96,7 +91,6 @@ class Messages(Service):
     def _publish(self, message: Message | RsuMessage) -> None:
         rsu = message.rsu.number if isinstance(message, RsuMessage) else None
         expires = time.monotonic() + message.time + self._station.verifier.max_age - self._daemon.now()
-        self._unwritten += 1
         for listener in self._listeners:
             if (rsu is None or listener.rsus) and (listener.psids is None or message.psid in listener.psids):
                 if listener.brief:

@@ -1,7 +1,8 @@
 """Messages heard on the air.
 
-A frame's arrival costs no cryptography: it is only queued. A turn verifies a few, and just one while the
-vehicle has no PC, so a beacon or an answer never waits behind more, however many neighbours are sending.
+A frame's arrival costs no cryptography: it is only queued. A turn verifies for a few milliseconds, and just
+one message while the vehicle has no PC, so a beacon or an answer never waits behind more, however many
+neighbours are sending.
 """
 
 from __future__ import annotations
@@ -22,7 +23,8 @@ from tvss.wire.frames import Kind
 from tvss.wire.stream_frames import StreamMessage, reference_to
 
 HEARD_MESSAGES = 16_384  # more than the channel carries in the default message lifetime
-MESSAGES_PER_TURN = 4
+TURN_SECONDS = 0.003
+MOST_PER_TURN = 16
 HOLD = 0.55  # seconds that a short message waits for its chain: a little more than the gap between chains
 HELD_MESSAGES = 512
 MEMORY = 5.0  # seconds of silence after which a sender is forgotten, since the table tells who was met
@@ -66,6 +68,10 @@ class Inbox(Part):
         self._proven: BoundedTable[bytes, Sender] = BoundedTable(KNOWN_PCS)
         self._unproven: BoundedTable[bytes, Sender] = BoundedTable(KNOWN_PCS)
         self._forget_at = inf
+        self._per_turn = 1
+        self._unfinished: tuple[float, int] | None = (
+            None  # when the last turn began, and how many it verified
+        )
         station.parts.append(self)
         station.handlers[Kind.MESSAGE] = self._on_full
         station.handlers[Kind.CHAINED_MESSAGE] = self._on_chained
@@ -74,10 +80,8 @@ class Inbox(Part):
 
     def poll(self, now: float) -> list[bytes]:
         backlog, held = self._backlog, self._held
-        for _ in range(1 if self._lacks_pc(now) else MESSAGES_PER_TURN):
-            if not backlog:
-                break
-            self._verify(backlog.take(), now)
+        if backlog:
+            self._verify_some(now)
         while held and not held[0].arrived <= now < held[0].arrived + HOLD:
             self._give_up_oldest_held()
         if now >= self._forget_at:
@@ -163,6 +167,21 @@ class Inbox(Part):
     def _give_up_oldest_held(self) -> None:
         self._held.popleft()
         self._station.drops[Reason.CHAIN_UNKNOWN] += 1
+
+    def _verify_some(self, now: float) -> None:
+        """A turn that left work is followed at once by the next, so the gap shows how fast this box is."""
+        if self._unfinished:
+            began, count = self._unfinished
+            self._per_turn = int(
+                count * TURN_SECONDS / max(now - began, count * TURN_SECONDS / MOST_PER_TURN)
+            )
+        count = 1 if self._lacks_pc(now) else max(1, self._per_turn)
+        self._unfinished = None
+        for _ in range(count):
+            self._verify(self._backlog.take(), now)
+            if not self._backlog:
+                return
+        self._unfinished = (now, count)
 
     def _verify(self, waiting: Waiting, now: float) -> None:
         station, signed, sender = self._station, waiting.signed, waiting.sender

@@ -10,6 +10,7 @@ import pytest
 from support.air import START, body_of, flip, seeded_pki
 from support.neighbours import delivered, hear, stream_frame_of
 from tvss.errors import Reason
+from tvss.messaging.inbox import TURN_SECONDS
 from tvss.pki import crypto
 from tvss.transmit.priority import kind_of
 from tvss.wire.frames import Kind, frame
@@ -170,3 +171,9 @@ def test_a_burst_that_the_box_can_keep_up_with_arrives_whole_and_in_order():
     receiver, sender = vehicles_with_pcs(seeded_pki(), 2, 1)
     burst = [stream_frame_of(sender, b"%d" % n, START) for n in range(256)]
     assert [int(message.payload) for message in hear(receiver, *burst)] == list(range(256))
+
+
+def test_a_slow_box_that_holds_its_pc_still_keeps_its_turns_short(road, monkeypatch):
+    box = SlowBox(vehicles_with_pcs(road[0], 1)[0], monkeypatch)
+    box.run(road[2][:1500])
+    assert max(Counter(at for at, _ in box.heard).values()) <= TURN_SECONDS * CAPACITY
