@@ -59,7 +59,7 @@ def test_a_bad_message_is_counted_under_its_own_reason_from_the_air_and_from_a_p
         road.rsu.install_pcrl(pki.pcrl(**listed), air.now)
         air.run(0.2)
     if why == "outside_area":
-        bob.set_position(north(60_000))
+        bob.set_position(north(500_000))
     signed = flip(signed) if why == "message_forged" else signed
     now = air.now + {"message_stale": 11, "outside_window": T}.get(why, 0)
     bob.drops.clear()
