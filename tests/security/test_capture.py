@@ -106,15 +106,14 @@ def test_no_field_length_or_counter_carries_over_a_change_of_pseudonym():
     assert marks_of_one_vehicle() == set()
 
 
-def test_a_pcs_reach_tells_the_window_of_issue_and_nothing_finer():
+def test_a_pcs_reach_tells_neither_its_window_of_issue_nor_its_place_in_the_batch():
     pki = seeded_pki()
-    rsu, start, told = pki.rsu(), pki.anchor.start_of(pki.window), set()
-    for second, look_ahead in ((3, 2), (450, 2), (890, 2), (891, 8)):
+    rsu, start, reaches = pki.rsu(), pki.anchor.start_of(pki.window), []
+    for second, look_ahead in ((3, 2), (450, 0), (890, 2), (891, 4)):
         vehicle = pki.obu(options=ObuOptions(look_ahead))
         Air(rsu, vehicle, now=start + second).run(0.3)
-        assert len(vehicle.wallet.pseudonyms) == look_ahead + 1
-        told |= {(pc.issuer.raw, pc.window - pc.reach + 1) for pc in vehicle.wallet.pseudonyms.values()}
-    assert told == {(rsu.certificate.raw, pki.window)}
+        reaches.append([pc.reach for pc in vehicle.wallet.pseudonyms.values()])
+    assert reaches == [[3, 3, 3], [3], [3, 3, 3], [3, 3, 3, 4, 5]]
 
 
 def send_times(options, count, beats=4):

@@ -31,7 +31,6 @@ from tvss.station import Station
 from tvss.wire.frames import Kind, TokenPart, parse_answers
 
 AFTER_ANSWER = 0.001  # seconds; a PC is handed over before the next request is planned
-LOSSY_LOAD = 0.3  # the share of the channel that others use, from which hidden senders cost many frames
 CLOCK_MASK = 0.25  # seconds, either way, by which each window blurs the edge of a beacon's freshness
 
 
@@ -69,7 +68,7 @@ class Obu(Station):
             self.contacts,
             visits,
             self.usable_pseudonym,
-            self._channel_is_lossy,
+            lambda: self.transmitter,
             options.look_ahead,
             jitter,
         )
@@ -205,9 +204,6 @@ class Obu(Station):
         if pseudonym is None:
             raise Refused(Reason.NO_PSEUDONYM)
         return self.wallet.signing_key(pseudonym), pseudonym
-
-    def _channel_is_lossy(self, now: float) -> bool:
-        return not self.transmitter.limited and self.transmitter.load.at(now) > LOSSY_LOAD
 
     def _reserve_visits(self, now: float) -> None:
         for contact in self.contacts.live.values():

@@ -25,10 +25,15 @@ from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.sealing import SealingKey
+from tvss.transmit.priority import InCrowd
+from tvss.transmit.transmitter import Transmitter
 from tvss.wire.exchange import MAX_CLAIMS
 
 HEAD_START = 0.1  # seconds for which the first RSU to see a token has it to itself
 JUST_HEARD = 0.1  # seconds; an RSU that has been silent for longer may be out of range
+LOSSY_LOAD = 0.3  # the share of the channel that others use, from which hidden senders cost many frames
+TRIES_WITH_PRIORITY = 2  # after that, silence may mean a crowd
+LOOK_AHEAD_DELAY_WHEN_LIMITED = 0.25  # seconds; with few frames to send, the nearest list part goes first
 SPARE_COVER = 1.25  # windows of PCs in hand with which a visit can be spared: 20 miles at 65 mph
 
 _PASSING = (Reason.TOKEN_TOO_EARLY, Reason.REQUEST_STALE, Reason.CA_KEY_UNKNOWN, Reason.NOT_ISSUING)
@@ -80,7 +85,7 @@ class Requester:
         contacts: Contacts,
         visits: Visits,
         usable: Callable[[int], object],
-        channel_is_lossy: Callable[[float], bool],
+        transmitter: Callable[[], Transmitter],
         look_ahead: int,
         jitter: Jitter,
     ) -> None:
@@ -91,7 +96,7 @@ class Requester:
         self._contacts = contacts
         self._visits = visits
         self._usable = usable
-        self._channel_is_lossy = channel_is_lossy
+        self._transmitter = transmitter
         self._jitter = jitter
         self._attempts: dict[int, _Attempt] = {}
         self._fresh: SealingKey | None = None
@@ -268,13 +273,18 @@ class Requester:
     def _first_wait(self, contact: Contact, urgent: bool, crowd: bool) -> float:
         if urgent:
             return self._jitter.up_to(contact.beacon.spread)
-        return self._jitter.about(tuning.LOOK_AHEAD_DELAY_IN_CROWD if crowd else tuning.LOOK_AHEAD_DELAY)
+        usual = LOOK_AHEAD_DELAY_WHEN_LIMITED if self._transmitter().limited else tuning.LOOK_AHEAD_DELAY
+        return self._jitter.about(tuning.LOOK_AHEAD_DELAY_IN_CROWD if crowd else usual)
 
     def _send(self, contact: Contact, attempt: _Attempt, windows: list[int], now: float) -> list[bytes]:
         beacon, exchange = contact.beacon, attempt.exchange
-        grown = (
-            min(tuning.MAX_RETRY, tuning.RETRY_GROWTH * attempt.backoff) if attempt.tries else tuning.RETRY
-        )
+        crowded = self._contacts.crowded(contact, now)
+        if not attempt.tries:
+            grown = tuning.RETRY
+        elif crowded and not attempt.seen_busy:  # a crowd that the RSU has yet to notice
+            grown = tuning.MAX_RETRY
+        else:
+            grown = min(tuning.MAX_RETRY, tuning.RETRY_GROWTH * attempt.backoff)
         attempt.backoff, attempt.backoff_share = max(grown, beacon.spread), self._jitter.up_to(1.0)
         attempt.move(Input.REQUEST_SENT)
         attempt.tries += 1
@@ -299,6 +309,12 @@ class Requester:
             for window in windows:
                 attempt.first_shown_at.setdefault(window, now)
                 self._history.note(window, contact.rsu, beacon.time)
+        return self._copies(exchange.frame, attempt, crowded, now)
+
+    def _copies(self, request: bytes, attempt: _Attempt, crowded: bool, now: float) -> list[bytes]:
+        if crowded:
+            return [InCrowd(request)]
         # Among many neighbours most requests are lost to senders that we cannot hear, so one goes twice.
-        twice = attempt.urgent and self._channel_is_lossy(now) and not self._contacts.crowded(contact, now)
-        return [exchange.frame] * (1 + twice)
+        transmitter = self._transmitter()
+        twice = attempt.urgent and not transmitter.limited and transmitter.load.at(now) > LOSSY_LOAD
+        return [InCrowd(request) if attempt.tries > TRIES_WITH_PRIORITY else request] * (1 + twice)

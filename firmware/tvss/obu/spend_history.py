@@ -97,7 +97,7 @@ class SpendHistory:
         self._note(Showing(window, self.batch_at(rsu, time), rsu.position, time))
 
     def recall(self, pseudonym: Pseudonym) -> None:
-        """With no history, as after an upgrade, a PC still tells where its token was spent."""
+        """With no history, as after an upgrade, a PC still tells where its token was spent, if not when."""
         if pseudonym.window not in self._by_token:
             batch = Batch(pseudonym.issuer.number, pseudonym.window - pseudonym.reach + 1)
             self._note(Showing(pseudonym.window, batch, pseudonym.issuer.position, UNKNOWN_TIME))

@@ -7,6 +7,7 @@ from tvss.events import ContactEnded, Recorded
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.pki.redemption import Redemption, clone_evidence
 from tvss.rsu.machine import RsuOptions
+from tvss.transmit.priority import InCrowd
 from tvss.wire.frames import Kind, open_frame
 
 
@@ -100,8 +101,8 @@ def test_a_token_is_not_shown_again_while_its_pc_is_usable(pki):
 
 
 def test_a_pc_whose_area_has_been_left_is_replaced(pki):
-    obu = pki.obu(options=ObuOptions(look_ahead=0))
-    air = Air(pki.rsu(), obu)
+    obu = pki.obu()
+    air = Air(pki.rsu(options=RsuOptions(max_look_ahead=0)), obu)
     air.run(1)
     air.stations, air.now = [obu], air.now + 700
     obu.set_position(north(60_000))
@@ -244,4 +245,5 @@ def test_the_first_request_goes_twice_on_a_loaded_channel_unless_a_crowd_is_aski
     for _ in range(others_asking):
         obu.contacts.note_other_vehicle(START)
     obu.receive(*pki.rsu().frames_to_send(START), START)
-    assert len(of_kind(Kind.REQUEST, obu.frames_to_send(START))) == copies
+    requests = of_kind(Kind.REQUEST, obu.frames_to_send(START))
+    assert [isinstance(request, InCrowd) for request in requests] == [others_asking > 0] * copies
