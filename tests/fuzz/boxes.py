@@ -17,7 +17,6 @@ from tvss.daemon.obu_storage import ObuStorage
 from tvss.errors import TvssError
 from tvss.host.control import answer
 from tvss.obu.machine import Obu
-from tvss.obu.spend_history import Batch, Showing
 from tvss.obu.wallet import Wallet
 from tvss.pki.pcrl import Pcrl, Revocations, SignedLists
 from tvss.rsu.blacklist import Blacklist
@@ -76,6 +75,7 @@ def control_calls(data):
 
 _TOKENS = f"tokens/{CAST.window // 96:010d}"
 _DOCUMENTS = ["identity", _TOKENS, "pseudonyms", "revocations", "reports", "pcrl", "last-sync"]
+_DOCUMENTS += ["revoked", "revoked-backends"]
 _RECORDS = ["spool/0000000001", "tbl/0000000001", spend_log.NAME]
 _FILES = _DOCUMENTS + _RECORDS
 
@@ -88,10 +88,13 @@ def _sound_state():
     obu, rsu, spool = ObuStore(folder, CAST.wallet, len), RsuStore(folder, len), Spool(folder, 1 << 20)
     obu.save_pseudonyms()
     revocation_store.save(folder, revocations)
-    spend_log.save(folder, [Showing(CAST.window, Batch(1, CAST.window), CAST.rsu.position, int(START))])
+    CAST.wallet.spend_history.note(CAST.window, CAST.rsu, int(START))
+    obu.save_spend_history()
     obu.save_reports([b"report"])
     rsu.save_lists(SignedLists(b"list"))
     rsu.save_synced_at(int(START))
+    rsu.save_revoked(7)
+    rsu.save_notice(b"notice")
     rsu.tbl.append(1, CAST.pki.tbl_entry(CAST.wallet, CAST.window))
     spool.append([b"\1" + CAST.redemption().raw])
     spool.close_segment()
@@ -114,6 +117,8 @@ def _start_from(folder, log):
     rsu = RsuStore(folder, log)
     rsu.load_lists()
     rsu.load_synced_at()
+    rsu.load_revoked()
+    rsu.load_notice()
     rsu.tbl.load(Blacklist(2).add)
     Spool(folder, 1 << 20).next_batch(16)
 
