@@ -23,6 +23,7 @@ from tvss.pki.tokengen import MAX_OVER_THE_AIR, WindowRange, make_request, read_
 from tvss.wire.frames import TokenPart, TokenRequest
 
 AFTER_PURCHASE = 1.0  # seconds, or about, so that an RSU cannot tell which buyer's top-up it carries
+BETWEEN_PARTS = 0.8  # seconds, or about; under the EU's limits a grant comes a few frames a second
 NEXT_WINDOWS = 4  # with a token missing among these, a top-up waits for nothing
 RENEWAL_OVERDUE = 3 / 4  # of an EC's life. The CA offers a new one from half, so ordinary grants bring it
 RENEWAL_RETRY = 86_400  # seconds, or a sixteenth of that life: a 0.1.0 CA never renews
@@ -61,6 +62,7 @@ class TopUp:
         self._reply_keys: BoundedTable[bytes, ReplyKey] = BoundedTable(tuning.OPEN_TOP_UPS)
         self._ask: _Ask | None = None
         self._to_fetch: list[int] = []
+        self._last_asked = 0  # window
         self._window = 0  # in which the tokens were last counted
         self._generations = 0  # how many CA keys were known then
         self._refused_in = 0
@@ -122,7 +124,8 @@ class TopUp:
         if not came.isdisjoint(self._to_fetch):
             self._to_fetch = [window for window in self._to_fetch if window not in came]
             self.refusal, self._ask = None, None
-            self.due = now + self._jitter.about(tuning.TOP_UP_GAP)
+            more_to_come = max(came) < self._last_asked - 1  # a renewed EC may have taken the last place
+            self.due = now + self._jitter.about(BETWEEN_PARTS if more_to_come else tuning.TOP_UP_GAP)
             self._renewal_answered_at = wallet.anchor.start_of(self._window)
             if not self._to_fetch and self.state in (Stock.DUE, Stock.LOW):
                 self._move(Input.FETCHED)
@@ -173,6 +176,7 @@ class TopUp:
         wallet, rsu = self._wallet, contact.rsu.number
         lapses_at = contact.beacon.time + tuning.TOP_UP_LAPSES_AFTER
         window_range = WindowRange(self._to_fetch[0], min(MAX_OVER_THE_AIR, self._stock), lapses_at)
+        self._last_asked = window_range.first_window + window_range.windows - 1
         fresh = SealingKey(self._jitter.bytes(KEY_SIZE))
         sealed, reply_key = make_request(
             wallet.anchor.newest, wallet.certificate, wallet.key, window_range, fresh

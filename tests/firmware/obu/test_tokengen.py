@@ -134,3 +134,13 @@ def test_only_a_longer_ec_for_the_same_key_and_number_is_taken(pki):
     assert not wallet.renew(certify(held.public, 0, held.not_after + 1, held.number + 1))
     assert not wallet.renew(certify(held.public, 0, held.not_after - 1, held.number))
     assert wallet.certificate is held
+
+
+def test_a_grant_that_comes_slowly_under_the_eus_limits_is_asked_for_once(pki):
+    rsu, obu = online_rsu(pki), pki.obu(tokens=0, options=ObuOptions(token_stock=100))
+    for station in (rsu, obu):
+        station.use_channel(congestion="etsi")
+    air = Air(rsu, obu)
+    ca = MemoryCa(pki, air)
+    assert air.run(5, lambda: tokens(obu, air) == 100)
+    assert len(ca.window_ranges) == 1
