@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 Server.run_here = True  # the demo's and the tutorial's tests run the commands as processes
 
 TESTS = Path(__file__).parent
-QUICK = ("firmware/", "tools/backend/", "tools/ca/")
+QUICK = {TESTS / folder for folder in ("firmware", "tools/backend", "tools/ca")}
 PROCESS_FIXTURES = {"real", "fleet", "postgres", "browser"}
 
 
@@ -34,13 +34,16 @@ def pytest_sessionstart(session):
             compileall.compile_dir(TESTS.parent / source, quiet=2)
 
 
+def pytest_ignore_collect(collection_path, config):
+    """Some of the other tests take seconds just to import."""
+    if config.getoption("quick") and collection_path.is_file():
+        return QUICK.isdisjoint(collection_path.parents) or None
+    return None
+
+
 def pytest_collection_modifyitems(config, items):
     def is_quick(item):
-        return (
-            item.path.relative_to(TESTS).as_posix().startswith(QUICK)
-            and PROCESS_FIXTURES.isdisjoint(item.fixturenames)
-            and "postgresql" not in item.name
-        )
+        return PROCESS_FIXTURES.isdisjoint(item.fixturenames) and "postgresql" not in item.name
 
     if config.getoption("quick"):
         config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
