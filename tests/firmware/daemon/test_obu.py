@@ -1,0 +1,68 @@
+"""The OBU daemon's part in keeping a history and erasing the past. Its loop is turned by hand."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from support.air import START, T, seeded_pki
+from support.rogue import LyingRsu
+from support.spending import of_kind
+from tvss.config.file import load_settings
+from tvss.daemon import obu as obu_daemon
+from tvss.storage import spend_log
+from tvss.storage.identity import load_obu_identity
+from tvss.testpki.boxes import write_obu
+from tvss.testpki.pki import TEST_PLACE
+from tvss.wire.frames import Kind
+
+
+class Box(obu_daemon.ObuDaemon):
+    clock, uptime = START, 0.0
+
+    def __init__(self, folder):
+        self.pki = seeded_pki()
+        self.rsu, self.stored_at_each_request = LyingRsu.at(self.pki, TEST_PLACE), []
+        settings = load_settings(write_obu(self.pki.enrol_vehicle(8), str(folder), "obu"))
+        self.state = settings.main.state_dir
+        super().__init__(settings, f"local:{folder}/air", load_obu_identity(self.state))
+
+    def now(self):
+        return self.clock
+
+    def transmit(self, frames):
+        for wsm in of_kind(Kind.REQUEST, frames):
+            self.stored_at_each_request.append(
+                len(spend_log.load(self.state, self.station.wallet.key.public))
+            )
+            self.rsu.receive(wsm, self.clock)
+
+    def pass_rsu(self):
+        for _ in range(10):
+            self.take_turn()
+            self.clock += 0.01
+            for wsm in self.rsu.frames_to_send(self.clock):
+                self.station.receive(wsm, self.clock)
+        self.take_turn()
+
+
+@pytest.fixture
+def box(tmp_path, monkeypatch):
+    box = Box(tmp_path)
+    monkeypatch.setattr(
+        obu_daemon, "time", SimpleNamespace(clock_gettime=lambda _: box.uptime, CLOCK_BOOTTIME=7)
+    )
+    box.pass_rsu()
+    yield box
+    box.control.close()
+    box.link.close()
+
+
+def test_each_claim_is_in_its_file_before_its_request_leaves(box):
+    assert box.stored_at_each_request == [1, 3]
+
+
+@pytest.mark.parametrize(("uptime", "erased"), [(1, 0), (2 * T, 2)])
+def test_with_no_rsu_in_range_it_erases_by_its_uptime_and_not_by_its_clock(box, uptime, erased):
+    box.clock, box.uptime = box.clock + 2 * T, uptime
+    box.take_turn()
+    assert load_obu_identity(box.state).ratchet.window == box.pki.window + erased
