@@ -96,7 +96,7 @@ def test_a_crowd_is_served_by_both_cores_and_repeats_exactly(monkeypatch):
 def test_an_exchange_takes_longer_than_its_cryptography_and_airtime():
     path = Lab(1).count_exchange("seed")
     assert path.cryptography > 5 * CRYPTOGRAPHY["crypto_sign_open"] / 1e6  # five signatures are checked
-    assert path.airtime == pytest.approx(0.0012, abs=0.0002)
+    assert path.airtime == pytest.approx(0.0009, abs=0.0001)
     assert path.total > path.cryptography + path.airtime
 
 

@@ -133,12 +133,15 @@ class Medium:
         senders: dict[Station, Category] = {}
         outranked = []  # by another category of the same station
         for category, backoffs in self._backoffs.items():
-            if (counted := idle_slots - ACCESS[category].aifs_slots) >= 0:
-                self._slots[category] += counted
-                while backoffs and backoffs[0][0] == self._slots[category]:
-                    station = self.stations[heapq.heappop(backoffs)[1]]
-                    if senders.setdefault(station, category) != category:
-                        outranked.append((station, category))
+            # Negative while the category still waits, or for a frame queued during an acknowledgement.
+            counted = idle_slots - ACCESS[category].aifs_slots
+            reached = self._slots[category] + counted
+            if counted >= 0 or (backoffs and backoffs[0][0] == reached):
+                self._slots[category] = reached
+            while backoffs and backoffs[0][0] == reached:
+                station = self.stations[heapq.heappop(backoffs)[1]]
+                if senders.setdefault(station, category) != category:
+                    outranked.append((station, category))
         for station, category in outranked:
             self.contend(station, category)
         duration = airtime(max(len(sender.queues[category][0][0]) for sender, category in senders.items()))
