@@ -116,5 +116,10 @@ def is_relocated(one_token: Collection[Sighting]) -> bool:
 
 
 def contradict(one_token: Collection[Sighting], another: Collection[Sighting]) -> bool:
-    """Whether no one vehicle could have spent both."""
-    return any(too_far_apart(*a, *b) for a in one_token for b in another)
+    """Whether no one vehicle could have spent both.
+
+    Their journeys must overlap in time, since a vehicle may be flown somewhere between two drives.
+    """
+    own, other = ([time for _, time in seen] for seen in (one_token, another))
+    overlap = bool(own and other) and min(own) <= max(other) and min(other) <= max(own)
+    return overlap and any(too_far_apart(*a, *b) for a in one_token for b in another)

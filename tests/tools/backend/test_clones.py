@@ -21,7 +21,7 @@ from tvss.errors import Reason
 from tvss.pki.redemption import Claim
 from tvss.pki.token import TOKEN_CONTEXT, TOKEN_LAYOUT, Token
 from tvss_backend.clones import MAX_PER_RSU
-from tvss_backend.service import redemptions
+from tvss_backend.service import redemptions, relocated
 from tvss_server import ca_api
 
 OMAHA = (41.26, -95.94)
@@ -249,6 +249,17 @@ def test_a_clone_that_buys_far_ahead_is_convicted_and_a_fast_train_is_not(world,
         world.now += WINDOW
     assert world.revoked_names() == {van.name}
     assert case_rows(world) == [("revoked", sorted([here.number, there.number]))]
+
+
+@sqlite_only
+def test_a_vehicle_that_is_flown_between_two_drives_is_not_convicted(world):
+    van = Vehicle(world)
+    for north, east in (CHICAGO, MIAMI):
+        for rsu, ahead in ((Rsu(world, (north, east)), 4), (Rsu(world, (north + 1, east)), 0)):
+            rsu.upload(van.spend(rsu, ahead))  # the first answer is lost
+            world.now += 4 * WINDOW
+    world.settle()
+    assert (len(world.backend.rows(relocated)), world.revoked_names()) == (2, set())
 
 
 @sqlite_only
