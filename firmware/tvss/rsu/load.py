@@ -10,6 +10,7 @@ from __future__ import annotations
 from math import exp, inf
 
 from tvss.rsu import tuning
+from tvss.wire.frames import SPREAD_STEP
 
 
 class Load:
@@ -20,19 +21,20 @@ class Load:
         self._rate = 0.0
         self._backlog = 0.0
         self._at = 0.0
-        self._burst_at = -inf
+        self._busy_at = -inf
 
     def note(self, served: int, now: float) -> None:
         self._rate = self._rate * exp(-abs(now - self._at) / tuning.LOAD_MEMORY) + served / tuning.LOAD_MEMORY
         self._at = now
         self._backlog -= served
-        if self._rate >= tuning.BUSY_RATE and not self.busy:
-            self._backlog, self._burst_at = tuning.FULL_ROAD, now
+        if self._rate >= tuning.BUSY_RATE:
+            self._backlog, self._busy_at = self._backlog if self.busy else tuning.FULL_ROAD, now
         # The hint itself brings a lull at first, which must not be taken for the end of the crowd.
-        self.busy = self._rate >= tuning.BUSY_RATE or 0 <= now - self._burst_at < tuning.BURST_MEMORY
+        self.busy = 0 <= now - self._busy_at < tuning.BURST_MEMORY
 
     def spread(self, queued: int) -> float:
         if not self.busy:
             return 0.0
         waiting = max(self._backlog, self._rate * tuning.LEAST_BACKLOG)
-        return min(tuning.MAX_SPREAD, waiting / tuning.GOOD_RATE + queued * tuning.SPREAD_PER_QUEUED)
+        spread = waiting / tuning.GOOD_RATE + queued * tuning.SPREAD_PER_QUEUED
+        return min(tuning.MAX_SPREAD, max(SPREAD_STEP, spread))

@@ -13,19 +13,19 @@ BATCHES_PER_HELPER = 3  # so that it has work for as long as the RSU's own turn 
 ANSWER_CACHE = 4096  # five seconds of a channel full of requests
 SERVED_TOKENS = 250_000  # past this, second keys are left for the backend to catch
 REFUSALS_PER_SECOND = 100.0  # so that a flood of forgeries is not echoed
-ANSWER_DELAY = 0.004  # a busy RSU gathers answers for this long, to share a frame
-ANSWERS_PER_FRAME = 4  # a longer frame is more often lost
+ANSWER_DELAY = 0.006  # a busy RSU gathers answers for this long, to share a frame
+ANSWERS_PER_FRAME = 6  # a longer frame is more often lost
 ECHO_AFTER = 0.06  # longer than most fades
 
 # The load hint, from the rate of authentic requests.
 LOAD_MEMORY = 0.1
 BUSY_RATE = 60.0  # requests a second
-BURST_MEMORY = 0.3
-FULL_ROAD = 540  # vehicles in range of one RSU
-GOOD_RATE = 560.0  # vehicles to each second of the hint; they wait half of it on average
-LEAST_BACKLOG = 0.35  # seconds' worth of requests, for a crowd that keeps coming
-SPREAD_PER_QUEUED = 0.0015
-MAX_SPREAD = 1.0
+BURST_MEMORY = 0.3  # the hint outlasts the crowd by this, and holds its list queries back for the stragglers
+FULL_ROAD = 500  # vehicles in range of one RSU
+GOOD_RATE = 500.0  # vehicles to each second of the hint; they wait half of it on average
+LEAST_BACKLOG = 0.15  # seconds' worth of requests, for a crowd that keeps coming
+SPREAD_PER_QUEUED = 0.0005
+MAX_SPREAD = 0.6  # a full road then keeps the channel as busy as it can usefully be
 
 # TokenGen over the air
 RELAYS_IN_FLIGHT = 32

@@ -12,7 +12,7 @@ from tvss.wire.airtime import airtime
 
 # Shares are fractions of the cap, and bursts are seconds of airtime.
 BURST = 0.002
-SHARE_WHEN_BUSY = 0.05  # while a crowd waits for its PCs
+SHARE_WHEN_BUSY = 0.02  # while a crowd waits for its PCs
 SHARE_SUSTAINED = 0.5  # for someone who never stops asking
 SPRINT = 2.0  # before that applies
 LOAD_WEIGHT = 1.5  # the share given up for each share of the channel that others use

@@ -17,7 +17,7 @@ def test_a_burst_is_taken_for_a_full_road_through_the_lull_that_the_hint_brings(
     load = Load()
     load.note(8, START)
     load.note(0, START + 0.25)
-    assert load.spread(0) == pytest.approx(tuning.FULL_ROAD / tuning.GOOD_RATE)
+    assert load.spread(0) == tuning.MAX_SPREAD
     load.note(0, START + 0.35)
     assert load.spread(0) == 0
 
@@ -27,7 +27,7 @@ def test_the_hint_shrinks_as_the_crowd_is_served_but_not_to_nothing_while_more_c
     for count in range(200):
         load.note(5, START + count / 100)
         hints.append(load.spread(0))
-    assert hints[10] > hints[40] > hints[70] > hints[-1] > 0.25
+    assert hints[10] > hints[60] > hints[80] > hints[-1] > 0.1
     assert load.spread(10_000) == tuning.MAX_SPREAD
 
 
@@ -41,11 +41,19 @@ def test_only_a_busy_rsu_sends_each_answer_twice(vehicles, copies):
     assert len(set(answers)) == -(-vehicles // tuning.ANSWERS_PER_FRAME)
 
 
+def test_the_hint_outlasts_the_crowd_for_its_stragglers():
+    load = Load()
+    for count in range(200):
+        load.note(5, START + count / 100)
+    load.note(0, START + 2.25)
+    assert 0 < load.spread(0) < 0.02
+
+
 def test_a_vehicle_that_is_waiting_its_turn_asks_at_once_when_the_crowd_has_gone():
     pki = seeded_pki()
     rsu, late = pki.rsu(), [pki.obu(tokens=1) for _ in range(3)]
     air = Air(rsu, *(pki.obu(tokens=1) for _ in range(12)))
     air.run(0.28)
-    assert body_of(air.frames(Kind.BEACON)[-1])[167] > 90
+    assert body_of(air.frames(Kind.BEACON)[-1])[167] == 60
     air.stations += late
     assert air.run(0.1, until=lambda: all(obu.pseudonym(air.now) for obu in late))
