@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import socket
 import stat
 import subprocess
 import sys
@@ -13,20 +14,24 @@ from pathlib import Path
 import pytest
 
 from support import forgery
-from support.air import flip, north
+from support.air import flip
 from support.daemons import complaint, heard, tvss
 from support.faults import contents, damage, snapshot
 from support.namespace import Namespace
 from tvss.client import Client, Reason, Refused, TvssError
 from tvss.host.control import MAX_CLIENTS
 from tvss.host.link import ethernet_header
+from tvss.host.unix_socket import short_address
 from tvss.pki import chain
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import sign_message
+from tvss.pki.region import Position
 from tvss.storage.identity import load_rsu_identity
-from tvss.testpki.pki import ThrowawayPki
+from tvss.testpki.pki import TEST_PLACE, ThrowawayPki
 from tvss.wire.frames import Beacon, Kind, ListPiece, frame
 from tvss_lab.harness.boxes import wait_for
+
+ANTIPODE = Position(-TEST_PLACE.latitude, TEST_PLACE.longitude + 1_800_000_000)  # a day-long PC reaches far
 
 
 def has_pc(status):
@@ -102,7 +107,7 @@ def test_bad_beacons_pieces_and_messages_are_counted_under_their_own_reasons(rea
     tap.drive(vehicle, lambda: len(vehicle.wallet.pseudonyms) == 3)
     rsu.stop()
     _, certificate, key = load_rsu_identity(str(real.folder / "rsu"))
-    obu, far = real.obu().start(), real.obu("far", position=north(-9e6)).start()
+    obu, far = real.obu().start(), real.obu("far", position=ANTIPODE).start()
     for box in (obu, far):  # messages are verified only for a listener
         real.callback(box.client.listen().close)
     later = vehicle.wallet.pseudonyms[pki.window + 1]
@@ -164,7 +169,10 @@ def test_only_the_owner_and_group_may_use_the_control_socket_or_read_the_state(r
 
 def test_the_control_socket_turns_away_a_crowd_and_nonsense_and_the_radio_goes_on(real):
     rsu, path = real.rsu().start(), str(real.folder / "rsu.sock")
-    crowd = [real.enter_context(Client(path, 60)) for _ in range(MAX_CLIENTS)]
+    stranger = real.enter_context(socket.socket(socket.AF_UNIX))
+    with short_address(path) as address:
+        stranger.connect(address)
+    crowd = [real.enter_context(Client(path, 60)) for _ in range(MAX_CLIENTS - 1)]
     for client in crowd[1:]:
         client.status()
     with pytest.raises(TvssError, match="limit of 64 clients"):
@@ -172,8 +180,8 @@ def test_the_control_socket_turns_away_a_crowd_and_nonsense_and_the_radio_goes_o
     with pytest.raises(Refused) as refusal:
         crowd[1].verify(bytes(1 << 20))
     assert refusal.value.reason is Reason.TOO_LONG
-    crowd[1]._socket.sendall(b"GET / HTTP/1.1\r\n\r\n")
-    assert b"longer than" in crowd[1]._socket.recv(1000)
+    stranger.sendall(b"GET / HTTP/1.1\r\n\r\n")
+    assert b"longer than" in stranger.recv(1000)
     assert crowd[0].status()["role"] == "rsu"
     real.obu().start().wait_until("a PC", has_pc)
     assert rsu.stop() == 0

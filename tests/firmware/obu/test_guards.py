@@ -10,6 +10,7 @@ from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.obu import tuning
 from tvss.obu.machine import ObuOptions
+from tvss.obu.spend_history import Batch
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
 from tvss.rsu import pseudogen
@@ -105,11 +106,13 @@ def test_a_window_later_a_vehicle_holds_nothing_of_the_rsu_and_the_neighbour_tha
     first, obu, neighbour = pki.rsu(), pki.obu(options=options), pki.obu(options=options)
     air = Air(first, obu, neighbour)
     air.run(1)
-    obu.verify(neighbour.sign(b"hello", air.now), air.now)
+    obu.report(neighbour.sign(b"hello", air.now), "it lied")
+    air.run(2)
 
     def traces():
         held = reachable_from(obu)
         rsus = {item.number for item in held if isinstance(item, RsuCertificate)}
+        rsus |= {item.rsu for item in held if isinstance(item, Batch)}
         return first.certificate.number in rsus
 
     assert traces()

@@ -2,17 +2,22 @@
 
 import pytest
 
-from support.air import START, Air, flip, seeded_pki
-from support.cast import refused
+from support.air import START, Air, flip, north, seeded_pki
+from support.cast import Cast, refused
 from support.spending import Spender, of_kind
 from tvss.errors import Reason
 from tvss.events import Recorded, TokensWanted
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
+from tvss.pki.pcrl import pcrl_digest
+from tvss.pki.report import REPORT_CONTEXT, report_payload
+from tvss.pki.revoked_backends import RevokedBackends
 from tvss.pki.tokengen import REQUEST_SIZE
 from tvss.rsu import tuning
 from tvss.rsu.relay import TokenRelay
-from tvss.wire.frames import Kind, TokenRequest, frame
+from tvss.rsu.reports import ReportDesk
+from tvss.wire.frames import Kind, ListQuery, TokenRequest, frame
+from tvss.wire.list_frames import PartQuery
 
 
 @pytest.fixture
@@ -139,3 +144,42 @@ def test_token_requests_for_the_ca_are_limited(answered):
             relay.deliver(bytes([number]), [])
     with refused(Reason.OVERLOAD):
         relay.admit(b"one more", START if answered else START + tuning.RELAY_TIMEOUT - 0.01)
+
+
+def test_a_revoked_backends_list_is_not_put_on_the_air(pki):
+    rsu, stolen = pki.rsu(), pki.lists(5)
+    rsu.lists.take_notice(RevokedBackends.read(pki.revoke_backend(), pki.anchor, START))
+    with refused(Reason.BACKEND_REVOKED):
+        rsu.lists.install(stolen, START)
+    assert rsu.lists.newest is None
+
+
+def test_an_older_notice_cannot_take_the_place_of_a_newer(pki):
+    rsu, old = pki.rsu(), pki.revoke_backend()
+    new = pki.revoke_backend()
+    for notice in (old, new, old):
+        rsu.receive(frame(Kind.REVOKED_BACKENDS, notice), START)
+    assert (rsu.lists.notice, rsu.drops) == (new, {Reason.REPEAT: 1})
+
+
+@pytest.mark.parametrize(
+    ("silenced", "other", "heeded"), [(False, 0, True), (False, 1, False), (True, 0, False)]
+)
+def test_a_query_is_heeded_only_by_the_rsu_that_it_names_and_only_on_the_air(pki, silenced, other, heeded):
+    rsu, lists = pki.rsu(), pki.lists(5)
+    rsu.lists.install(lists, START)
+    rsu.frames_to_send(START)
+    rsu.lists.revoked, number = silenced, rsu.certificate.number + other
+    rsu.frames_to_send(START + 1)
+    for query in (ListQuery(number, pcrl_digest(lists.whole)), PartQuery(number)):
+        rsu.receive(query.encode(), START + 1)
+    assert rsu.drops == ({} if heeded else {Reason.OVERHEARD: 2})
+
+
+def test_a_late_report_is_recorded_once_and_a_fresh_one_from_afar_not_at_all():
+    cast = Cast()
+    report = cast.message(report_payload(cast.message(), "it lied"), context=REPORT_CONTEXT)
+    with refused(Reason.OUTSIDE_AREA):
+        ReportDesk(cast.verifier(), north(900_000)).accept(report, START)
+    desk = ReportDesk(cast.verifier(), cast.rsu.position)
+    assert [desk.accept(report, START + 60) for _ in range(2)] == [True, False]
