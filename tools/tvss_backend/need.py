@@ -44,11 +44,11 @@ def content(view: View, cell: Position) -> Content:
         if issuer not in rsus and away(centre) <= 2 * area_radius(reach, seconds) + RADIO_RANGE + CELL_RADIUS:
             for window, entry, place, seen_at in pcs:
                 tier = _tier(view, window, away(place), seen_at)
-                ranked.append((tier, window, away(place), entry, issuer))
+                ranked.append((tier, away(place), window, entry, issuer))
     ranked.sort()
     issued: Counter[int] = Counter()
     within, beyond = {}, {}
-    for tier, window, _, entry, issuer in ranked:
+    for tier, _, window, entry, issuer in ranked:
         issued[issuer] += 1
         if issued[issuer] > MAX_PCS // ISSUER_SHARES:
             beyond[window, entry] = TIERS - 1

@@ -33,7 +33,7 @@ class ListShares:
 
     def add(self, signed: SignedList, supplier: int) -> int:
         """Returns how many PCs there was no room for. The largest share gives up its last list."""
-        if signed.digest not in self.lists:
+        if is_new := signed.digest not in self.lists:
             self._arrived += 1
             self.lists[signed.digest], self._arrivals[signed.digest] = signed, self._arrived
         is_crowded = supplier not in self._shares and len(self._shares) == SUPPLIERS
@@ -41,7 +41,7 @@ class ListShares:
         share[signed.digest] = self.lists[signed.digest]
         self._shares.put(supplier, share)
         lost = self._drop_unclaimed() if is_crowded else 0
-        while _room(self.lists.values()) > MAX_HELD:
+        while is_new and _room(self.lists.values()) > MAX_HELD:
             max(self._shares.values(), key=lambda share: _room(share.values())).popitem()
             lost += self._drop_unclaimed()
         return lost

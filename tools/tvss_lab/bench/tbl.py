@@ -1,4 +1,4 @@
-"""A real RSU with a national TBL: its memory, and how it answers while a window rolls over."""
+"""A real RSU with a national TBL: its memory, how it answers while a window rolls over, and its restart."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
         if verdict(exchange, traffic.run([exchange], 1)) is not Reason.TOKEN_BLACKLISTED:
             raise TvssError("the RSU served a revoked vehicle after the rollover")
         cuts = quantiles(latencies, n=100, method="inclusive")
-        return {
+        figures = {
             f"tbl_{vehicles}_extra_mib": memory_mib(rsu.pid, "VmHWM") - baseline,
             f"tbl_{vehicles}_p50_ms": 1000 * cuts[49],
             f"tbl_{vehicles}_p99_ms": 1000 * cuts[98],
@@ -67,6 +67,10 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
             f"tbl_{vehicles}_roll_seconds": rolling,
             f"tbl_{vehicles}_start_seconds": indexing,
         }
+    began = time.monotonic()
+    with start_rsu(pki, folder, name, links) as rsu:
+        rsu.wait_until("the stored indexes", lambda status: status["tbl"]["complete"], 3600)
+        return {**figures, f"tbl_{vehicles}_restart_seconds": time.monotonic() - began}
 
 
 def _step_seconds() -> float:
