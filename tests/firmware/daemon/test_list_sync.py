@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from support.air import START, Air, T, seeded_pki
+from support.air import START, Air, T, flip, seeded_pki
 from support.faults import damage
 from support.spending import Spender
 from tvss.daemon import list_sync, rsu_lists
@@ -160,6 +160,16 @@ def test_an_rsu_that_still_calls_a_revoked_backend_learns_from_a_neighbour_and_r
         with pytest.raises(Refused, match="backend_revoked"):
             rig.step()
         rig.restart()
+
+
+@pytest.mark.parametrize("forged", ["parts", "notice"])
+def test_a_forged_part_or_notice_from_the_backend_is_refused(rig, forged):
+    lists = rig.pki.lists(5)
+    lies = {"parts": [flip(lists.parts[0])], "notice": flip(seeded_pki().revoke_backend())}
+    rig.extra = {"pcrl": lists.whole, forged: lies[forged]}
+    with pytest.raises(Refused, match="list_forged"):
+        rig.step()
+    assert (rig.rsu.lists.newest, rig.rsu.lists.notice) == (None, b"")
 
 
 def turn_away(rig, error):

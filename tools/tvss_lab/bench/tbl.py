@@ -31,8 +31,8 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
     revoked = pki.enrol_vehicle(100)
     _store(os.path.join(folder, name), pki.tbl_entry(revoked, pki.window), pki.window, vehicles - 1)
 
+    began = time.monotonic()
     with Traffic(pki, links.vehicles) as traffic, start_rsu(pki, folder, name, links) as rsu:
-        began = time.monotonic()
         indexed = rsu.wait_until(
             "the TBL's index", lambda status: status["look_ahead"] == RsuSettings().max_look_ahead, 3600
         )
