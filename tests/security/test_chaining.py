@@ -106,6 +106,19 @@ def test_a_false_position_cannot_draw_out_two_relocated_tokens_that_contradict(p
     assert not history.allows(pki.window + 2, west, time + T)
 
 
+def test_nor_can_it_once_one_of_them_is_past_and_the_box_has_restarted(pki):
+    history, time = pki.enrol_vehicle(0).spend_history, int(START)
+    home, near, east, west = (pki.enrol_rsu(north(metres))[0] for metres in (0, 100, 80_000, -80_000))
+    history.note(pki.window + 1, home, time)
+    history.note(pki.window + 2, near, time)
+    history.note(pki.window + 1, east, time + 2 * T - 110)
+    history.forget_before(pki.window + 2)
+    restarted = pki.enrol_vehicle(0).spend_history
+    restarted.restore(history.showings)
+    assert not restarted.allows(pki.window + 2, west, time + 2 * T - 90)
+    assert restarted.allows(pki.window + 2, pki.enrol_rsu(north(80_100))[0], time + 2 * T - 90)
+
+
 def test_a_link_is_remembered_after_the_token_that_made_it_is_erased(pki):
     history = pki.enrol_vehicle(0).spend_history
     first, second, third = (pki.enrol_rsu()[0] for _ in range(3))

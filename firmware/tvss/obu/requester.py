@@ -1,10 +1,8 @@
-"""When to ask which RSU for which PCs.
+"""When to ask which RSU for PCs. `selection.py` says for which.
 
 A lost frame and a crowd look alike, and want opposite cures. So the wait grows with every try for as long as
 nothing is heard. A beacon that gets through sets it again: to the load hint, or to the shortest if there is
 no sign of a crowd.
-
-A token can be shown in two batches and no more, so the second showing is spent with care.
 """
 
 from __future__ import annotations
@@ -19,6 +17,7 @@ from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
 from tvss.obu.jitter import Jitter
 from tvss.obu.pseudogen import Exchange
+from tvss.obu.selection import Selection
 from tvss.obu.states import REQUEST, Exposure, Input, Purpose, Request
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
@@ -95,7 +94,7 @@ class Requester:
         self._history = wallet.spend_history
         self._contacts = contacts
         self._visits = visits
-        self._usable = usable
+        self._selection = Selection(wallet, contacts, visits, usable)
         self._transmitter = transmitter
         self._jitter = jitter
         self._attempts: dict[int, _Attempt] = {}
@@ -142,7 +141,7 @@ class Requester:
             or contact.beacon.spread_steps
             or current in self._wallet.pseudonyms
             or self._history.exposure(current) is not Exposure.UNSHOWN
-            or not self._could_buy(current, contact)
+            or not self._selection.could_buy(current, contact)
         ):
             return []
         contact.needed_pc = attempt.urgent = True
@@ -200,24 +199,12 @@ class Requester:
         return min(max(self.look_ahead, self.prefetch), contact.beacon.look_ahead)
 
     def _lacking(self, contact: Contact) -> list[int]:
-        """The windows with no usable PC that this RSU could issue for. No other token is ever shown."""
-        current = self._visits.window(contact)
-        windows = range(current, current + self._ahead(contact) + 1)
-        return [window for window in windows if not self._usable(window) and self._could_buy(window, contact)]
-
-    def _could_buy(self, window: int, contact: Contact) -> bool:
-        return (
-            contact.beacon.issuing
-            and self._wallet.has_token(window)
-            and self._wallet.anchor.start_of(window + 1) <= contact.rsu.not_after
-        )
+        return self._selection.lacking(contact, self._ahead(contact))
 
     def _wanted(self, contact: Contact, attempt: _Attempt, now: float) -> list[int]:
         """The windows for this RSU's next request."""
-        current, lacking = self._visits.window(contact), self._lacking(contact)
-        for window in self._wallet.pseudonyms.keys() & lacking:
-            self._history.recall(self._wallet.pseudonyms[window])
-        allowed = [w for w in lacking if self._may_show(w, contact)]
+        current = self._visits.window(contact)
+        allowed = [window for window in self._lacking(contact) if self._selection.may_show(window, contact)]
         if not allowed and contact.beacon.issuing and self._ahead(contact):
             self.prefetch = 0
         attempt.first_shown_at = {w: at for w, at in attempt.first_shown_at.items() if w >= current}
@@ -228,33 +215,8 @@ class Requester:
             return allowed[:1]
         if self._visits.purpose(contact) is Purpose.ERRANDS and self.can_spare(contact):
             return []
-        return self._look_ahead_from(allowed, contact, attempt)[
-            : 1 if contact.beacon.spread_steps else MAX_CLAIMS
-        ]
-
-    def _may_show(self, window: int, contact: Contact) -> bool:
-        """The RSU that had a token's first showing gets the second only when there is no one else to ask."""
-        history, rsu, time = self._history, contact.rsu, contact.beacon.time
-        if (
-            history.would_link(window, history.batch_at(rsu, time))
-            and history.batches_of(window)[0].rsu == rsu.number
-        ):
-            sellers = [other for other in self._contacts.live.values() if self._could_buy(window, other)]
-            if window != self._visits.window(contact) or len(sellers) > 1:
-                return False
-        return history.allows(window, rsu, time)
-
-    def _look_ahead_from(self, allowed: list[int], contact: Contact, attempt: _Attempt) -> list[int]:
-        """A second showing waits for a sign that this RSU answers, unless the token is needed soon."""
-        history, first = self._history, allowed[0]
-        batch = history.batch_at(contact.rsu, contact.beacon.time)
-        if free := [window for window in allowed if not history.would_link(window, batch)]:
-            return free
-        earlier = history.batches_of(first)
-        soon = self.prefetch or first == self._visits.window(contact) + 1
-        if attempt.has_issued or soon or earlier[0].rsu in self._contacts.live:
-            return [window for window in allowed if history.batches_of(window) == earlier]
-        return []
+        windows = self._selection.look_ahead(allowed, contact, attempt.has_issued or self.prefetch > 0)
+        return windows[: 1 if contact.beacon.spread_steps else MAX_CLAIMS]
 
     def _held_until(self, contact: Contact, attempt: _Attempt, wanted: list[int], now: float) -> float:
         """When this RSU may first be shown these tokens. Nothing that another RSU says makes that later."""

@@ -8,6 +8,7 @@ that withheld a PC at every visit could chain a whole trip. So each batch is lin
 from __future__ import annotations
 
 from collections.abc import Iterable
+from math import inf
 from typing import NamedTuple
 
 from tvss.obu.relocations import Relocations
@@ -107,14 +108,17 @@ class SpendHistory:
             self._add(showing)
 
     def forget_before(self, window: int) -> None:
-        """Of an earlier token, only a link to a batch that is still in hand is kept."""
+        """An earlier token is kept while it links a batch in hand, or could convict with a token in hand."""
         showings = self.showings
-        in_hand = {showing.batch for showing in showings if showing.window >= window}
-        links = {
-            held for held, batches in self._by_token.items() if len(batches) > 1 and in_hand & {*batches}
+        in_hand = [showing for showing in showings if showing.window >= window]
+        batches, since = {each.batch for each in in_hand}, min((each.time for each in in_hand), default=inf)
+        kept = {
+            each.window
+            for each in showings
+            if len(self._by_token[each.window]) > 1 and (each.batch in batches or each.time >= since)
         }
         self._by_token, self._began, self._linked = {}, {}, {}
-        self.restore(showing for showing in showings if showing.window >= window or showing.window in links)
+        self.restore(showing for showing in showings if showing.window >= window or showing.window in kept)
         self.unsaved = [showing for showing in self.unsaved if showing.window in self._by_token]
 
     def _would_chain(self, window: int, batch: Batch) -> bool:
