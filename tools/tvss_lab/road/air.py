@@ -80,7 +80,7 @@ class Air:
             math.ceil(len(places) / model.LISTENERS),
         )
         flat = (c_double * (2 * len(places)))(*(metres for place in places for metres in place))
-        self._bridge.road_open(byref(channel), seed, len(places), flat)
+        self._bridge.road_open(byref(channel), seed % 2**31, len(places), flat)
 
     def send(self, radio: int, wsm: bytes, priority: int = Category.BEST_EFFORT) -> None:
         self._bridge.road_send(radio, byref(self._enter(self.clock.now, wsm, priority)))

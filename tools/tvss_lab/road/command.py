@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from tvss.errors import TvssError
 from tvss_lab.evaluate import stored
 from tvss_lab.evaluate.arguments import whole_number
 from tvss_lab.evaluate.figures import Row
@@ -66,6 +67,8 @@ def run(args: argparse.Namespace) -> int:
         stored.save(args.report / stored.ROAD, results)
         lines = [*map(figures.text, rows), "Targets:", *map(verdict, results["targets"])]
         print(json.dumps(results, indent=1) if args.json else "\n".join(lines))
+    elif args.overload and not args.neighbours:
+        raise TvssError("--overload needs --neighbours of 1 or more")
     else:
         row = _measure(Case(args.neighbours, args.entries, args.congestion, args.kernel, args.overload), args)
         print(json.dumps(row, indent=1) if args.json else figures.text(row))
