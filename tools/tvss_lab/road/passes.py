@@ -25,7 +25,7 @@ SETTLING = 0.02  # for the neighbours' queues to fill
 CONTACT_BEGINS = SETTLING + model.MESSAGE_PERIOD  # until then the RSU is off the air
 AFTERMATH = 1.0  # to finish checking what came at the very end of a contact
 STAGGER = 1.0  # passes begin anywhere in the RSU's second
-ROLL_CALL = 3.0  # under overload, how long the listener is given to hear from every sender
+ROLL_CALL = 5.0  # under overload, how long the listener is given to hear from every sender
 RELEASE = 0.02  # the longest from a box's decision to send until the frame is on the air
 RSU_RUNNING = 1.0  # before a pass, so that the RSU has been spending its airtime as usual
 
