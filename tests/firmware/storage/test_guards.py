@@ -12,12 +12,14 @@ from tvss.errors import TvssError
 from tvss.pki.crypto import SigningKey
 from tvss.pki.setup import Credential
 from tvss.pki.tbl import TBL_ENTRY
+from tvss.rsu.blacklist import BUCKETS
 from tvss.storage import files, tbl_store
 from tvss.storage.enrolment import enrolment_request, install_credential
 from tvss.storage.identity import load_identity, load_obu_identity, load_rsu_identity, save_identity
 from tvss.storage.obu_store import ObuStore
 from tvss.storage.records import pack_record, read_records
 from tvss.storage.rsu_store import RsuStore
+from tvss.storage.tbl_index_store import StoredIndex, TblIndexStore
 from tvss.storage.tbl_store import ROLL_AFTER, TblStore
 
 
@@ -139,3 +141,49 @@ def test_rolling_forward_never_hides_a_page_that_is_lost(pages, when):
     paths[0].write_bytes(b"")
     list(rolling)
     assert (store.load(len), store.sequence) == (False, 0)
+
+
+def test_a_roll_under_way_writes_nothing_once_another_backends_tbl_has_begun(pages, tmp_path):
+    store, _ = pages
+    rolling = store.roll_forward(ROLL_AFTER)
+    next(rolling)
+    store.start_over(b"another backend")
+    for sequence in (1, 2, 3):
+        store.append(sequence, TBL_ENTRY.pack(0, 1, bytes(32)))
+    before = contents(tmp_path)
+    list(rolling)
+    assert contents(tmp_path) == before
+
+
+def test_a_second_change_of_backend_drops_the_unfinished_tbl_and_keeps_the_whole_one(pages):
+    store, taken = pages[0], []
+    store.start_over(b"second")
+    store.append(9, TBL_ENTRY.pack(0, 9999, bytes(32)))
+    store.start_over(b"third")
+    store.load(taken.append)
+    assert (len(taken), store.sequence) == (3, 0)
+
+
+def test_no_page_takes_over_numbers_across_a_gap(pages):
+    store, paths = pages
+    paths[0].write_bytes(tbl_store._pack([(0, 0, b"")]))  # as if its last record were torn
+    list(store.roll_forward(ROLL_AFTER))
+    assert (store.load(len), store.sequence) == (False, 0)
+
+
+def test_the_index_of_a_window_that_has_passed_is_removed(tmp_path):
+    store = TblIndexStore(str(tmp_path))
+    for window in (7, 8):
+        store.save(StoredIndex(window, b"signer", 1, [b""] * BUCKETS), first_window=window)
+    assert [index.window for index in store.load(b"signer", 1)] == [8]
+
+
+def test_where_a_token_was_shown_is_erased_from_the_disk_with_it(tmp_path):
+    cast = Cast()
+    wallet, store = cast.wallet, ObuStore(str(tmp_path), cast.wallet, pytest.fail)
+    wallet.spend_history.note(cast.window, cast.rsu, int(cast.pki.now))
+    store.save_spend_history()
+    assert "spend-history" in contents(tmp_path)
+    wallet.erase_before(cast.window + 1)
+    store.save_identity()
+    assert "spend-history" not in contents(tmp_path)

@@ -2,8 +2,11 @@
 
 import pytest
 
-from support.servers import Rsu, Vehicle, new_key, sqlite_only, status_of
+from support.air import flip
+from support.servers import CHICAGO, DAY, Rsu, Vehicle, new_key, sqlite_only, status_of
 from tvss.errors import TvssError
+from tvss.pki import chain
+from tvss.pki.setup import Credential
 from tvss_ca import keys, revoke, rollover, service
 from tvss_server import ca_api
 from tvss_server.client import Client
@@ -88,3 +91,46 @@ def test_a_ca_that_has_had_all_its_keys_keeps_its_key_file(world, monkeypatch):
     with pytest.raises(TvssError, match="all of its 1 keys"):
         world.ca.run("rollover")
     assert world.ca.home.read("keys.json") == before
+
+
+def test_a_token_that_the_ca_never_signed_is_neither_made_again_nor_compared(world):
+    van = Vehicle(world)
+    token, rival = (van.token(van.window + ahead)[0].raw for ahead in (0, 1))
+    assert as_backend(world, ca_api.REISSUE, {"token": token}) == {"token": token}
+    assert status_of(as_backend, world, ca_api.REISSUE, {"token": flip(token)}) == 422
+    for first, second in ((flip(token), rival), (token, flip(rival))):
+        assert status_of(as_backend, world, ca_api.COMPARE, {"token": first, "rivals": [second]}) == 422
+    assert world.revoked_names() == set()
+
+
+@pytest.mark.parametrize("fault", ["not on record", "beyond the horizon"])
+def test_a_token_that_the_ca_cannot_have_given_is_not_made_again(world, fault):
+    with world.ca.core.reading() as session:
+        last = revoke.last_token_window(session)
+    on_record = fault != "not on record"
+    number = Vehicle(world).certificate.number if on_record else keys.vehicle_number(world.now)
+    start, pair = keys.chain_start(session.authority, number)
+    window = last + on_record
+    [held] = session.authority.tokens(number, chain.advance(pair, window - start), window, 1)
+    assert status_of(as_backend, world, ca_api.REISSUE, {"token": held.unfold()[0].raw}) == 422
+
+
+@pytest.mark.parametrize(
+    ("days", "validity", "renewed"), [(4, "10d", False), (6, "1d", False), (6, "10d", True)]
+)
+def test_an_ec_is_renewed_only_past_half_its_life_and_only_for_longer(world, days, validity, renewed):
+    world.ca.run("configure", "--vehicle-validity", "10d")
+    van = Vehicle(world)
+    world.ca.run("configure", "--vehicle-validity", validity)
+    world.now += days * DAY
+    request, reply_key = van.ask()
+    parts = Client(world.ca.url, world.ca.pin).call(ca_api.DEPOT, {"request": request})["parts"]
+    assert any(van.key.public in reply_key.open(part) for part in parts) is renewed
+
+
+def test_an_expired_rsus_key_is_signed_again_under_its_own_number(world):
+    rsu = Rsu(world)
+    world.now = rsu.certificate.not_after
+    site = ("--latitude", CHICAGO[0], "--longitude", CHICAGO[1])
+    signed = Credential.read(world.ca.run("sign", rsu.name, "-", *site, stdin=rsu.request)["credential"])
+    assert (signed.certificate.number, signed.certificate.not_after > world.now) == (rsu.number, True)
