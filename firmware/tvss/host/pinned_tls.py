@@ -130,8 +130,8 @@ class Connector:
         status = head[9:12].decode("ascii", "replace") if head.startswith(b"HTTP/1.") else ""
         if not status:
             raise WrongPeer("it is not an HTTP proxy")
-        if status == "407":
-            raise WrongPeer("the proxy wants a user and password that it knows (407)")
+        if status in ("401", "407"):
+            raise WrongPeer(f"the proxy wants a user and password that it knows ({status})")
         if status == "511" or status.startswith("3"):
             raise WrongPeer(f"the answer ({status}) is from {_PORTAL}")
         if not status.startswith("2"):

@@ -199,6 +199,7 @@ def test_the_environments_proxy_carries_the_call_and_looks_the_name_up(real, bac
     ("reply", "words"),
     [
         (b"HTTP/1.1 407 X\r\n\r\n", "user and password"),
+        (b"HTTP/1.0 401 X\r\n\r\n", "user and password"),
         (b"HTTP/1.0 403 X\r\n\r\n", "allow ca.invalid:443, or list that in no_proxy"),
         (b"HTTP/1.1 302 X\r\n\r\n", "captive portal"),
         (b"SSH-2.0\r\n", "not an HTTP proxy"),
