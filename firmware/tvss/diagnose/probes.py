@@ -11,7 +11,7 @@ from tvss.config.settings import PositionSettings, Settings
 from tvss.errors import Refused, TvssError
 from tvss.host.clock import uptime
 from tvss.host.gpsd import Gpsd
-from tvss.host.https import PinnedClient, ServerError, UnknownName, WrongServer
+from tvss.host.https import PinnedClient, ServerError, WrongServer
 from tvss.host.loop import Loop
 from tvss.obu.navigator import Fix
 from tvss.obu.time_sources import TimeSources, believable
@@ -111,8 +111,6 @@ def _cure(error: ServerError) -> str:
         return "check 'backend_url', and any proxy in front of the backend"
     if error.status is not None:
         return _BACKEND_CURES.get(error.status, "run `tvss-backend status` on the backend")
-    if isinstance(error, UnknownName):
-        return "check the name and the uplink; for a private name, set dnsmasq's 'localuse' to 0"
     if isinstance(error, WrongServer):
         return "clear the way to the backend, or get the pin from its operator and set 'backend_pin'"
     return "check the uplink (a captive portal may block it), 'backend_url' and that the backend is running"

@@ -36,6 +36,7 @@ LATER_SILENCE = 1.5
 NEEDLESS_RESENDS_PER_SECOND = 0.2
 NEEDLESS_RESEND_BURST = 4
 _MAX_HEAD = 64 << 10
+_PRIVATE_NAME = " (on OpenWrt, a private name needs dnsmasq's 'localuse' set to 0, and then a reboot)"
 
 Answer = tuple[int, bytes]  # the status and the body
 
@@ -51,13 +52,6 @@ class ServerError(TvssError):
 
 class WrongServer(ServerError):
     """Something else answered in the server's place, and was told nothing."""
-
-
-class UnknownName(ServerError):
-    """The name of the server, or of its proxy, could not be looked up."""
-
-
-_ERRORS: dict[type[Exception], type[ServerError]] = {WrongPeer: WrongServer, socket.gaierror: UnknownName}
 
 
 class _Call(NamedTuple):
@@ -95,7 +89,9 @@ class PinnedClient:
             return self._send_urgently(call) if urgent else self._send(call)
         except (OSError, ValueError, http.client.HTTPException) as error:
             cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-            kind = _ERRORS.get(type(error), ServerError)
+            if isinstance(error, socket.gaierror):
+                cause += _PRIVATE_NAME
+            kind = WrongServer if isinstance(error, WrongPeer) else ServerError
             raise kind(f"cannot reach {self._route}: {printable(cause)}") from None
 
     def read(self, answer: Answer) -> dict[str, Any]:

@@ -243,10 +243,10 @@ def test_a_proxy_that_we_cannot_use_is_named_and_not_passed_over(text):
         proxy_for("ca.example", 443, {"https_proxy": text})
 
 
-def test_a_name_that_is_not_found_has_an_error_of_its_own(monkeypatch):
+def test_a_name_that_is_not_found_comes_with_the_cure_for_a_private_one(monkeypatch):
     def look_up(*_, **__):
         raise socket.gaierror(-2, "Name or service not known")
 
     monkeypatch.setattr(socket, "getaddrinfo", look_up)
-    with pytest.raises(https.UnknownName, match="not known"):
+    with pytest.raises(ServerError, match=r"not known.*localuse"):
         client_at("https://localhost", PIN).post("/", b"")
