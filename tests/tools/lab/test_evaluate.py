@@ -59,6 +59,7 @@ def test_a_quick_run_writes_sane_results_and_a_self_contained_report(tmp_path, c
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "A short run" in page
+    assert page.count("Not run.") == 2
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     images = re.findall(r'base64,([^"]+)', page)
     assert len(images) == 7
@@ -70,12 +71,16 @@ def test_a_quick_run_writes_sane_results_and_a_self_contained_report(tmp_path, c
     assert "passes that get the mass list" in capsys.readouterr().out
 
 
-def test_the_first_releases_results_still_draw(tmp_path, capsys):
+def test_the_first_releases_results_still_draw_beside_the_road_and_the_tracking(tmp_path, capsys):
+    for name in ("road.json", "tracking.json"):
+        shutil.copy(SAMPLES / name, tmp_path)
     shutil.copy(SAMPLES / "results_0_1_0.json", tmp_path / "results.json")
     assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "all hold a PC<td>≤ 1.5 s" in page
-    assert page.count("Not run.") == 2
+    assert "150 neighbours, 1,024 entries, EU limits" in page
+    assert "Motorway: chance is 4.7%" in page
+    assert "Release 0.1.0" in (tmp_path / "road.svg").read_text(encoding="utf-8")
     assert "times faster than TVSS over TLS" in capsys.readouterr().out
 
 

@@ -1,5 +1,6 @@
 import json
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -7,8 +8,9 @@ from tvss.errors import TvssError
 from tvss.transmit.priority import Category
 from tvss.wire.airtime import on_time
 from tvss_lab.__main__ import main
+from tvss_lab.evaluate.figures import one
 from tvss_lab.evaluate.forks import fork_map
-from tvss_lab.road import build, model
+from tvss_lab.road import build, model, suite
 from tvss_lab.road.air import RSU, VEHICLE, Air, Transmission
 from tvss_lab.road.eu_limits import breaches
 
@@ -109,6 +111,22 @@ def test_under_congestion_control_no_station_in_a_capture_breaks_the_eus_limits(
     assert found["pc_share"] == 1
     assert found["frames_sent"]["part_piece"] > 15  # the RSU had more to send than it was allowed
     assert found["eu_breaches"] == 0
+
+
+@needs_ns3
+def test_an_overload_takes_no_airtime_and_times_every_sender(capsys):
+    found = road(capsys, "--neighbours 10 --passes 1 --entries 0 --overload")
+    assert found["channel_load"] == 0
+    assert found["median_seconds_to_every_sender"] == pytest.approx(model.MESSAGE_PERIOD, abs=0.04)
+
+
+def test_each_target_is_judged_on_its_own_case():
+    cases = json.loads((Path(__file__).with_name("samples") / "road.json").read_text())["cases"]
+    one(cases, **suite.PACKED.settings)["message_delivery"] -= 0.02
+    assert [row["name"] for row in suite.judge(cases) if not row["met"]] == [
+        "200 neighbours: fall in their delivery",
+        "EU, 150 neighbours: the nearest part",
+    ]
 
 
 @pytest.mark.parametrize(
