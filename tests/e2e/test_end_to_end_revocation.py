@@ -19,8 +19,10 @@ from support.fleets import (
     vehicles,
     verdict,
 )
+from tvss.config.file import dump_settings, load_settings
+from tvss.config.settings import RsuSettings
 from tvss.errors import TvssError
-from tvss_lab.harness.fleet import CHICAGO, DENVER
+from tvss_lab.harness.fleet import CHICAGO, DENVER, state_of
 
 # ruff: noqa: F811
 
@@ -115,7 +117,12 @@ def test_a_stolen_rsu_is_refused_with_its_pcs_and_its_customers_get_others(fleet
     fleet.ca.run("revoke", "rsu", "stolen", "--reason", "taken from its pole")
     witness.wait_until("the list", lambda status: status["pcrl"]["revoked_rsus"])
     stolen.wait_until("the backend's no", lambda status: "revoked" in status["problems"].get("backend", ""))
-    fleet.arrive(stolen)
+    stolen.wait_until("its silence", lambda status: status["silenced_by"] == "rsu_revoked")
+    # The thief has it forget that, and call the backend no more.
+    stolen.stop()
+    (state_of(stolen) / "revoked").unlink()
+    stolen.config.write_text(dump_settings(load_settings(str(stolen.config))._replace(rsu=RsuSettings())))
+    stolen.start(), fleet.arrive(stolen)
     drops(witness, "rsu_revoked")
     assert verdict(customer, witness) == "rsu_revoked"
 

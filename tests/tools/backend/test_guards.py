@@ -201,3 +201,18 @@ def test_a_redemption_at_a_time_that_its_rsu_cannot_have_seen_is_a_fault(world, 
     world.now -= seconds
     rsu.upload(record)
     assert [row.last_fault for row in world.backend.rows(service.rsus)] == ["impossible_time"]
+
+
+@pytest.mark.parametrize(("status", "text"), [(503, "busy"), (422, "ca_key_unknown")])
+def test_a_case_under_a_retired_key_is_not_given_up_for_a_refusal_that_will_pass(
+    world, monkeypatch, status, text
+):
+    def refuse(_call):
+        raise Rejected(world.ca.url, status, text)
+
+    convicted(world)
+    world.ca.run("rollover", "--retire-in", "0s")
+    with world.backend.core.database.write() as connection:
+        ca_link.adopt(connection, {"ca_keys": world.ca.core.reload_keys().anchor.raw_keys})
+    intercept(world, monkeypatch, ca_api.REISSUE, refuse)
+    assert (status_of(world.backend.link.step), states(world)) == (status, ["unconfirmed"])
