@@ -24,6 +24,8 @@ from tvss_backend.backend import Backend, short_id
 from tvss_backend.service import cases, redemptions, reports, slot_of, watched
 from tvss_server.database import count, insert_new, record
 
+MAX_UNPROVEN_PER_RSU = 256  # cases that the CA has refused, or has yet to confirm
+
 _UNTRACED = ("waiting", "forged")
 
 MEANINGS = {
@@ -130,7 +132,19 @@ def decide(
 def convict_clone(
     backend: Backend, connection: sa.Connection, proven: Sequence[Redemption], reason: str
 ) -> None:
+    """Whoever stole a retired key can forge such evidence without end, so each RSU has a share of it."""
+    rsus = {redemption.rsu.number: redemption.rsu for redemption in proven}
+    is_retired = not any(evidence.is_live(backend, redemption.claim.token) for redemption in proven)
+    if is_retired and all(_unproven_through(connection, number) >= MAX_UNPROVEN_PER_RSU for number in rsus):
+        for rsu in rsus.values():
+            roster.flag(connection, rsu, "unproven_clones")
+        return
     _convict(backend, connection, proven, _Grounds("clone", "clone detection", reason))
+
+
+def _unproven_through(connection: sa.Connection, rsu: int) -> int:
+    names_it = (" " + cases.c.rsus + " ").contains(f" {rsu} ")
+    return count(connection, cases, cases.c.state.in_(("unconfirmed", "refused")), names_it)
 
 
 def _convict_each(

@@ -314,6 +314,22 @@ def test_a_clone_is_convicted_across_a_keys_retirement(world, story):
     assert here.listed() == entries_of(first, second)
 
 
+def test_each_rsu_has_its_own_share_of_cases_under_a_retired_key(world, monkeypatch):
+    monkeypatch.setattr("tvss_backend.cases.MAX_UNPROVEN_PER_RSU", 2)
+    noisy, quiet, van, other = Rsu(world), Rsu(world), Vehicle(world), Vehicle(world)
+    flood = [van.spend(noisy, ahead, as_clone=True) for ahead in range(5) for _ in range(2)]
+    halves = other.spend(noisy), other.spend(quiet, as_clone=True)
+    world.now += 60
+    world.ca.run("rollover", "--retire-in", 0)
+    world.settle()
+    noisy.renew(), quiet.renew()
+    noisy.upload(*flood, halves[0])
+    assert (len(case_rows(world)), list(faults(world))) == (2, [noisy.number])
+    quiet.upload(halves[1])
+    world.settle()
+    assert other.name in world.revoked_names()
+
+
 @sqlite_only
 def test_a_pc_bought_under_a_key_that_has_since_retired_is_traced(world):
     rsu, van = Rsu(world), Vehicle(world)
