@@ -15,8 +15,7 @@ import pytest
 from support.browser import browser  # noqa: F401
 from support.servers import DAY, DENVER, EVANSTON, Rsu, Vehicle
 from tvss.errors import TvssError
-from tvss.pki.region import Position
-from tvss_backend.service import rsus
+from tvss_lab.bench.servers_console import add_rsus
 from tvss_lab.harness.servers import Server
 from tvss_lab.harness.world import World
 
@@ -204,15 +203,8 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
 
 def test_ten_thousand_rsus_make_one_canvas_and_one_page_of_rows(tmp_path, browser):  # noqa: F811
     with World(tmp_path) as world:
-        world.now = now = int(time.time())
-        certify = world.set_up().ca.core.reload_keys().certify_rsu
-        places = {n + 1: Position.from_degrees(35 + n // 100 / 10, -99 + n % 100 / 10) for n in range(10_000)}
-        rows = [
-            {"number": n, "certificate": certify(bytes(32), now, now + DAY, n, place, 17).raw}
-            for n, place in places.items()
-        ]
-        with world.backend.core.database.write() as connection:
-            connection.execute(rsus.insert().values(max_reach=17, last_contact=now), rows)
+        world.set_up()
+        add_rsus(world.backend.core.database, world.ca.core.reload_keys(), 10_000)
     with console(world) as link:
         browser.get(link)
         browser.until(lambda: browser.text("#view-rsus .pager").startswith("10,000 RSUs, page 1"))

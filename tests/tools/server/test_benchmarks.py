@@ -8,6 +8,7 @@ A_FIGURE = {
     "backend_redemptions": lambda figures: figures["full_batches"]["per_second"],
     "backend_clones": lambda figures: figures["median_seconds"],
     "backend_tbl": lambda figures: figures["microseconds_each_per_window"],
+    "console": lambda figures: figures["time_ratio"],
 }
 
 

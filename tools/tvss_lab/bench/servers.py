@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from tvss_lab.bench import servers_backend, servers_ca
+from tvss_lab.bench import servers_backend, servers_ca, servers_console
 from tvss_lab.bench.servers_rig import DATABASES
 
 # Each takes a database's name and `quick`, which checks the rig in seconds and gives no figure worth quoting.
@@ -17,6 +17,7 @@ BENCHMARKS: dict[str, Callable[[str, bool], dict[str, Any]]] = {
     "backend_redemptions": servers_backend.redemptions,
     "backend_clones": servers_backend.clones,
     "backend_tbl": servers_backend.tbl_upkeep,
+    "console": servers_console.refresh,
 }
 
 
