@@ -8,7 +8,7 @@ import sys
 from support.namespace import Namespace
 from tvss.benchmark.subject import children
 
-# Prints the idle socket's backlog, then the priority that it gave each frame.
+# Prints the idle socket's backlog, the priority that it gave each frame, and its backlog then.
 SENDER = """
 import json, socket
 from collections import Counter
@@ -21,7 +21,7 @@ seen = [link.backlog()]
 for priority in (6, 0, 5):
     link.send(bytes(1400), priority)
     seen.append(link._sockets[0].getsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY))
-print(json.dumps(seen))
+print(json.dumps([*seen, link.backlog()]))
 """
 
 
@@ -42,10 +42,27 @@ def test_each_flaw_of_a_link_is_named_and_the_box_recovers_by_itself(real):
             assert box.wait_until("recovery", lambda status: status["ready"])["problems"] == {}
 
 
-def test_the_socket_takes_each_frames_priority():
+def test_the_socket_takes_each_frames_priority_and_tells_what_the_kernel_still_holds():
     with Namespace() as space:
         space.add_link("card")
-        assert json.loads(space.run(sys.executable, "-c", SENDER)) == [0, 262, 256, 261]
+        space.run(
+            *[
+                "tc",
+                "qdisc",
+                "add",
+                "dev",
+                "card",
+                "root",
+                "tbf",
+                "rate",
+                "8bit",
+                "burst",
+                "2500",
+                "limit",
+                "100000",
+            ]
+        )  # one frame passes
+        assert json.loads(space.run(sys.executable, "-c", SENDER)) == [0, 262, 256, 261, 2]
 
 
 def test_messages_take_the_second_card_and_each_card_has_its_own_limits(real):

@@ -52,6 +52,18 @@ def test_a_sound_link_passes_and_nothing_is_left_behind(selftest, tmp_path):
     assert signal.getsignal(signal.SIGTERM) == handler
 
 
+def test_the_eus_limits_hold_as_the_config_says_unless_lifted_for_a_cable(selftest, tmp_path):
+    config = tmp_path / "eu.conf"
+    config.write_text("config radio\noption country DE\noption congestion auto\n")
+    few = ("--config", str(config), "--exchanges", "2", "--downloads", "1")
+    limited, flat_out = selftest(*few), selftest(*few, "--congestion", "off")
+    assert [(each["ok"], each["congestion"]) for each in (limited, flat_out)] == [
+        (True, "etsi"),
+        (True, "off"),
+    ]
+    assert limited["list_ms"]["min"] > 50  # an index and three pieces, each 25 ms after the last
+
+
 def test_each_lost_frame_is_counted_in_its_own_direction(selftest, monkeypatch):
     lost = lose(monkeypatch, "obu", every=4)
     result = selftest()

@@ -6,7 +6,7 @@ import pytest
 
 from support.air import START, T, body_of, seeded_pki
 from support.spending import Spender, of_kind
-from tvss.errors import Reason
+from tvss.errors import Reason, Refused
 from tvss.events import Recorded
 from tvss.pki.crypto import SigningKey
 from tvss.pki.pseudonym import Pseudonym
@@ -99,6 +99,16 @@ def test_a_token_that_is_revoked_while_the_helper_has_it_is_refused(crowd):
     crowd.rsu.blacklist.add(crowd.pki.tbl_entry(wallet, crowd.pki.window))
     crowd.work()
     assert (crowd.verdicts(asked), crowd.reaches_recorded(claim)) == (["token_blacklisted"], [])
+
+
+def test_nothing_is_adopted_for_a_window_that_the_tbl_no_longer_vouches_for(crowd, monkeypatch):
+    def unindexed(window, token_id):
+        raise Refused(Reason.NOT_ISSUING)
+
+    asked = crowd.ask_of_helper(crowd.claim())
+    monkeypatch.setattr(crowd.rsu.blacklist, "lists", unindexed)
+    crowd.work()
+    assert crowd.verdicts(asked) == ["not_issuing"]
 
 
 def test_a_token_whose_window_ends_while_the_helper_has_it_is_refused(crowd):
