@@ -13,20 +13,25 @@ from tvss.errors import Reason
 from tvss.obu import contacts
 from tvss.obu.spend_history import SpendHistory
 from tvss.obu.wallet import Wallet
+from tvss.pki.message import sign_message
 from tvss.pki.pcrl import MAX_RSUS, Pcrl
+from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.region import DRIVING_SPEED, Position, distance
+from tvss.pki.report import REPORT_CONTEXT, REPORTS_PER_PC, report_payload
 from tvss.pki.tbl import TBL_ENTRY, TblDelta
 from tvss.storage.identity import load_rsu_identity
 from tvss.wire import backhaul
 from tvss.wire.frames import Kind, TokenRequest, open_frame
-from tvss_backend import cases, clones, store
+from tvss_backend import cases, clones, reports, store
 from tvss_backend.service import redemptions
+from tvss_backend.service import reports as report_table
 from tvss_ca.enrolment import Site
 from tvss_lab.harness.world import World
 from tvss_lab.soak.hosts import Roadside, Vehicle, meet
+from tvss_server import ca_api
 
-SEEDS = range(4)
+SEEDS = range(6)
 STEPS = 150
 
 
@@ -40,6 +45,8 @@ class Day:
         self.liars = [self.liar(f"liar{n}", roadside.position) for n, roadside in enumerate(self.road)]
         self.mule = servers.Vehicle(world, "mule")
         self.mule.depot(windows=400)
+        self.sold = servers.Vehicle(world, "sold")
+        self.old_token = self.sold.token(self.sold.window)[0].raw
         self.places, self.backups, self.token_requests = {}, {}, []
         for n in range(3):
             world.enrol(world.path / f"van{n}")
@@ -76,7 +83,7 @@ class Day:
         for roadside in (*self.road, self.rogue):
             roadside.upload()
         self.world.settle()
-        return self.world.revoked_names() - {"mule"}
+        return self.world.revoked_names() - {"mule", "sold"}
 
     def contact(self, van, roadside):
         """Cut short or not, with frames lost or not, and with or without a power cut before any write."""
@@ -197,6 +204,36 @@ class Day:
         ]
         return chained_rsus(r for r in (*seen, *self.overheard()) if r.claim.token.id in self.its_tokens)
 
+    def flood_reports(self):
+        """For three windows a pest files all that an RSU allows it. Then an honest vehicle files one."""
+        roadside, van = self.road[0], self.draw.choice(list(self.places))
+
+        def pests(payload, *context):
+            key, certificate = self.mule.ratchet.at(self.mule.window).pc_key(b""), roadside.rsu.certificate
+            fields = bytes(10), key.public, self.mule.window, 1
+            pseudonym = Pseudonym(*fields, sign_pc(roadside.key, certificate, *fields), certificate)
+            return sign_message(key, pseudonym, payload, self.world.now, *context)
+
+        for _ in range(3):
+            self.world.now += 900
+            filed = [
+                pests(report_payload(pests(b"%d" % n), ""), REPORT_CONTEXT) for n in range(REPORTS_PER_PC)
+            ]
+            roadside.call(backhaul.RECORDS, {"records": [backhaul.REPORT_RECORD + raw for raw in filed]})
+        van.obu.report(pests(b"a lie"), "the honest one")
+        self.visit(van, roadside)
+        roadside.upload()
+        stored = self.world.backend.rows(report_table)
+        return van.obu.reports.queue, sum(b"the honest one" in row.evidence for row in stored)
+
+    def ask_whose_old_token(self):
+        """The backend shows the CA a token from before its vehicle was revoked."""
+        self.world.ca.run("revoke", "vehicle", "sold", "--reason", "sold")
+        before = self.world.ca.everything_stored()
+        question = {"token": self.old_token, "cause": "clone"}
+        status = servers.status_of(self.world.backend.link.call, ca_api.REVOKE, question)
+        return status, self.world.ca.everything_stored() != before
+
     def steal_backend(self):
         """The thief gives each RSU an endless TBL number, and lists every other RSU and thousands more."""
         core, far = self.world.backend.core, 2**32 - 1
@@ -255,7 +292,8 @@ class Day:
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, seed):
+def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(reports, "MAX_PER_WINDOW", REPORTS_PER_PC + 1)
     with World(tmp_path).set_up() as world:
         day = Day(world, seed)
         assert day.live() == set()
@@ -266,6 +304,8 @@ def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, seed):
         assert day.longest_chain() == 2
         day.road[0].fetch_lists()
         assert day.road[0].rsu.status(world.now)["pcrl"]["entries"] < 10
+        assert day.flood_reports() == ([], 1), "acknowledged, and then stored"
+        assert day.ask_whose_old_token() == (422, True), "refused, and audited"
         day.steal_backend()
         assert not any(day.visit(van, day.road[0]) for van in day.places)
         day.replace_backend()

@@ -6,14 +6,19 @@ may withhold, the backend may list anything, and the clock may creep or jump. `c
 """
 
 import itertools
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import cached_property
 from struct import Struct
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
 from support.air import START, north
 from support.cast import Cast
 from support.rogue import chained_rsus
 from support.vectors import FRAMES
+from tvss.daemon.list_sync import ListSync
 from tvss.errors import Refused
+from tvss.host.log import Log
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.pki import tokengen
 from tvss.pki.anchor import CA_KEY_CONTEXT
@@ -25,7 +30,9 @@ from tvss.pki.redemption import TIME, Redemption, clone_evidence
 from tvss.pki.report import REPORT_CONTEXT, report_payload
 from tvss.pki.revoked_backends import NOTICE_CONTEXT, backend_id
 from tvss.pki.sealing import tag_of
+from tvss.pki.tbl import TBL_ENTRY, TblDelta
 from tvss.rsu.machine import RsuOptions
+from tvss.storage.rsu_store import RsuStore
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire import cbor, exchange, frames, wsmp
 from tvss.wire.coded_list import CodedList
@@ -59,6 +66,7 @@ class Scene:
         self.signers = {}  # for each report, the PC keys that a stolen RSU has seen it under
         self.grant_sizes = set()
         self.events = []
+        self.cleanup = ExitStack()
         self.turn()
 
     def send(self, wsm):
@@ -242,6 +250,47 @@ class Scene:
         notice = self.cast.authority.signed(NOTICE_CONTEXT, backend_id(self.cast.pki.backend.public))
         self.send(frame(Kind.REVOKED_BACKENDS, notice))
 
+    @cached_property
+    def _list_sync(self):
+        store = RsuStore(self.cleanup.enter_context(TemporaryDirectory()), len)
+        loop = SimpleNamespace(post=lambda action: action())
+
+        def call(path, document, wait=0):
+            return {"tbl": self.sign_delta(document.get("tbl", 0)), "pcrl": None, "ca_keys": []}
+
+        return ListSync(self.rsu, store, loop, Log("rsu"), call, lambda: self.now)
+
+    def _poll(self, key, certificate, through, pair):
+        """A backend whose TBL is one entry, with that number. Returns whether the RSU took its answers."""
+        window = self.rsu.anchor.window(self.now)
+
+        def sign_delta(after):
+            entries = TBL_ENTRY.pack(window, window + 9, pair) if after < through else b""
+            return TblDelta(after, max(after, through), int(self.now), False, entries).sign(key, certificate)
+
+        self.sign_delta = sign_delta
+        with suppress(Refused):
+            for _ in range(2):
+                self._list_sync.step(hold=False)
+            return True
+
+    def play_tbl(self, data):
+        """The stolen backend's sequence number, then its pair."""
+        pki = self.cast.pki
+        if self.rsu.certificate.not_before <= self.now < self.rsu.certificate.not_after:
+            self._poll(pki.backend_key, pki.backend, int.from_bytes(data[:8], "big"), data[8:40])
+
+    def play_new_backend(self, data):
+        """An honest one, which numbers from 1. Its revocation must hold, whatever the last one said."""
+        key, pair, held = self.cast.signing_key(), self.cast.random(32), self.rsu.certificate
+        certificate = self.cast.authority.certify_backend(key.public, held.not_before, held.not_after)
+        if held.not_before <= self.now < held.not_after and self._poll(key, certificate, 1, pair):
+            blacklist, window = self.rsu.lists.blacklist, self.rsu.anchor.window(self.now)
+            if blacklist.first_window == window:
+                while blacklist.has_work:
+                    blacklist.work()
+                assert blacklist.lists(window, pair[:16]), "the thief's number outlived the cure"
+
     def check(self):
         for station in (self.rsu, self.obu):
             cbor.encode(station.status(self.now))
@@ -264,13 +313,14 @@ def script(*steps):
 
 def play(data):
     scene = Scene()
-    for _ in range(MAX_STEPS):
-        if len(data) < _STEP.size:
-            break
-        move, size = _STEP.unpack_from(data)
-        step, data = data[_STEP.size : _STEP.size + size], data[_STEP.size + size :]
-        getattr(scene, MOVES[move % len(MOVES)])(step[: 1400 if move == 0 else 1000])
-        scene.turn()
+    with scene.cleanup:
+        for _ in range(MAX_STEPS):
+            if len(data) < _STEP.size:
+                break
+            move, size = _STEP.unpack_from(data)
+            step, data = data[_STEP.size : _STEP.size + size], data[_STEP.size + size :]
+            getattr(scene, MOVES[move % len(MOVES)])(step[: 1400 if move == 0 else 1000])
+            scene.turn()
     scene.check()
     return scene
 
@@ -325,6 +375,12 @@ def _seeds():
         script(*bought, ("creep", b"\xff" * 32), ("unsigned_beacon", b"\7")),
         script(
             ("rsus_listed", b""), ("backend_revoked", b""), ("rsus_listed", b"\1"), ("honest_contact", b"")
+        ),
+        script(
+            ("tbl", (1 << 62).to_bytes(8, "big")),
+            ("new_backend", b""),
+            ("tbl", b"\xff" * 40),
+            ("honest_contact", b""),
         ),
         *(script(("honest_contact", b""), ("bytes", wsm)) for wsm in FRAMES.values()),
     ]

@@ -3,12 +3,14 @@
 import pytest
 
 from fuzz import machines
+from tvss.daemon.list_sync import ListSync
 from tvss.obu.proven_time import ProvenTime
 from tvss.obu.reports import Reports
 from tvss.obu.spend_history import SpendHistory
 from tvss.pki.pcrl import Revocations
 
 REMOVED = {
+    "outlived the cure": (ListSync, "_start_over", lambda self, signer: setattr(self, "_signer", signer)),
     "chained three batches": (SpendHistory, "_would_chain", lambda *_: False),
     "signed under two PCs": (Reports, "restore", lambda self, queue, signed: self.queue.extend(queue)),
     "the clock alone erased": (ProvenTime, "at", lambda self, now: now),
