@@ -7,7 +7,7 @@ import pytest
 from tvss_lab.__main__ import main
 from tvss_lab.tracking import adversaries
 from tvss_lab.tracking.roads import ROADS
-from tvss_lab.tracking.sightings import Change, Sighting, TopUp
+from tvss_lab.tracking.sightings import Change, Grants, Sighting, TopUp
 
 ROAD = ROADS["motorway"]
 
@@ -60,6 +60,15 @@ def test_the_ca_names_a_pc_only_if_it_was_bought_with_the_top_up():
     apart = scenes(rng, top_up=lambda new: TopUp(stranger(rng).issuer, -1))
     assert success(adversaries.name(with_it, ROAD, rng)) > 0.7
     assert success(adversaries.name(apart, ROAD, rng)) == pytest.approx(1 / 8, abs=0.04)
+
+
+def test_top_ups_are_chained_only_if_their_sizes_follow_the_gap():
+    rng = random.Random(1)
+    gaps = [rng.randint(96, 140) for _ in range(300)]
+    exact = [Grants((gap,) if gap <= 100 else (100, gap - 100), gap) for gap in gaps]
+    fixed = [Grants((100,), gap) for gap in gaps]
+    assert success(adversaries.date(exact, rng)) > 0.7
+    assert success(adversaries.date(fixed, rng)) == pytest.approx(1 / 15, abs=0.04)
 
 
 def test_real_vehicles_show_no_clock_and_rsus_chain_no_more_than_two_batches(capsys):

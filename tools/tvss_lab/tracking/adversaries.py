@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from tvss.pki.tokengen import TOKENS_PER_PART
 from tvss_lab.tracking.learner import Question, cross_score
 from tvss_lab.tracking.roads import Place, Road
-from tvss_lab.tracking.sightings import Change, Sighting, TopUp
+from tvss_lab.tracking.sightings import Change, Grants, Sighting, TopUp
 
 Clue = Callable[[Sighting, Sighting, Road], Hashable]
 Scene = Sequence[Change]  # vehicles in range of each other at a window's edge
 
 FAR = 6  # RSUs apart; no further distance is told from this
 BEAT = 0.1
+EARLIER_TOP_UPS = 15  # to choose among
 
 
 def _apart(a: Place, b: Place, road: Road) -> int:
@@ -70,11 +72,11 @@ BACKEND = (*IN_THE_PC, shared_tokens, travel_time)
 
 
 class Guess(NamedTuple):
-    """Whether an adversary was right about one change, and how often a coin would be."""
+    """Whether an adversary was right, and how often a coin would be."""
 
-    change: Change
     right: bool
     chance: float
+    change: Change | None = None  # the one that it tried to link
 
 
 def gather(changes: Sequence[Change], road: Road, rng: random.Random) -> list[Scene]:
@@ -104,7 +106,7 @@ def link(scenes: Sequence[Scene], clues: Sequence[Clue], road: Road, rng: random
         for scene in fold:
             table = [_break_ties(next(rows).tolist(), rng) for _ in scene]
             for old, new in zip(*linear_sum_assignment(table, maximize=True)):
-                yield Guess(scene[int(old)], bool(old == new), 1 / len(scene))
+                yield Guess(bool(old == new), 1 / len(scene), scene[int(old)])
 
 
 def name(scenes: Sequence[Scene], road: Road, rng: random.Random) -> Iterator[Guess]:
@@ -114,19 +116,45 @@ def name(scenes: Sequence[Scene], road: Road, rng: random.Random) -> Iterator[Gu
         apart = _apart(top_up.rsu, pc.issuer, road)
         return apart, (apart, top_up.window), (apart, top_up.window, pc.issued), (top_up.window, pc.issued)
 
-    def asked(fold: Sequence[Scene]) -> dict[Change, Question]:
-        return {
-            change: Question([clues(change.top_up, other.new) for other in scene], answer)
+    def asked(fold: Sequence[Scene]) -> list[Question]:
+        return [
+            Question([clues(change.top_up, other.new) for other in scene], answer)
             for scene in fold
             for answer, change in enumerate(scene)
             if change.top_up
-        }
+        ]
 
-    folds = asked(scenes[::2]), asked(scenes[1::2])
-    for fold, scores in zip(folds, cross_score((list(folds[0].values()), list(folds[1].values())))):
-        for (change, question), row in zip(fold.items(), scores):
-            picked = int(np.argmax(_break_ties(row.tolist(), rng)))
-            yield Guess(change, picked == question.answer, 1 / len(row))
+    return _pick((asked(scenes[::2]), asked(scenes[1::2])), rng)
+
+
+def date(top_ups: Sequence[Grants], rng: random.Random) -> Iterator[Guess]:
+    """A listener picks, among several vehicles' earlier top-ups, the one that these grants follow on from."""
+
+    def clues(sizes: tuple[int, ...], windows: int) -> tuple[Hashable, ...]:
+        # Lost parts are asked for again, which changes a total by whole parts.
+        remainders = {size % TOKENS_PER_PART for size in sizes} - {0} or {0}
+        beyond_first = (windows - sizes[0]) // TOKENS_PER_PART, sizes[0] == windows
+        return (
+            beyond_first,
+            windows % TOKENS_PER_PART in remainders,
+            (sum(sizes) - windows) // TOKENS_PER_PART,
+        )
+
+    def asked(fold: Sequence[Grants]) -> list[Question]:
+        groups = [fold[first : first + EARLIER_TOP_UPS] for first in range(0, len(fold), EARLIER_TOP_UPS)]
+        return [
+            Question([clues(own.sizes, other.since_last) for other in group], answer)
+            for group in groups
+            for answer, own in enumerate(group)
+        ]
+
+    return _pick((asked(top_ups[::2]), asked(top_ups[1::2])), rng)
+
+
+def _pick(folds: tuple[list[Question], list[Question]], rng: random.Random) -> Iterator[Guess]:
+    for fold, scores in zip(folds, cross_score(folds)):
+        for question, row in zip(fold, scores):
+            yield Guess(int(np.argmax(_break_ties(row.tolist(), rng))) == question.answer, 1 / len(row))
 
 
 def _break_ties(scores: list[float], rng: random.Random) -> list[float]:

@@ -65,5 +65,6 @@ def _lines(row: Row) -> Iterator[str]:
             )
         yield line
     yield f"  {'CA names a PC after a top-up':38}{linked(row['ca']['named'])}"
+    yield f"  {'top-ups chained by their sizes':38}{linked(row['top_ups_chained'])}"
     for field, found in row["listener_if_hidden"].items():
         yield f"  {'listener, if PCs hid ' + field:38}{linked(found)}"

@@ -32,6 +32,13 @@ class TopUp(NamedTuple):
     window: int
 
 
+class Grants(NamedTuple):
+    """What one visit brought from the CA."""
+
+    sizes: tuple[int, ...]  # in tokens, as a listener counts them by the frames' lengths
+    since_last: int  # the truth: windows since this vehicle's last top-up
+
+
 class Change(NamedTuple):
     """One vehicle's PCs on the two sides of a window's edge."""
 
@@ -48,3 +55,4 @@ class Trip(NamedTuple):
     seconds: float  # from the first RSU on
     seconds_with_pc: float
     batches_chained: int  # the most that tokens shown twice have joined
+    grants: Grants | None  # at its first top-up

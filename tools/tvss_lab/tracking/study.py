@@ -67,7 +67,12 @@ def _judge(road: Road, honest: list[Trip], withheld: list[Trip], rng: random.Ran
         # A top-up names one vehicle once a day, which joins no two of its PCs that a listener could not.
         "ca": {**listener, "named": _score(list(adversaries.name(scenes, road, rng)))},
         "listener_if_hidden": {field: link(honest, scenes, clues) for field, clues in HIDDEN.items()},
+        "top_ups_chained": chain_top_ups(honest, rng),
     }
+
+
+def chain_top_ups(trips: Sequence[Trip], rng: random.Random) -> Row:
+    return _score(list(adversaries.date([trip.grants for trip in trips if trip.grants], rng)))
 
 
 def _score(guesses: Sequence[Guess]) -> Row:

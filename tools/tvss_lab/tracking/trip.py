@@ -17,13 +17,14 @@ from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey
 from tvss.pki.message import Verifier
 from tvss.pki.pcrl import Revocations
 from tvss.pki.region import Position
-from tvss.pki.token import Token
+from tvss.pki.sealing import REPLY_OVERHEAD
+from tvss.pki.token import TOKEN_SIZE, Token
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.wire.frames import Beacon, Kind, frame, open_frame
 from tvss_lab.evaluate.channel.contacts import draw_contacts
 from tvss_lab.evaluate.channel.parameters import FROZEN
 from tvss_lab.tracking.roads import Place, Road, Waypoint
-from tvss_lab.tracking.sightings import Change, Sighting, TopUp, Trip
+from tvss_lab.tracking.sightings import Change, Grants, Sighting, TopUp, Trip
 
 WINDOW = 900
 EPOCH = 2_000_000 * WINDOW
@@ -75,14 +76,15 @@ class Driver:
         self._rng = rng = random.Random(f"trip {seed} {number}")
         self._pki = pki = _new_pki(rng)
         self._clock_error = rng.gauss(0, CLOCK_ERROR)
+        self._last_top_up = pki.window - rng.randint(*SINCE_TOP_UP)
         options = ObuOptions(look_ahead=conditions.look_ahead, token_stock=TOKEN_STOCK)
-        self._obu = pki.obu(options=options, tokens=TOKEN_STOCK - rng.randint(*SINCE_TOP_UP))
+        self._obu = pki.obu(options=options, tokens=self._last_top_up + TOKEN_STOCK - pki.window)
         self._listener = Verifier(pki.anchor, Revocations())
         self._enrol_rsu = functools.cache(lambda place: pki.enrol_rsu(_position(place)))
         self._purchases: dict[int, _Purchase] = {}  # by the PC's window
         self._first_shown: dict[bytes, int] = {}  # each token's first visit
         self._chains: list[int] = []  # for each visit, the first of those that tokens join it to
-        self._top_ups: list[TopUp] = []
+        self._top_ups: dict[TopUp, list[int]] = {}  # with the size of each grant
 
     def drive(self) -> Trip:
         road, rng = self._conditions.road, self._rng
@@ -105,7 +107,9 @@ class Driver:
             if began:
                 changes.append(self._watch_edge(edge, _between(behind, ahead, edge)))
         batches = Counter(self._chains[visit] for visit in set(self._first_shown.values()))
-        return Trip(changes, edge - (began or edge), with_pc, max(batches.values(), default=0))
+        grants = [Grants(tuple(sizes), at - self._last_top_up) for (_, at), sizes in self._top_ups.items()]
+        chained = max(batches.values(), default=0)
+        return Trip(changes, edge - (began or edge), with_pc, chained, grants[0] if grants else None)
 
     def _visit(self, place: Place, time: float) -> None:
         obu, rng, mph = self._obu, self._rng, self._conditions.road.mph
@@ -156,8 +160,10 @@ class Driver:
         )
         pair = chain.advance(pki.chains[certificate.number], first - pki.window)
         tokens = pki.authority.tokens(certificate.number, pair, first, count)
-        rsu.relay.deliver(request, tokengen.seal_grant(reply_key, tokens, pki.random_bytes))
-        self._top_ups.append(top_up)
+        parts = tokengen.seal_grant(reply_key, tokens, pki.random_bytes)
+        rsu.relay.deliver(request, parts)
+        size = sum((len(part) - REPLY_OVERHEAD) // TOKEN_SIZE for part in parts)
+        self._top_ups.setdefault(top_up, []).append(size)
 
     def _watch_edge(self, edge: int, place: tuple[float, float]) -> Change | None:
         spacing, window = self._conditions.road.spacing, edge // WINDOW
