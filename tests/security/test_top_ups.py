@@ -92,10 +92,10 @@ def test_a_stolen_rsu_that_offers_only_a_top_up_costs_no_look_ahead_at_an_honest
 
 def test_nor_does_it_get_a_top_up_while_a_pc_is_bought_next_door(pki):
     obu = stocked(pki, STOCK - 100)
-    air = Air(LyingRsu.at(pki, north(1900), issuing=False, online=True), pki.rsu(), obu)
-    air.run(1)
-    assert bought_and_topped_up(air) == (True, False)
-    assert obu.status(air.now)["pseudonyms_ahead"] == 2
+    busy = LyingRsu.at(pki, north(0), spread_steps=100)
+    air = Air(LyingRsu.at(pki, north(1900), issuing=False, online=True), busy, obu)
+    assert air.run(2, lambda: obu.pseudonym(air.now))
+    assert air.frames(Kind.TOKEN_REQUEST) == []
 
 
 def test_a_vehicle_that_needs_a_pc_at_every_rsu_fills_its_stock_once_half_is_gone(pki):
