@@ -95,8 +95,9 @@ def test_an_obu_killed_at_any_write_loses_no_token_and_never_shows_a_second_key(
             break
         assert obu.start().client.status()["tokens"] >= 4
         obu.wait_until("recovery", has_everything)
+        state = str(obu.config.with_suffix(""))
+        wait_for("erasure", lambda state=state: load_obu_identity(state).ratchet.window == pki.window + 1)
         assert obu.stop() == 0
-        assert load_obu_identity(str(obu.config.with_suffix(""))).ratchet.window == pki.window + 1
         assert_sound(obu)
     assert step > 15
     assert "token_reused" not in rsu.client.status()["drops"]
