@@ -61,7 +61,7 @@ def test_our_decoder_names_each_step_of_the_exchange(drive, capsys):
     assert lab(["decode", str(drive.exchange)]) == 0
     tally = capsys.readouterr().out.splitlines()[-1].partition(": ")[2]
     kinds = {entry.partition(" ")[2] for entry in tally.split(", ")}
-    assert kinds == {"beacon", "request", "answers", "list_query", "list_piece"}
+    assert kinds == {"beacon", "request", "answers", "part_query", "part_index", "part_piece"}
 
 
 def test_no_token_ec_or_pc_key_is_on_the_air_until_a_message_shows_its_pc(drive):

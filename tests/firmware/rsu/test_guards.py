@@ -146,12 +146,13 @@ def test_token_requests_for_the_ca_are_limited(answered):
         relay.admit(b"one more", START if answered else START + tuning.RELAY_TIMEOUT - 0.01)
 
 
-def test_a_revoked_backends_list_is_not_put_on_the_air(pki):
+def test_a_revoked_backends_list_does_not_displace_a_sound_one(pki):
     rsu, stolen = pki.rsu(), pki.lists(5)
     rsu.lists.take_notice(RevokedBackends.read(pki.revoke_backend(), pki.anchor, START))
+    rsu.lists.install(pki.lists(3), START)
     with refused(Reason.BACKEND_REVOKED):
         rsu.lists.install(stolen, START)
-    assert rsu.lists.newest is None
+    assert rsu.status(START)["pcrl"]["entries"] == 3
 
 
 def test_an_older_notice_cannot_take_the_place_of_a_newer(pki):
