@@ -3,8 +3,9 @@
 import pytest
 
 from tvss.cli.main import main
+from tvss.config.file import load_settings
 from tvss.config.settings import RadioSettings
-from tvss.radio import checks, diagnose, nl80211
+from tvss.radio import checks, diagnose, diagnose_second, nl80211
 from tvss.radio.model import Channel, Phy, RadioState
 
 DEFAULTS = RadioSettings()
@@ -96,3 +97,22 @@ def test_channels_are_read_from_the_kernels_nested_attributes():
     # Band 1 with one channel, flagged as nested: 5890 MHz, no 20 MHz, 2000 mBm.
     bands = bytes.fromhex("20000180 1c000180 18000080 08000100 02170000 04001000 08000600 d0070000")
     assert nl80211.parse_channels(bands) == {5890: OPEN._replace(barred_widths=(20,))}
+
+
+@pytest.mark.parametrize(
+    ("options", "fault"),
+    [
+        ("option interface ocb1", "needs a card of its own"),
+        ("option phy phy0", "needs a card of its own"),
+        ("option phy phy1\noption interface ocb0", "both name the interface ocb0"),
+        ("option phy phy1\noption country FR", "a box has one country"),
+        ("option phy phy1\noption width 20", "overlaps that of radio"),
+    ],
+)
+def test_a_second_card_that_would_disturb_the_first_is_refused(tmp_path, capsys, options, fault):
+    config = tmp_path / "config"
+    config.write_text(f"config radio\noption country DE\nconfig message_radio\n{options}\n")
+    assert main(["radio", "up", "--config", str(config)]) == 1
+    assert fault in capsys.readouterr().err
+    settings = load_settings(str(config))
+    assert fault in faults(diagnose_second(settings.radio, settings.second_radio))["message radio"]
