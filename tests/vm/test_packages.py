@@ -18,6 +18,7 @@ import pytest
 
 from support.guest import GUEST, LIST_ENTRIES, Pair, await_status
 from support.radiotap import read_air
+from tvss.host.link import RECEIVE_BUFFER
 from tvss.testpki.pki import TEST_PLACE
 from tvss_lab.openwrt import ipk
 from tvss_lab.openwrt.packages import build_feed
@@ -101,6 +102,7 @@ def boxes(booted_vm, tmp_path_factory):
     vm, folder = booted_vm, tmp_path_factory.mktemp("boxes")
     vm.reset()
     install(vm, folder)
+    vm.run("sysctl -p /tmp/rsu-box/etc/sysctl.d/*.conf")
     seen = SimpleNamespace(fresh_air=folder / "fresh.pcap")
     with vm.capture(seen.fresh_air):
         seen.fresh = {role: on_box(vm, role, f"/etc/init.d/tvss-{role} start", check=False) for role in ROLES}
@@ -152,6 +154,10 @@ def test_the_daemon_is_not_root_and_can_only_open_raw_sockets(boxes, role):
     assert process["Uid"] == process["Gid"] == ["500"] * 4
     assert [int(process[name][0], 16) for name in ("CapEff", "CapPrm", "CapBnd")] == [CAP_NET_RAW] * 3
     assert process["NoNewPrivs"] == ["1"]
+
+
+def test_the_daemon_gets_the_receive_buffer_that_it_asks_for(boxes):
+    assert boxes.rsu["links"][0]["receive_buffer"] >= RECEIVE_BUFFER
 
 
 def test_the_doctor_finds_nothing_wrong_with_a_working_box(boxes):

@@ -52,7 +52,7 @@ function rows(status, radio) {
 	const drops = Object.entries(status.drops).map(([reason, count]) => `${reason} ${count}`);
 	return [
 		[_('Role'), `${status.role === 'rsu' ? _('Roadside unit') : _('On-board unit')}, TVSS ${status.version}`],
-		[_('Radio'), [status.interface, ...radio].join('; ')],
+		[_('Radio'), [status.interface, ...radio].join(', ')],
 		[_('Time'), `${utc(status.time.now)} (${status.time.source})`],
 		[_('Position'), `${place} (${source})`],
 		[_('Certificate'), _('until %s').format(utc(status.certificate_expires))],
@@ -116,7 +116,8 @@ return view.extend({
 			dom.content(this.doctor, [node('pre', {}, output)]);
 			return;
 		}
-		this.radio = checks.filter(({ ok, check }) => ok && RADIO_CHECKS.includes(check)).map(check => check.detail);
+		this.radio = checks.filter(({ ok, check }) => ok && RADIO_CHECKS.includes(check))
+			.map(check => check.detail.replace(/^.* is (driven by )?/, ''));
 		dom.content(this.doctor, findings(checks));
 		await this.refresh();
 	},
