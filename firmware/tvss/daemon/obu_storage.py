@@ -72,7 +72,8 @@ class ObuStorage(Service):
     def save(self) -> None:
         self.before_sending()
         faults, self._news = [], False
-        for name, save in list(self._unsaved.items()):
+        # The ratchet first: until it is stored, the old PCs and claims are what tells a start to erase it.
+        for name, save in sorted(self._unsaved.items(), key=lambda item: item[0] != "identity"):
             try:
                 save()
                 del self._unsaved[name]
