@@ -21,6 +21,7 @@ from tvss.errors import Reason
 from tvss.pki.redemption import Claim
 from tvss.pki.token import TOKEN_CONTEXT, TOKEN_LAYOUT, Token
 from tvss_backend.clones import MAX_PER_RSU
+from tvss_backend.listing import PCS_PER_TOKEN_AND_RSU
 from tvss_backend.service import redemptions, relocated
 from tvss_server import ca_api
 
@@ -157,7 +158,7 @@ def test_rubbish_neither_masks_a_clone_nor_piles_up(world):
 def test_a_holder_in_league_with_an_rsu_cannot_fill_the_table(world):
     rogue, van = Rsu(world), Vehicle(world)
     rogue.upload(*(van.spend(rogue, as_clone=True) for _ in range(100)))
-    assert len(world.backend.rows(redemptions)) == len(rogue.listed()) == MAX_PER_RSU
+    assert (len(world.backend.rows(redemptions)), len(rogue.listed())) == (MAX_PER_RSU, PCS_PER_TOKEN_AND_RSU)
 
 
 @sqlite_only
