@@ -7,7 +7,7 @@ import pytest
 from support import fleets
 from support.daemons import calm_window
 from support.fleets import blacklists, lists, new_fleet, open_reports, pseudonym, uploaded, verdict
-from tvss_lab.harness.boxes import Box
+from tvss_lab.harness.boxes import Box, wait_for
 from tvss_lab.harness.fleet import CHICAGO
 
 pytestmark = pytest.mark.compat
@@ -65,7 +65,9 @@ def test_a_whole_fleet_is_upgraded_in_place_and_loses_nothing(old_fleet, pythons
     uploaded(rsu)
     fleet.backend.run("reports", "accept", waiting["id"], "--reason", "no ice", "--wait", "60s")
     fleet.backend.run("revoke", ids[late], "--reason", "no fog", "--wait", "60s")
-    blacklists(rsu, 3), lists(witness, 9)
+    blacklists(rsu, 3)
+    # Not by the count of entries, which has a PC once for the stored list and once for the new.
+    wait_for("the list", lambda: {verdict(van, witness) for van in (liar, accused, late)} == {"pc_revoked"})
     assert fleets.revoked(fleet) == {"liar", "accused", "late"}
     witness.stop()
     fleet.tvss(witness, "enrol", "online", *fleet.at_ca, "--code", code)
