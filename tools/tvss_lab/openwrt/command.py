@@ -49,8 +49,8 @@ def run(args: argparse.Namespace) -> int:
             usign.create_key(path)
             print(f"Made the signing key {path}. Keep it: boxes will trust no other.")
         key = usign.load_key(path)
-        for file in build_feed(args.out, key, args.release).values():
-            print(file)
+        files = build_feed(args.out, key, args.release)
+    print(*files.values(), sep="\n")
     print(f"Signed with key {key.name}. Serve {args.out} and follow docs/install.md.")
     if cause := why_not_upgradable():
         print(f"`opkg upgrade` may pass over these packages: {cause}.")
