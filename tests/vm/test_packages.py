@@ -113,7 +113,7 @@ def boxes(booted_vm, tmp_path_factory):
     vm.start("exec python -IS {}/gpsd.py {} {}".format(GUEST, *TEST_PLACE.degrees))
     try:
         seen.started = {role: switch_on(vm, role, pair) for role in ROLES}
-        served = ("/tmp/obu-box/outside.conf", "ready and pcrl['entries']")
+        served = ("/tmp/obu-box/outside.conf", f"ready and pcrl['entries'] == {LIST_ENTRIES}")
         seen.obu, seen.rsu = await_status(vm, *served, "/tmp/rsu-box/outside.conf", "issued")
         seen.processes = {role: process_of(vm, role) for role in ROLES}
         seen.doctor = on_box(vm, "obu", "tvss doctor --json", check=False)
@@ -137,7 +137,7 @@ def test_a_fresh_install_says_what_is_missing(boxes, role):
 def test_a_fresh_install_transmits_nothing(boxes):
     assert read_air(boxes.fresh_air, "frame.number", where="frame") == []
     assert "ocb0" not in boxes.fresh_links
-    assert boxes.fresh_instances == ""
+    assert boxes.fresh_instances.split() == ["/tmp/obu-box/run/tvss-obu.gpsd.pid"]
 
 
 def test_the_packaged_vehicle_is_served_by_the_packaged_rsu(boxes):
