@@ -22,7 +22,7 @@ def drive(booted_vm, tmp_path_factory):
     with vm.capture(seen.exchange):
         pair.radios("up")
         daemons = pair.start()
-        served = "ready and pseudonyms_ahead == 2 and pcrl['entries']"
+        served = f"ready and pseudonyms_ahead == 2 and pcrl['entries'] == {LIST_ENTRIES}"
         seen.obu, seen.rsu = await_status(vm, pair.obu, served, pair.rsu, "issued")
     seen.links = vm.run("/usr/sbin/iw dev ocb0 info; /usr/sbin/iw dev ocb1 info").stdout
 
