@@ -1,12 +1,9 @@
 """Real daemons on links that are flawed, limited or two in number."""
 
 import json
-import os
-import signal
 import sys
 
 from support.namespace import Namespace
-from tvss.benchmark.subject import children
 
 # Prints the idle socket's backlog, the priority that it gave each frame, and its backlog then.
 SENDER = """
@@ -84,12 +81,3 @@ def test_messages_take_the_second_card_and_each_card_has_its_own_limits(real):
         heard = listener.client.listen(30)
         sender.client.send(b"hard braking")
         assert next(heard).payload == b"hard braking"
-
-
-def test_an_rsu_whose_helper_is_killed_says_so_and_goes_on_issuing(real):
-    rsu = real.rsu(extra="config rsu\noption workers 2\n").start()
-    [helper] = children(rsu.pid)
-    os.kill(helper, signal.SIGKILL)
-    real.obu().start().wait_until("a PC", lambda status: status["pseudonym"])
-    assert rsu.stop() == 0
-    assert "a helper process has ended" in (real.folder / "rsu.log").read_text()

@@ -7,22 +7,20 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Any
 
 from tvss.config.endpoint import backend_endpoint
 from tvss.config.settings import Settings
 from tvss.daemon.base import Daemon
+from tvss.daemon.helpers import Helpers
 from tvss.daemon.messages import Messages
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu_lists import StoredLists
 from tvss.errors import Reason
 from tvss.events import TokensWanted
-from tvss.host.forked import ForkedWorker
 from tvss.host.log import Log
 from tvss.host.loop import Loop
-from tvss.rsu.helpers import Helper, examine_batch
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.storage.identity import RsuIdentity
 from tvss.storage.rsu_store import RsuStore
@@ -62,8 +60,6 @@ class RsuDaemon(Daemon):
         sys.setswitchinterval(_SWITCH_INTERVAL)
         own, endpoint, loop, log = settings.rsu, backend_endpoint(settings), Loop(), Log("tvss rsu")
         self._rsu = Rsu(*identity, rsu_options(settings))
-        cores = own.workers or min(2, len(os.sched_getaffinity(0)))
-        self._workers = [self._fork_helper(loop, log) for _ in range(cores - 1)]
         self._settings = settings
         self._store = RsuStore(settings.main.state_dir, log.info)
         self._recorder = Recorder(self._rsu, settings, log)
@@ -74,6 +70,8 @@ class RsuDaemon(Daemon):
         self.add(self._recorder)
         self.add(lists)
         self.add(Messages(self, self._rsu))
+        cores = own.workers or min(2, len(os.sched_getaffinity(0)))
+        self.add(Helpers(self._rsu, cores - 1, loop, log))
         self._recorder.recall()
         self._spawn(self._sync_spool)
         self._spawn(lists.keep_rolling)
@@ -101,16 +99,6 @@ class RsuDaemon(Daemon):
         reason = self._rsu.why_silent(time.time())
         self.log.problem("certificate", reason and f"not beaconing, since {_WHY_SILENT[reason]}")
 
-    def _fork_helper(self, loop: Loop, log: Log) -> ForkedWorker:
-        def lost() -> None:
-            log.warning("a helper process has ended; crowds are served more slowly until the next start")
-            self._rsu.lose_helper(helper)
-
-        helper = Helper(lambda batch: worker.submit(batch))
-        worker = ForkedWorker(partial(examine_batch, self._rsu.key, os.urandom), loop, helper.deliver, lost)
-        self._rsu.helpers.append(helper)
-        return worker
-
     def _sync_spool(self) -> None:
         while True:
             time.sleep(SYNC_INTERVAL)
@@ -129,8 +117,6 @@ class RsuDaemon(Daemon):
 
     def _finish(self) -> None:
         self.take_events()  # of the frames that came with the signal
-        for worker in self._workers:
-            worker.close()
 
     def _own_status(self) -> dict[str, Any]:
         rsu, url = self._rsu, self._settings.rsu.backend_url

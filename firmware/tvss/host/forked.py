@@ -16,7 +16,7 @@ MAX_MESSAGE = 1 << 16
 
 
 class ForkedWorker:
-    """Make it before any thread starts, and before memory grows. It ends when its parent does.
+    """It ends when its parent does. `work` must take no lock, since a thread may have held it.
 
     `on_reply` and `on_end` are called from the loop. Requests under way must fit a socket's buffer.
     """
@@ -32,7 +32,6 @@ class ForkedWorker:
         self._on_reply = on_reply
         self._on_end = on_end
         self._socket, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        gc.freeze()  # a collection would write to every object, and unshare its page
         self.pid = os.fork()
         if not self.pid:
             _serve(work, theirs)
@@ -67,6 +66,7 @@ class ForkedWorker:
 
 def _serve(work: Callable[[bytes], bytes], parent: socket.socket) -> None:
     try:
+        gc.freeze()  # a collection would write to every inherited object, and unshare its page
         # A lock or a socket that lived on here would outlast a parent that is killed.
         os.closerange(3, parent.fileno())
         os.closerange(parent.fileno() + 1, 1024)

@@ -104,6 +104,10 @@ class Rsu(Station):
     def blacklist(self) -> Blacklist:
         return self.lists.blacklist
 
+    @property
+    def busy(self) -> bool:
+        return self._load.busy
+
     def _turn(self, now: float) -> list[bytes]:
         frames = self._beacon(now) if now >= self._beaconing.due else []
         if self._has_requests:

@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 from tvss.errors import TvssError
 from tvss.obu.wallet import Wallet
 from tvss.pki.layout import split
-from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.token import TOKEN_SIZE, HeldToken
-from tvss.storage import revocation_store, spend_log
+from tvss.storage import spend_log
 from tvss.storage.files import (
     directory_lock,
     load_or_set_aside,
@@ -98,12 +97,6 @@ class ObuStore:
 
     def save_pseudonyms(self) -> None:
         self._save_or_remove("pseudonyms", [pc.raw for _, pc in sorted(self._wallet.pseudonyms.items())])
-
-    def load_revocations(self, revocations: Revocations) -> None:
-        revocation_store.load(self._folder, revocations, self._log)
-
-    def save_revocations(self, revocations: Revocations) -> None:
-        revocation_store.save(self._folder, revocations)
 
     def load_reports(self) -> list[bytes]:
         return self._load("reports", lambda document: list_field(document, "reports", bytes)) or []

@@ -20,6 +20,7 @@ from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.redemption import Redemption
 from tvss.pki.report import REPORT_CONTEXT, Report
 from tvss.pki.tbl import TBL_ENTRY
+from tvss.storage import revocation_store
 from tvss.storage.contact_log import append_contact
 from tvss.storage.identity import load_obu_identity, load_rsu_identity
 from tvss.storage.obu_store import ObuStore
@@ -42,7 +43,7 @@ def test_a_vehicles_identity_tokens_pcs_revocations_and_reports(v1):
     store = ObuStore(str(v1 / "obu"), wallet, pytest.fail)
     store.load_tokens()
     store.load_pseudonyms()
-    store.load_revocations(revocations)
+    revocation_store.load(str(v1 / "obu"), revocations, pytest.fail)
     assert (wallet.ratchet.window, sorted(wallet.tokens)) == (WINDOW, list(range(WINDOW, WINDOW + 4)))
     for token in wallet.tokens.values():
         token.unfold()[0].verify(wallet.anchor, WRITTEN_AT)

@@ -5,6 +5,7 @@ from support.faults import after_each_crash, contents, damage, snapshot
 from tvss.errors import TvssError
 from tvss.obu.wallet import Wallet
 from tvss.pki.pcrl import Pcrl, Revocations
+from tvss.storage import revocation_store
 from tvss.storage.files import directory_lock
 from tvss.storage.identity import load_obu_identity
 from tvss.storage.obu_store import ObuStore
@@ -89,6 +90,6 @@ def test_the_same_revocations_in_another_order_are_not_written_again(state):
         revocations.merge(
             Pcrl(0, dict.fromkeys([5, 6][::order], ids[::order]), dict.fromkeys([1, 2][::order], 9))
         )
-        reopen(state)[0].save_revocations(revocations)
+        revocation_store.save(str(state), revocations)
         states.append(snapshot(state))
     assert states[0] == states[1]
