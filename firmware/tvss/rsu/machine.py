@@ -125,7 +125,9 @@ class Rsu(Station):
         self._put_off = False
         while self._keys_asked:
             frames.append(frame(Kind.CA_KEY, self.anchor.keys[self._keys_asked.pop()].raw))
-        frames += self._pacer.take((self.lists.broadcast, self.relay), self.transmitter, busy, now)
+        frames += self._pacer.take(
+            (self.lists.broadcast, self.relay), self.transmitter, self._load.bulk_share(now), now
+        )
         self.lists.work()
         return frames
 

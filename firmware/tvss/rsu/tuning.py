@@ -26,6 +26,11 @@ GOOD_RATE = 500.0  # vehicles to each second of the hint; they wait half of it o
 LEAST_BACKLOG = 0.15  # seconds' worth of requests, for a crowd that keeps coming
 SPREAD_PER_QUEUED = 0.0005
 MAX_SPREAD = 0.6  # a full road then keeps the channel as busy as it can usefully be
+# The share of their airtime cap that lists and grants keep while the RSU is busy.
+RUSH = 1.3  # for this long a new crowd's PCs need the whole channel
+RUSH_GAP = 10.0  # a burst that comes sooner is the same crowd, back for its look-ahead
+BULK_SHARE_IN_RUSH = 0.02
+BULK_SHARE_WHEN_BUSY = 0.25
 
 # TokenGen over the air
 RELAYS_IN_FLIGHT = 32

@@ -12,7 +12,6 @@ from tvss.wire.airtime import airtime
 
 # Shares are fractions of the cap, and bursts are seconds of airtime.
 BURST = 0.002
-SHARE_WHEN_BUSY = 0.02  # while a crowd waits for its PCs
 SHARE_SUSTAINED = 0.5  # for someone who never stops asking
 SPRINT = 2.0  # before that applies
 LOAD_WEIGHT = 1.5  # the share given up for each share of the channel that others use
@@ -47,14 +46,14 @@ class Pacer:
         self._turn = 0
 
     def take(
-        self, sources: Sequence[BulkSource], transmitter: Transmitter, busy: bool, now: float
+        self, sources: Sequence[BulkSource], transmitter: Transmitter, most: float, now: float
     ) -> list[bytes]:
-        """The frames that may go now. Sources take turns, so that neither can starve the other."""
+        """The frames that may go now, within `most` of the cap. Sources take turns, so none is starved."""
         if not any(source.wanted for source in sources):
             return []
         share = max(LEAST_SHARE, 1 - LOAD_WEIGHT * transmitter.load.at(now))
         self._yielding.rate = self._cap * share
-        self._instant.rate = self._cap * (SHARE_WHEN_BUSY if busy else max(share, LOADED_SPRINT_SHARE))
+        self._instant.rate = self._cap * min(most, max(share, LOADED_SPRINT_SHARE))
         frames: list[bytes] = []
         room = None
         while (wanted := [source for source in sources if source.wanted]) and self._ready(now):

@@ -41,6 +41,19 @@ def test_only_a_busy_rsu_sends_each_answer_twice(vehicles, copies):
     assert len(set(answers)) == -(-vehicles // tuning.ANSWERS_PER_FRAME)
 
 
+def test_lists_wait_for_a_new_crowds_pcs_but_not_for_ever():
+    load, shares = Load(), []
+    assert load.bulk_share(START) == 1
+    for count in range(300):
+        load.note(8, START + count / 100)
+        shares.append(load.bulk_share(START + count / 100))
+    assert max(shares[:100]) < 0.05 < 0.2 < min(shares[150:])
+    for later, share in ((5, tuning.BULK_SHARE_WHEN_BUSY), (20, tuning.BULK_SHARE_IN_RUSH)):
+        load.note(0, START + later - 0.5)
+        load.note(8, START + later)
+        assert load.bulk_share(START + later) == share
+
+
 def test_the_hint_outlasts_the_crowd_for_its_stragglers():
     load = Load()
     for count in range(200):

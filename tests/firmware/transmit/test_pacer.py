@@ -18,7 +18,7 @@ class Source:
 def paced(transmitter, *sources, cap=0.9, seconds=1):
     pacer, now, frames = Pacer(cap), START, []
     while now < START + seconds:
-        frames += pacer.take(sources, transmitter, False, now)
+        frames += pacer.take(sources, transmitter, 1.0, now)
         assert pacer.due(sources) > now
         now = pacer.due(sources)
     return frames
