@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from tvss.client import Client, NoDaemonError
@@ -81,7 +82,7 @@ class DaemonProcess:
     def wait_until(
         self, what: str, holds: Callable[[dict[str, Any]], object], timeout: float = TIMEOUT
     ) -> dict[str, Any]:
-        """The first status for which `holds` is true."""
+        """The first status for which `holds` is true, once the daemon has also stored what led to it."""
 
         def probe() -> dict[str, Any] | None:
             if self.process is None or self.process.poll() is not None:
@@ -93,7 +94,11 @@ class DaemonProcess:
                 return None
             return status if holds(status) else None
 
-        return wait_for(f"{self.name}: {what}", probe, timeout, pause=0.02)
+        status = wait_for(f"{self.name}: {what}", probe, timeout, pause=0.02)
+        # A call is answered before the turn that handles the frames read with it, and the next one after.
+        with suppress(NoDaemonError):
+            self.client.status()
+        return status
 
     def stop(self, kill: bool = False) -> int | None:
         """Returns its exit status."""
