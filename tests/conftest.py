@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 Server.run_here = True  # the demo's and the tutorial's tests run the commands as processes
 
 TESTS = Path(__file__).parent
-QUICK = {TESTS / folder for folder in ("firmware", "tools/backend", "tools/ca")}
+QUICK = {TESTS / "firmware"}
 PROCESS_FIXTURES = {"real", "fleet", "postgres", "browser"}
 
 
