@@ -22,6 +22,7 @@ from tvss.pki.armour import SeveralTexts, armour, find_armoured
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
 from tvss.pki.tokengen import SEAL_CONTEXT, GrantPart, WindowRange, make_request, read_part
+from tvss.storage.enrolment import TOKEN_REQUEST
 from tvss.storage.files import DamagedFileError, load_document, save_document
 from tvss.storage.identity import load_obu_identity, secret_field
 from tvss.storage.obu_store import ObuStore
@@ -32,7 +33,6 @@ CARRIED_LIFETIME = 7 * 86_400
 MAX_CLOCK_LAG = 86_400  # a carried request outlives a clock that is a little behind
 MAX_PER_CALL = 5000  # keeps a grant within one HTTP body
 
-_PENDING = "token-request"
 _NOT_WAITING = "this box is waiting for no grant: run `tvss tokens request` first"
 _WHY_NOT = {
     Reason.WINDOW_PAST: "those windows are over: check this box's clock",
@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings = load_settings(args.config)
     wallet = Wallet(*load_obu_identity(settings.main.state_dir))
-    pending = os.path.join(settings.main.state_dir, _PENDING)
+    pending = os.path.join(settings.main.state_dir, TOKEN_REQUEST)
     if args.step == "install":
         _install(settings, wallet, pending, args.file)
         return 0
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
         with suppress(DamagedFileError):
             if (earlier := _load_pending(pending)) and earlier.installed:
                 fields["installed"] = earlier.installed
-        save_document(pending, _PENDING, fields)
+        save_document(pending, TOKEN_REQUEST, fields)
         print(armour("token-request", sealed))
         return 0
     parts: list[GrantPart] = []
@@ -137,7 +137,7 @@ def _install(settings: Settings, wallet: Wallet, pending: str, path: str) -> Non
         raise TvssError(_NOT_WAITING)
     else:
         _keep(settings, wallet, _open(waiting.reply_key, grant, path))
-        save_document(pending, _PENDING, {"installed": digest})
+        save_document(pending, TOKEN_REQUEST, {"installed": digest})
 
 
 def _load_pending(path: str) -> _Pending | None:
@@ -148,7 +148,7 @@ def _load_pending(path: str) -> _Pending | None:
         key = SealingKey(secret_field(stored, "key"))
         return _Pending(key.reply_key(secret_field(stored, "ca"), SEAL_CONTEXT), installed)
 
-    return load_document(path, _PENDING, build, "run `tvss tokens request` again")
+    return load_document(path, TOKEN_REQUEST, build, "run `tvss tokens request` again")
 
 
 def _open(reply_key: ReplyKey, grant: dict[str, Any], source: str, more: bool = False) -> list[GrantPart]:

@@ -21,6 +21,7 @@ from tvss.storage.files import (
 from tvss.storage.identity import ObuIdentity, RsuIdentity, find_identity, save_identity, secret_field
 from tvss.wire.cbor import field
 
+TOKEN_REQUEST = "token-request"  # the file in which `tvss tokens` keeps the key for a grant
 _KIND = "pending-identity"
 
 
@@ -52,6 +53,9 @@ def install_credential(state_dir: str, credential: Credential) -> RsuIdentity | 
         identity = _identity_for(state_dir, current, credential)
         if current is None or current.anchor.keys[0] != identity.anchor.keys[0]:
             _forget_lists(state_dir)
+        if current is None or not _is_same_enrolment(current, identity):
+            # Its grant would fill the wallet with retired tokens, which no top-up replaces.
+            remove_file(os.path.join(state_dir, TOKEN_REQUEST))
         save_identity(state_dir, identity)
         forget_used_key(state_dir, credential.certificate.public)
         return identity
@@ -64,6 +68,10 @@ def forget_used_key(state_dir: str, public: bytes) -> None:
     pending = _load_pending(state_dir)
     if pending is not None and pending.key.public == public:
         remove_file(_pending_path(state_dir))
+
+
+def _is_same_enrolment(old: RsuIdentity | ObuIdentity, new: RsuIdentity | ObuIdentity) -> bool:
+    return (old.key.public, old.certificate.number) == (new.key.public, new.certificate.number)
 
 
 def _forget_lists(state_dir: str) -> None:

@@ -99,6 +99,19 @@ def test_a_grant_installs_again_though_the_key_that_opened_it_is_gone(enrolled):
     assert enrolled.install("tokens", later).startswith("2 new")
 
 
+@pytest.mark.parametrize("same_key", [False, True])
+def test_a_grant_for_an_earlier_enrolment_is_refused(depot, same_key):
+    request = depot.run("enrol", "request")
+    first = credential_for(depot.pki, request).text()
+    depot.install("enrol", first)
+    grant = depot.grant()
+    depot.install("enrol", first)
+    assert (depot.state / "token-request").exists()
+    depot.install("enrol", credential_for(depot.pki, request).text() if same_key else depot.credential())
+    assert "waiting for no grant" in depot.install("tokens", grant, status=1)
+    assert depot.install("tokens", depot.grant()).startswith("10 new")
+
+
 def test_a_crash_at_any_step_of_installing_a_grant_is_mended_by_installing_again(enrolled):
     grant = enrolled.grant(100)
     enrolled.file.write_text(grant)
