@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import signal
 import socket
+import struct
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -23,6 +24,8 @@ TEND_INTERVAL = 0.5  # seconds between tries to reach the daemon, and between re
 DAEMON_TIMEOUT = 5.0
 WARNED_TYPES = 16
 MAX_DATAGRAM = 65_535
+_SO_MEMINFO = 55
+_MEMINFO = struct.Struct("32xI")  # the ninth number counts drops, and wraps
 _SOCKET_HOLDS = 4096  # more datagrams than a socket's buffer does
 
 
@@ -39,6 +42,7 @@ class Gateway:
         self._pseudonym: str | None = None
         self._identity = BsmIdentity(os.urandom)
         self._drops: Counter[Reason] = Counter()
+        self._kernel_drops = 0
         self._warned: set[object] = set()
         try:
             self._inlet = _udp_socket(options.listen.family)
@@ -82,11 +86,24 @@ class Gateway:
             while message := self._heard.fed(0):
                 self._forward(message)
             self._log.problem("daemon", None)
+        self._count_kernel_drops()
         if self._drops:
             self._calls.call(
                 "count_drops", drops={reason.value: count for reason, count in self._drops.items()}
             )
             self._drops.clear()
+
+    def _count_kernel_drops(self) -> None:
+        """Of datagrams that found the socket's buffer full."""
+        try:
+            (total,) = _MEMINFO.unpack(self._inlet.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))
+        except OSError:  # before Linux 4.12
+            return
+        if total != self._kernel_drops:
+            self._drops[Reason.OVERLOAD] += (total - self._kernel_drops) % (1 << 32)
+            self._kernel_drops = total
+            text = "datagrams came faster than they could be signed; `tvss status` counts those dropped"
+            self._warn_once(Reason.OVERLOAD, text)
 
     def _serve(self, until: float) -> None:
         changes, heard, inlet = self._changes.fileno(), self._heard.fileno(), self._inlet.fileno()
