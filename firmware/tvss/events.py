@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from tvss.pki.message import Message
+from tvss.pki.message import Message, RsuMessage
 from tvss.pki.pseudonym import Pseudonym
 
 
 class MessageHeard(NamedTuple):
-    """A message from the air has passed every check."""
+    """A vehicle's message from the air has passed every check."""
 
     message: Message
+
+
+class RsuMessageHeard(NamedTuple):
+    """An RSU's message from the air has passed every check."""
+
+    message: RsuMessage
 
 
 class IdentityChanged(NamedTuple):
@@ -43,7 +49,7 @@ class TokensReceived(NamedTuple):
 
 
 class ListMerged(NamedTuple):
-    """OBU: the revocations held have changed, and should be stored."""
+    """OBU: an RSU's whole list is now held. `entries` counts the PCs in all the lists held."""
 
     entries: int
 

@@ -1,6 +1,10 @@
 import ast
 import re
+import subprocess
+import sys
 from pathlib import Path
+
+import pytest
 
 import tvss
 
@@ -58,6 +62,15 @@ def test_protocol_logic_imports_no_socket_thread_or_clock():
     assert {
         (part, name) for part, name in imports() if RANK[part] < RANK["config"] and name[0] in IO
     } == set()
+
+
+@pytest.mark.parametrize(
+    ("modules", "unwanted"), [("rsu, tvss.daemon.backhaul", "tvss.obu"), ("obu", "tvss.rsu")]
+)
+def test_neither_daemon_spends_memory_on_the_others_state_machine(modules, unwanted):
+    script = f"import sys, tvss.cli.daemon, tvss.daemon.{modules}; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert loaded & {"tvss.station", "tvss.testpki", unwanted} == {"tvss.station"}
 
 
 def test_the_manual_gives_the_layers_in_this_order():

@@ -6,10 +6,8 @@ import time
 from math import inf
 
 from tvss.host.feed import Feed
-from tvss.obu.machine import Obu
-from tvss.obu.outbox import ANSWER_TIME, next_tick
-from tvss.rsu.machine import Rsu
-from tvss.station import Part
+from tvss.messaging.beat import ANSWER_TIME, next_tick
+from tvss.station import Part, Station
 
 LOOK_INTERVAL = 0.1  # seconds; a PC can also be lost between windows, as by leaving its area
 _BACKLOG = 16
@@ -28,14 +26,14 @@ class BeatFeed(Feed):
 class Beats(Part):
     """A part of the station, though it sends no frame, so that its timer runs by the station's clock."""
 
-    def __init__(self, station: Obu | Rsu) -> None:
+    def __init__(self, station: Station) -> None:
         station.parts.append(self)
         self.feeds: list[BeatFeed] = []
         self._station = station
 
     def pseudonym(self, now: float) -> str | None:
-        pseudonym = self._station.pseudonym(now) if isinstance(self._station, Obu) else None
-        return pseudonym.id.hex() if pseudonym else None
+        """An RSU has none."""
+        return None
 
     def poll(self, now: float) -> list[bytes]:
         anchor, pseudonym = self._station.anchor, self.pseudonym(now)
@@ -57,6 +55,4 @@ class Beats(Part):
         self.due = -inf
 
     def _next_beat(self, now: float, interval: float) -> float:
-        if isinstance(self._station, Obu):
-            return self._station.outbox.next_beat(now, interval)
         return next_tick(0.0, interval, now)

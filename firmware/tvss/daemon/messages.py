@@ -1,25 +1,24 @@
-"""The control calls by which programs sign, verify, send, stream and listen. docs/client.md lists them."""
+"""The control calls by which programs sign, verify, send, stream and listen. docs/client.md lists them.
+
+Each role's share is in a module of its own, so that neither daemon loads the other's state machine.
+"""
 
 from __future__ import annotations
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import inf
-from typing import TypeVar
 
 from tvss.daemon.base import Daemon, Service
-from tvss.daemon.batching import Batching
 from tvss.daemon.beats import BeatFeed, Beats
 from tvss.errors import Reason, Refused, TvssError
-from tvss.events import Event, MessageHeard, PseudonymsIssued
+from tvss.events import Event, MessageHeard, PseudonymsIssued, RsuMessageHeard
 from tvss.host.control import Document, Handler
 from tvss.host.feed import Feed, Subscribed
-from tvss.messaging.inbox import RsuMessageHeard
-from tvss.obu.machine import Obu
+from tvss.messaging.inbox import Inbox
 from tvss.pki.message import RSU_MESSAGE_TAG, Message, RsuMessage
-from tvss.rsu.machine import Rsu
-from tvss.rsu.outbox import RsuOutbox
-from tvss.wire.cbor import field, list_field
+from tvss.wire.cbor import field, list_field, optional_field
 from tvss.wire.psid import MAX_PSID
 
 BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
@@ -27,8 +26,6 @@ MAX_BACKLOG = 4096
 MAX_PSIDS = 64
 BEAT_INTERVAL = 100  # ms
 BEAT_INTERVALS = (10, 60_000)
-
-T = TypeVar("T")
 
 
 class ListenerFeed(Feed):
@@ -42,19 +39,18 @@ class ListenerFeed(Feed):
         self.counted = 0
 
 
-class Messages(Service):
+class Messages(Service, ABC):
     """Stands between programs on the control socket and the station's inbox and outbox."""
 
-    def __init__(self, daemon: Daemon, station: Obu | Rsu) -> None:
+    def __init__(self, daemon: Daemon, inbox: Inbox, beats: Beats, rsu_number: int | None) -> None:
         self._daemon = daemon
-        self._station = station
-        self._outbox = station.outbox if isinstance(station, Obu) else RsuOutbox(station)
-        self._beats = Beats(station)
+        self._station = daemon.station
+        self._inbox = inbox
+        self._beats = beats
+        self._rsu_number = rsu_number
         self._listeners: list[ListenerFeed] = []
         daemon.control.on_feeds = self._follow
         self._follow([])
-        if isinstance(station, Obu):
-            daemon.add(Batching(station, daemon.message_link, daemon.now))
 
     def calls(self) -> Mapping[str, Handler]:
         return {
@@ -79,11 +75,18 @@ class Messages(Service):
     def tend(self) -> None:
         self._count_missed()
 
+    @abstractmethod
+    def _sign(self, request: Document) -> Document: ...
+
+    @abstractmethod
+    def _queue(self, request: Document, payload: bytes, psid: int | None, pseudonym: bytes | None) -> None:
+        """Hands a `send` to the outbox."""
+
     def _follow(self, feeds: list[Feed]) -> None:
         self._count_missed()
         self._beats.feeds, self._beats.due = [feed for feed in feeds if isinstance(feed, BeatFeed)], -inf
         listeners = self._listeners = [feed for feed in feeds if isinstance(feed, ListenerFeed)]
-        inbox, filters = self._station.inbox, [each.psids for each in listeners if each.psids is not None]
+        inbox, filters = self._inbox, [each.psids for each in listeners if each.psids is not None]
         inbox.listening = bool(listeners)
         inbox.from_rsus = any(listener.rsus for listener in listeners)
         inbox.psids = frozenset().union(*filters) if len(filters) == len(listeners) else None
@@ -122,7 +125,7 @@ class Messages(Service):
     def _verify(self, request: Document) -> Document:
         """The reply has no `signed`: the caller has it, and twice the payload might not fit."""
         station, signed, now = self._station, field(request, "signed", bytes), self._daemon.now()
-        if not (_optional(request, "rsus", bool) and signed.startswith(RSU_MESSAGE_TAG)):
+        if not (optional_field(request, "rsus", bool) and signed.startswith(RSU_MESSAGE_TAG)):
             return self._describe(station.verify(signed, now))
         try:
             return self._describe(station.verifier.verify_rsu(signed, now, station.whereabouts()))
@@ -130,38 +133,25 @@ class Messages(Service):
             station.drops[refusal.reason] += 1
             raise
 
-    def _sign(self, request: Document) -> Document:
-        if isinstance(self._outbox, RsuOutbox):
-            raise Refused(Reason.NO_PSEUDONYM)
-        payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
-        return {"signed": self._outbox.sign(payload, self._daemon.now(), pseudonym_id=expected)}
-
     def _send(self, request: Document) -> Document:
-        payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
-        psid, now = _number(request, "psid", 0, MAX_PSID), self._daemon.now()
+        payload, expected = field(request, "payload", bytes), expected_pseudonym(request)
+        psid = _number(request, "psid", 0, MAX_PSID)
         if self._daemon.message_link.fault:
             raise Refused(Reason.SEND_FAILED)
-        if not isinstance(self._outbox, RsuOutbox):
-            beat, urgent = _optional(request, "beat", float), bool(_optional(request, "urgent", bool))
-            self._outbox.add(payload, now, psid, expected, beat, urgent)
-        elif expected is None:
-            self._outbox.add(payload, now, psid)
-        else:
-            raise Refused(Reason.NO_PSEUDONYM)
+        self._queue(request, payload, psid, expected)
         return {}
 
     def _stream(self, request: Document) -> Subscribed:
         interval = 0 if request.get("interval") == 0 else _number(request, "interval", *BEAT_INTERVALS)
         pseudonym = self._beats.pseudonym(self._daemon.now())
-        rsu = self._station.certificate.number if isinstance(self._station, Rsu) else None
         feed = BeatFeed((BEAT_INTERVAL if interval is None else interval) / 1000, pseudonym)
-        return Subscribed(feed, pseudonym=pseudonym, rsu=rsu)
+        return Subscribed(feed, pseudonym=pseudonym, rsu=self._rsu_number)
 
     def _listen(self, request: Document) -> Subscribed:
         psids = None if request.get("psids") is None else frozenset(list_field(request, "psids", int))
         if psids is not None and (len(psids) > MAX_PSIDS or not all(0 <= psid <= MAX_PSID for psid in psids)):
             raise TvssError(f"'psids' takes up to {MAX_PSIDS} numbers from 0 to {MAX_PSID}")
-        rsus, brief = (bool(_optional(request, name, bool)) for name in ("rsus", "brief"))
+        rsus, brief = (bool(optional_field(request, name, bool)) for name in ("rsus", "brief"))
         return Subscribed(
             ListenerFeed(psids, rsus, brief, _number(request, "backlog", 1, MAX_BACKLOG) or BACKLOG)
         )
@@ -174,19 +164,15 @@ class Messages(Service):
         return {}
 
 
-def _optional(request: Document, name: str, kind: type[T]) -> T | None:
-    return None if request.get(name) is None else field(request, name, kind)
-
-
 def _number(request: Document, name: str, least: int, most: int) -> int | None:
-    value = _optional(request, name, int)
+    value = optional_field(request, name, int)
     if value is not None and not least <= value <= most:
         raise TvssError(f"'{name}' must be from {least} to {most}")
     return value
 
 
-def _expected_pseudonym(request: Document) -> bytes | None:
-    text = _optional(request, "pseudonym", str)
+def expected_pseudonym(request: Document) -> bytes | None:
+    text = optional_field(request, "pseudonym", str)
     try:
         return None if text is None else bytes.fromhex(text)
     except ValueError:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 from tvss.config.settings import RANGES, Settings
 from tvss.daemon.base import Daemon
-from tvss.daemon.messages import Messages
+from tvss.daemon.batching import Batching
 from tvss.daemon.navigation import Navigation
 from tvss.daemon.obu_lists import StoredRevocations
+from tvss.daemon.obu_messages import ObuMessages
 from tvss.daemon.obu_storage import ObuStorage
 from tvss.errors import Reason, TvssError
+from tvss.host.clock import uptime
 from tvss.host.control import Document
 from tvss.host.log import Log
 from tvss.host.loop import Loop
@@ -45,13 +46,14 @@ class ObuDaemon(Daemon):
         self.add(self._navigation)
         self.add(self._storage)
         self.add(StoredRevocations(obu.verifier.revocations, settings.main.state_dir, log))
-        self.add(Messages(self, obu))
+        self.add(Batching(obu, self.message_link, self.now))
+        self.add(ObuMessages(self, obu))
 
     def now(self) -> float:
         return self._navigation.now()
 
     def _turn(self) -> None:
-        self._obu.set_uptime(time.clock_gettime(time.CLOCK_BOOTTIME))
+        self._obu.set_uptime(uptime())
         frames = self._obu.frames_to_send(self.now())
         self._storage.before_sending()
         self.transmit(frames)

@@ -14,9 +14,9 @@ from tvss.config.endpoint import backend_endpoint
 from tvss.config.settings import Settings
 from tvss.daemon.base import Daemon
 from tvss.daemon.helpers import Helpers
-from tvss.daemon.messages import Messages
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu_lists import StoredLists
+from tvss.daemon.rsu_messages import RsuMessages
 from tvss.errors import Reason
 from tvss.events import TokensWanted
 from tvss.host.log import Log
@@ -69,7 +69,7 @@ class RsuDaemon(Daemon):
         lists = StoredLists(self._rsu, self._store, log, self._recorder.recall)
         self.add(self._recorder)
         self.add(lists)
-        self.add(Messages(self, self._rsu))
+        self.add(RsuMessages(self, self._rsu))
         cores = own.workers or min(2, len(os.sched_getaffinity(0)))
         self.add(Helpers(self._rsu, cores - 1, loop, log))
         self._recorder.recall()

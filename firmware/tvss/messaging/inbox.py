@@ -13,11 +13,11 @@ from math import inf
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
-from tvss.events import MessageHeard
+from tvss.events import MessageHeard, RsuMessageHeard
 from tvss.limits import BoundedTable
 from tvss.messaging.backlog import Backlog, Sender, Waiting
 from tvss.pki.crypto import SIGNATURE_SIZE
-from tvss.pki.message import KNOWN_PCS, RSU_MESSAGE_TAG, Claims, RsuMessage
+from tvss.pki.message import KNOWN_PCS, RSU_MESSAGE_TAG, Claims
 from tvss.station import Part, Station
 from tvss.wire.frames import Kind
 from tvss.wire.stream_frames import StreamMessage, reference_to
@@ -30,12 +30,6 @@ HELD_MESSAGES = 512
 MEMORY = 5.0  # seconds of silence after which a sender is forgotten, since the table tells who was met
 
 _SIGNATURE_START = slice(-SIGNATURE_SIZE, 16 - SIGNATURE_SIZE)
-
-
-class RsuMessageHeard(NamedTuple):
-    """The event for an RSU's message. A vehicle's has `MessageHeard`."""
-
-    message: RsuMessage
 
 
 class _Held(NamedTuple):

@@ -17,6 +17,7 @@ from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
 from tvss.errors import Reason, Refused
+from tvss.messaging.beat import ANSWER_TIME, next_tick
 from tvss.messaging.chain_schedule import ChainSchedule
 from tvss.messaging.dates import DistinctDates
 from tvss.obu.tuning import QUEUED_MESSAGES
@@ -31,7 +32,6 @@ from tvss.wire.stream_frames import stream_frame
 if TYPE_CHECKING:
     from tvss.obu.machine import Obu
 
-ANSWER_TIME = 0.025  # seconds after a beat in which its answer leaves at once
 
 _BEAT = label("send beat")
 _CLOCK = label("clock mask")
@@ -156,14 +156,6 @@ class Outbox(Part):
         closes = opens + anchor.window_seconds - self._period - margin
         slot = next_tick(opens + interval * _secret_part(_BEAT, key), interval, now)
         return slot if slot < closes else inf
-
-
-def next_tick(first: float, interval: float, now: float) -> float:
-    """The earliest of `first`, `first + interval` and so on that is after `now`, however the floats round."""
-    count = max(0.0, (now - first) // interval)
-    while (tick := first + count * interval) <= now:
-        count += 1
-    return tick
 
 
 def _secret_part(context: bytes, key: SigningKey) -> float:

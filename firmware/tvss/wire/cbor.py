@@ -50,6 +50,10 @@ def field(document: Mapping[str, Any], name: str, kind: type[T]) -> T:
     return value
 
 
+def optional_field(document: Mapping[str, Any], name: str, kind: type[T]) -> T | None:
+    return None if document.get(name) is None else field(document, name, kind)
+
+
 def list_field(document: Mapping[str, Any], name: str, kind: type[T]) -> list[T]:
     values = field(document, name, list)
     if any(type(value) is not kind for value in values):

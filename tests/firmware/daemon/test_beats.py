@@ -8,13 +8,15 @@ import pytest
 from support.air import START, Air, T, north, seeded_pki
 from tvss.daemon.batching import REST, SAMPLE, Batching
 from tvss.daemon.beats import BeatFeed, Beats
+from tvss.daemon.obu_messages import ObuBeats
+from tvss.obu.machine import Obu
 from tvss_lab.harness.issued import vehicles_with_pcs
 
 EDGE = START - 100 + T
 
 
 def streaming(station, now, interval=0.1):
-    beats = Beats(station)
+    beats = (ObuBeats if isinstance(station, Obu) else Beats)(station)
     feed = BeatFeed(interval, beats.pseudonym(now))
     beats.feeds, beats.due = [feed], -inf
     return beats, feed

@@ -1,7 +1,5 @@
 """The OBU daemon's part in keeping a history and erasing the past. Its loop is turned by hand."""
 
-from types import SimpleNamespace
-
 import pytest
 
 from support.air import START, T, seeded_pki
@@ -48,9 +46,7 @@ class Box(obu_daemon.ObuDaemon):
 @pytest.fixture
 def box(tmp_path, monkeypatch):
     box = Box(tmp_path)
-    monkeypatch.setattr(
-        obu_daemon, "time", SimpleNamespace(clock_gettime=lambda _: box.uptime, CLOCK_BOOTTIME=7)
-    )
+    monkeypatch.setattr(obu_daemon, "uptime", lambda: box.uptime)
     box.pass_rsu()
     yield box
     box.control.close()

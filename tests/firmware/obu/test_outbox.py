@@ -8,8 +8,8 @@ from support.air import START, Air, T, north, seeded_pki
 from support.cast import refused
 from support.neighbours import PSID, hear
 from tvss.errors import Reason
+from tvss.messaging.beat import ANSWER_TIME
 from tvss.obu.machine import ObuOptions
-from tvss.obu.outbox import ANSWER_TIME
 from tvss_lab.harness.issued import vehicles_with_pcs
 
 EDGE = START - 100 + T
