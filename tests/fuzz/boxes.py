@@ -87,7 +87,7 @@ def _sound_state():
     revocations.merge(Pcrl(0, {CAST.window: [bytes(10)]}, {9: 2**32 - 1}))
     obu, rsu, spool = ObuStore(folder, CAST.wallet, len), RsuStore(folder, len), Spool(folder, 1 << 20)
     obu.save_pseudonyms()
-    revocation_store.save(folder, revocations)
+    revocation_store.write(folder, revocation_store.snapshot(revocations))
     CAST.wallet.spend_history.note(CAST.window, CAST.rsu, int(START))
     obu.save_spend_history()
     obu.save_reports([b"report"])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import socket
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,6 +15,7 @@ from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import Settings
 from tvss.daemon.base import Daemon
 from tvss.errors import TvssError
+from tvss.host.interface import interface_exists
 from tvss.host.link import LOCAL_PREFIX
 from tvss.storage.enrolment import forget_used_key
 from tvss.storage.files import lock_state
@@ -77,18 +77,14 @@ def _load_identity(state_dir: str, role: str) -> RsuIdentity | ObuIdentity:
     return load_rsu_identity(state_dir) if role == "rsu" else load_obu_identity(state_dir)
 
 
-def _exists(interface: str) -> bool:
-    return any(name == interface for _, name in socket.if_nameindex())
-
-
 def _interface(settings: Settings, chosen: str | None) -> str:
     if chosen is not None:
-        if not chosen.startswith(LOCAL_PREFIX) and not _exists(chosen):
+        if not chosen.startswith(LOCAL_PREFIX) and not interface_exists(chosen):
             raise TvssError(f"there is no interface {chosen!r}: `ip link` lists them")
         return chosen
     if not settings.main.enabled:
         raise TvssError(_switched_off(settings))
-    if os.geteuid() == 0 and not _exists(settings.radio.interface):
+    if os.geteuid() == 0 and not interface_exists(settings.radio.interface):
         # In a process of its own, since pyroute2 would double our memory for good.
         command = [sys.executable, "-m", "tvss", "radio", "up", "--config", settings.path]
         if os.spawnv(os.P_WAIT, sys.executable, command) != 0:

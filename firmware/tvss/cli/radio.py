@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 
 from tvss import radio
 from tvss.cli.options import add_config
-from tvss.config.file import load_settings
-from tvss.config.settings import DEFAULT_PATH, RadioSettings, Settings
+from tvss.config.file import load_settings_or_defaults
+from tvss.config.settings import RadioSettings
 from tvss.errors import TvssError
 
 SECTIONS = ("radio", "message_radio")
@@ -43,8 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _cards(args: argparse.Namespace) -> list[RadioSettings]:
-    unconfigured = args.config == DEFAULT_PATH and not os.path.lexists(DEFAULT_PATH)
-    settings = Settings(DEFAULT_PATH) if unconfigured else load_settings(args.config)
+    settings = load_settings_or_defaults(args.config)
     flags = {
         name: value for name in RadioSettings._fields if (value := getattr(args, name, None)) is not None
     }

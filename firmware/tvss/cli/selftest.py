@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import signal
-import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from tvss.cli.options import add_config, positive
 from tvss.client import Client, NoDaemonError
-from tvss.config.file import load_settings
+from tvss.config.file import load_settings_or_defaults
 from tvss.config.regulation import obeys_etsi_limits
-from tvss.config.settings import DEFAULT_PATH, RANGES, Settings
+from tvss.config.settings import RANGES, Settings
 from tvss.diagnose.figures import describe
 from tvss.diagnose.trial import Plan, Trial
 from tvss.errors import TvssError
+from tvss.host.interface import interface_exists
 from tvss.host.link import LOCAL_PREFIX
 from tvss.pki.pcrl import MAX_PCS
 from tvss.rsu.machine import RsuOptions
@@ -86,8 +85,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _settings(args: argparse.Namespace) -> Settings:
-    unconfigured = args.config == DEFAULT_PATH and not os.path.lexists(DEFAULT_PATH)
-    settings = Settings(DEFAULT_PATH) if unconfigured else load_settings(args.config)
+    settings = load_settings_or_defaults(args.config)
     flags = {name: getattr(args, name) for name in (*_SET_UP, "rate") if getattr(args, name) is not None}
     if args.keep_regulatory:
         flags["country"] = ""
@@ -110,11 +108,10 @@ def _ready_links(args: argparse.Namespace) -> list[str]:
     for name in _SET_UP:
         if getattr(args, name) is not None:
             raise TvssError(f"--as-is sets nothing up, so it would ignore --{name}: leave one of them out")
-    present = [name for _, name in socket.if_nameindex()]
     for name in (args.rsu, args.obu):
-        if not name.startswith(LOCAL_PREFIX) and name not in present:
+        if not name.startswith(LOCAL_PREFIX) and not interface_exists(name):
             raise TvssError(f"there is no interface {name!r}: `ip link` lists them")
-    if args.rsu == args.obu and args.rsu in present:
+    if args.rsu == args.obu and interface_exists(args.rsu):
         raise TvssError(f"{args.rsu} is named twice: the test needs a link for each end")
     return [args.rsu, args.obu]
 

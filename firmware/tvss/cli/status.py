@@ -11,8 +11,6 @@ from tvss.cli.options import add_config
 from tvss.client import Client
 from tvss.host.dates import duration, utc
 
-__all__ = ["add_arguments", "duration", "run", "utc"]
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)

@@ -112,10 +112,8 @@ def _this_window(wallet: Wallet) -> int:
 
 
 def _seal(wallet: Wallet, first: int, count: int, lifetime: int) -> tuple[bytes, ReplyKey, SealingKey]:
-    fresh, window_range = (
-        SealingKey(os.urandom(KEY_SIZE)),
-        WindowRange(first, count, int(time.time()) + lifetime),
-    )
+    fresh = SealingKey(os.urandom(KEY_SIZE))
+    window_range = WindowRange(first, count, int(time.time()) + lifetime)
     return (*make_request(wallet.anchor.newest, wallet.certificate, wallet.key, window_range, fresh), fresh)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from tvss.config import uci
-from tvss.config.settings import CHOICES, RANGES, Settings
+from tvss.config.settings import CHOICES, DEFAULT_PATH, RANGES, Settings
 from tvss.config.uci import UciError, shown
 from tvss.errors import TvssError
 
@@ -38,6 +38,11 @@ def load_settings(path: str) -> Settings:
     except OSError as error:
         raise TvssError(f"cannot read the config {path}: {error.strerror}") from None
     return parse_settings(data, path)
+
+
+def load_settings_or_defaults(path: str) -> Settings:
+    """For commands that need no config: the default one may be missing, but not one that was named."""
+    return Settings(path) if path == DEFAULT_PATH and not os.path.lexists(path) else load_settings(path)
 
 
 def parse_settings(data: bytes, path: str) -> Settings:

@@ -28,7 +28,7 @@ class ObuStorage(Service):
         store.load_tokens()
         store.load_pseudonyms()
         store.load_spend_history()
-        obu.reports.restore(store.load_reports(), store.load_signed_reports())
+        obu.reports.restore(*store.load_reports())
 
     def reload_tokens(self) -> None:
         """Takes up what `tvss tokens` has stored."""

@@ -14,7 +14,7 @@ from tvss.config.regulation import needs_etsi_limits, obeys_etsi_limits
 from tvss.config.settings import RadioSettings, Settings
 from tvss.diagnose.findings import Caution, with_its_cure
 from tvss.errors import TvssError
-from tvss.host.interface import read_interface
+from tvss.host.interface import interface_exists, read_interface
 from tvss.host.link import LOCAL_PREFIX, RECEIVE_BUFFER
 from tvss.radio import Finding
 from tvss.radio.sysfs import IFF_UP
@@ -50,7 +50,7 @@ def _check_card(card: RadioSettings, diagnose: Callable[[RadioSettings], list[Fi
 def check_link(name: str) -> Iterator[Finding]:
     if name.startswith(LOCAL_PREFIX):
         yield Finding("interface", f"{name} is a local link, so no radio was checked")
-    elif name not in [present for _, present in socket.if_nameindex()]:
+    elif not interface_exists(name):
         yield Finding("interface", f"there is no interface {name!r}", "`ip link` lists them")
     elif not _is_up(name):
         yield Finding("interface", f"{name} is down", f"run `ip link set {name} up`")

@@ -1,1 +1,1 @@
-"""The machine that a daemon runs on: event loop, links, HTTPS, control socket, gpsd, clock, cores and log."""
+"""The machine that a daemon runs on: event loop, links, HTTPS, control socket, gpsd, clock and log."""

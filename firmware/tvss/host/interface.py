@@ -44,6 +44,10 @@ class Interface(NamedTuple):
         return None
 
 
+def interface_exists(name: str) -> bool:
+    return any(name == present for _, present in socket.if_nameindex())
+
+
 def read_interface(name: str) -> Interface | None:
     """None if there is no such interface, or the kernel will not say."""
     try:

@@ -63,9 +63,8 @@ class Inbox(Part):
         self._unproven: BoundedTable[bytes, Sender] = BoundedTable(KNOWN_PCS)
         self._forget_at = inf
         self._per_turn = 1
-        self._unfinished: tuple[float, int] | None = (
-            None  # when the last turn began, and how many it verified
-        )
+        # When the last turn began, and how many it verified, if it left work.
+        self._unfinished: tuple[float, int] | None = None
         station.parts.append(self)
         station.handlers[Kind.MESSAGE] = self._on_full
         station.handlers[Kind.CHAINED_MESSAGE] = self._on_chained

@@ -95,8 +95,7 @@ def diagnose(settings: RadioSettings) -> list[Finding]:
 
 def diagnose_second(first: RadioSettings, second: RadioSettings) -> list[Finding]:
     """As `diagnose`, for the card that carries messages."""
-    findings = _check_apart(first, second) or diagnose(second)
-    return [found._replace(check="message radio") for found in findings]
+    return _check_apart(first, second) or diagnose(second)
 
 
 def require_apart(first: RadioSettings, second: RadioSettings) -> None:

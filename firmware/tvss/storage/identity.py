@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from tvss.errors import TvssError
 from tvss.pki.anchor import Anchor
@@ -12,6 +12,8 @@ from tvss.pki.crypto import KEY_SIZE, SigningKey
 from tvss.pki.ratchet import Ratchet
 from tvss.storage.files import load_document, save_document
 from tvss.wire.cbor import field, list_field
+
+T = TypeVar("T")
 
 
 class RsuIdentity(NamedTuple):
@@ -71,20 +73,17 @@ def load_identity(state_dir: str) -> RsuIdentity | ObuIdentity:
 
 
 def load_rsu_identity(state_dir: str) -> RsuIdentity:
-    identity = load_identity(state_dir)
-    if not isinstance(identity, RsuIdentity):
-        raise TvssError(
-            f"{identity_path(state_dir)} is a vehicle's, not an RSU's: use `tvss obu`, or enrol again"
-        )
-    return identity
+    return _load_as(RsuIdentity, state_dir, "a vehicle's, not an RSU's: use `tvss obu`")
 
 
 def load_obu_identity(state_dir: str) -> ObuIdentity:
+    return _load_as(ObuIdentity, state_dir, "an RSU's, not a vehicle's: use `tvss rsu`")
+
+
+def _load_as(kind: type[T], state_dir: str, otherwise: str) -> T:
     identity = load_identity(state_dir)
-    if not isinstance(identity, ObuIdentity):
-        raise TvssError(
-            f"{identity_path(state_dir)} is an RSU's, not a vehicle's: use `tvss rsu`, or enrol again"
-        )
+    if not isinstance(identity, kind):
+        raise TvssError(f"{identity_path(state_dir)} is {otherwise}, or enrol again")
     return identity
 
 

@@ -98,14 +98,14 @@ class ObuStore:
     def save_pseudonyms(self) -> None:
         self._save_or_remove("pseudonyms", [pc.raw for _, pc in sorted(self._wallet.pseudonyms.items())])
 
-    def load_reports(self) -> list[bytes]:
-        return self._load("reports", lambda document: list_field(document, "reports", bytes)) or []
+    def load_reports(self) -> tuple[list[bytes], list[bytes]]:
+        """The payloads that wait, and the signed form of each that may have been sent."""
 
-    def load_signed_reports(self) -> list[bytes]:
-        def build(document: dict[str, Any]) -> list[bytes]:
-            return list_field(document, "signed", bytes) if "signed" in document else []
+        def build(stored: dict[str, Any]) -> tuple[list[bytes], list[bytes]]:
+            document = {"signed": [], **stored}  # which 0.1.0 did not write
+            return list_field(document, "reports", bytes), list_field(document, "signed", bytes)
 
-        return self._load("reports", build) or []
+        return self._load("reports", build) or ([], [])
 
     def save_reports(self, reports: list[bytes], signed: Iterable[bytes] = ()) -> None:
         self._save_or_remove("reports", reports, signed=list(signed))

@@ -78,7 +78,3 @@ def _fields_of(signer: Signer) -> dict[str, Any]:
 
 def write(state_dir: str, fields: Mapping[str, Any]) -> None:
     save_document(os.path.join(state_dir, NAME), NAME, fields)
-
-
-def save(state_dir: str, revocations: Revocations) -> None:
-    write(state_dir, snapshot(revocations))

@@ -115,4 +115,4 @@ def test_a_second_card_that_would_disturb_the_first_is_refused(tmp_path, capsys,
     assert main(["radio", "up", "--config", str(config)]) == 1
     assert fault in capsys.readouterr().err
     settings = load_settings(str(config))
-    assert fault in faults(diagnose_second(settings.radio, settings.second_radio))["message radio"]
+    assert fault in faults(diagnose_second(settings.radio, settings.second_radio))["settings"]

@@ -49,7 +49,7 @@ def test_a_vehicles_identity_tokens_pcs_revocations_and_reports(v1):
         token.unfold()[0].verify(wallet.anchor, WRITTEN_AT)
     assert [pc.id.hex() for pc in wallet.pseudonyms.values()] == PC_IDS  # so the ratchet gives the same keys
     assert (revocations.count_from(WINDOW), revocations.rsus) == (4, {9: WRITTEN_AT + 86_400})
-    (report,) = store.load_reports()
+    (report,), _ = store.load_reports()
     assert report.startswith(b"\x06second")
     assert Verifier(wallet.anchor, revocations).authenticate(report[7:]).payload == b"more evidence"
 

@@ -102,7 +102,7 @@ def test_reports_that_have_gone_and_a_sync_that_is_forgotten_stay_so(pki, tmp_pa
     )
     obu.save_reports([b"report"]), rsu.save_synced_at(7)
     obu.save_reports([]), rsu.forget_synced_at()
-    assert (obu.load_reports(), rsu.load_synced_at()) == ([], 0)
+    assert (obu.load_reports(), rsu.load_synced_at()) == (([], []), 0)
 
 
 def test_a_stored_pc_whose_token_has_gone_is_not_loaded(tmp_path):

@@ -90,6 +90,6 @@ def test_the_same_revocations_in_another_order_are_not_written_again(state):
         revocations.merge(
             Pcrl(0, dict.fromkeys([5, 6][::order], ids[::order]), dict.fromkeys([1, 2][::order], 9))
         )
-        revocation_store.save(str(state), revocations)
+        revocation_store.write(str(state), revocation_store.snapshot(revocations))
         states.append(snapshot(state))
     assert states[0] == states[1]
