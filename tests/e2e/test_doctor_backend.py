@@ -2,9 +2,11 @@
 
 import json
 import time
+from types import SimpleNamespace
 
 from support.daemons import calm_window
 from tvss.cli.main import main
+from tvss.diagnose import doctor, holdings, probes
 from tvss_lab.harness.servers import Servers
 
 
@@ -21,6 +23,12 @@ def test_each_fault_on_the_way_to_the_backend_has_its_own_cure(tmp_path, capsys,
         (found,) = [c for c in json.loads(capsys.readouterr().out)["checks"] if c["check"] == name]
         return f"{found['detail']}; {found['cure']}"
 
+    def check_when_ahead(name, seconds):
+        with monkeypatch.context() as patch:
+            for module in (doctor, holdings, probes):
+                patch.setattr(module, "time", SimpleNamespace(time=lambda: time.time() + seconds))
+            return check(name)
+
     with Servers(tmp_path, calm_window()) as servers:
         ca, backend = servers.ca, servers.backend
         configure(backend.url, backend.pin)
@@ -29,12 +37,8 @@ def test_each_fault_on_the_way_to_the_backend_has_its_own_cure(tmp_path, capsys,
         assert main(enrol) == 0
         assert check("backend").endswith("accepts this RSU; None")
         assert check("clock").endswith("the backend agrees; None")
-        clock = time.time
-        with monkeypatch.context() as patch:
-            patch.setattr(time, "time", lambda: clock() + 200)
-            assert "3 minutes ahead of the backend; set it" in check("clock")
-            patch.setattr(time, "time", lambda: clock() + 3600)
-            assert "; check the clock" in check("backend")
+        assert "3 minutes ahead of the backend; set it" in check_when_ahead("clock", 200)
+        assert "; check the clock" in check_when_ahead("backend", 3600)
         configure(backend.url, ca.pin)
         assert "set 'backend_pin'" in check("backend")
         configure(ca.url, ca.pin)

@@ -78,10 +78,10 @@ class Vehicle(Box):
 
     def take(self, reply_key, parts):
         """The windows granted, or the reason for none."""
-        opened = [tokengen.open_part(reply_key, part) for part in parts]
+        opened = [tokengen.read_part(reply_key, part) for part in parts]
         if isinstance(opened[0], Reason):
             return opened[0]
-        tokens = {token.window: token for part in opened for token in part}
+        tokens = {token.window: token for part in opened for token in part.tokens}
         self.tokens.update(tokens)
         return list(tokens)
 

@@ -3,8 +3,8 @@ import pytest
 from support.servers import DAY, WINDOW, Rsu, Vehicle, new_key, sqlite_only, status_of
 from tvss.errors import Reason, TvssError
 from tvss.pki import chain
+from tvss.pki.armour import armour, find_armoured
 from tvss.pki.certificates import EnrolmentCertificate
-from tvss.pki.setup import armour, unarmour
 from tvss.pki.tokengen import MAX_OVER_THE_AIR
 from tvss.wire import backhaul, cbor
 from tvss_ca import shares
@@ -84,7 +84,7 @@ def test_tokens_by_files_survive_windows_and_mail(world):
     request, reply_key = van.ask(windows=2880)
     text, file = armour("token-request", request), world.path / "request.txt"
     file.write_text(f"Hello,\r\n> {text[:70]}\r\n> {text[70:]}\r\nBest wishes", "utf-16")
-    grant = cbor.decode(unarmour("grant", world.ca.output("tokens", file)), 1 << 20)
+    grant = cbor.decode(find_armoured("grant", world.ca.output("tokens", file), bytes), 1 << 20)
     assert len(van.take(reply_key, grant["parts"])) == 2880
     with pytest.raises(TvssError, match="not a token request"):
         world.ca.run("tokens", "-", stdin=van.request)

@@ -2,6 +2,7 @@ import math
 import random
 import statistics
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -127,7 +128,8 @@ def test_the_backhaul_delays_and_never_reorders():
 def burn(monkeypatch):
     """Stands in for work that takes a known CPU time."""
     used = []
-    monkeypatch.setattr(time, "thread_time", lambda: sum(used))
+    clock = SimpleNamespace(thread_time=lambda: sum(used))
+    monkeypatch.setattr("tvss_lab.evaluate.channel.processor.time", clock)
     return used.append
 
 
