@@ -103,6 +103,13 @@ class Database:
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ")
             yield connection
 
+    def size(self) -> int:
+        """In bytes. Free pages count, but not SQLite's write-ahead log, which fills and empties by turns."""
+        pages = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        with self.read() as connection:
+            query = pages if self.is_sqlite else "SELECT pg_database_size(current_database())"
+            return int(connection.exec_driver_sql(query).scalar_one())
+
     def close(self) -> None:
         self._engine.dispose()
 

@@ -9,6 +9,7 @@ from contextlib import closing
 from statistics import median
 from typing import Any
 
+from tvss.benchmark.subject import cpu_seconds
 from tvss.pki.anchor import Anchor
 from tvss.pki.chain import PAIR_SIZE
 from tvss.pki.pcrl import pcrl_digest
@@ -30,7 +31,9 @@ def redemptions(database: str, quick: bool = False) -> dict[str, Any]:
     with rig.running(database) as (servers, ca):
         authority, stored = ca.reload_keys(), Home(service.SERVICE, servers.backend.directory).open_database()
         poles = [rig.Pole(ca, servers.backend, latitude) for latitude in range(UPLOADERS)]
-        empty, total = rig.stored_bytes(stored), 0
+        assert servers.backend.process is not None
+        pid = servers.backend.process.pid  # PostgreSQL's own processes are not counted
+        empty, total = stored.size(), 0
 
         def batches(pole: rig.Pole, size: int, calls: int) -> list[list[bytes]]:
             window, records = authority.anchor.window(time.time()), list[bytes]()
@@ -48,14 +51,11 @@ def redemptions(database: str, quick: bool = False) -> dict[str, Any]:
         ):
             calls = 2 if quick else calls
             work, sent = [batches(pole, size, calls) for pole in poles], UPLOADERS * size * calls
-            cpu, started = rig.cpu_seconds(servers.backend), time.perf_counter()
+            cpu, started = cpu_seconds(pid), time.perf_counter()
             with ThreadPoolExecutor(UPLOADERS) as pool:
                 list(pool.map(upload, poles, work))
-            seconds, cpu, total = (
-                time.perf_counter() - started,
-                rig.cpu_seconds(servers.backend) - cpu,
-                total + sent,
-            )
+            seconds, cpu = time.perf_counter() - started, cpu_seconds(pid) - cpu
+            total += sent
             figures[name] = {
                 "redemptions": sent,
                 "per_second": round(sent / seconds),
@@ -64,7 +64,7 @@ def redemptions(database: str, quick: bool = False) -> dict[str, Any]:
             }
         with closing(stored), stored.read() as connection:
             assert count(connection, service.redemptions) == total
-            figures["bytes_per_redemption"] = round((rig.stored_bytes(stored) - empty) / total)
+            figures["bytes_per_redemption"] = round((stored.size() - empty) / total)
     return figures
 
 
@@ -105,7 +105,7 @@ def tbl_upkeep(database: str, quick: bool = False) -> dict[str, Any]:
         rig.Pole(ca, servers.backend, 0).call(backhaul.RECORDS, {"records": []})
         servers.backend.stop()
         backend, now = Backend(Home(service.SERVICE, servers.backend.directory)), time.time()
-        window, empty = backend.view.anchor.window(now), rig.stored_bytes(backend.database)
+        window, empty = backend.view.anchor.window(now), backend.database.size()
         common = {"sequence": 1, "window": window, "until": window + 3360}
         entries = [{**common, "receipt": os.urandom(48), "pair": os.urandom(PAIR_SIZE)} for _ in range(size)]
         with closing(backend.database):
@@ -113,7 +113,7 @@ def tbl_upkeep(database: str, quick: bool = False) -> dict[str, Any]:
                 tbl.add(backend, connection, entries)
             while tbl.watch(backend):
                 pass
-            stored = rig.stored_bytes(backend.database) - empty
+            stored = backend.database.size() - empty
             backend.clock = lambda: now + stride * backend.view.anchor.window_seconds
             started = time.perf_counter()
             while tbl.watch(backend):

@@ -44,7 +44,7 @@ def tokens(database: str, quick: bool = False) -> dict[str, Any]:
         # Several, since the CA gives each vehicle a share.
         vehicles = cycle([rig.enrol(ca) for _ in range(8)])
         anchor, client = ca.reload_keys().anchor, Client(servers.ca.url, servers.ca.pin, timeout=120)
-        before = rig.stored_bytes(ca.database)
+        before = ca.database.size()
         for name, size in (("month", MONTH), ("over_the_air_size", tokengen.MAX_OVER_THE_AIR)):
             rounds = []
             for _ in range(1 if quick else 15 * MONTH // size):
@@ -62,14 +62,15 @@ def tokens(database: str, quick: bool = False) -> dict[str, Any]:
                 started = time.perf_counter()
                 parts = client.call(ca_api.DEPOT, {"request": request})["parts"]
                 rounds.append((time.perf_counter() - started, _bare_seconds(size)))
-                assert sum(len(tokengen.open_part(reply_key, part)) for part in parts) == size
+                opened = [tokengen.read_part(reply_key, part) for part in parts]
+                assert sum(len(p.tokens) for p in opened if isinstance(p, tokengen.GrantPart)) == size
             served, bare = map(median, zip(*rounds))
             figures[name] = {
                 "tokens_per_second": round(size / served),
                 "floor_per_second": round(size / bare),
                 "ratio_to_floor": round(served / bare, 2),
             }
-        figures["bytes_stored_for_all_tokens"] = rig.stored_bytes(ca.database) - before
+        figures["bytes_stored_for_all_tokens"] = ca.database.size() - before
     return {**figures, "load_average": rig.load_average()}
 
 
@@ -108,9 +109,9 @@ def fleet(database: str, quick: bool = False) -> dict[str, Any]:
     with rig.running(database) as (_, small), rig.running(database) as (_, large):
         figures, drawn = [], []
         for ca, size in zip((small, large), sizes):
-            empty = rig.stored_bytes(ca.database)
+            empty = ca.database.size()
             numbers = _fill(ca, size)
-            grown = rig.stored_bytes(ca.database) - empty
+            grown = ca.database.size() - empty
             figures.append({"vehicles": size, "bytes_per_vehicle": round(grown / size)})
             drawn.append([_token_of(ca, number) for number in random.Random(size).sample(numbers, draws)])
         times = [(_find_seconds(small, a), _find_seconds(large, b)) for a, b in zip(*drawn)]

@@ -23,7 +23,6 @@ from tvss_ca.service import SERVICE
 from tvss_lab.harness.postgres import Postgres
 from tvss_lab.harness.servers import Server, Servers
 from tvss_server.client import Client
-from tvss_server.database import Database
 from tvss_server.home import Home
 
 DATABASES = ("sqlite", "postgresql")
@@ -50,20 +49,6 @@ def enrol(ca: Ca, site: enrolment.Site | None = None) -> tuple[SigningKey, Enrol
     applicant = enrolment.Applicant("rsu" if site else "vehicle", key.public.hex()[:17], site)
     with ca.writing() as session:
         return key, enrolment.enrol(session, applicant, key.public, False, "benchmark", "")
-
-
-def stored_bytes(database: Database) -> int:
-    sqlite = "SELECT page_count * page_size FROM pragma_page_count(), pragma_page_size()"
-    with database.read() as connection:
-        query = sqlite if database.is_sqlite else "SELECT pg_database_size(current_database())"
-        return int(connection.exec_driver_sql(query).scalar_one())
-
-
-def cpu_seconds(server: Server) -> float:
-    """Of the server's own process: PostgreSQL's are not in it."""
-    assert server.process is not None
-    fields = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def load_average() -> float:

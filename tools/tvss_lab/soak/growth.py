@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from tvss.limits import BoundedTable
 from tvss_lab.soak.month import Month
-from tvss_server.database import Database
 
 SAMPLED_VEHICLES = 100
 TOLERANCE = 0.01  # of the level, over the second half of the run
@@ -55,8 +54,8 @@ def measure(month: Month) -> dict[str, int]:
         CACHES: obu_tables + rsu_tables,
         "obu_disk": _files_under(world.path / "vehicles"),
         "rsu_disk": _files_under(world.path / "rsus"),
-        "ca_disk": _size_of(world.ca.core.database),
-        "backend_disk": _size_of(world.backend.core.database),
+        "ca_disk": world.ca.core.database.size(),
+        "backend_disk": world.backend.core.database.size(),
     }
 
 
@@ -115,10 +114,3 @@ def _files_under(folder: Path) -> int:
         for parent, _, names in os.walk(folder)
         for name in names
     )
-
-
-def _size_of(database: Database) -> int:
-    """Free pages included, but not the write-ahead log, which fills and empties by turns."""
-    with database.read() as connection:
-        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
-        return int(connection.exec_driver_sql(query).scalar_one())
