@@ -27,7 +27,8 @@ class RsuOutbox(Part):
         rsu = self._rsu
         if len(payload) > MAX_RSU_PAYLOAD:
             raise Refused(Reason.TOO_LONG)
-        rsu.certificate.check_time(rsu.anchor, now)
+        if reason := rsu.why_silent(now):
+            raise Refused(reason)
         if rsu.certificate.number in rsu.verifier.revocations.rsus:
             raise Refused(Reason.RSU_REVOKED)
         signed = sign_rsu_message(rsu.key, rsu.certificate, payload, psid, self._dates.date(payload, now))

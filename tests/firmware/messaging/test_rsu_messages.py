@@ -93,5 +93,11 @@ def test_an_rsu_refuses_to_send_what_nobody_would_accept(junction):
         junction.outbox.add(b"", START)
 
 
+def test_an_rsu_that_its_backend_has_called_revoked_sends_nothing(junction):
+    junction.rsu.lists.revoked = True
+    with refused(Reason.RSU_REVOKED):
+        junction.outbox.add(b"green", START)
+
+
 def test_a_payload_that_is_sent_again_at_once_is_no_replay(junction):
     assert len(hear(junction.vehicle, junction.frame(), junction.frame())) == 2
