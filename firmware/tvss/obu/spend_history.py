@@ -136,7 +136,7 @@ class SpendHistory:
         return not self._relocations.allow([*earlier, (position, time)]) or any(
             too_far_apart(position, time, place, time if then == UNKNOWN_TIME else then)
             for place, then in earlier
-            if place != position
+            if place != position  # only to save time: one place is never too far from itself
         )
 
     def _note(self, showing: Showing) -> None:
@@ -152,7 +152,7 @@ class SpendHistory:
         self._began[batch] = min(showing.time, self._began.get(batch, showing.time))
         if (first := next(iter(batches))) != batch:
             self._linked[first], self._linked[batch] = batch, first
-        if len(batches) > 1:
+        if len(batches) > 1:  # only to save time: one batch is at one place
             self._relocations.note(window, self._sightings(window))
         return True
 

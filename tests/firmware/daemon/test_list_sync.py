@@ -17,6 +17,7 @@ from tvss.pki.tbl import MAX_SEQUENCE, TBL_ENTRY, TblDelta
 from tvss.rsu import blacklist
 from tvss.rsu.machine import Rsu
 from tvss.storage.rsu_store import RsuStore
+from tvss.storage.tbl_store import ROLL_AFTER
 from tvss.wire.backhaul import RENEW
 from tvss.wire.frames import Kind
 
@@ -162,6 +163,53 @@ def test_an_rsu_that_still_calls_a_revoked_backend_learns_from_a_neighbour_and_r
         rig.restart()
 
 
+def test_a_revoked_backend_cannot_put_its_tbl_in_the_place_of_its_successors(rig):
+    stolen = rig.pki.backend_key, rig.pki.backend
+    rig.extra = {"notice": rig.pki.revoke_backend()}
+    crook = rig.revoke()
+    (rig.pki.backend_key, rig.pki.backend), rig.entries, rig.extra = stolen, [], {}
+    with pytest.raises(Refused, match="backend_revoked"):
+        rig.step()
+    assert rig.verdict(crook) == ["token_blacklisted"]
+
+
+def test_a_new_list_takes_the_place_of_the_last_in_memory_and_on_disk(rig):
+    for entries in (5, 3):
+        rig.extra = {"pcrl": rig.pki.pcrl(entries)}
+        rig.step()
+    assert rig.rsu.status(START)["pcrl"]["entries"] == 3
+    rig.restart()
+    assert rig.rsu.status(START)["pcrl"]["entries"] == 3
+
+
+def test_no_more_is_fetched_while_a_failing_disk_is_owed_too_much(rig, tmp_path, monkeypatch):
+    monkeypatch.setattr(list_sync, "MAX_UNSAVED", TBL_ENTRY.size)
+    rig.step()
+    (tmp_path / "tbl").touch()  # a file where the folder belongs
+    rig.revoke()
+    rig.revoke()
+    with pytest.raises(TvssError, match="tbl"):
+        rig.revoke()
+    assert len(rig.rsu.blacklist) == 2
+
+
+def test_a_damaged_tbl_counts_as_never_synced_at_every_start_until_it_is_fetched_again(rig, tmp_path):
+    rig.revoke()
+    damage(next((tmp_path / "tbl").iterdir()))
+    for _ in range(2):
+        rig.restart()
+        assert rig.rsu.lists.synced_at == 0
+
+
+def test_a_clock_that_is_ahead_of_the_backends_rolls_no_stored_pair_past_the_present(rig):
+    crook = rig.revoke()
+    rig.now += 2 * ROLL_AFTER * T
+    list(rig.stored.roll())
+    rig.now = START
+    rig.restart()
+    assert rig.verdict(crook) == ["token_blacklisted"]
+
+
 @pytest.mark.parametrize("forged", ["parts", "notice"])
 def test_a_forged_part_or_notice_from_the_backend_is_refused(rig, forged):
     lists = rig.pki.lists(5)
@@ -197,6 +245,13 @@ def test_an_rsu_that_is_told_it_is_revoked_is_silent_even_after_a_restart_until_
     rig.restart()
     assert (beacons(rig), rig.rsu.silenced_by) == (False, Reason.RSU_REVOKED)
     rig.step()
+    rig.restart()
+    assert beacons(rig)
+
+
+def test_a_revoked_rsu_that_is_enrolled_again_beacons_before_it_reaches_a_backend(rig):
+    turn_away(rig, ServerError("refused", 403, "this RSU has been revoked"))
+    rig.identity = rig.pki.enrol_rsu()
     rig.restart()
     assert beacons(rig)
 

@@ -7,8 +7,10 @@ from support.rogue import LyingRsu
 from support.spending import of_kind
 from tvss.config.file import load_settings
 from tvss.daemon import obu as obu_daemon
+from tvss.errors import TvssError
 from tvss.storage import spend_log
-from tvss.storage.identity import load_obu_identity
+from tvss.storage.identity import load_obu_identity, save_identity
+from tvss.storage.obu_store import ObuStore
 from tvss.testpki.boxes import write_obu
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.frames import Kind
@@ -55,6 +57,35 @@ def box(tmp_path, monkeypatch):
 
 def test_each_claim_is_in_its_file_before_its_request_leaves(box):
     assert box.stored_at_each_request == [1, 3]
+
+
+def test_a_disk_that_refuses_the_claims_costs_no_pc_and_gets_them_later(box, monkeypatch):
+    def fail(*_):
+        raise TvssError("the disk is failing")
+
+    wallet = box.station.wallet
+    box.clock += 3 * T
+    with monkeypatch.context() as patch:
+        patch.setattr(spend_log, "append", fail)
+        patch.setattr(spend_log, "save", fail)
+        box.pass_rsu()
+    assert box.station.pseudonym(box.clock)
+    box._tend()
+    assert spend_log.load(box.state, wallet.key.public) == wallet.spend_history.showings != []
+
+
+def test_a_report_is_on_disk_when_its_caller_is_answered(box):
+    box.control.handlers["report"]({"signed": box.station.sign(b"ice", box.clock), "note": ""})
+    assert ObuStore(box.state, box.station.wallet, print).load_reports() == (box.station.reports.queue, [])
+
+
+def test_tokens_from_a_depot_bring_their_renewed_ec_to_the_running_daemon(box):
+    held = load_obu_identity(box.state)
+    ec = held.certificate
+    renewed = box.pki.authority.certify_vehicle(ec.public, ec.not_before, ec.not_after + 1, ec.number)
+    save_identity(box.state, held._replace(certificate=renewed))
+    box.control.handlers["reload_tokens"]({})
+    assert box.station.wallet.certificate.raw == renewed.raw
 
 
 @pytest.mark.parametrize(("uptime", "erased"), [(1, 0), (2 * T, 2)])

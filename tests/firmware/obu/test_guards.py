@@ -123,6 +123,18 @@ def test_a_window_later_a_vehicle_holds_nothing_of_the_rsu_and_the_neighbour_tha
     assert not traces()
 
 
+def test_a_window_later_a_vehicle_holds_nothing_of_a_visit_that_was_for_errands_alone(pki):
+    first, obu = pki.rsu(), pki.obu(tokens=0)
+    first.online = True
+    air = Air(first, obu)
+    assert air.run(5, until=lambda: air.frames(Kind.TOKEN_REQUEST))
+    visit = Batch(first.certificate.number, pki.window)
+    assert visit in [item for item in reachable_from(obu) if isinstance(item, Batch)]
+    air.stations, air.now = [obu, pki.rsu()], air.now + T
+    air.run(1)
+    assert visit not in [item for item in reachable_from(obu) if isinstance(item, Batch)]
+
+
 def test_a_stream_of_beacons_under_an_unknown_ca_key_brings_few_queries(pki):
     obu = pki.obu()
     pki.authority = pki.authority.rolled_over(2**32 - 1, pki.random_bytes)
