@@ -14,6 +14,7 @@ from tvss.config.settings import Settings
 from tvss.errors import Reason, Refused, TvssError
 from tvss.host.gpsd import parse_report
 from tvss.pki import tokengen
+from tvss.pki.armour import armour, find_armoured
 from tvss.pki.authority import Authority
 from tvss.pki.certificates import BackendCertificate, EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import SigningKey, label
@@ -22,7 +23,7 @@ from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss.pki.sealing import SealingKey
-from tvss.pki.setup import Credential, EnrolmentRequest, armour, unarmour
+from tvss.pki.setup import Credential, EnrolmentRequest
 from tvss.pki.tbl import TblDelta
 from tvss.pki.token import HeldToken, Token
 from tvss.wire import backhaul, cbor, exchange, frames, wsmp
@@ -105,7 +106,10 @@ _AUTHENTIC = [
     (lambda raw: Pcrl.read(raw, ANCHOR, TIME), CREDENTIALS["pcrl"]),
     (lambda raw: TblDelta.read(raw, ANCHOR, TIME), CREDENTIALS["tbl"]),
     (lambda raw: tokengen.open_request(CA_KEYS, raw), _TOKEN_REQUEST),
-    (lambda raw: EnrolmentRequest.read(armour("request", raw)), unarmour("request", TEXT["request"])),
+    (
+        lambda raw: EnrolmentRequest.read(armour("request", raw)),
+        find_armoured("request", TEXT["request"], bytes),
+    ),
 ]
 # These are signed or sealed for the fuzzer, or have more than one form.
 _OPEN = [
@@ -116,7 +120,10 @@ _OPEN = [
     ),
     (_token_request_sealed, CA_KEYS[0].open(tokengen.SEAL_CONTEXT, _TOKEN_REQUEST[2:])[0]),
     (lambda raw: HeldToken(raw).unfold(), CREDENTIALS["held_token"]),
-    (lambda raw: Credential.read(armour("credential", raw)), unarmour("credential", TEXT["rsu_credential"])),
+    (
+        lambda raw: Credential.read(armour("credential", raw)),
+        find_armoured("credential", TEXT["rsu_credential"], bytes),
+    ),
     (lambda raw: Credential.read(raw.decode(errors="surrogateescape")), TEXT["obu_credential"].encode()),
     (
         lambda raw: backhaul.Proof.parse(raw.decode("latin-1")).check(backhaul.RECORDS, b"body", TIME),

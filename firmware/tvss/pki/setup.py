@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import CA_KEY_LAYOUT, Anchor
-from tvss.pki.armour import armour as armour
-from tvss.pki.armour import find_armoured
+from tvss.pki.armour import armour, find_armoured
 from tvss.pki.certificates import EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, is_signed, label
 from tvss.pki.layout import VERSION, check_version, split, unpack, unpack_head
@@ -21,11 +20,6 @@ ROLES = ("obu", "rsu")
 _CONTEXT = label("enrolment request")
 _REQUEST = Struct(">BB32s")  # version, role, public key
 _CREDENTIAL = Struct(">BB")  # version, role; then the certificate and each CA key
-
-
-def unarmour(kind: str, text: str) -> bytes:
-    """For a text that stands alone. `find_armoured` can tell one from the words after it."""
-    return find_armoured(kind, text, bytes)
 
 
 def _role(code: int) -> str:

@@ -125,9 +125,3 @@ def read_part(reply_key: ReplyKey, part: bytes) -> GrantPart | Reason:
     if entries and entries[0].startswith(_RENEWAL):
         certificate = EnrolmentCertificate(entries.pop(0)[len(_RENEWAL) :][: EnrolmentCertificate.SIZE])
     return GrantPart([HeldToken(raw) for raw in entries], certificate)
-
-
-def open_part(reply_key: ReplyKey, part: bytes) -> list[HeldToken] | Reason:
-    """As `read_part`, for the tokens alone."""
-    contents = read_part(reply_key, part)
-    return contents if isinstance(contents, Reason) else contents.tokens

@@ -11,7 +11,7 @@ from support.mock_backend import CODE, credential_for, grant_for
 from tvss.cli import tokens
 from tvss.cli.main import main
 from tvss.errors import Reason
-from tvss.pki.setup import armour, unarmour
+from tvss.pki.armour import armour, find_armoured
 from tvss.storage.files import load_document
 from tvss.wire import cbor
 
@@ -45,7 +45,7 @@ class Depot:
         return credential_for(self.pki, self.run("enrol", "request")).text()
 
     def grant(self, windows=10, refusal=None):
-        sealed = unarmour("token-request", self.run("tokens", "request", "--windows", windows))
+        sealed = find_armoured("token-request", self.run("tokens", "request", "--windows", windows), bytes)
         return armour("grant", cbor.encode({"parts": grant_for(self.pki, sealed, refusal)}))
 
     def install(self, command, text, saved_as="plain", status=0):

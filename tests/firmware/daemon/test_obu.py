@@ -46,25 +46,29 @@ class Box(obu_daemon.ObuDaemon):
 
 
 @pytest.fixture
-def box(tmp_path, monkeypatch):
+def new_box(tmp_path, monkeypatch):
     box = Box(tmp_path)
     monkeypatch.setattr(obu_daemon, "uptime", lambda: box.uptime)
-    box.pass_rsu()
     yield box
     box.control.close()
     box.link.close()
+
+
+@pytest.fixture
+def box(new_box):
+    new_box.pass_rsu()
+    return new_box
 
 
 def test_each_claim_is_in_its_file_before_its_request_leaves(box):
     assert box.stored_at_each_request == [1, 3]
 
 
-def test_a_disk_that_refuses_the_claims_costs_no_pc_and_gets_them_later(box, monkeypatch):
+def test_a_disk_that_refuses_the_claims_costs_no_pc_and_gets_them_later(new_box, monkeypatch):
     def fail(*_):
         raise TvssError("the disk is failing")
 
-    wallet = box.station.wallet
-    box.clock += 3 * T
+    box, wallet = new_box, new_box.station.wallet
     with monkeypatch.context() as patch:
         patch.setattr(spend_log, "append", fail)
         patch.setattr(spend_log, "save", fail)

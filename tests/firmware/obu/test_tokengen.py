@@ -77,7 +77,10 @@ def test_a_refusal_is_shown_and_the_ca_is_left_in_peace(pki):
     ca.refusal = Reason.EC_BLACKLISTED
     air.run(10)
     assert (len(ca.window_ranges), obu.status(air.now)["tokens_refused"]) == (1, "ec_blacklisted")
-    ca.refusal, air.now = None, air.now + 2 * T
+    ca.refusal, air.now = None, air.now + T
+    air.run(2)
+    assert len(ca.window_ranges) == 1
+    air.now += T
     air.run(0.5)
     assert tokens(obu, air) > 0
     assert obu.status(air.now)["tokens_refused"] is None

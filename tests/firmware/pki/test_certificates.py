@@ -4,8 +4,9 @@ from support.air import START, flip
 from support.cast import Cast, refused
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import CLOCK_SKEW
+from tvss.pki.armour import armour, find_armoured
 from tvss.pki.certificates import EnrolmentCertificate, RsuCertificate
-from tvss.pki.setup import Credential, EnrolmentRequest, armour, unarmour
+from tvss.pki.setup import Credential, EnrolmentRequest
 from tvss.testpki.pki import TEST_PLACE
 
 
@@ -53,7 +54,7 @@ def test_an_enrolment_request_proves_its_key_and_role(cast, role):
     text = EnrolmentRequest.make(role, key)
     assert EnrolmentRequest.read(text) == (role, key.public)
     with refused(Reason.CERTIFICATE_FORGED):
-        EnrolmentRequest.read(armour("request", flip(unarmour("request", text), 1)))
+        EnrolmentRequest.read(armour("request", flip(find_armoured("request", text, bytes), 1)))
 
 
 def test_a_credential_survives_a_mail_program(cast):

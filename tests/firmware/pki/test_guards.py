@@ -6,8 +6,9 @@ from support.air import START, flip
 from support.cast import Cast, refused
 from support.vectors import CREDENTIALS, SECRETS, TEXT, TIME, anchor
 from tvss.errors import Reason
-from tvss.pki import pcrl, setup, tokengen
+from tvss.pki import pcrl, tokengen
 from tvss.pki.anchor import CaKey
+from tvss.pki.armour import armour, find_armoured
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.message import MAX_PAYLOAD, MESSAGE_CONTEXT, Verifier
 from tvss.pki.pcrl import Pcrl, Revocations
@@ -45,12 +46,12 @@ READERS = {
         lambda raw: Verifier(anchor(), Revocations()).authenticate(raw, REPORT_CONTEXT),
     ),
     "enrolment request": (
-        setup.unarmour("request", TEXT["request"]),
-        lambda raw: EnrolmentRequest.read(setup.armour("request", raw)),
+        find_armoured("request", TEXT["request"], bytes),
+        lambda raw: EnrolmentRequest.read(armour("request", raw)),
     ),
     "credential": (
-        setup.unarmour("credential", TEXT["rsu_credential"]),
-        lambda raw: Credential.read(setup.armour("credential", raw)),
+        find_armoured("credential", TEXT["rsu_credential"], bytes),
+        lambda raw: Credential.read(armour("credential", raw)),
     ),
 }
 
@@ -76,7 +77,7 @@ def test_a_token_request_of_another_version_or_length_is_not_opened(cast):
 def test_an_empty_part_of_a_grant_is_malformed(cast):
     _, reply_key = token_request(cast)
     with refused(Reason.MALFORMED):
-        tokengen.open_part(reply_key, reply_key.seal(b"", cast.random))
+        tokengen.read_part(reply_key, reply_key.seal(b"", cast.random))
 
 
 def test_a_credential_for_an_unknown_role_is_malformed():

@@ -140,7 +140,7 @@ def test_tokengen_opens_both_ways():
     )
     assert part.tag == tokengen.request_tag(request.sealed)
     reply_key = SealingKey(SECRETS["token_request"]).reply_key(anchor().newest.sealing, tokengen.SEAL_CONTEXT)
-    assert [token.raw for token in tokengen.open_part(reply_key, part.sealed)] == HELD
+    assert [token.raw for token in tokengen.read_part(reply_key, part.sealed).tokens] == HELD
 
 
 def test_the_next_ca_key_is_learnt():
