@@ -16,6 +16,7 @@ from tvss.errors import TvssError
 from tvss.pki.region import Position, distance
 
 LONELY = 100_000.0  # metres from the nearest other pole
+STRADDLED = 10  # degrees; nearer to zero, one country's fleet may have both signs
 
 SIDE_WORDS = {
     **{letter.lower(): letter for letter in "NSEW"},
@@ -136,10 +137,23 @@ def lonely(poles: Sequence[Position], others: Sequence[Position]) -> Iterator[tu
     for index, pole in enumerate(everywhere):
         cubes.setdefault(_cube(pole), []).append(index)
     for index, pole in enumerate(poles if len(everywhere) > 1 else ()):
-        around = product(*((at, at - 1, at + 1) for at in _cube(pole)))
-        near = (other for cube in around for other in cubes.get(cube, ()) if other != index)
+        near = (other for cube in _around(pole) for other in cubes.get(cube, ()) if other != index)
         if not any(distance(pole, everywhere[other]) <= LONELY for other in near):
             yield index, min(distance(pole, other) for at, other in enumerate(everywhere) if at != index)
+
+
+def mirrored(poles: Sequence[Position], others: Sequence[Position]) -> Iterator[int]:
+    """The index of each pole that a minus sign would put beside another. Two such poles are not `lonely`."""
+    occupied = {_cube(pole) for pole in (*poles, *others)}
+    for index, pole in enumerate(poles):
+        north, east = pole.degrees
+        images = [(-north, east)] * (north > STRADDLED) + [(north, -east)] * (east > STRADDLED)
+        if any(occupied.intersection(_around(Position.from_degrees(*image))) for image in images):
+            yield index
+
+
+def _around(pole: Position) -> Iterator[tuple[int, ...]]:
+    return product(*((at, at - 1, at + 1) for at in _cube(pole)))
 
 
 def _cube(pole: Position) -> tuple[int, ...]:

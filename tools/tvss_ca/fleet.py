@@ -22,10 +22,12 @@ MAX_FAULTS_SHOWN = 10
 
 _MANGLED = re.compile(r"\d(?:[.,]\d+)?E\+\d\d|\d{4}-\d\d-\d\d 00:00:00|#[A-Z/0]+[!?]|#N/A|#{3,}")
 _COUNTED = r"(vehicle|rsu|obu|pole|unit|site|row|record|item|entrie|result|boxe|van|car|truck|buse)s"
+_TOTAL = "totals?|count|sum|summe|gesamt"
+_FILLER = r"grand|sub(total)?|number|no|of|in|the|all|fleet|(vehicle|rsu|row|record)(?=\ count)"
+# A total is told by having no other word, so that `Total Energies 7` stays a name.
 _FOOTER = re.compile(
-    rf"""((grand\ |sub-?)?totals?|sum|count|summe|gesamt|number)(\ (number|count))?(\ of)?(\ {_COUNTED})?
-        (\ ?[:=].*|\ \(?\d[\d,.]*(\ {_COUNTED}?)?\)?)?
-      |\(?\d[\d,.]*\ (total\ )?{_COUNTED}(\ (in\ )?\w+)?\)?|{_COUNTED}(\ total)?\ ?[:=].*|1\ (vehicle|rsu|row)
+    rf"""(?=.*({_TOTAL}|{_COUNTED})\b)([\W\d]|\b({_TOTAL}|{_COUNTED}|{_FILLER})\b)+([:=].*|\ 1\ \w+)?
+      |\(?\d[\d,.]*\ {_COUNTED}\ (in\ )?\w+\)?|1\ (vehicle|rsu|row)|number\ ?[:=].*
       |(generated|exported|printed|created|last\ updated)(:|\ on|\ at|\ by|\ from|\ \d).*|(notes?|source):.*
       |page\ \d+(\ of\ \d+)?|\W*end\ of\ \w+\W*|\W+""",
     re.IGNORECASE | re.VERBOSE,
@@ -125,7 +127,7 @@ class _Table:
         self._bare: set[Axis] = set()  # those for which some row was taken as north or east unsaid
         self._titles: list[Record] = []
         # For each other column, its hemispheres so far. One that holds other letters, as codes, is dropped.
-        self._others: dict[int, set[str]] = {
+        self._others: dict[int, set[frozenset[str]]] = {
             at: set()
             for at, heading in enumerate(self._header if role == "rsu" else ())
             if at not in self._columns.values() and not headings.is_ignored(heading, choices)
@@ -162,8 +164,10 @@ class _Table:
         """Call it after the last row."""
         found: list[tuple[int, object]] = []
         for axis in self._bare:
-            for at, sides in self._others.items():
-                if axis.negative in sides and sides <= set(axis.sides):
+            for at, cells_sides in self._others.items():
+                # A column that holds both S and W is rather a direction of travel.
+                is_of_axis = all(sides.intersection(axis.sides) for sides in cells_sides)
+                if is_of_axis and any(axis.negative in sides for sides in cells_sides):
                     cure = headings.cure(f"{axis.name}_hemisphere", self._header[at])
                     found.append((self._line, f"is the column {self._header[at]!r} a hemisphere? {cure}"))
             for line, cells in self._titles:
@@ -193,8 +197,8 @@ class _Table:
             self._check_commas(cells)
             texts = self._joined(cells, LATITUDE), self._joined(cells, LONGITUDE)
         for at in [at for at in self._others if cells[at]]:
-            if side := coordinates.SIDE_WORDS.get(cells[at].casefold().strip("°. ")):
-                self._others[at].add(side)
+            if sides := headings.hemispheres_in_cell(cells[at]):
+                self._others[at].add(frozenset(sides))
             elif len(cells[at]) <= 2:
                 del self._others[at]
         angles = (self._angle(cells, text, axis) for text, axis in zip(texts, AXES))
@@ -230,7 +234,7 @@ class _Table:
 
 
 def _hemispheres(cell: str) -> set[str]:
-    sides = set(cell.upper()) if re.fullmatch("[NSns][EWew]", cell) else headings.sides_in(cell)
+    sides = headings.hemispheres_in_cell(cell) or headings.sides_in(cell)
     if cell and not sides:
         raise TvssError(f"the hemisphere {cell!r} is none of N, S, E and W")
     return sides

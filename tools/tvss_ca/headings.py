@@ -44,6 +44,7 @@ _PATTERNS: dict[str, Sequence[str]] = {
     **{f"{name}_seconds": (f"{axis}sec(?:ond)?s?",) for name, axis in _AXIS.items()},
 }
 _NO_SIDE = re.compile(r"(?i)\be\.g\b|\bd\W+m\W+s\b|positive (north|east)|(north|east)( is)? positive")
+_ABOUT_ANGLES = re.compile(r"(?i)\b(latitude|longitude|hemisphere|deg|degree)s?\b")
 _BRACKETS = re.compile(r"\(.*\)|\[.*\]")
 _OTHER_UNITS = re.compile(r"\b(rad|radians?|grads?|gon|utm|d+\.?mm\w*|nad ?27|ed ?50|osgb\w*|o)\b")
 _ODD_SIGN = re.compile(r"\+ ?[sw]\b|\b[sw] ?=? ?\+|- ?[ne]\b(?<![ns]-[ne])(?<!w-e)|\b(?:positive|negative)\b")
@@ -138,6 +139,15 @@ def is_longitude_first(heading: str) -> bool:
 def sides_in(text: str) -> set[str]:
     words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])|\u00ba", " ", text).casefold())
     return {SIDE_WORDS[word] for word in words if word in SIDE_WORDS}
+
+
+def hemispheres_in_cell(cell: str) -> set[str]:
+    """What `W`, `NW` or `degrees west` states. An address such as `West Street` states none."""
+    if re.fullmatch("[NSns][EWew]", cell):
+        return set(cell.upper())
+    text = re.sub(r"(?i)(?<=north|south)(?=east|west)", " ", cell)
+    is_alone = all(word in SIDE_WORDS for word in re.findall(r"\w+", text.casefold()))
+    return sides_in(text) if is_alone or _ABOUT_ANGLES.search(text) else set()
 
 
 def hemisphere_of_pair(heading: str, axis: Axis) -> set[str]:

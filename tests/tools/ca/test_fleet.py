@@ -51,6 +51,7 @@ def read(tmp_path, data, **options):
         "name;Coordinates (N/S E/W)\nPont Noël;48.85 2.35\nLoop 9;41.88 -87.63\n",
         "name,lat,lon,Direction\nPont Noël,48.85,2.35,S\nLoop 9,41.88,-87.63,W\n",
         "name,Lat Deg,Lat Min,Lon Deg,Lon Min,Lon Sec\nPont Noël,48,51,2,21,\nLoop 9,41,52.8,-87,37,48\n",
+        "name,lat,lon,Address\nPont Noël,48.85,2.35,1 West Street\nLoop 9,41.88,-87.63,Long Lane W\n",
         'Site,Coordinates\nPont Noël,"48.85, 2.35"\nLoop 9,41°52\'48"N 87°37\'48"W\n',
         "name;Position (lon, lat)\nPont Noël;2.35,48.85\nLoop 9;-87.63,41.88\n",
     ],
@@ -92,6 +93,10 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path):
         ("name,lat,lon,E/W\nElm,48.1,2.1,O\n", "line 2: .*none of"),
         ("name,lat,lon,Side\nElm,48.1,2.1,W\n", "line 1: is the column 'Side' a hemisphere"),
         ("name,lat,lon,Notes\nElm,48.1,2.1,W\nOak,48.1,2.2,new\n", "line 1: is the column 'Notes'"),
+        *(
+            (f"name,lat,lon,Other\nElm,48.1,2.1,{cell}\n", "line 1: is the column 'Other'")
+            for cell in ("NW", "N/W", "Northwest", "deg W", "longitude is west", "Southern hemisphere")
+        ),
         ("name,lat,lon,Lon sign\nElm,48.1,2.1,-\n", "line 2: .*none of"),
         ("All longitudes are west\nname,lat,lon\nElm,48.1,2.1\n", "line 1: this may say"),
         (",North,West\nname,lat,lon\nElm,48.1,2.1\n", "line 1: this may say"),
@@ -122,15 +127,17 @@ def test_the_operator_can_name_columns_and_leave_one_out(tmp_path):
 
 @pytest.mark.parametrize(
     "footer",
-    ["Total: 2 vehicles", "2 vehicles", "Total vehicles 2", "Page 1 of 1", "Exported on Monday", "#N/A"],
+    [
+        *("Total: 2 vehicles", "2 vehicles", "Total vehicles 2", "Total 1 vehicle", "Subtotal", "2 total"),
+        *("Total vehicles in fleet: 2", "Fleet total - 2", "No. of vehicles: 2", "Vehicle count: two"),
+        *("(2 rows affected)", "Page 1 of 1", "Exported on Monday", "#N/A"),
+    ],
 )
 def test_a_footer_is_no_vehicle_though_a_name_may_start_like_one(tmp_path, footer):
     path = tmp_path / "f.csv"
-    path.write_text("Vehicle\nMake,VIN\nFord,Total Energies 7\nFiat,Count Basie\n")
-    assert [row.applicant.name for row in fleet.read(str(path), "vehicle")] == [
-        "Total Energies 7",
-        "Count Basie",
-    ]
+    names = ["Total Energies 7", "Count Basie", "Total van 2", "Fleet number 12", "42"]
+    path.write_text("Vehicle\nMake,VIN\n" + "".join(f"Ford,{name}\n" for name in names))
+    assert [row.applicant.name for row in fleet.read(str(path), "vehicle")] == names
     path.write_text(f"VIN\nvan 1\n{footer}\n")
     with pytest.raises(TvssError, match="line 3"):
         fleet.read(str(path), "vehicle")
@@ -205,7 +212,7 @@ def enrol(world, result):
 
 def test_a_corrected_row_is_never_lost_and_its_old_code_stops_working(world, capsys):
     first, said = import_poles(world, capsys, {"elm": 87.6, "oak": 87.7, "ash": -87.6, "fir": 87.8})
-    assert re.fullmatch(r"tvss-ca: warning: .*line 4: rsu 'ash' is 10,\d+ km from any other\n", said.err)
+    assert re.search(r"warning: .*line 4: rsu 'ash' is 10,\d+ km from any other\n", said.err)
     enrol(world, first["elm"]), enrol(world, first["fir"])
     world.ca.run("revoke", "rsu", "fir", "--reason", "stolen")
     corrected = {"elm": -87.6, "oak": -87.7, "ash": -87.6, "fir": -87.8}
@@ -217,6 +224,14 @@ def test_a_corrected_row_is_never_lost_and_its_old_code_stops_working(world, cap
     third, _ = import_poles(world, capsys, corrected, "--correct")
     assert [row["outcome"] for row in third.values()] == ["invited", "skipped", "skipped", "differs"]
     assert enrol(world, third["elm"]) == -87.6
+
+
+@sqlite_only
+@pytest.mark.parametrize(("east", "doubted"), [(87.6, ["elm", "oak"]), (1.6, [])])
+def test_poles_that_lost_their_sign_together_draw_a_warning(world, capsys, east, doubted):
+    _, said = import_poles(world, capsys, {"ash": -east, "fir": -east, "elm": east, "oak": east})
+    assert re.findall(r"rsu '(\w+)'", said.err) == doubted
+    assert said.err.count("lost a minus sign") == len(doubted)
 
 
 def test_the_ca_lists_and_counts_by_expiry_and_part_of_a_name_and_withdraws_codes(world):

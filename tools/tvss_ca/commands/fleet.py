@@ -116,10 +116,11 @@ def _warnings(ca: Ca, args: argparse.Namespace, rows: Sequence[fleet.Row]) -> li
                 held, cure = enrolment.site_of(known), "--correct" if known.revoked is None else "--again"
                 changed.append((row.line, f"{row.applicant} stays at {held}; {cure} gives it a new code"))
     others = [enrolment.site_of(known).position for known in enrolled.values()]
-    far = islice(coordinates.lonely([site.position for site in sites], others), MAX_LONELY)
-    notes = [
-        (rows[at].line, f"{rows[at].applicant} is {away / 1000:,.0f} km from any other") for at, away in far
-    ]
+    poles = [site.position for site in sites]
+    doubts = dict.fromkeys(coordinates.mirrored(poles, others), "may have lost a minus sign")
+    for at, away in islice(coordinates.lonely(poles, others), MAX_LONELY):
+        doubts[at] = f"is {away / 1000:,.0f} km from any other"
+    notes = [(rows[at].line, f"{rows[at].applicant} {doubts[at]}") for at in sorted(doubts)]
     return fleet.by_line(args.csv, changed) + fleet.by_line(args.csv, notes)
 
 
