@@ -6,6 +6,12 @@ groups:
         expr: time() - tvss_backend_task_success_timestamp_seconds{task="ca"} > 60
         annotations:
           summary: The backend has not reached the CA for a minute. See `tvss-backend status`.
+      # A server that is down has no series, so no other rule can fire for it.
+      - alert: TvssServerDown
+        expr: up{job=~"tvss.*"} == 0
+        for: 1m
+        annotations:
+          summary: "{{ $labels.job }} does not answer at {{ $labels.instance }}."
       - alert: TvssTaskFailing
         expr: time() - tvss_backend_task_success_timestamp_seconds{task!="ca"} > 60
         annotations:

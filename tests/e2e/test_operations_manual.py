@@ -111,9 +111,8 @@ def test_prometheus_raises_the_alert_when_revocations_stop(tmp_path):
             "global: {scrape_interval: 2s, evaluation_interval: 200ms}\n" + config
         )
         rules = (ROOT / "deploy/alerts.yml").read_text()
-        (tmp_path / "alerts.yml").write_text(
-            rules.replace('"ca"} > 60', '"ca"} > 3', 1)
-        )  # not to wait a minute
+        sooner = rules.replace('"ca"} > 60', '"ca"} > 3', 1)
+        (tmp_path / "alerts.yml").write_text(sooner)
         command = ["prometheus", "--config.file=prometheus.yml", f"--web.listen-address={address}"]
         command.append("--storage.tsdb.path=data")  # Debian's default is the system's own
         with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
@@ -127,5 +126,7 @@ def test_prometheus_raises_the_alert_when_revocations_stop(tmp_path):
                 wait_for("the alert", lambda: query(firing), pause=0.1)
                 for metric in set(re.findall(r"tvss_backend_\w+", rules)):
                     assert query(metric), metric
+                servers.backend.kill()
+                wait_for("the other alert", lambda: query('ALERTS{alertname="TvssServerDown"}'), pause=0.1)
             finally:
                 prometheus.kill()
