@@ -126,6 +126,17 @@ def test_a_slow_copy_does_not_set_back_the_feed_that_another_has_followed(world,
     assert world.backend.core.refresh().state["ca_sequence"] == newest
 
 
+def test_two_copies_that_carry_one_case_close_it_once(world, monkeypatch):
+    def overtaken(call):
+        ca_link.CaLink(world.backend.core).step()
+        return call()
+
+    convicted(world)
+    intercept(world, monkeypatch, ca_api.REVOKE, overtaken)
+    world.backend.link.step()
+    assert [row["action"] for row in world.backend.run("audit")["entries"]] == ["revoked", "revoke", "init"]
+
+
 def test_a_second_key_that_the_holder_did_not_sign_convicts_nobody(world):
     rsu, thief = Rsu(world), new_key()
     true = Vehicle(world).spend(rsu)
