@@ -14,6 +14,7 @@ COMMANDS = {
     "status": ("tvss_backend.commands.status", "show the pin, the link to the CA and the work in hand"),
     "console": ("tvss_backend.commands.console", "show RSUs on a map, reports and cases in a browser"),
     "rsus": ("tvss_backend.commands.rsus", "list RSUs with their last contact and their faults"),
+    "unflag": ("tvss_backend.commands.unflag", "clear the faults of RSUs that have been looked into"),
     "reports": ("tvss_backend.commands.reports", "list, show, accept or dismiss reports"),
     "revoke": ("tvss_backend.commands.revoke", "revoke the vehicles behind one PC or several"),
     "cases": ("tvss_backend.commands.cases", "list decisions to revoke, and how far each has got"),

@@ -27,6 +27,7 @@ from tvss_server.database import count, insert_new, record
 MAX_UNPROVEN_PER_RSU = 256  # cases that the CA has refused, or has yet to confirm
 
 _UNTRACED = ("waiting", "forged")
+_NOT_UPLOADED = "pc_without_redemption"
 
 MEANINGS = {
     "waiting": "the PC is listed and its issuer flagged; the vehicle follows if its redemption arrives",
@@ -120,7 +121,7 @@ def decide(
     if suspect.own:
         return _convict_each(backend, connection, suspect.own, why)
     assert pc is not None
-    state, fault = ("forged", "forged_pc") if suspect.of_id else ("waiting", "pc_without_redemption")
+    state, fault = ("forged", "forged_pc") if suspect.of_id else ("waiting", _NOT_UPLOADED)
     id = case_id(pc.window, pc.id, pc.public)
     row = {"state": state, "window": pc.window, "pc_id": pc.id, "pc_public": pc.public}
     if _open(backend, connection, id, row, why):
@@ -163,9 +164,12 @@ def _convict(backend: Backend, connection: sa.Connection, proven: Sequence[Redem
     claim = proven[0].claim
     token = max((redemption.claim.token for redemption in proven), key=lambda token: token.generation)
     id = case_id(token.window, claim.pc_id, claim.public)
-    taken = connection.scalar(sa.select(cases.c.token).where(cases.c.id == id))
-    if taken and Token.parse(taken).holder != token.holder:
+    earlier = connection.execute(cases.select().where(cases.c.id == id)).first()
+    if earlier and earlier.token and Token.parse(earlier.token).holder != token.holder:
         id = short_id(id.encode(), token.holder)
+    if earlier and earlier.state == "waiting":  # its issuer was only late
+        for number in {redemption.rsu.number for redemption in proven}.intersection(_rsus_of(earlier)):
+            roster.retract(connection, number, _NOT_UPLOADED)
     known = {"state": "unconfirmed", "token": token.raw}
     row = {"window": token.window, "pc_id": claim.pc_id, "pc_public": claim.public}
     _open(backend, connection, id, {**row, **known}, why)
@@ -220,7 +224,7 @@ def conclude(backend: Backend, connection: sa.Connection, id: str, receipt: byte
     A token from before its vehicle's revocation gets no receipt. Its case joins one of the same RSUs.
     """
     case = connection.execute(cases.select().where(cases.c.id == id, cases.c.state == "pending")).first()
-    if case is None:
+    if case is None:  # another copy got there first
         return
     outcome = "on the TBL" if receipt else "the vehicle was revoked already"
     settle(backend, connection, id, "pending", "revoked", outcome)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterable
+from typing import Any
 
 import sqlalchemy as sa
 
-from tvss.errors import Reason, Refused
+from tvss.errors import Reason, Refused, TvssError
 from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.certificates import RsuCertificate
 from tvss_backend.backend import Backend
 from tvss_backend.service import rsus
-from tvss_server.database import insert_new, upsert
+from tvss_server.database import insert_new, record, upsert
 from tvss_server.errors import Denied
 
+MAX_NUMBER = (1 << 32) - 1
 KNOWN_RSUS = 65_536
 CONTACT_SECONDS = 10  # how exact "last contact" is
 # A channel carries about a thousand frames a second. The bursts let a full spool drain at once.
@@ -29,6 +32,31 @@ def flag(connection: sa.Connection, rsu: RsuCertificate, fault: str, times: int 
     insert_new(connection, rsus, [_row(rsu)])
     faulted = rsus.update().values(faults=rsus.c.faults + times, last_fault=fault)
     connection.execute(faulted.where(rsus.c.number == rsu.number))
+
+
+def retract(connection: sa.Connection, number: int, fault: str) -> None:
+    """Takes back one `flag` that has proved unfounded. An RSU with a later fault is left to the operator."""
+    own = rsus.update().where(rsus.c.number == number, rsus.c.last_fault == fault)
+    remaining = sa.case((rsus.c.faults > 1, rsus.c.last_fault))
+    connection.execute(own.values(faults=rsus.c.faults - 1, last_fault=remaining))
+
+
+def unflag(backend: Backend, numbers: Iterable[int], actor: str, reason: str) -> list[dict[str, Any]]:
+    """All of them or none. The audit log keeps the faults, which are returned too."""
+    cleared = []
+    with backend.database.write() as connection:
+        for number in dict.fromkeys(numbers):
+            flagged = (rsus.c.number == number) & (rsus.c.faults > 0)
+            was = connection.execute(
+                sa.select(*rsus.c["number", "faults", "last_fault"]).where(flagged)
+            ).first()
+            if was is None:
+                raise TvssError(f"RSU {number} is not flagged, so nothing was cleared; see `rsus --flagged`")
+            connection.execute(rsus.update().where(flagged).values(faults=0, last_fault=None))
+            subject = f"rsu {number}, faults: {was.faults}, the last {was.last_fault}"
+            record(connection, backend.clock(), actor, "unflag", subject, reason)
+            cleared.append(was._asdict())
+    return cleared
 
 
 class Allowance:

@@ -28,7 +28,7 @@ def counts(backend: Backend) -> dict[str, int]:
         return {
             "rsus": count(connection, rsus),
             "silent_rsus": count(connection, rsus, is_silent, ~is_revoked),
-            "flagged_rsus": count(connection, rsus, rsus.c.faults > 0),
+            "flagged_rsus": count(connection, rsus, rsus.c.faults > 0, ~is_revoked),
             "revoked_rsus": len(view.revoked_rsus),
             "open_reports": count(connection, reports, reports.c.state == "open"),
             "pending_cases": count(connection, cases, cases.c.state.in_(("unconfirmed", "pending"))),
@@ -47,17 +47,14 @@ def rsu_rows(backend: Backend, flagged: bool = False, limit: int | None = None) 
         certificate = RsuCertificate(row.certificate)
         left, silence = certificate.not_after - now, now - (row.last_contact or 0)
         state = "revoked" if row.number in view.revoked_rsus else "active" if left > 0 else "expired"
+        contact = "stale" if silence > STALE_AFTER else "silent" if silence > SILENT_AFTER else "online"
         latitude, longitude = certificate.position.degrees
         rows.append(
             {
                 "number": row.number,
                 "state": state,
                 "last_contact": row.last_contact,
-                "contact": "stale"
-                if silence > STALE_AFTER
-                else "silent"
-                if silence > SILENT_AFTER
-                else "online",
+                "contact": contact,
                 "latitude": latitude,
                 "longitude": longitude,
                 "list_size": row.list_size,

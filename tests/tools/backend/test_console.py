@@ -118,6 +118,12 @@ def test_a_bad_option_is_refused_with_its_cause(fleet, option, value, cause):
         fleet.backend.run("console", option, value)
 
 
+def test_a_list_of_names_that_was_cut_short_draws_a_warning(fleet, tmp_path):
+    (tmp_path / "names").write_text(fleet.ca.output("list", "rsus", "--json", "--limit", 2))
+    with pytest.raises(TvssError, match="names only the first 2 RSUs; raise the --limit"):
+        fleet.backend.run("console", "--names", tmp_path / "names", "--tiles", "so that it stops")
+
+
 class Tiles(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append((self.path, self.headers["referer"]))
@@ -168,7 +174,17 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
         assert re.match(f"Colfax flagged.* Silent Street stale .*ago.* {re.escape(MARKUP)} online", rows)
         click("#view-rsus tbody tr")
         assert "1 \u00d7 malformed" in shows(".leaflet-popup", "Colfax flagged")
-        click(".chip.bad + .chip.bad")
+        for reason, place, outcome in (
+            ("", ".leaflet-popup", "1 to 1000"),
+            ("new disk", "#filters", "online 2"),
+        ):
+            click("#unflag")
+            browser.switch_to.alert.send_keys(reason)
+            browser.switch_to.alert.accept()
+            shows(place, outcome)
+        assert fleet.backend.run("audit", "--subject", "malformed")["entries"][0]["reason"] == "new disk"
+        assert ["400" in error for error in browser.errors()] == [True]
+        click(".chip.bad")
         assert "Silent Street" in browser.text("#view-rsus tbody")
         assert browser.text("#view-rsus .pager").strip() == "1 RSU"
 

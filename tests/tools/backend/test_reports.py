@@ -7,7 +7,7 @@ from tvss.errors import TvssError
 from tvss.pki.pseudonym import list_entry
 from tvss.pki.redemption import Claim
 from tvss.wire.backhaul import REPORT_RECORD
-from tvss_backend import reports, retention, service
+from tvss_backend import reports, retention, service, store
 
 
 def report(world, rsu, evidence, note="it lies"):
@@ -71,6 +71,43 @@ def test_a_pc_with_no_redemption_is_listed_and_its_vehicle_follows_when_that_arr
     rsu.upload(spent)
     world.settle()
     assert world.revoked_names() == {van.name}
+    assert [(row["faults"], row["last_fault"]) for row in world.backend.run("rsus")["rsus"]] == [(0, None)]
+
+
+@sqlite_only
+@pytest.mark.parametrize("rubbish_first", [True, False])
+def test_a_late_redemption_excuses_its_rsu_no_other_fault(world, rubbish_first):
+    rsu, van = Rsu(world), Vehicle(world)
+    spent = van.spend(rsu)
+    rsu.upload(*[b"rubbish"] * rubbish_first)
+    accept(world, report(world, rsu, van.sign(rsu, spent)))
+    if not rubbish_first:
+        world.backend.run("unflag", rsu.number, "--reason", "it is offline")
+        rsu.upload(b"rubbish")
+    rsu.upload(spent)
+    world.settle()
+    assert [row["faults"] for row in world.backend.run("rsus")["rsus"]] == [1]
+
+
+@sqlite_only
+def test_a_redemption_that_does_not_verify_leaves_a_case_waiting(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    spent = van.spend(rsu)
+    accept(world, report(world, rsu, van.sign(rsu, spent)))
+    unsigned = spent._replace(claim=Claim.parse(spent.claim.raw[:-64] + bytes(64)))
+    with world.backend.core.database.write() as connection:  # as one that an upload's spot check missed
+        store.add(connection, [store.row(unsigned, unsigned.raw)])
+    world.settle()
+    assert [case["state"] for case in world.backend.run("cases")["cases"]] == ["waiting"]
+
+
+@sqlite_only
+def test_each_decision_on_one_vehicles_pcs_keeps_its_own_case(world):
+    rsu, van = Rsu(world), Vehicle(world)
+    rsu.upload(van.spend(rsu), van.spend(rsu, as_clone=True), later := van.spend(rsu, 1))
+    world.backend.run("revoke", later.claim.pc_id.hex(), "--reason", "it lied", "--wait", 0)
+    world.settle()
+    assert sorted(case["cause"] for case in world.backend.run("cases")["cases"]) == ["clone", "misbehaviour"]
 
 
 @pytest.mark.parametrize("uploaded_first", [True, False])

@@ -13,7 +13,7 @@ import uvicorn
 
 from tvss.errors import TvssError
 from tvss_backend.backend import Backend
-from tvss_backend.console.app import Console, Look
+from tvss_backend.console.app import Console, Extras
 from tvss_backend.console.gate import Gate
 from tvss_server import cli, serving
 from tvss_server.text import read_text
@@ -41,8 +41,8 @@ def run(args: argparse.Namespace) -> int:
     host, port = args.listen
     if not _is_loopback(host):
         raise TvssError(f"the console has no TLS, so {host} will not do; listen on loopback and use `ssh -L`")
-    look = Look(args.tiles, args.attribution, _names(args.names) if args.names else {})
-    gate = Gate(Console(Backend(args.home), look).application(), _tile_origin(args.tiles))
+    extras = Extras(args.tiles, args.attribution, _names(args.names) if args.names else {})
+    gate = Gate(Console(Backend(args.home), extras).application(), _tile_origin(args.tiles))
     listener, url = serving.listen(host, port)
     link = gate.link(url.replace("https:", "http:"))
     config = uvicorn.Config(
@@ -82,6 +82,13 @@ def _tile_origin(template: str) -> str:
 def _names(path: str) -> dict[str, str]:
     text = read_text(path, MAX_NAMES_FILE)
     try:
-        return {str(rsu["number"]): str(rsu["name"]) for rsu in json.loads(text)["rsus"]}
+        listed = json.loads(text)
+        names = {str(rsu["number"]): str(rsu["name"]) for rsu in listed["rsus"]}
     except (ValueError, KeyError, TypeError):
         raise TvssError(f"{path} is not what `tvss-ca list rsus --json` prints") from None
+    if listed.get("more"):
+        cure = "raise the --limit of `tvss-ca list rsus`"
+        print(
+            f"tvss-backend: warning: {path} names only the first {len(names)} RSUs; {cure}", file=sys.stderr
+        )
+    return names

@@ -17,7 +17,7 @@ from starlette.staticfiles import StaticFiles
 from xstatic.pkg import leaflet  # type: ignore[import-untyped]
 
 from tvss.errors import Refused, TvssError
-from tvss_backend import cases, reports, summary
+from tvss_backend import cases, reports, roster, summary
 from tvss_backend.backend import Backend
 from tvss_server import cli, web
 from tvss_server.commands.audit import entries
@@ -30,7 +30,7 @@ MAX_BODY = 16_384
 Document = Mapping[str, Any]
 
 
-class Look(NamedTuple):
+class Extras(NamedTuple):
     """What the operator has added to the page."""
 
     tiles: str = ""  # a tile server's URL template
@@ -41,14 +41,14 @@ class Look(NamedTuple):
 class Console:
     """Reads the database, and decides through the very functions that the commands use."""
 
-    def __init__(self, backend: Backend, look: Look) -> None:
+    def __init__(self, backend: Backend, extras: Extras) -> None:
         self._backend = backend
-        self._look = look
+        self._extras = extras
 
     def application(self) -> Starlette:
         views = {
             "status": self._status,
-            "names": lambda _query: self._look.names,
+            "names": lambda _query: self._extras.names,
             "rsus": self._rsus,
             "reports": self._reports,
             "report": self._report,
@@ -58,16 +58,17 @@ class Console:
         routes = [
             *(_route(f"/api/{name}", view, "GET") for name, view in views.items()),
             _route("/api/decide", self._decide, "POST"),
+            _route("/api/unflag", self._unflag, "POST"),
             Mount("/leaflet", StaticFiles(directory=leaflet.BASE_DIR)),
             Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
         ]
         return Starlette(routes=routes)
 
     def _status(self, _query: Document) -> Document:
-        look = {"tiles": self._look.tiles, "attribution": self._look.attribution}
         return {
             **summary.counts(self._backend),
-            **look,
+            "tiles": self._extras.tiles,
+            "attribution": self._extras.attribution,
             "now": self._backend.clock(),
             "actor": cli.operator(),
         }
@@ -104,6 +105,12 @@ class Console:
         self._backend.refresh()
         decide = reports.accept if action == "accept" else reports.dismiss
         return {"ids": decide(self._backend, body["ids"], cli.operator(), clean_reason(body["reason"]))}
+
+    def _unflag(self, body: Document) -> Document:
+        number, reason = body.get("number"), body.get("reason")
+        if not (type(number) is int and 0 <= number <= roster.MAX_NUMBER and isinstance(reason, str)):
+            raise TvssError("clearing a flag needs an RSU's number and a reason")
+        return {"rows": roster.unflag(self._backend, [number], cli.operator(), clean_reason(reason))}
 
 
 async def _arguments(request: Request) -> Document:

@@ -62,7 +62,22 @@ function describe(rsu) {
     ["Faults", faults(rsu)],
   ].filter(([, value]) => value);
   const terms = facts.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
-  return element("div", {}, element("h3", {}, rsu.label, " ", badges(rsu)), element("dl", {}, ...terms));
+  const button = element("button", { id: "unflag", onclick: () => unflag(rsu, button) }, "Clear the flag");
+  const clear = rsu.faults ? element("div", { className: "actions" }, button, element("div", { role: "alert" })) : "";
+  return element("div", {}, element("h3", {}, rsu.label, " ", badges(rsu)), element("dl", {}, ...terms), clear);
+}
+
+// The popup stays open if the server refuses, and shows why.
+async function unflag(rsu, button) {
+  const reason = prompt(`Why may the flag on ${rsu.label} be cleared? This goes in the audit log.`);
+  if (reason === null) return;
+  try {
+    await call("unflag", { number: rsu.number, reason });
+  } catch (error) {
+    return button.nextSibling.replaceChildren(error.message);
+  }
+  map.map.closePopup();
+  dispatchEvent(new Event("decided"));
 }
 
 function pick(rsu) {
