@@ -23,7 +23,7 @@ from tvss.obu.machine import Obu, ObuOptions
 from tvss.pki import tokengen
 from tvss.pki.anchor import CA_KEY_CONTEXT
 from tvss.pki.crypto import label
-from tvss.pki.message import MESSAGE_CONTEXT
+from tvss.pki.message import MESSAGE_CONTEXT, RSU_MESSAGE_CONTEXT, RSU_MESSAGE_TAG
 from tvss.pki.pcrl import MAX_RSUS, Pcrl
 from tvss.pki.pseudonym import sign_pc
 from tvss.pki.redemption import TIME, Redemption, clone_evidence
@@ -291,6 +291,12 @@ class Scene:
                     blacklist.work()
                 assert blacklist.lists(window, pair[:16]), "the thief's number outlived the cure"
 
+    def play_rsu_message(self, data):
+        """A stolen RSU's: its time, its type, then a payload."""
+        certificate, key = self.stolen[self.place]
+        signed = key.signed(RSU_MESSAGE_CONTEXT, RSU_MESSAGE_TAG + certificate.raw + data)
+        self.send(frame(Kind.RSU_MESSAGE, signed))
+
     def check(self):
         for station in (self.rsu, self.obu):
             cbor.encode(station.status(self.now))
@@ -382,6 +388,7 @@ def _seeds():
             ("tbl", b"\xff" * 40),
             ("honest_contact", b""),
         ),
+        script(("rsu_message", int(START * 1000).to_bytes(8, "big") + b"\0\0\0\x82red")),
         *(script(("honest_contact", b""), ("bytes", wsm)) for wsm in FRAMES.values()),
     ]
 
