@@ -17,8 +17,11 @@ def soak(capsys):
     return status, json.loads(output.out), output.err
 
 
-def test_a_small_fleet_works_for_twelve_days_and_nothing_grows(capsys):
+def test_a_small_fleet_works_for_twelve_days_and_nothing_grows(capsys, monkeypatch):
+    synced, sync = set(), Spool.sync
+    monkeypatch.setattr(Spool, "sync", lambda spool: (synced.add(spool.folder), sync(spool)))
     status, result, _ = soak(capsys)
+    assert len(synced) == result["rsus"]  # as a daemon does, or a full month shows a leak that no RSU has
     assert (status, result["growing"], len(result["days"])) == (0, [], 12)
     totals = result["totals"]
     assert totals["revocations"] == 12

@@ -118,6 +118,7 @@ class Roadside:
 
     def upload(self) -> None:
         self._recorder.tend()
+        self._recorder.sync()
         _check(self._log, self.folder)
         self.spool.close_segment()
         while batch := self.spool.next_batch(backhaul.MAX_RECORDS):
