@@ -125,6 +125,7 @@ def test_a_box_that_is_not_ready_says_why_and_its_text_stays_text(page, luci, st
     assert text.startswith("Not ready")
     assert "no RSU is in range" in text
     assert (text.count(MARKUP), page.text("#tvss-doctor").count(MARKUP)) == (4, 4)
+    assert "1 of 2 checks passed" in page.text("#tvss-doctor")  # a warning fails nothing
 
 
 def test_a_box_with_no_daemon_says_what_it_lacks(page, luci):

@@ -85,12 +85,12 @@ function verdict(status, faults) {
 
 function findings(checks) {
 	const row = ({ check, detail, cure, warning }) => [check, detail, cure ? node('strong', {}, cure) : warning ?? ''];
-	const passed = checks.filter(check => check.ok && !check.warning);
+	const passed = checks.filter(check => check.ok), quiet = passed.filter(check => !check.warning);
 	return [
-		table(checks.filter(check => !passed.includes(check)).map(row)),
+		table(checks.filter(check => !quiet.includes(check)).map(row)),
 		node('details', {},
 			node('summary', {}, _('%d of %d checks passed').format(passed.length, checks.length)),
-			table(passed.map(row))),
+			table(quiet.map(row))),
 	];
 }
 
