@@ -5,7 +5,6 @@ import signal
 from support.fleets import (
     blacklists,
     drops,
-    fleet,  # noqa: F401
     lists,
     pseudonym,
     redemptions,
@@ -18,8 +17,6 @@ from support.fleets import (
 )
 from tvss_lab.harness.boxes import wait_for
 from tvss_lab.harness.fleet import CHICAGO, DENVER, state_of
-
-# ruff: noqa: F811
 
 
 def test_no_redemption_or_report_is_lost_with_the_rsu_and_the_backend(fleet):

@@ -13,7 +13,7 @@ from support import demo
 from support.fleets import new_fleet
 from tvss.client import Client
 from tvss.errors import TvssError
-from tvss_lab.demo import story
+from tvss_lab.demo import scenario
 from tvss_lab.harness.boxes import wait_for
 from tvss_lab.harness.fleet import Fleet
 from tvss_lab.harness.links import LocalLinks
@@ -69,13 +69,13 @@ def test_even_kill_9_leaves_nothing(tmp_path):
     wait_for("the clearing up", lambda: not demo.left_behind(tmp_path / "scratch"), pause=0.1)
 
 
-def test_the_story_holds_when_a_window_ends_in_it(tmp_path):
+def test_the_scenario_holds_when_a_window_ends_in_it(tmp_path):
     """The edge falls between Bob's message and the report of it, so it names a PC that has expired."""
     window = 20
     with ExitStack() as stack:
         fleet = stack.push(Fleet(tmp_path, LocalLinks(tmp_path / "air"), window))
         subjects = []
-        for subject, _ in story.Story(fleet).lines():
+        for subject, _ in scenario.Scenario(fleet).lines():
             subjects.append(subject)
             if subject == "message":
                 time.sleep(window - time.time() % window)
@@ -89,7 +89,7 @@ def test_a_line_that_is_not_true_is_not_printed(tmp_path, monkeypatch):
     )
     subjects = []
     with ExitStack() as stack:
-        lines = story.Story(stack.push(new_fleet(tmp_path))).lines()
+        lines = scenario.Scenario(stack.push(new_fleet(tmp_path))).lines()
         with pytest.raises(TvssError, match="it is not true that Alice accepts Bob's message"):
             subjects.extend(subject for subject, _ in lines)
     assert subjects[-1] == "PC"

@@ -4,7 +4,6 @@ from base64 import b64encode, urlsafe_b64encode
 
 from support.fleets import (
     blacklists,
-    fleet,  # noqa: F401
     identity,
     lists,
     open_reports,
@@ -15,8 +14,6 @@ from support.fleets import (
     vehicles,
 )
 from tvss_lab.harness.fleet import CHICAGO, DENVER, name_of, state_of
-
-# ruff: noqa: F811
 
 
 def contents(*paths):

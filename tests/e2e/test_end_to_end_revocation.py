@@ -7,7 +7,6 @@ from support.fleets import (
     MIAMI,
     blacklists,
     drops,
-    fleet,  # noqa: F401
     identity,
     lists,
     open_reports,
@@ -23,8 +22,6 @@ from tvss.config.file import dump_settings, load_settings
 from tvss.config.settings import RsuSettings
 from tvss.errors import TvssError
 from tvss_lab.harness.fleet import CHICAGO, DENVER, state_of
-
-# ruff: noqa: F811
 
 
 def test_a_clone_is_listed_nearby_and_refused_by_every_rsu_and_the_ca(fleet):

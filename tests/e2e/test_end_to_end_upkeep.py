@@ -5,7 +5,6 @@ import json
 from support.fleets import (
     EVANSTON,
     STOCK,
-    fleet,  # noqa: F401
     identity,
     new_fleet,
     pseudonym,
@@ -17,8 +16,6 @@ from support.fleets import (
 )
 from tvss_lab.harness.boxes import Box, wait_for
 from tvss_lab.harness.fleet import CHICAGO, state_of
-
-# ruff: noqa: F811
 
 
 def test_a_vehicle_set_up_by_files_prefetches_up_to_the_rsus_cap(fleet, tmp_path):

@@ -8,7 +8,6 @@ from contextlib import closing, contextmanager
 from functools import partial
 
 import psycopg
-import pytest
 
 from support.daemons import Tap, calm_window
 from tvss.errors import Refused
@@ -27,12 +26,6 @@ STOCK = 16
 def new_fleet(directory, *ca_options, backend_options=()):
     window = calm_window(1200)
     return Fleet(directory, LocalLinks(directory / "air"), window, ca_options, backend_options)
-
-
-@pytest.fixture
-def fleet(tmp_path):
-    with new_fleet(tmp_path) as fleet:
-        yield fleet
 
 
 def vehicles(fleet, **places):

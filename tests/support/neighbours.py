@@ -1,8 +1,7 @@
 """Vehicles that already hold their PCs, and a receiver whose CPU is counted, in virtual time."""
 
 from support.air import START
-from tvss.events import MessageHeard
-from tvss.messaging.inbox import RsuMessageHeard
+from tvss.events import MessageHeard, RsuMessageHeard
 
 PSID = 0x20
 

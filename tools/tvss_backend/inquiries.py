@@ -29,9 +29,8 @@ def step(backend: Backend, call: Call) -> bool:
         found = connection.execute(open_cases.order_by(case_table.c.opened)).all()
         slots = connection.scalars(relocated.select().where(~relocated.c.compared).limit(AT_ONCE)).all()
     retired = [case for case in found if not evidence.is_live(backend, Token.parse(case.token))]
-    if overtaken := [
-        case.id for case in retired if case.state == "pending"
-    ]:  # the key retired as they waited
+    overtaken = [case.id for case in retired if case.state == "pending"]  # the key retired as they waited
+    if overtaken:
         with backend.database.write() as connection:
             still = case_table.update().where(case_table.c.id.in_(overtaken), case_table.c.state == "pending")
             connection.execute(still.values(state="unconfirmed"))

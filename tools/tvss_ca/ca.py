@@ -87,9 +87,8 @@ class Ca:
 
     def _session(self, connection: sa.Connection) -> Session:
         state = read_state(connection)
-        if state["generations"] > len(self._authority.seeds) and state["generations"] > len(
-            self.reload_keys().seeds
-        ):
+        needed = state["generations"]
+        if needed > len(self._authority.seeds) and needed > len(self.reload_keys().seeds):
             raise Unavailable(
                 f"{self.home.path / KEYS} is from before a rollover; copy it from the host where that was run"
             )

@@ -1,4 +1,4 @@
-"""`tvss-lab demo`. The story runs in a process group of its own, so that all of it can be ended at once."""
+"""`tvss-lab demo`. The scenario runs in a process group of its own, so that all of it ends at once."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from importlib.util import find_spec
 
 from tvss.errors import TvssError
 
-NO_NAMESPACE = 3  # the stage's exit status
+NO_NAMESPACE = 3  # the runner's exit status
 
 _PR_SET_CHILD_SUBREAPER = 36
 _STOPS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
@@ -41,9 +41,9 @@ def run(args: argparse.Namespace) -> int:
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {*_STOPS, signal.SIGCHLD})
     try:
         # No browser could reach a console in a network namespace, so a kept fleet is on local links.
-        status = _perform("keep" if args.keep else "local" if args.local else "veth")
+        status = _run_once("keep" if args.keep else "local" if args.local else "veth")
         if status == NO_NAMESPACE:
-            status = _perform("local")
+            status = _run_once("local")
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     if status == 0:
@@ -53,19 +53,19 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _perform(kind: str) -> int:
+def _run_once(kind: str) -> int:
     folder = tempfile.mkdtemp(prefix="tvss-demo-")
     try:
-        command = [sys.executable, "-m", "tvss_lab.demo.stage", folder, kind]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as stage:
+        command = [sys.executable, "-m", "tvss_lab.demo.runner", folder, kind]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as runner:
             try:
-                return _wait_for(stage.pid)
+                return _wait_for(runner.pid)
             finally:
-                os.killpg(stage.pid, signal.SIGKILL)
-                stage.wait()
+                os.killpg(runner.pid, signal.SIGKILL)
+                runner.wait()
                 with suppress(ChildProcessError):
                     while True:
-                        os.waitpid(-stage.pid, 0)
+                        os.waitpid(-runner.pid, 0)
     finally:
         shutil.rmtree(folder)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from tvss.errors import TvssError
 from tvss.storage.contact_log import ContactLog
 from tvss.storage.files import explain
+from tvss_lab.evaluate.arguments import whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--emulated-passes",
-        type=_count,
+        type=whole_number(0, 10_000),
         default=100,
         metavar="N",
         help="for each speed and list; 0 for none (default: %(default)s)",
@@ -65,9 +66,3 @@ def run(args: argparse.Namespace) -> int:
         raise TvssError(f"cannot write to {args.out}: {explain(error)}") from None
     print(document if args.json else f"{text}\nThe plot is {args.out / 'drive.svg'}.\n", end="")
     return 0
-
-
-def _count(text: str) -> int:
-    if not (text.isdecimal() and int(text) <= 10_000):
-        raise argparse.ArgumentTypeError(f"{text} is not a whole number from 0 to 10000")
-    return int(text)

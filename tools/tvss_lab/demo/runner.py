@@ -1,4 +1,4 @@
-"""The process in which the story runs: `python -m tvss_lab.demo.stage FOLDER veth|local|keep`."""
+"""The process in which the scenario runs: `python -m tvss_lab.demo.runner FOLDER veth|local|keep`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tvss.errors import Refused, TvssError
 from tvss_lab.demo.command import NO_NAMESPACE
-from tvss_lab.demo.story import Story
+from tvss_lab.demo.scenario import Scenario
 from tvss_lab.harness.fleet import Fleet
 from tvss_lab.harness.links import Links, LocalLinks, NoNamespaceError, VethLinks
 
@@ -33,8 +33,8 @@ def main(folder: str, kind: str) -> int:
     _log("links", _LINKS.get(kind, _LINKS["local"]))
     try:
         # The parent ends the processes, so the fleet is never closed.
-        story = Story(Fleet(Path(folder), links))
-        for subject, text in chain(story.lines(), story.keep() if kind == "keep" else ()):
+        scenario = Scenario(Fleet(Path(folder), links))
+        for subject, text in chain(scenario.lines(), scenario.keep() if kind == "keep" else ()):
             _log(subject, text)
     except (TvssError, Refused) as error:
         print(f"tvss-lab: the demo failed: {error}", file=sys.stderr)

@@ -28,7 +28,7 @@ Line = tuple[str, str]
 Status = dict[str, Any]
 
 
-class Story:
+class Scenario:
     """Alice is honest, Bob lies and Carol is cloned. Whoever has the fleet closes it."""
 
     def __init__(self, fleet: Fleet) -> None:
@@ -36,8 +36,8 @@ class Story:
         self._contact_log = fleet.directory / "contacts"
 
     def lines(self) -> Iterator[Line]:
-        for scene in (self._set_up, self._tokens, self._pseudonym, self._message, self._report, self._clone):
-            yield from scene()
+        for step in (self._set_up, self._tokens, self._pseudonym, self._message, self._report, self._clone):
+            yield from step()
 
     def keep(self) -> Iterator[Line]:
         """After `lines`: more RSUs, a report to decide, and the console. It ends only if the console does."""
