@@ -54,6 +54,7 @@ class ListedPc(NamedTuple):
     entry: bytes
     place: Position
     seen_at: int
+    heading: int | None  # degrees from north
 
 
 class View:
@@ -79,7 +80,7 @@ class View:
             else:
                 seen = Position(row.seen_latitude, row.seen_longitude), row.seen_at
             area = self.areas.setdefault((row.rsu, centre, row.reach), [])
-            area.append(ListedPc(row.window, row.entry, *seen))
+            area.append(ListedPc(row.window, row.entry, *seen, row.heading))
 
 
 class Backend:

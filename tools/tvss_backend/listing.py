@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
-from tvss.pki.region import too_far_apart
+from tvss.pki.region import RADIO_RANGE, bearing, distance, too_far_apart
 from tvss_backend import evidence, roster, store
 from tvss_backend.backend import Backend, lists_changed
 from tvss_backend.service import listed
@@ -22,6 +22,15 @@ PCS_PER_TOKEN_AND_RSU = 4
 _SLOTS_AT_ONCE = 250
 
 
+class _Sighting(NamedTuple):
+    """Where and when a vehicle spent a token, and which way it was going, as `listed` has them."""
+
+    seen_latitude: int
+    seen_longitude: int
+    seen_at: int
+    heading: int | None = None
+
+
 def _row(window: int, entry: bytes, issuer: RsuCertificate, reach: int) -> dict[str, Any]:
     return {
         "window": window,
@@ -30,11 +39,6 @@ def _row(window: int, entry: bytes, issuer: RsuCertificate, reach: int) -> dict[
         **issuer.position._asdict(),
         "reach": reach,
     }
-
-
-def _sighting(seen: Redemption) -> dict[str, int]:
-    latitude, longitude = seen.rsu.position
-    return {"seen_latitude": latitude, "seen_longitude": longitude, "seen_at": seen.time}
 
 
 def list_pseudonym(backend: Backend, connection: sa.Connection, pc: Pseudonym) -> None:
@@ -59,24 +63,30 @@ def list_redeemed(
         for redemption, seen in zip(bought, _last_seen(bought)):
             claim = redemption.claim
             key = _row(claim.token.window, claim.list_entry, redemption.rsu, redemption.reach)
-            rows.append({**key, "token": claim.token.id, **_sighting(seen)})
-            if seen is not redemption:
+            rows.append({**key, "token": claim.token.id, **seen._asdict()})
+            if seen.seen_at > redemption.time:
                 moved.append((key, seen))
     changes = insert_new(connection, listed, rows)
     for key, seen in moved if changes < len(rows) else ():
-        older = listed.update().filter_by(**key).where(listed.c.seen_at < seen.time)
-        changes += connection.execute(older.values(_sighting(seen))).rowcount
+        older = listed.update().filter_by(**key).where(listed.c.seen_at < seen.seen_at)
+        changes += connection.execute(older.values(seen._asdict())).rowcount
     if changes:
         lists_changed(connection, backend.clock())
 
 
-def _last_seen(bought: Sequence[Redemption]) -> list[Redemption]:
+def _last_seen(bought: Sequence[Redemption]) -> list[_Sighting]:
     """For each PC, the latest sign of where it is. A clone's copies are each where they bought their own."""
     latest = max(bought, key=lambda redemption: redemption.time)
     is_clone = len({r.claim.public for r in bought}) > len({r.claim.token.id for r in bought}) or any(
         too_far_apart(r.rsu.position, r.time, latest.rsu.position, latest.time) for r in bought
     )
-    return list(bought) if is_clone else [latest] * len(bought)
+    if is_clone:
+        return [_Sighting(*redemption.rsu.position, redemption.time) for redemption in bought]
+    place, heading = latest.rsu.position, None
+    if elsewhere := [r for r in bought if distance(r.rsu.position, place) > 2 * RADIO_RANGE]:
+        before = max(elsewhere, key=lambda redemption: redemption.time)
+        heading = round(bearing(place, before.rsu.position) + 180) % 360
+    return [_Sighting(*place, latest.time, heading)] * len(bought)
 
 
 def _within_shares(

@@ -4,26 +4,31 @@ from __future__ import annotations
 
 from collections import Counter
 from functools import cache, partial
+from math import log
 from typing import NamedTuple
 
 from tvss.pki.list_part import Pc
 from tvss.pki.pcrl import MAX_PCS, MAX_RSUS, MAX_WINDOWS
-from tvss.pki.region import RADIO_RANGE, Position, area_radius, distance
+from tvss.pki.region import RADIO_RANGE, Position, area_radius, bearing, distance
 from tvss_backend.backend import View
+from tvss_backend.meeting import likelihood
 
-USUAL_SPEED = 30.0  # m/s. It only orders a list: what is on one goes by the fastest that a vehicle can be.
-TRIP = 1200  # seconds to the next RSU
-TIERS = 12  # the last two are for what is unlikely to be met on this trip
+# Each tier is less likely to be met than the one before, by this factor. The last but one is for all that is
+# less likely still. Each tier can leave a part half full, and a list has room for no more of those.
+TIERS, TIER_STEP = 20, 1.5
+LIKELIEST = 0.5
 ISSUER_SHARES = 4  # what one RSU has issued beyond one of so many shares of a list comes last
 # RSUs in one cell of this grid get the same parts, so a vehicle in a town does not fetch them at each.
 CELL = 500_000  # 0.05 degree
 CELL_RADIUS = 4000.0
+# Sightings this much alike share one likelihood, since a mass revocation lists PCs by the 100,000.
+ALIKE_METRES, ALIKE_SECONDS, ALIKE_DEGREES = 2000, 120, 30
 
 
 class Content(NamedTuple):
     """What a list holds."""
 
-    tiers: list[list[Pc]]  # those that can be met soonest come first
+    tiers: list[list[Pc]]  # those likeliest to be met come first
     rsus: dict[int, int]
     left_out: int  # entries that there was no room for
 
@@ -39,12 +44,17 @@ def content(view: View, cell: Position) -> Content:
     """
     rsus = dict(sorted(view.listed_rsus.items(), key=lambda entry: entry[::-1])[-MAX_RSUS:])
     away, seconds = cache(partial(distance, cell)), view.anchor.window_seconds
-    ranked = []
+    towards, tier_of = cache(partial(bearing, to=cell)), cache(partial(_tier, seconds))
+    start, ranked = view.anchor.start_of(view.oldest_window), []
     for (issuer, centre, reach), pcs in view.areas.items():
         if issuer not in rsus and away(centre) <= 2 * area_radius(reach, seconds) + RADIO_RANGE + CELL_RADIUS:
-            for window, entry, place, seen_at in pcs:
-                tier = _tier(view, window, away(place), seen_at)
-                ranked.append((tier, away(place), window, entry, issuer))
+            for window, entry, place, seen_at, heading in pcs:
+                metres = away(place)
+                turn = None
+                if heading is not None and metres > CELL_RADIUS:
+                    turn = round(abs((towards(place) - heading + 180) % 360 - 180) / ALIKE_DEGREES)
+                alike = round(metres / ALIKE_METRES), round((seen_at - start) / ALIKE_SECONDS), turn
+                ranked.append((tier_of(window - view.oldest_window, *alike), metres, window, entry, issuer))
     ranked.sort()
     issued: Counter[int] = Counter()
     within, beyond = {}, {}
@@ -62,15 +72,10 @@ def content(view: View, cell: Position) -> Content:
     return Content(tiers, rsus, len(ordered) - sum(map(len, tiers)) + len(view.listed_rsus) - len(rsus))
 
 
-def _tier(view: View, window: int, metres: float, seen_at: int) -> int:
-    """By how much of the greatest gap that the two vehicles could close in one trip lies between them.
-
-    The time is the middle of the present window, so that parts change no more often than entries expire.
-    """
-    anchor, seconds = view.anchor, view.anchor.window_seconds
-    now = anchor.start_of(view.oldest_window) + seconds / 2
-    if anchor.start_of(window) - now > max(TRIP, seconds / 2):
-        return TIERS - 2
-    lasts = min(TRIP, anchor.start_of(window + 1) - now + seconds / 4)
-    closable = USUAL_SPEED * (max(0.0, now - seen_at) + 2 * lasts)
-    return min(TIERS - 1, int(metres / closable * (TIERS - 2)))
+def _tier(seconds: int, windows_ahead: int, distant: int, seen: int, turn: int | None) -> int:
+    """The last three are in the steps that count as alike."""
+    degrees = None if turn is None else turn * ALIKE_DEGREES
+    chance = likelihood(
+        distant * ALIKE_METRES, seen * ALIKE_SECONDS, degrees, windows_ahead * seconds, seconds
+    )
+    return min(TIERS - 2, max(0, int(log(LIKELIEST / max(chance, 1e-9), TIER_STEP))))

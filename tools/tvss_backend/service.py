@@ -125,6 +125,7 @@ listed = sa.Table(
     sa.Column("seen_latitude", sa.Integer),
     sa.Column("seen_longitude", sa.Integer),
     sa.Column("seen_at", BIG),
+    sa.Column("heading", sa.Integer),  # degrees from north, on its way there
 )
 
 SERVICE = Service(
@@ -132,7 +133,7 @@ SERVICE = Service(
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_3",
+    revision="backend_4",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import asin, cos, pi, sin, sqrt
+from math import asin, atan2, cos, degrees, pi, sin, sqrt
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
@@ -39,6 +39,14 @@ def distance(a: Position, b: Position) -> float:
     east = (b.longitude - a.longitude) * _RADIANS_PER_UNIT
     haversine = sin((north_b - north_a) / 2) ** 2 + cos(north_a) * cos(north_b) * sin(east / 2) ** 2
     return 2 * _EARTH_RADIUS * asin(sqrt(min(1.0, abs(haversine))))
+
+
+def bearing(start: Position, to: Position) -> float:
+    """The way to set out, in degrees clockwise from north."""
+    north_a, north_b = start.latitude * _RADIANS_PER_UNIT, to.latitude * _RADIANS_PER_UNIT
+    east = (to.longitude - start.longitude) * _RADIANS_PER_UNIT
+    northward = cos(north_a) * sin(north_b) - sin(north_a) * cos(north_b) * cos(east)
+    return degrees(atan2(sin(east) * cos(north_b), northward)) % 360
 
 
 def area_radius(reach: int, window_seconds: int) -> float:

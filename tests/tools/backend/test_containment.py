@@ -1,24 +1,17 @@
 """One stolen RSU or backend, against the real servers and the real state machines."""
 
 import os
-from types import SimpleNamespace
-
-import pytest
 
 from support.air import Air
-from support.servers import CHICAGO, DAY, DENVER, EVANSTON, WINDOW, Rsu, Vehicle, entries_of, sqlite_only
-from tvss.daemon.list_sync import ListSync
+from support.pole import Pole, revoke
+from support.servers import DAY, DENVER, EVANSTON, WINDOW, Rsu, Vehicle, entries_of, sqlite_only
 from tvss.errors import Reason
-from tvss.host.log import Log
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
-from tvss.pki.list_part import ListPart
 from tvss.pki.pcrl import MAX_RSUS, Pcrl, SignedLists
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.tbl import TblDelta
 from tvss.rsu.machine import Rsu as Machine
-from tvss.storage.rsu_store import RsuStore
-from tvss.wire import cbor
 from tvss_backend import need
 from tvss_backend.listing import PCS_PER_TOKEN_AND_RSU
 from tvss_backend.service import redemptions
@@ -26,34 +19,7 @@ from tvss_server import ca_api
 from tvss_server.client import Rejected
 from tvss_server.database import audit
 
-OMAHA, KANKAKEE = (41.26, -95.94), (41.12, -87.86)
-
-
-class Pole:
-    """A real RSU's state machine and list sync, for a stand-in's identity."""
-
-    def __init__(self, world, rsu, folder):
-        self.world, self.call, self.answers = world, rsu.call, []
-        self.machine = Machine(rsu.anchor, rsu.certificate, rsu.key)
-        loop, store = SimpleNamespace(post=lambda callback: callback()), RsuStore(str(folder / "pole"), print)
-        self.sync = ListSync(self.machine, store, loop, Log("test"), self._call, lambda: world.now)
-
-    def _call(self, path, document, wait=0):
-        self.answers.append(self.call(path, document))
-        return self.answers[-1]
-
-    def parts(self):
-        self.sync.step(hold=False)
-        return [ListPart(raw) for raw in self.machine.lists.newest.lists.parts]
-
-    def rank_of(self, redemption):
-        pc = redemption.claim.token.window, redemption.claim.list_entry
-        return next(rank for rank, part in enumerate(self.parts()) if part.lists(*pc))
-
-
-def revoke(world, role, *boxes):
-    world.ca.run("revoke", role, *(box.name for box in boxes), "--reason", "stolen")
-    world.settle()
+KANKAKEE = (41.12, -87.86)
 
 
 def keys_for_one_token(world, rsu, van, count):
@@ -62,11 +28,6 @@ def keys_for_one_token(world, rsu, van, count):
         Claim.make(token, holder, os.urandom(32), bytes(16), rsu.certificate, now) for _ in range(count)
     ]
     return [Redemption(now, 17, rsu.certificate, claim) for claim in claims]
-
-
-@pytest.fixture
-def tiny_parts(monkeypatch):
-    monkeypatch.setattr("tvss.pki.list_part.SMALL_PART", 1)
 
 
 def test_an_rsu_gets_a_small_share_for_one_token_is_flagged_and_takes_its_entries_with_it(world):
@@ -111,49 +72,6 @@ def test_a_batch_of_rubbish_is_not_kept(world):
     real = Vehicle(world).spend(rsu).raw
     rsu.upload(*[b"\1" + real[:129] + os.urandom(16) + real[145:] for _ in range(20)])
     assert world.backend.rows(redemptions) == []
-
-
-def test_parts_go_by_where_a_vehicle_was_last_seen_and_when_its_pc_begins(world, tmp_path, tiny_parts):
-    here, away = Rsu(world), Rsu(world, KANKAKEE)
-    comes, goes, stays = Vehicle(world), Vehicle(world), Vehicle(world)
-    away.upload(came := comes.spend(away, 1))
-    here.upload(gone := goes.spend(here, 1))
-    world.now += WINDOW
-    here.upload(comes.spend(here, 2), later := stays.spend(here, 2))
-    away.upload(goes.spend(away, 2))
-    revoke(world, "vehicle", comes, goes, stays)
-    pole = Pole(world, here, tmp_path)
-    assert pole.rank_of(came) < pole.rank_of(later) < pole.rank_of(gone)
-
-
-@sqlite_only
-def test_a_clone_cannot_push_its_pc_into_a_late_part_by_buying_far_away(world, tmp_path, tiny_parts):
-    here, away, clone, other = Rsu(world), Rsu(world, OMAHA), Vehicle(world), Vehicle(world)
-    here.upload(own := clone.spend(here), other.spend(here))
-    world.now += 60
-    away.upload(clone.spend(away, 1))
-    revoke(world, "vehicle", clone, other)
-    assert [part.count for part in Pole(world, here, tmp_path).parts()] == [2]
-    assert own.claim.list_entry in here.listed()
-
-
-@sqlite_only
-def test_an_rsu_is_sent_only_the_parts_that_changed_and_its_neighbour_has_the_same(
-    world, tmp_path, tiny_parts
-):
-    rsu, first, second = Rsu(world), Vehicle(world), Vehicle(world)
-    rsu.upload(first.spend(rsu), second.spend(rsu, 2))
-    revoke(world, "vehicle", first)
-    pole = Pole(world, rsu, tmp_path)
-    [near] = pole.parts()
-    revoke(world, "vehicle", second)
-    parts = pole.parts()
-    assert pole.answers[-1]["parts"] == [near.digest, parts[1].raw]
-    pole.parts()
-    assert len(cbor.encode(pole.answers[-1])) < 256
-    neighbour = Pole(world, Rsu(world, (CHICAGO[0] + 0.005, CHICAGO[1])), tmp_path / "other")
-    assert [part.raw for part in neighbour.parts()] == [part.raw for part in parts]
-    assert "parts" not in rsu.poll()
 
 
 @sqlite_only
