@@ -48,6 +48,17 @@ class TokensReceived(NamedTuple):
     windows: list[int]
 
 
+class PartMerged(NamedTuple):
+    """OBU: a part has come from this RSU. `ListMerged` follows the last one."""
+
+    rsu: int
+    rank: int  # 0 for the nearest
+
+
+class BackendsRevoked(NamedTuple):
+    """OBU: the CA's notice has named another backend, and what that signed has been dropped."""
+
+
 class ListMerged(NamedTuple):
     """OBU: an RSU's whole list is now held. `entries` counts the PCs in all the lists held."""
 
@@ -69,5 +80,4 @@ class ContactEnded(NamedTuple):
     list_complete: bool
 
 
-# Any named tuple. A part may define the events of its own subject.
 Event = tuple[object, ...]

@@ -24,7 +24,7 @@ from tvss.pki import tokengen
 from tvss.pki.anchor import CA_KEY_CONTEXT
 from tvss.pki.crypto import label
 from tvss.pki.message import MESSAGE_CONTEXT, RSU_MESSAGE_CONTEXT, RSU_MESSAGE_TAG
-from tvss.pki.pcrl import MAX_RSUS, Pcrl
+from tvss.pki.pcrl import MAX_RSUS, Pcrl, SignedLists
 from tvss.pki.pseudonym import sign_pc
 from tvss.pki.redemption import TIME, Redemption, clone_evidence
 from tvss.pki.report import REPORT_CONTEXT, report_payload
@@ -176,7 +176,7 @@ class Scene:
         for turn in range(1, coded.needed + 1):
             self.send(coded.piece(certificate.number, turn).encode(key))
         with suppress(Refused):
-            self.rsu.install_pcrl(raw, self.now)
+            self.rsu.lists.install(SignedLists(raw), self.now)
 
     def play_tokens(self, data):
         if self.token_request:

@@ -14,7 +14,7 @@ from tvss.events import TokensWanted
 from tvss.obu.machine import ObuOptions
 from tvss.pki import sealing, tokengen
 from tvss.pki.message import Verifier
-from tvss.pki.pcrl import Revocations
+from tvss.pki.pcrl import Revocations, SignedLists
 from tvss.wire.frames import Kind, open_frame
 
 BEAT = 0.1
@@ -56,7 +56,7 @@ def busy_road(windows, **channel):
 
     sent = defaultdict(list)  # by vehicle and kind: the first frame of each window
     for window in range(windows):
-        rsu.install_pcrl(pki.pcrl(1, filler_window=pki.window + window), None)
+        rsu.lists.install(SignedLists(pki.pcrl(1, filler_window=pki.window + window)), None)
         air = Air(rsu, *vehicles, now=START + window * T, seed=window, **channel)
         air.on_event = carry
         assert air.run(5, lambda air=air: all(vehicle.pseudonym(air.now) for vehicle in vehicles))

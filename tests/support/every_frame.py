@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 from support.air import Air, seeded_pki
 from support.vectors import frame_vectors
+from tvss.pki.pcrl import SignedLists
 from tvss.wire.frames import Kind
 
 
@@ -12,7 +13,7 @@ def every_frame():
     rsu, obu = pki.rsu(), pki.obu()
     air = Air(rsu, obu)
     rsu.online = True
-    rsu.install_pcrl(pki.pcrl(300), air.now)
+    rsu.lists.install(SignedLists(pki.pcrl(300)), air.now)
     air.run(1)
     obu.send(b"hard braking", air.now)
     obu.report(obu.sign(b"evidence", air.now), "a note")

@@ -8,9 +8,8 @@ from math import inf
 
 from tvss.daemon.base import Service
 from tvss.daemon.writer import Writer
-from tvss.events import Event
+from tvss.events import BackendsRevoked, Event, PartMerged
 from tvss.host.log import Log
-from tvss.obu.download import BackendsRevoked, PartMerged
 from tvss.pki.pcrl import Revocations
 from tvss.storage import revocation_store
 

@@ -29,6 +29,7 @@ class Contact:
         self.beacon = beacon
         self.body = body
         self.began = self.heard_at = now
+        self.busy_at = -inf  # its last beacon with a load hint
         self.needed_pc = False
         self.pc_at: float | None = None
 
@@ -78,6 +79,8 @@ class Contacts:
             raise Refused(fault)
         contact = contact or self._update(rsu, beacon, body, now)
         contact.heard_at = now
+        if beacon.spread_steps:
+            contact.busy_at = now
         return contact
 
     def take_ended(self, now: float, here: Position | None) -> list[Contact]:
@@ -100,7 +103,8 @@ class Contacts:
         self._others_asked_at.append(now)
 
     def crowded(self, contact: Contact, now: float) -> bool:
-        return contact.beacon.spread_steps > 0 or 0 <= now - self._others_asked_at[0] < CROWD_MEMORY
+        since = now - max(contact.busy_at, self._others_asked_at[0])
+        return contact.beacon.spread_steps > 0 or 0 <= since < CROWD_MEMORY
 
     def _update(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: float) -> Contact:
         contact = self.live.get(rsu.number)

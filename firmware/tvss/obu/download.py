@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from tvss.errors import Reason, Refused
-from tvss.events import ListMerged
+from tvss.events import BackendsRevoked, ListMerged, PartMerged
 from tvss.limits import BoundedTable
 from tvss.obu import tuning
 from tvss.obu.contacts import Contact, Contacts
@@ -32,21 +32,11 @@ QUERY_AFTER_INDEX = 0.001
 QUERY_RETRY = 0.015
 QUERY_RETRY_WHEN_LIMITED = 0.1  # under the EU's limits an answer cannot come sooner
 QUERY_RETRY_IN_CROWD = 0.6
+QUERY_RETRY_AFTER_CROWD = 0.1  # the others have their list, and are busy with their look-ahead
 PCS_GO_FIRST = 2.0  # for so long in a contact
 PAUSE_AFTER_BAD_LIST = 2.0
 DOWNLOADS = 2 * tuning.CONTACTS
 KNOWN_NOTICES = 8
-
-
-class PartMerged(NamedTuple):
-    """A part has come from this RSU. `ListMerged` follows the last one."""
-
-    rsu: int
-    rank: int  # 0 for the nearest
-
-
-class BackendsRevoked(NamedTuple):
-    """The CA's notice has named another backend, and what that signed has been dropped."""
 
 
 def _version(beacon: Beacon) -> tuple[bytes, int, bool]:
@@ -104,7 +94,7 @@ class Downloads:
         self._notices: BoundedTable[bytes, None] = BoundedTable(KNOWN_NOTICES)
         self._fetched: set[bytes] | None = None  # after `start_afresh`, the only lists that count as held
         self._query_at: dict[int, float] = {}
-        self._asked_at = -inf
+        self._asked_at = self._another_asked_at = -inf
         self._backoff = QUERY_RETRY  # grows, as for a PC, while nothing is heard
 
     @property
@@ -143,7 +133,9 @@ class Downloads:
             elif number not in self._query_at:
                 self._query_at[number] = now + self._jitter.about(QUERY_DELAY + contact.beacon.spread)
             elif now >= self._query_at[number] and self._would_delay_pcs(contact, now):
-                self._query_at[number] = now + self._jitter.about(self._retry + contact.beacon.spread)
+                # A wait that shrank with the hint, as the crowd is served, would end in a storm.
+                wait = QUERY_RETRY_IN_CROWD if contact.beacon.spread_steps else self._retry
+                self._query_at[number] = now + self._jitter.about(wait)
             elif now >= self._query_at[number]:
                 query, self._asked_at = self._download(contact).query(number, contact.beacon), now
                 is_contended = self._contacts.crowded(contact, now) or self._backoff > self._retry
@@ -204,6 +196,7 @@ class Downloads:
         """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
         if parse(body).rsu in self._query_at:
             self._contacts.note_other_vehicle(now)
+            self._another_asked_at = now
         raise Refused(Reason.OVERHEARD)
 
     def _on_index(self, body: bytes, now: float) -> None:
@@ -280,5 +273,10 @@ class Downloads:
             self._station.wake()
 
     def _put_off(self, contact: Contact, now: float) -> None:
-        wait = QUERY_RETRY_IN_CROWD if self._contacts.crowded(contact, now) else self._backoff
+        wait = self._backoff
+        if self._contacts.crowded(contact, now):
+            is_alone = (
+                now - contact.began > PCS_GO_FIRST and now - self._another_asked_at > tuning.CROWD_MEMORY
+            )
+            wait = max(wait, QUERY_RETRY_AFTER_CROWD) if is_alone else QUERY_RETRY_IN_CROWD
         self._query_at[contact.rsu.number] = now + self._jitter.about(wait)

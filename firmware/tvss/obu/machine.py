@@ -255,6 +255,8 @@ class Obu(Station):
         self._due = -inf if news else min(self._due, self.requester.due, self.downloads.due)
 
     def _on_answers(self, body: bytes, now: float) -> None:
+        if self.requester.on_answers(now):
+            self._due = min(self._due, self.requester.due)
         for tag, reply in parse_answers(body):
             if answer := self.requester.on_answer(tag, reply, now):
                 self._take(answer)

@@ -30,6 +30,7 @@ from tvss.wire.exchange import MAX_CLAIMS
 
 HEAD_START = 0.1  # seconds for which the first RSU to see a token has it to itself
 JUST_HEARD = 0.1  # seconds; an RSU that has been silent for longer may be out of range
+FADED_AFTER = 0.012  # seconds; a busy RSU that has been silent for so long could not hear us either
 LOSSY_LOAD = 0.3  # the share of the channel that others use, from which hidden senders cost many frames
 TRIES_WITH_PRIORITY = 2  # after that, silence may mean a crowd
 LOOK_AHEAD_DELAY_WHEN_LIMITED = 0.25  # seconds; with few frames to send, the nearest list part goes first
@@ -99,6 +100,7 @@ class Requester:
         self._jitter = jitter
         self._attempts: dict[int, _Attempt] = {}
         self._fresh: SealingKey | None = None
+        self._answers_heard_at = -inf
 
     @property
     def due(self) -> float:
@@ -128,6 +130,14 @@ class Requester:
             attempt.backoff = max(tuning.RETRY, spread)
             due = attempt.retry_at()
             attempt.due = due if due > now else min(attempt.due, now + self._jitter.up_to(attempt.backoff))
+
+    def on_answers(self, now: float) -> bool:
+        """An RSU is answering somebody, so a fade is over. True if a request was waiting for that."""
+        self._answers_heard_at, waited = now, False
+        for attempt in self._attempts.values():
+            if attempt.held_until == inf:
+                attempt.held_until, waited = -inf, True
+        return waited
 
     def ask_at_once(self, now: float) -> list[bytes]:
         """The usual first request, which `poll` would send too, with none of the planning for later ones."""
@@ -224,6 +234,8 @@ class Requester:
         at_stake = any(not attempt.urgent or self._history.batches_of(window) for window in new)
         if at_stake and now - contact.heard_at > JUST_HEARD:
             return inf  # until its next beacon
+        if now >= attempt.due and self._is_faded(contact, now):
+            return inf  # until it is heard again
         shown_at = [
             other.first_shown_at.get(window, -inf)
             for other in self._attempts.values()
@@ -231,6 +243,11 @@ class Requester:
             if other.is_asking_for(window)
         ]
         return max(shown_at, default=-inf) + HEAD_START + contact.beacon.spread
+
+    def _is_faded(self, contact: Contact, now: float) -> bool:
+        """In a crowd a request that is lost costs a long wait, and the others its airtime."""
+        silence = now - max(contact.heard_at, self._answers_heard_at)
+        return contact.beacon.spread_steps > 0 and silence > FADED_AFTER and not self._transmitter().limited
 
     def _first_wait(self, contact: Contact, urgent: bool, crowd: bool) -> float:
         if urgent:

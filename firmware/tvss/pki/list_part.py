@@ -143,7 +143,7 @@ class ListPart(SignedList):
         marks = bin(int.from_bytes(b"\1" + raw[buckets_at : self._low_at], "big"))[3:]
         # Where each bucket's low bits start. No Python runs for each entry, so the radio is not kept waiting.
         self._starts = array("H", accumulate(map(len, marks.split("0")[:count]), initial=0))
-        if len(self._starts) != count + 1 or self._starts[-1] != count:
+        if self._starts[-1] != count:
             raise Refused(Reason.MALFORMED)
         by_window = {first + n: listed for n, listed in enumerate(counts) if listed}
         revoked = dict(RSU_ENTRY.iter_unpack(raw[rsus_at:-SIGNATURE_SIZE]))

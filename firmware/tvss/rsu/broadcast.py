@@ -14,9 +14,15 @@ from tvss.wire.frames import ListPiece
 from tvss.wire.list_frames import PartIndex, PartQuery, encode_part_piece, index_id
 
 SPARE_PIECES = 0.4  # a query is answered with this fraction more than it needs, as asking again is slow
+# In a crowd one query speaks for hundreds, each with fades of its own, and they cannot all ask again.
+CROWD_ROUNDS = 3  # more of each part,
+CROWD_PIECES = 64  # until so many more are owed
+INDEX_EVERY = 6  # pieces, unasked
 URGENT_SPARES = 1  # of the nearest part go before any other part
 ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
-FAIR_TURN = 8  # one piece in so many goes round all that is asked for, so that no query can starve another
+# Once the nearest part that is asked for has gone twice over, one piece in so many goes round all the
+# others, so that no query can starve another. Any sooner would only thin out what a short contact gets.
+FAIR_TURN = 8
 
 
 class Stream:
@@ -27,14 +33,15 @@ class Stream:
         self.coded = CodedList(signed.raw)
         self.owed = 0
         self.urgent = 0  # of those, the ones that go before any other stream's spares
+        self.sent = 0  # since nothing was owed of any stream
         self._encode = encode
         self._frames: dict[int, bytes] = {}  # coded and signed on first use
         self._turn = 0
 
-    def ask(self, missing: int, urgent_spares: int) -> None:
+    def ask(self, missing: int, urgent_spares: int, more: int) -> None:
         missing = min(missing, self.coded.needed)
         self.urgent = max(self.urgent, missing + urgent_spares)
-        self.owed = max(self.owed, self.urgent, missing + int(missing * SPARE_PIECES) + 1)
+        self.owed = max(self.owed, self.urgent, missing + int(missing * SPARE_PIECES) + 1 + more)
 
     def next_frame(self, rsu: int, key: SigningKey) -> bytes:
         # Carrying on round the cycle gives a listener who missed some pieces new ones, not repeats.
@@ -42,6 +49,7 @@ class Stream:
         if turn not in self._frames:
             self._frames[turn] = self._encode(self.coded.piece(rsu, turn), key)
         self.owed, self.urgent = self.owed - 1, max(0, self.urgent - 1)
+        self.sent += 1
         return self._frames[turn]
 
 
@@ -80,7 +88,8 @@ class ListBroadcast:
         self._newest: Edition | None = None
         self._window: int | None = None  # from which the current edition's parts are all live
         self._index: tuple[PartIndex, bytes] | None = None
-        self._index_wanted = self._index_went_last = False
+        self._index_wanted = self._index_went_last = self._crowded = False
+        self._time = 0
         self._owing: list[Stream] = []
         self._sent = 0
         self._sent_since_superseded = 0
@@ -88,6 +97,9 @@ class ListBroadcast:
     @property
     def wanted(self) -> bool:
         return self._index_wanted or bool(self._owing)
+
+    def begin_turn(self, crowded: bool, now: float) -> None:
+        self._crowded, self._time = crowded, int(now)
 
     def offer(self, edition: Edition) -> None:
         """Takes the next list. The one on the air is first sent to its end."""
@@ -116,44 +128,59 @@ class ListBroadcast:
         self._owe(current, [(current.whole, current.whole.coded.needed)])
         return True
 
-    def on_part_query(self, query: PartQuery, now: float) -> bool:
+    def on_part_query(self, query: PartQuery) -> bool:
         """False if the list on the air has no parts."""
         current = self._current
         if current is None or not current.parts:
             return False
-        index = PartIndex(self._rsu, current.whole.coded.digest, int(now), current.index)
-        if query.index_id == index_id(index.parts):
+        if query.index_id == index_id(current.index):
             self._owe(current, [asked for asked in zip(current.parts, query.missing) if asked[1]])
         else:
-            if self._index is None or self._index[0] != index:
-                self._index = (index, index.encode(self._key))
             self._index_wanted = True
+            if self._crowded:
+                self._owe(current, [(part, part.coded.needed) for part in current.parts])
         return True
 
     def next_frame(self) -> bytes:
-        if self._index_wanted and self._index and not (self._index_went_last and self._owing):
+        if self._index_wanted and self._current and not (self._index_went_last and self._owing):
             self._index_wanted, self._index_went_last = False, True
-            return self._index[1]
+            return self._index_frame(self._current)
         self._index_went_last = False
         self._sent += 1
         fair_turns, remainder = divmod(self._sent, FAIR_TURN)
         if urgent := [stream for stream in self._owing if stream.urgent]:
-            stream = urgent[0] if remainder else urgent[fair_turns % len(urgent)]
+            stream = urgent[0]
+            if not remainder and stream.sent > 2 * stream.coded.needed:
+                stream = urgent[fair_turns % len(urgent)]
         else:
             stream = max(self._owing, key=lambda stream: stream.owed)
         wsm = stream.next_frame(self._rsu, self._key)
         if not stream.owed:
             self._owing.remove(stream)
+        elif self._crowded and not self._sent % INDEX_EVERY and isinstance(stream.signed, ListPart):
+            self._index_wanted = True
         self._sent_since_superseded += self._newest is not self._current
         self._change_over_if_idle()
         return wsm
 
+    def _index_frame(self, current: Edition) -> bytes:
+        index = PartIndex(self._rsu, current.whole.coded.digest, self._time, current.index)
+        if self._index is None or self._index[0] != index:
+            self._index = (index, index.encode(self._key))
+        return self._index[1]
+
     def _owe(self, current: Edition, asked: list[tuple[Stream, int]]) -> None:
+        for stream in () if self._owing else current.streams:
+            stream.sent = 0
         if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
+            left = CROWD_PIECES if self._crowded else 0
             for stream, missing in asked:
-                stream.ask(missing, URGENT_SPARES if stream is current.streams[0] else 0)
+                more = min(left, CROWD_ROUNDS * min(missing, stream.coded.needed))
+                stream.ask(missing, URGENT_SPARES if stream is current.streams[0] else 0, more)
+                left -= more
             self._owing = [stream for stream in current.streams if stream.owed]
 
     def _change_over_if_idle(self) -> None:
         if not self._owing and self._newest is not self._current:
             self._current, self._window, self._sent_since_superseded = self._newest, None, 0
+            self._index_wanted &= bool(self._current and self._current.parts)

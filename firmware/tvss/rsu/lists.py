@@ -56,10 +56,6 @@ class Lists(Part):
         """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
         self.publish(Edition(lists, self._station.anchor, now))
 
-    def install_pcrl(self, raw: bytes, now: float | None) -> None:
-        """As `install`, for a list that has no parts."""
-        self.install(SignedLists(raw), now)
-
     def publish(self, edition: Edition) -> None:
         for stream in edition.streams:
             self._revocations.check_backend(stream.signed.signer)
@@ -87,10 +83,6 @@ class Lists(Part):
 
     def restart_timers(self) -> None:
         self.due = -inf if self.notice else inf
-
-    def silenced_by(self, now: float) -> Reason | None:
-        """Why the lists forbid this RSU to beacon and to issue."""
-        return Reason.RSU_REVOKED if self.revoked else None
 
     def can_issue(self, now: float) -> bool:
         """Whether every revoked token of this window would be refused."""
@@ -131,7 +123,7 @@ class Lists(Part):
 
     def _on_part_query(self, body: bytes, now: float) -> None:
         query = PartQuery.parse(body)
-        if not self.on_air or query.rsu != self._number or not self.broadcast.on_part_query(query, now):
+        if not self.on_air or query.rsu != self._number or not self.broadcast.on_part_query(query):
             raise Refused(Reason.OVERHEARD)
 
     def _on_notice(self, body: bytes, now: float) -> None:

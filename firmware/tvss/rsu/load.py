@@ -36,6 +36,10 @@ class Load:
         # The hint itself brings a lull at first, which must not be taken for the end of the crowd.
         self.busy = 0 <= now - self._busy_at < tuning.BURST_MEMORY
 
+    def has_crowd(self, now: float) -> bool:
+        """A crowd that has its PCs is still there, and asks for the list next."""
+        return 0 <= now - self._busy_at < 2 * tuning.BURST_MEMORY
+
     def bulk_share(self, now: float) -> float:
         """An RSU that stays busy must still get its list out."""
         if not self.busy:

@@ -123,6 +123,7 @@ class Rsu(Station):
                 self._put_off = True
                 return frames
         self._put_off = False
+        self.lists.broadcast.begin_turn(self._load.has_crowd(now), now)
         while self._keys_asked:
             frames.append(frame(Kind.CA_KEY, self.anchor.keys[self._keys_asked.pop()].raw))
         frames += self._pacer.take(
@@ -136,10 +137,6 @@ class Rsu(Station):
             return self._now
         bulk_due = self._pacer.due((self.lists.broadcast, self.relay))
         return min(self._beaconing.due, self._answers.due(self._load.busy), bulk_due)
-
-    def install_pcrl(self, raw: bytes, now: float | None) -> None:
-        """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
-        self.lists.install_pcrl(raw, now)
 
     def lose_helper(self, helper: Helper) -> None:
         self.helpers.remove(helper)
@@ -181,7 +178,7 @@ class Rsu(Station):
             self.certificate.check_time(self.anchor, now)
         except Refused as refusal:
             return refusal.reason
-        return self.lists.silenced_by(now)
+        return Reason.RSU_REVOKED if self.lists.revoked else None
 
     def _beacon(self, now: float) -> list[bytes]:
         self.silenced_by = self.why_silent(now)

@@ -2,8 +2,7 @@ import pytest
 
 from support.air import START, Air, T, body_of, flip, seeded_pki
 from tvss.errors import Reason
-from tvss.events import ListMerged
-from tvss.obu.download import PartMerged
+from tvss.events import ListMerged, PartMerged
 from tvss.pki.list_part import ListPart, sign_part
 from tvss.pki.pcrl import SignedLists, pcrl_digest
 from tvss.rsu.broadcast import Edition
@@ -280,9 +279,10 @@ def test_endless_queries_cannot_starve_the_other_parts(pki, asks_for):
     assert entries(obu) == 1024
 
 
-def test_no_query_is_added_to_a_crowds_requests_but_the_list_still_comes(pki, monkeypatch):
-    monkeypatch.setattr("tvss.rsu.load.Load.spread", lambda *_: 0.05)
-    air = Air(rsu_with(pki, pki.lists(30)), obu := pki.obu())
-    air.run(1.9)
-    assert (bool(obu.pseudonym(air.now)), sent(air, QUERIES)) == (True, [])
-    assert air.run(2, until=lambda: air.events_of(ListMerged))
+def test_one_who_asks_gets_the_nearest_parts_first_with_no_piece_of_a_later_one_between(pki):
+    lists = pki.lists(12_288)
+    air = Air(rsu_with(pki, lists), pki.obu())
+    air.run(1, until=lambda: air.events_of(ListMerged))
+    order = [pcrl_digest(raw) for raw in lists.parts]
+    ranks = [order.index(ListPiece.parse(body_of(wsm)).digest) for wsm in sent(air, PIECES)][: needed(lists)]
+    assert ranks == sorted(ranks)

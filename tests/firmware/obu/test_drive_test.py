@@ -8,6 +8,7 @@ from tvss.errors import TvssError
 from tvss.events import Recorded
 from tvss.obu.drive_test import DriveTest
 from tvss.obu.navigator import Fix
+from tvss.pki.pcrl import SignedLists
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.frames import Kind
 
@@ -22,7 +23,7 @@ class Road(Journey):
         super().__init__(seeded_pki())
         self.rsu, self.passes = self.pki.rsu(), []
         if entries:
-            self.rsu.install_pcrl(self.pki.pcrl(entries), self.now)
+            self.rsu.lists.install(SignedLists(self.pki.pcrl(entries)), self.now)
         self.stations.append(self.rsu)
         self.test = DriveTest(self.vehicle.obu, {1: TEST_PLACE} if known else {}, RADIUS)
         self.vehicle.before_turn = self._follow

@@ -2,7 +2,7 @@ import pytest
 
 from support.air import START, Air, T, seeded_pki
 from tvss.events import IdentityChanged
-from tvss.pki.pcrl import Pcrl
+from tvss.pki.pcrl import Pcrl, SignedLists
 
 YEAR = 365 * 86_400
 
@@ -11,7 +11,7 @@ YEAR = 365 * 86_400
 def served():
     pki = seeded_pki()
     rsu, obu = pki.rsu(), pki.obu()
-    rsu.install_pcrl(pki.pcrl(30), START)
+    rsu.lists.install(SignedLists(pki.pcrl(30)), START)
     air = Air(rsu, obu)
     air.run(0.5)
     return pki, rsu, obu, air
@@ -59,7 +59,7 @@ def test_a_clock_and_a_beacon_that_are_months_ahead_together_cost_only_the_pcs_i
     assert obu.rsus_in_range == 1
     assert holdings(obu)[:2] == (pki.window + 3, list(range(pki.window + 3, pki.window + 16)))
     air.offsets, air.now, air.stations[0] = {}, air.now + 3 * T, pki.rsu()
-    air.stations[0].install_pcrl(pki.pcrl(5, filler_window=pki.window + 3), air.now)
+    air.stations[0].lists.install(SignedLists(pki.pcrl(5, filler_window=pki.window + 3)), air.now)
     air.run(0.2)
     assert obu.pseudonym(air.now)
     assert obu.status(air.now)["pcrl"]["entries"] == 5

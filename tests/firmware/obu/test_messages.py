@@ -4,6 +4,7 @@ from support.air import START, Air, T, flip, north, seeded_pki
 from tvss.errors import Refused
 from tvss.events import MessageHeard, Recorded
 from tvss.obu import tuning
+from tvss.pki.pcrl import SignedLists
 from tvss.pki.report import REPORT_CONTEXT, REPORTS_PER_PC, Report
 from tvss.wire.backhaul import REPORT_RECORD
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
@@ -56,7 +57,7 @@ def test_a_bad_message_is_counted_under_its_own_reason_from_the_air_and_from_a_p
         listed = (
             {"pseudonyms": [road.alice.pseudonym(air.now)]} if why == "pc_revoked" else {"rsus": {1: 2**31}}
         )
-        road.rsu.install_pcrl(pki.pcrl(**listed), air.now)
+        road.rsu.lists.install(SignedLists(pki.pcrl(**listed)), air.now)
         air.run(0.2)
     if why == "outside_area":
         bob.set_position(north(500_000))

@@ -5,6 +5,7 @@ from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.events import ContactEnded, Recorded
 from tvss.obu.machine import Obu, ObuOptions
+from tvss.pki.pcrl import SignedLists
 from tvss.pki.redemption import Redemption, clone_evidence
 from tvss.rsu.machine import RsuOptions
 from tvss.transmit.priority import InCrowd
@@ -59,7 +60,7 @@ def test_look_ahead_is_the_lesser_of_the_vehicles_option_and_the_rsus_cap(pki, w
 def test_exchange_and_download_finish_under_loss_repeats_and_reordering(seed):
     pki = seeded_pki(seed)
     rsu, obu = pki.rsu(), pki.obu()
-    rsu.install_pcrl(pki.pcrl(4096), START)
+    rsu.lists.install(SignedLists(pki.pcrl(4096)), START)
     Air(rsu, obu, loss=0.3, repeats=0.2, jitter=0.02, seed=seed).run(1.5)
     status = obu.status(START + 2)
     assert (status["pseudonyms_ahead"], status["pcrl"]["entries"], rsu.issued) == (2, 4096, 3)
@@ -225,7 +226,7 @@ def test_prefetch_takes_a_longer_batch_once(pki):
 
 def test_a_contact_is_summarised_when_it_ends(pki):
     rsu, obu = pki.rsu(), pki.obu()
-    rsu.install_pcrl(pki.pcrl(4096), START)
+    rsu.lists.install(SignedLists(pki.pcrl(4096)), START)
     air = Air(rsu, obu)
     air.run(0.06)
     air.stations.remove(rsu)

@@ -143,7 +143,7 @@ def test_refusals_come_back_with_their_reasons(crowd):
 
 def test_an_rsu_that_has_fallen_silent_issues_nothing_that_comes_back(crowd):
     asked = crowd.ask_of_helper(claim := crowd.claim())
-    crowd.rsu.lists.silenced_by = lambda now: Reason.RSU_REVOKED
+    crowd.rsu.lists.revoked = True
     crowd.work(START + 1)
     assert (crowd.verdicts(asked), crowd.reaches_recorded(claim)) == (None, [])
 

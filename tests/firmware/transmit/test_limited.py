@@ -8,6 +8,7 @@ import pytest
 from support.air import START, Air, body_of, seeded_pki
 from tvss.errors import Reason
 from tvss.events import ListMerged
+from tvss.pki.pcrl import SignedLists
 from tvss.transmit.duty_cycle import off_time
 from tvss.transmit.limited import WAITING_FRAMES, LimitedTransmitter
 from tvss.transmit.priority import MESSAGES, Urgent, kind_of
@@ -158,7 +159,7 @@ def test_discarded_frames_never_leave():
 def road():
     pki = seeded_pki()
     rsu, obu = pki.rsu(), pki.obu()
-    rsu.install_pcrl(pki.pcrl(1024), START)
+    rsu.lists.install(SignedLists(pki.pcrl(1024)), START)
     for station in (rsu, obu):
         station.use_channel(6.0, "etsi")
     return Air(rsu, obu), rsu, obu

@@ -8,8 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from tvss.events import ListMerged, MessageHeard, PseudonymsIssued
-from tvss.obu.download import PartMerged
+from tvss.events import ListMerged, MessageHeard, PartMerged, PseudonymsIssued
 from tvss.station import Station
 from tvss.transmit.channel_load import INTERVAL
 from tvss.wire.frames import Kind, open_frame
