@@ -76,8 +76,9 @@ class Station(ABC):
         return self.message_transmitter
 
     def receive(self, wsm: bytes, now: float) -> None:
-        if now != self._now:
-            self._notice_time(now)
+        if now < self._now - CLOCK_STEP:
+            self._restart_all_timers()
+        self._now = now
         kind = 0
         try:
             kind, body = open_frame(wsm)
@@ -90,8 +91,9 @@ class Station(ABC):
         (self.message_transmitter if kind in MESSAGES else self.transmitter).load.hear(len(wsm), now)
 
     def frames_to_send(self, now: float) -> list[bytes]:
-        if now != self._now:
-            self._notice_time(now)
+        if now < self._now - CLOCK_STEP:
+            self._restart_all_timers()
+        self._now = now
         for transmitter in self._transmitters:
             transmitter.begin_turn(now)
         frames = self._turn(now)
@@ -179,12 +181,10 @@ class Station(ABC):
             else Transmitter(mbit_per_second)
         )
 
-    def _notice_time(self, now: float) -> None:
-        if now < self._now - CLOCK_STEP:
-            self._restart_timers()
-            for part in self.parts:
-                part.restart_timers()
-        self._now = now
+    def _restart_all_timers(self) -> None:
+        self._restart_timers()
+        for part in self.parts:
+            part.restart_timers()
 
     def _on_ca_key(self, body: bytes, now: float) -> None:
         if not self.learn_ca_key(body):

@@ -9,7 +9,7 @@ from __future__ import annotations
 from nacl._sodium import ffi, lib
 
 from tvss.errors import Reason, Refused
-from tvss.pki.crypto import KEY_SIZE
+from tvss.pki.crypto import BUFFER, KEY_SIZE
 
 NONCE_SIZE = 12
 MAC_SIZE = 16
@@ -21,16 +21,18 @@ def encrypt(key: bytes, nonce: bytes, plain: bytes) -> bytes:
     if len(key) != KEY_SIZE or len(nonce) != NONCE_SIZE:
         raise ValueError("the key or the nonce has the wrong size")
     size = len(plain)
-    out = ffi.new("unsigned char[]", size + MAC_SIZE)
+    out = ffi.new(BUFFER, size + MAC_SIZE)
     lib.crypto_aead_chacha20poly1305_ietf_encrypt(out, _NONE, plain, size, _NONE, 0, _NONE, nonce, key)
-    return bytes(ffi.buffer(out))
+    sealed: bytes = ffi.buffer(out)[:]
+    return sealed
 
 
 def decrypt(key: bytes, nonce: bytes, sealed: bytes) -> bytes:
     size = len(sealed)
     if len(key) != KEY_SIZE or len(nonce) != NONCE_SIZE or size < MAC_SIZE:
         raise Refused(Reason.MALFORMED)
-    out = ffi.new("unsigned char[]", size - MAC_SIZE)
+    out = ffi.new(BUFFER, size - MAC_SIZE)
     if lib.crypto_aead_chacha20poly1305_ietf_decrypt(out, _NONE, _NONE, sealed, size, _NONE, 0, nonce, key):
         raise Refused(Reason.BAD_SEAL)
-    return bytes(ffi.buffer(out))
+    plain: bytes = ffi.buffer(out)[:]
+    return plain

@@ -11,6 +11,8 @@ from nacl.bindings import crypto_sign_seed_keypair
 KEY_SIZE = 32
 SIGNATURE_SIZE = 64
 
+BUFFER = ffi.typeof("unsigned char[]")
+
 RandomBytes = Callable[[int], bytes]
 
 
@@ -35,9 +37,10 @@ class SigningKey:
     def sign(self, context: bytes, data: bytes) -> bytes:
         message = context + data
         size = len(message)
-        out = ffi.new("unsigned char[]", SIGNATURE_SIZE + size)
+        out = ffi.new(BUFFER, SIGNATURE_SIZE + size)
         lib.crypto_sign(out, ffi.NULL, message, size, self._expanded)
-        return bytes(ffi.buffer(out, SIGNATURE_SIZE))
+        signature: bytes = ffi.buffer(out)[:SIGNATURE_SIZE]
+        return signature
 
     def signed(self, context: bytes, data: bytes) -> bytes:
         """`data` with its signature after it, as every credential is laid out."""
@@ -49,7 +52,7 @@ def verifies(public: bytes, context: bytes, data: bytes, signature: bytes) -> bo
     if len(public) != KEY_SIZE or len(signature) != SIGNATURE_SIZE:
         return False
     signed = signature + context + data
-    return bool(lib.crypto_sign_open(ffi.NULL, ffi.NULL, signed, len(signed), public) == 0)
+    return not lib.crypto_sign_open(ffi.NULL, ffi.NULL, signed, len(signed), public)
 
 
 def is_signed(public: bytes, context: bytes, signed: bytes) -> bool:

@@ -19,13 +19,13 @@ from tvss.pki.layout import unpack_head
 from tvss.pki.pseudonym import list_entry, pc_id
 from tvss.pki.ratchet import NONCE_SIZE
 from tvss.pki.region import Position, distance, too_far_apart
-from tvss.pki.token import TOKEN_SIZE, Token
+from tvss.pki.token import TOKEN_LAYOUT, TOKEN_SIZE, Token
 
 TIME = Struct(">I")
 
 _CONTEXT = label("claim")
-_NONCE_AT = TOKEN_SIZE + KEY_SIZE
-_SIGNATURE_AT = _NONCE_AT + NONCE_SIZE
+_SIGNATURE_AT = TOKEN_SIZE + KEY_SIZE + NONCE_SIZE
+_LAYOUT = Struct(f"{TOKEN_LAYOUT.format}{SIGNATURE_SIZE}x{KEY_SIZE}s{NONCE_SIZE}s")  # up to the signature
 _HEAD = Struct(">IB")  # signed time, reach
 
 CLAIM_SIZE = _SIGNATURE_AT + SIGNATURE_SIZE
@@ -56,8 +56,9 @@ class Claim(NamedTuple):
     def parse(cls, raw: bytes) -> Claim:
         if len(raw) != CLAIM_SIZE:
             raise Refused(Reason.MALFORMED)
-        token, public = Token.parse(raw[:TOKEN_SIZE]), raw[TOKEN_SIZE:_NONCE_AT]
-        return cls(token, public, pc_id(token.id, raw[_NONCE_AT:_SIGNATURE_AT], public), raw)
+        generation, window, id, locator, holder, public, nonce = _LAYOUT.unpack_from(raw)
+        token = Token(generation, window, id, locator, holder, raw[:TOKEN_SIZE])
+        return cls(token, public, pc_id(id, nonce, public), raw)
 
     @property
     def list_entry(self) -> bytes:
@@ -85,13 +86,17 @@ class Redemption(NamedTuple):
 
     @property
     def raw(self) -> bytes:
-        return _HEAD.pack(self.time, self.reach) + self.rsu.raw + self.claim.raw
+        return encode_redemption(*self)
 
     def verify(self, anchor: Anchor) -> None:
         """Checks the CA's two signatures and the holder's, by the keys in force when it was made."""
         self.rsu.check_signature(anchor)
         self.claim.token.verify(anchor, self.time)
         self.claim.check_holder(self.rsu, self.time)
+
+
+def encode_redemption(time: int, reach: int, rsu: RsuCertificate, claim: Claim) -> bytes:
+    return _HEAD.pack(time, reach) + rsu.raw + claim.raw
 
 
 def clone_evidence(a: Redemption, b: Redemption) -> str | None:

@@ -11,7 +11,7 @@ from nacl.bindings import crypto_scalarmult_base
 
 from tvss.errors import Reason, Refused
 from tvss.pki.aead import MAC_SIZE, NONCE_SIZE, decrypt, encrypt
-from tvss.pki.crypto import KEY_SIZE, RandomBytes, digest, label
+from tvss.pki.crypto import BUFFER, KEY_SIZE, RandomBytes, digest, label
 
 TAG_SIZE = 8
 QUESTION_OVERHEAD = KEY_SIZE + MAC_SIZE
@@ -71,10 +71,11 @@ class SealingKey:
     def agree(self, peer: bytes) -> bytes:
         if len(peer) != KEY_SIZE or len(self.secret) != KEY_SIZE:  # C takes the lengths on trust
             raise Refused(Reason.MALFORMED)
-        agreed = ffi.new("unsigned char[]", KEY_SIZE)
-        if lib.crypto_scalarmult(agreed, self.secret, peer):  # a point of small order
+        out = ffi.new(BUFFER, KEY_SIZE)
+        if lib.crypto_scalarmult(out, self.secret, peer):  # a point of small order
             raise Refused(Reason.BAD_SEAL)
-        return bytes(ffi.buffer(agreed))
+        agreed: bytes = ffi.buffer(out)[:]
+        return agreed
 
 
 def _derive(context: bytes, agreed: bytes, asker: bytes, recipient: bytes) -> tuple[bytes, ReplyKey]:

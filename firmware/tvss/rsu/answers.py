@@ -10,7 +10,7 @@ from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.sealing import TAG_SIZE
 from tvss.rsu import tuning
-from tvss.wire.frames import encode_answers
+from tvss.wire.frames import answer_entry, pack_answers
 
 
 class Answers:
@@ -37,8 +37,9 @@ class Answers:
         return ticket
 
     def reply(self, ticket: bytes, sealed: bytes, served: bool, now: float) -> None:
-        self._cache.put(ticket, (sealed, served))
-        self._queue(ticket, sealed, served, now)
+        entry = sealed and answer_entry(ticket[:TAG_SIZE], sealed)
+        self._cache.put(ticket, (entry, served))
+        self._queue(ticket, entry, served, now)
 
     def due(self, busy: bool) -> float:
         since = min(self._waiting_since, self._echoes[0][0]) if self._echoes else self._waiting_since
@@ -50,18 +51,15 @@ class Answers:
             self._echoes.append((now + tuning.ECHO_AFTER, outgoing.copy()))
         while self._echoes and self._echoes[0][0] <= now:
             outgoing.update(self._echoes.popleft()[1])
-        answers = [(ticket[:TAG_SIZE], sealed) for ticket, sealed in outgoing.items()]
-        frames: list[bytes] = []
-        while answers:
-            frames += encode_answers(answers[: tuning.ANSWERS_PER_FRAME])
-            del answers[: tuning.ANSWERS_PER_FRAME]
-        return frames
+        entries, most = list(outgoing.values()), tuning.ANSWERS_PER_FRAME
+        return [wsm for at in range(0, len(entries), most) for wsm in pack_answers(entries[at : at + most])]
 
     def restart_timers(self) -> None:
         self._echoes.clear()
         self._waiting_since = 0.0 if self._outgoing else inf
 
-    def _queue(self, ticket: bytes, sealed: bytes, served: bool, now: float) -> None:
-        if sealed and (served or self._refusals.allow(now)):
-            self._outgoing[ticket] = sealed
-            self._waiting_since = min(self._waiting_since, now)
+    def _queue(self, ticket: bytes, entry: bytes, served: bool, now: float) -> None:
+        if entry and (served or self._refusals.allow(now)):
+            self._outgoing[ticket] = entry
+            if now < self._waiting_since:
+                self._waiting_since = now

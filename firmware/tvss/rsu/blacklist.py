@@ -132,7 +132,8 @@ class Blacklist:
 
     def _indexed_through(self) -> int:
         assert self.first_window is not None, "call move_to first"
-        return min([self.first_window + self._span + 1, *self._waiting]) - 1
+        last = self.first_window + self._span
+        return min(last, min(self._waiting) - 1) if self._waiting else last
 
     def _finds(self, window: int, token_id: bytes) -> bool:
         if window not in self._indexes:

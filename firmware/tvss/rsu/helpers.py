@@ -1,7 +1,7 @@
 """Sharing a crowd's requests with other cores.
 
-A helper knows neither the TBL nor what has been served. It examines each request as if both were empty, and
-the RSU adopts the outcome only if they make no difference to it. If they do, it examines the request again.
+A helper knows neither the TBL nor what has been served. It examines each batch as if both were empty, and
+the RSU adopts an outcome only if they make no difference to it. If they do, it examines the request again.
 Batches travel as `marshal` bytes, since both ends are one program.
 """
 
@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import marshal
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
 
 from tvss.errors import Reason
@@ -52,16 +52,16 @@ class Helper:
     def deliver(self, result: bytes) -> None:
         self._results.append(result)
 
-    def take(self) -> Iterator[tuple[Ticketed, Outcome | None]]:
+    def take(self) -> list[tuple[Ticketed, Outcome | None]]:
         """Each request that has come back. With None, the RSU must examine it itself."""
+        returned: list[tuple[Ticketed, Outcome | None]] = []
         while self._results:
-            for ticketed, fields in zip(self._out.popleft(), marshal.loads(self._results.popleft())):
-                outcome = None
-                if fields is not None:
-                    outcome = Outcome()
-                    outcome.reply, outcome.redemptions, outcome.issued, refusals = fields
-                    outcome.refusals, outcome.served = [Reason(name) for name in refusals], not refusals
-                yield ticketed, outcome
+            served, refused = marshal.loads(self._results.popleft())
+            outcomes = [fields and Outcome(*fields) for fields in served]
+            for position, reasons in refused:
+                outcomes[position].refusals = list(map(Reason, reasons))
+            returned += zip(self._out.popleft(), outcomes)
+        return returned
 
     def abandon(self) -> list[Ticketed]:
         """The requests that a helper which has gone will never bring back."""
@@ -76,10 +76,17 @@ def examine_batch(key: SigningKey, random_bytes: RandomBytes, batch: bytes) -> b
     ca_keys, (now, first_window, last_window, least_reach), keys, bodies = marshal.loads(batch)
     terms = Terms(now, first_window, last_window, least_reach, lambda window, token_id: False)
     openers = {secret: (SealingKey(secret), RsuCertificate(raw)) for secret, raw in keys.items()}
-    anchor, results = _anchor_of(ca_keys), []
-    for secret, body in bodies:
-        outcome = Issuer(anchor, key, random_bytes).examine(Request(body, *openers[secret]), terms)
-        refusals = [reason.value for reason in outcome.refusals]
-        mixed = outcome.served and refusals  # rare, and a refusal may hang on a PC before it
-        results.append(None if mixed else (outcome.reply, outcome.redemptions, outcome.issued, refusals))
-    return marshal.dumps(results)
+    requests = [Request(body, *openers[secret]) for secret, body in bodies]
+    outcomes = Issuer(_anchor_of(ca_keys), key, random_bytes).examine(requests, terms)
+    served, refused = [], []
+    for position, outcome in enumerate(outcomes):
+        # It may hang on a claim before it, which the RSU might not adopt. That is rare.
+        in_doubt = outcome.served != len(outcome.issued)
+        if outcome.refusals:
+            in_doubt = bool(outcome.served) or Reason.TOKEN_REUSED in outcome.refusals
+            if not in_doubt:
+                refused.append((position, [reason.value for reason in outcome.refusals]))
+        served.append(
+            None if in_doubt else (outcome.reply, outcome.redemptions, outcome.issued, outcome.served)
+        )
+    return marshal.dumps((served, refused))

@@ -230,10 +230,12 @@ class Rsu(Station):
         served = 0
         for (ticket, request), outcome in returned:
             if outcome is None or not self.issuer.adopt(outcome.issued, terms):
-                outcome = self.issuer.examine(request, terms)
+                [outcome] = self.issuer.examine([request], terms)
             served += self._conclude(ticket, outcome, now)
-        for ticket, request in self._take_requests(tuning.REQUESTS_PER_TURN):
-            served += self._conclude(ticket, self.issuer.examine(request, terms), now)
+        if own := self._take_requests(tuning.REQUESTS_PER_TURN):
+            tickets, requests = zip(*own)
+            for ticket, outcome in zip(tickets, self.issuer.examine(requests, terms)):
+                served += self._conclude(ticket, outcome, now)
         self._load.note(served, now)
 
     def _take_requests(self, count: int) -> list[Ticketed]:
@@ -246,7 +248,7 @@ class Rsu(Station):
             self.emit(Recorded(REDEMPTION_RECORD + redemption))
         for reason in outcome.refusals:
             self.drops[reason] += 1
-        self._answers.reply(ticket, outcome.reply, outcome.served, now)
+        self._answers.reply(ticket, outcome.reply, outcome.served > 0, now)
         self.issued += len(outcome.issued)
         return bool(outcome.issued)
 

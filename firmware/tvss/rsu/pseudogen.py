@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
@@ -10,10 +10,9 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.pseudonym import sign_pc
-from tvss.pki.redemption import Claim, Redemption
+from tvss.pki.redemption import Claim, Redemption, encode_redemption
 from tvss.pki.sealing import SealingKey
 from tvss.pki.status_codes import OK, code_of
-from tvss.pki.token import Token
 from tvss.rsu.tuning import MAX_REQUEST_AGE, SERVED_TOKENS
 from tvss.wire.exchange import VERDICT, open_request
 
@@ -47,12 +46,26 @@ class Outcome:
 
     __slots__ = ("issued", "redemptions", "refusals", "reply", "served")
 
-    def __init__(self) -> None:
-        self.reply = b""
-        self.redemptions: list[bytes] = []
+    def __init__(self, reply: bytes, redemptions: list[bytes], issued: list[Issued], served: int) -> None:
+        self.reply = reply
+        self.redemptions = redemptions
+        self.issued = issued  # PCs that this RSU had not signed before
+        self.served = served  # PCs in the reply
         self.refusals: list[Reason] = []
-        self.served = False
-        self.issued: list[Issued] = []  # PCs that this RSU had not signed before
+
+
+class _Case:
+    """One claim, on its way to a verdict."""
+
+    __slots__ = ("certificate", "claim", "outcome", "reach", "time", "verdict")
+
+    def __init__(self, claim: Claim, time: int, certificate: RsuCertificate, outcome: Outcome) -> None:
+        self.claim = claim
+        self.time = time
+        self.certificate = certificate
+        self.outcome = outcome
+        self.reach = 0
+        self.verdict = b""
 
 
 class Issuer:
@@ -78,32 +91,33 @@ class Issuer:
         while sum(map(len, self._served.values())) > SERVED_TOKENS:
             del self._served[min(self._served)]
 
-    def examine(self, request: Request, terms: Terms) -> Outcome:
-        """The cheapest checks come first."""
-        outcome = Outcome()
-        body, sealing_key, certificate = request
-        try:
-            time, claims, reply_key = open_request(sealing_key, body)
-        except Refused as refusal:
-            outcome.refusals.append(refusal.reason)
-            return outcome
-        verdicts = []
-        for claim in claims:
+    def examine(self, requests: Sequence[Request], terms: Terms) -> list[Outcome]:
+        """The cheapest checks come first.
+
+        Each step is taken for every claim before the next. The curve arithmetic empties the CPU's caches, and
+        Python that runs between two such calls is much slower.
+        """
+        outcomes, opened, cases = [], [], []
+        for body, sealing_key, certificate in requests:
+            outcomes.append(outcome := Outcome(b"", [], [], 0))
             try:
-                if outcome.refusals and outcome.refusals[-1] in _HOSTILE:
-                    raise Refused(outcome.refusals[-1])
-                self._screen(claim.token, certificate, time, terms)
-                claim.token.verify(self._anchor, terms.now)
-                claim.check_holder(certificate, time)
-                reach = self._redeem(claim, certificate, time, terms, outcome)
-                fields = claim.pc_id, claim.public, claim.token.window, reach
-                signature = sign_pc(self._key, certificate, *fields)
-                verdicts.append(VERDICT.pack(OK, reach, signature))
+                time, claims, reply_key = open_request(sealing_key, body)
             except Refused as refusal:
                 outcome.refusals.append(refusal.reason)
-                verdicts.append(VERDICT.pack(code_of(refusal.reason), 0, b""))
-        outcome.reply = reply_key.seal(b"".join(verdicts), self._random_bytes)
-        return outcome
+            else:
+                cases += (own := [_Case(claim, time, certificate, outcome) for claim in claims])
+                opened.append((outcome, own, reply_key))
+        for step in (self._screen, self._authenticate, self._redeem, self._sign):
+            for case in cases:
+                try:
+                    if not case.verdict:
+                        step(case, terms)
+                except Refused as refusal:
+                    case.outcome.refusals.append(refusal.reason)
+                    case.verdict = VERDICT.pack(code_of(refusal.reason), 0, b"")
+        for outcome, own, reply_key in opened:
+            outcome.reply = reply_key.seal(b"".join([case.verdict for case in own]), self._random_bytes)
+        return outcomes
 
     def adopt(self, issued: list[Issued], terms: Terms) -> bool:
         """Takes as served the PCs that a helper signed for one request, if each would be signed here."""
@@ -118,19 +132,26 @@ class Issuer:
             self._served.setdefault(window, {})[token_id] = pc
         return True
 
-    def _screen(self, token: Token, certificate: RsuCertificate, time: int, terms: Terms) -> None:
+    def _screen(self, case: _Case, terms: Terms) -> None:
+        token = case.claim.token
         _screen_window(token.window, terms)
-        if self._anchor.start_of(token.window + 1) > certificate.not_after:
+        if self._anchor.start_of(token.window + 1) > case.certificate.not_after:
             raise Refused(Reason.TOKEN_TOO_EARLY)
-        if abs(terms.now - time) > MAX_REQUEST_AGE:
+        if not -MAX_REQUEST_AGE <= terms.now - case.time <= MAX_REQUEST_AGE:
             raise Refused(Reason.REQUEST_STALE)
         if terms.blacklisted(token.window, token.id):
             raise Refused(Reason.TOKEN_BLACKLISTED)
 
-    def _redeem(
-        self, claim: Claim, certificate: RsuCertificate, time: int, terms: Terms, outcome: Outcome
-    ) -> int:
-        """The PC's reach. Each token leaves at most two records, so one vehicle cannot fill the spool."""
+    def _authenticate(self, case: _Case, terms: Terms) -> None:
+        refusals = case.outcome.refusals
+        if refusals and refusals[-1] in _HOSTILE:
+            raise Refused(refusals[-1])
+        case.claim.token.verify(self._anchor, terms.now)
+        case.claim.check_holder(case.certificate, case.time)
+
+    def _redeem(self, case: _Case, terms: Terms) -> None:
+        """Each token leaves at most two records, so one vehicle cannot fill the spool."""
+        claim, certificate, outcome = case.claim, case.certificate, case.outcome
         token = claim.token
         served = self._served.setdefault(token.window, {})
         pc = claim.pc_id + claim.public
@@ -138,15 +159,20 @@ class Issuer:
         if first is None:
             reach = min(max(token.window - terms.first_window + 1, terms.least_reach), certificate.max_reach)
             first = served[token.id] = pc + bytes([reach])
-            outcome.redemptions.append(Redemption(time, reach, certificate, claim).raw)
+            outcome.redemptions.append(encode_redemption(case.time, reach, certificate, claim))
             outcome.issued.append((token.window, token.id, first))
         elif not first.startswith(pc):
             if len(first) == len(pc) + 1:
                 served[token.id] = first + _REPORTED
-                outcome.redemptions.append(Redemption(time, 0, certificate, claim).raw)
+                outcome.redemptions.append(encode_redemption(case.time, 0, certificate, claim))
             raise Refused(Reason.TOKEN_REUSED)
-        outcome.served = True
-        return first[len(pc)]
+        outcome.served += 1
+        case.reach = first[len(pc)]
+
+    def _sign(self, case: _Case, terms: Terms) -> None:
+        claim, reach = case.claim, case.reach
+        signature = sign_pc(self._key, case.certificate, claim.pc_id, claim.public, claim.token.window, reach)
+        case.verdict = VERDICT.pack(OK, reach, signature)
 
 
 def _screen_window(window: int, terms: Terms) -> None:

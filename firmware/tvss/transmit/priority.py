@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from tvss.wire.frames import Kind, open_frame
+from tvss.wire.frames import Kind
+from tvss.wire.wsmp import own_payload_at
 
 
 class Category(IntEnum):
@@ -34,7 +35,8 @@ ERRANDS = frozenset({Kind.REPORT})
 
 
 def kind_of(wsm: bytes) -> int:
-    return open_frame(wsm)[0]
+    """Of a frame that we have made."""
+    return wsm[own_payload_at(wsm) + 1]
 
 
 def is_message(wsm: bytes) -> bool:

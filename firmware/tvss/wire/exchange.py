@@ -7,7 +7,6 @@ from struct import Struct
 
 from tvss.errors import Reason, Refused
 from tvss.pki.crypto import label
-from tvss.pki.layout import split
 from tvss.pki.redemption import CLAIM_SIZE, TIME, Claim
 from tvss.pki.sealing import QUESTION_OVERHEAD, ReplyKey, SealingKey
 from tvss.wire.frames import HINT_SIZE, MAX_BODY, Kind, frame, key_hint
@@ -19,6 +18,7 @@ VERDICT = Struct(">BB64s")
 _FIXED = HINT_SIZE + QUESTION_OVERHEAD + TIME.size
 
 MAX_CLAIMS = (MAX_BODY - _FIXED) // CLAIM_SIZE
+_SIZES = frozenset(_FIXED + claims * CLAIM_SIZE for claims in range(1, MAX_CLAIMS + 1))
 
 
 def encode_request(
@@ -30,14 +30,14 @@ def encode_request(
 
 
 def check_request_shape(body: bytes) -> None:
-    if len(body) <= _FIXED or (len(body) - _FIXED) % CLAIM_SIZE:
+    if len(body) not in _SIZES:
         raise Refused(Reason.MALFORMED)
 
 
 def open_request(key: SealingKey, body: bytes) -> tuple[int, list[Claim], ReplyKey]:
     """The signed time and the claims, from a body whose shape has been checked."""
     plain, reply_key = key.open(SEAL_CONTEXT, body[HINT_SIZE:])
-    claims = [Claim.parse(raw) for raw in split(plain[TIME.size :], CLAIM_SIZE)]
+    claims = [Claim.parse(plain[at : at + CLAIM_SIZE]) for at in range(TIME.size, len(plain), CLAIM_SIZE)]
     return TIME.unpack_from(plain)[0], claims, reply_key
 
 

@@ -5,8 +5,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
+from itertools import accumulate
 from struct import Struct
 from typing import NamedTuple
 
@@ -115,17 +117,21 @@ class Beacon(NamedTuple):
 _ANSWER = Struct(f">{TAG_SIZE}sH")
 
 
-def encode_answers(answers: Iterable[tuple[bytes, bytes]]) -> Iterator[bytes]:
-    """Packs (tag, sealed reply) pairs into as few frames as hold them."""
-    body = b""
-    for tag, reply in answers:
-        entry = _ANSWER.pack(tag, len(reply)) + reply
-        if len(body) + len(entry) > MAX_BODY:
-            yield frame(Kind.ANSWERS, body)
-            body = b""
-        body += entry
-    if body:
-        yield frame(Kind.ANSWERS, body)
+def answer_entry(tag: bytes, sealed_reply: bytes) -> bytes:
+    return _ANSWER.pack(tag, len(sealed_reply)) + sealed_reply
+
+
+def pack_answers(entries: Sequence[bytes]) -> list[bytes]:
+    """As few frames as hold these entries."""
+    body = b"".join(entries)
+    if len(body) <= MAX_BODY:
+        return [frame(Kind.ANSWERS, body)] if body else []
+    fit = max(1, bisect(list(accumulate(map(len, entries))), MAX_BODY))
+    return [frame(Kind.ANSWERS, b"".join(entries[:fit])), *pack_answers(entries[fit:])]
+
+
+def encode_answers(answers: Iterable[tuple[bytes, bytes]]) -> list[bytes]:
+    return pack_answers([answer_entry(*answer) for answer in answers])
 
 
 def parse_answers(body: bytes) -> list[tuple[bytes, bytes]]:

@@ -41,6 +41,11 @@ def unwrap(wsm: bytes) -> bytes:
     return wsm[start:end]
 
 
+def own_payload_at(wsm: bytes) -> int:
+    """Where the payload starts in a WSM that `wrap` has made."""
+    return _usual_header(len(wsm))[1]
+
+
 @lru_cache(MAX_WSM)
 def _header(size: int) -> bytes:
     if size > MAX_PAYLOAD:

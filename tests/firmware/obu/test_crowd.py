@@ -9,7 +9,7 @@ from tvss.transmit.priority import kind_of
 from tvss.wire.frames import Kind, encode_answers
 from tvss.wire.list_frames import PartIndex, PartQuery
 
-SOMEONE_ELSES_ANSWER = next(encode_answers([(bytes(8), bytes(94))]))
+[SOMEONE_ELSES_ANSWER] = encode_answers([(bytes(8), bytes(94))])
 
 
 @pytest.fixture

@@ -43,7 +43,7 @@ def test_a_pc_that_others_would_refuse_is_not_kept(pki, monkeypatch, fault):
     if fault == "pc_forged":
         monkeypatch.setattr(pseudogen, "sign_pc", lambda *fields, sign=pseudogen.sign_pc: flip(sign(*fields)))
     else:
-        monkeypatch.setattr(pseudogen.Issuer, "_redeem", lambda *_: 255)
+        monkeypatch.setattr(pseudogen.Issuer, "_redeem", lambda _, case, terms: setattr(case, "reach", 255))
     obu = pki.obu()
     Air(pki.rsu(), obu).run(0.5)
     assert obu.drops[Reason(fault)] > 0

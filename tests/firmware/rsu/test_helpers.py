@@ -132,6 +132,18 @@ def test_a_second_key_is_caught_whichever_core_saw_the_first(crowd, helper_is_fi
     assert [bool(reach) for reach in crowd.reaches_recorded(claim)] == [True, False]
 
 
+@pytest.mark.parametrize("public", [None, SigningKey(bytes(32)).public], ids=["same key", "second key"])
+def test_a_token_that_comes_twice_in_one_batch_is_refused_twice_if_it_is_revoked(crowd, public):
+    wallet = crowd.pki.enrol_vehicle(4)
+    first, second = crowd.ask(crowd.claim(wallet)), crowd.ask(crowd.claim(wallet, public=public))
+    crowd.rsu.blacklist.add(crowd.pki.tbl_entry(wallet, crowd.pki.window))
+    for _ in range(2):
+        crowd.ask(crowd.claim())
+    crowd.turn()
+    crowd.work()
+    assert crowd.verdicts(first) == crowd.verdicts(second) == ["token_blacklisted"]
+
+
 def test_refusals_come_back_with_their_reasons(crowd):
     stolen = crowd.ask_of_helper(crowd.claim(holder=SigningKey(bytes(32))))
     crowd.work()
