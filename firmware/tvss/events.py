@@ -25,9 +25,9 @@ class IdentityChanged(NamedTuple):
 
 
 class Recorded(NamedTuple):
-    """RSU: a redemption or a report, which must be in the spool before its answer leaves."""
+    """RSU: redemptions or a report, which must be in the spool before their answers leave."""
 
-    record: bytes
+    records: list[bytes]
 
 
 class TokensWanted(NamedTuple):

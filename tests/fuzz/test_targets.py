@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from fuzz import machines
 from fuzz.targets import TARGETS
+from support.air import records_in
 from tvss import events
 from tvss.obu.spend_history import SpendHistory
 
@@ -52,7 +53,7 @@ def test_the_scripts_reach_behind_every_seal_and_signature():
     assert {type(event) for scene in scenes for event in scene.events} >= {
         kind for kind in vars(events).values() if getattr(kind, "__module__", "") == events.__name__
     }
-    recorded = {e.record[0] for scene in scenes for e in scene.events if isinstance(e, events.Recorded)}
+    recorded = {record[0] for scene in scenes for record in records_in(scene.events)}
     assert recorded == {1, 2}
     assert any(len({redemption.rsu.number for redemption in scene.redemptions}) > 1 for scene in scenes)
 

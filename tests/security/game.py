@@ -7,7 +7,7 @@ import random
 from typing import NamedTuple
 
 from support.air import START, Air, T, body_of, seeded_pki
-from tvss.events import Recorded, TokensWanted
+from tvss.events import TokensWanted
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
 from tvss.pki import chain, tokengen
@@ -92,7 +92,7 @@ class Challenger:
         """PseudoGen, for every window that the vehicle wants."""
         last = vehicle.anchor.window(self.now) + self._options.look_ahead
         air = self._contact(vehicle, True, lambda *_: None, lambda: last in vehicle.wallet.pseudonyms)
-        records = [event.record[1:] for event in air.events_of(Recorded)]
+        records = [record[1:] for record in air.records()]
         self.redemptions += map(Redemption.parse, records)
         for body in map(body_of, air.frames(Kind.REQUEST)):
             key, _ = self.rsu._beaconing.opener(body[:4])

@@ -7,9 +7,8 @@ import pytest
 from security import weakened
 from security.adversaries import guessed_keys, runs
 from security.game import Challenger
-from support.air import body_of, north
+from support.air import body_of, north, records_in
 from tvss.errors import Refused
-from tvss.events import Recorded
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import Verifier, sign_message
 from tvss.pki.pcrl import Revocations
@@ -101,7 +100,7 @@ def framed_by_a_stolen_rsu():
         fresh = SealingKey(challenger.pki.random_bytes(32))
         far.receive(encode_request(fresh, beacon.sealing_key, honest.time, [claim])[0], now)
         far.frames_to_send(now)
-    halves += [Redemption.parse(e.record[1:]) for e in far.take_events() if isinstance(e, Recorded)]
+    halves += [Redemption.parse(record[1:]) for record in records_in(far.take_events())]
     evidence = set()
     for half in halves:
         with suppress(Refused):

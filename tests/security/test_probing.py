@@ -4,7 +4,6 @@ import pytest
 
 from support.air import START, Air, T, body_of, flip, north, seeded_pki
 from support.spending import of_kind
-from tvss.events import Recorded
 from tvss.obu import machine
 from tvss.obu.machine import ObuOptions
 from tvss.pki.redemption import Redemption
@@ -73,7 +72,7 @@ def test_neither_when_a_request_leaves_at_a_windows_edge_nor_what_it_signs_shows
         air = Air(rsu, obu, now=(pki.window + 1) * T - 1.51)
         air.offsets[obu] = offset
         air.run(3)
-        [redemption] = [Redemption.parse(event.record[1:]) for event in air.events_of(Recorded)]
+        [redemption] = [Redemption.parse(record[1:]) for record in air.records()]
         [left] = [time for time, _, wsm in air.capture if of_kind(Kind.REQUEST, [wsm])]
         return left - (pki.window + 1) * T, redemption.time
 

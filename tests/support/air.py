@@ -4,6 +4,7 @@ import heapq
 import itertools
 import random
 
+from tvss.events import Recorded
 from tvss.pki.region import Position
 from tvss.testpki.pki import TEST_PLACE, ThrowawayPki
 from tvss.wire.frames import open_frame
@@ -28,6 +29,10 @@ def flip(data, index=-1):
     changed = bytearray(data)
     changed[index] ^= 1
     return bytes(changed)
+
+
+def records_in(events):
+    return [record for event in events if isinstance(event, Recorded) for record in event.records]
 
 
 class Air:
@@ -86,3 +91,6 @@ class Air:
 
     def events_of(self, kind, station=None):
         return [event for by, event in self.events if isinstance(event, kind) and station in (None, by)]
+
+    def records(self):
+        return records_in(event for _, event in self.events)

@@ -32,7 +32,7 @@ class Recorder(Service):
 
     def handle(self, event: Event) -> None:
         if isinstance(event, Recorded):
-            self._unspooled.append(event.record)
+            self._unspooled += event.records
         elif isinstance(event, IdentityChanged):
             self._identity_unsaved = True
 

@@ -6,12 +6,14 @@ different reply, so each reply carries a random nonce.
 
 from __future__ import annotations
 
+from hashlib import sha256
+
 from nacl._sodium import ffi, lib
 from nacl.bindings import crypto_scalarmult_base
 
 from tvss.errors import Reason, Refused
 from tvss.pki.aead import MAC_SIZE, NONCE_SIZE, decrypt, encrypt
-from tvss.pki.crypto import BUFFER, KEY_SIZE, RandomBytes, digest, label
+from tvss.pki.crypto import BUFFER, KEY_SIZE, RandomBytes, label
 
 TAG_SIZE = 8
 QUESTION_OVERHEAD = KEY_SIZE + MAC_SIZE
@@ -80,4 +82,4 @@ class SealingKey:
 
 def _derive(context: bytes, agreed: bytes, asker: bytes, recipient: bytes) -> tuple[bytes, ReplyKey]:
     material = context + agreed + asker + recipient
-    return digest(_QUESTION_KEY, material), ReplyKey(digest(_REPLY_KEY, material))
+    return sha256(_QUESTION_KEY + material).digest(), ReplyKey(sha256(_REPLY_KEY + material).digest())

@@ -11,7 +11,7 @@ them. No token is passed for a window that neither covers.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from struct import Struct
 
 from tvss.errors import Reason, Refused
@@ -119,6 +119,10 @@ class Blacklist:
             self._shelve(window + 1, self._step(window, piece))
             if not self.has_work:
                 self._stand_in = None
+
+    def look_up(self, through: int) -> Callable[[int, bytes], bool]:
+        """`lists` for windows up to this one, or a quicker equal. It is good until the next change."""
+        return self._finds if self._stand_in is None and through <= self._indexed_through() else self.lists
 
     def lists(self, window: int, token_id: bytes) -> bool:
         """Refuses to say no for a window that is not wholly indexed."""

@@ -71,11 +71,16 @@ class Helper:
 _anchor_of = lru_cache(1)(Anchor)
 
 
+@lru_cache(2)
+def _opener(secret: bytes, certificate: bytes) -> tuple[SealingKey, RsuCertificate]:
+    return SealingKey(secret), RsuCertificate(certificate)
+
+
 def examine_batch(key: SigningKey, random_bytes: RandomBytes, batch: bytes) -> bytes:
     """The helper's work."""
     ca_keys, (now, first_window, last_window, least_reach), keys, bodies = marshal.loads(batch)
     terms = Terms(now, first_window, last_window, least_reach, lambda window, token_id: False)
-    openers = {secret: (SealingKey(secret), RsuCertificate(raw)) for secret, raw in keys.items()}
+    openers = {secret: _opener(secret, raw) for secret, raw in keys.items()}
     requests = [Request(body, *openers[secret]) for secret, body in bodies]
     outcomes = Issuer(_anchor_of(ca_keys), key, random_bytes).examine(requests, terms)
     served, refused = [], []

@@ -218,7 +218,11 @@ class Rsu(Station):
         # A vehicle whose clock is a little ahead has already begun the next window.
         last_window = self.anchor.window(now + self.anchor.edge_skew) + self.look_ahead(now)
         terms = Terms(
-            now, self.anchor.window(now), last_window, self._least_reach, self.lists.blacklist.lists
+            now,
+            self.anchor.window(now),
+            last_window,
+            self._least_reach,
+            self.lists.blacklist.look_up(last_window),
         )
         returned = [each for helper in self.helpers for each in helper.take()]
         if self.silenced_by:
@@ -227,30 +231,33 @@ class Rsu(Station):
         for helper in self.helpers:
             while helper.has_room and (share := min(tuning.REQUESTS_PER_BATCH, len(self._requests) // 2)):
                 helper.give(self._take_requests(share), self.anchor, terms)
-        served = 0
+        outcomes = []
         for (ticket, request), outcome in returned:
             if outcome is None or not self.issuer.adopt(outcome.issued, terms):
                 [outcome] = self.issuer.examine([request], terms)
-            served += self._conclude(ticket, outcome, now)
+            outcomes.append((ticket, outcome))
         if own := self._take_requests(tuning.REQUESTS_PER_TURN):
             tickets, requests = zip(*own)
-            for ticket, outcome in zip(tickets, self.issuer.examine(requests, terms)):
-                served += self._conclude(ticket, outcome, now)
-        self._load.note(served, now)
+            outcomes += zip(tickets, self.issuer.examine(requests, terms))
+        self._conclude(outcomes, now)
 
     def _take_requests(self, count: int) -> list[Ticketed]:
         taken, self._requests = self._requests[:count], self._requests[count:]
         return taken
 
-    def _conclude(self, ticket: bytes, outcome: Outcome, now: float) -> bool:
-        """Records and answers. True if the vehicle got a new PC."""
-        for redemption in outcome.redemptions:
-            self.emit(Recorded(REDEMPTION_RECORD + redemption))
-        for reason in outcome.refusals:
-            self.drops[reason] += 1
-        self._answers.reply(ticket, outcome.reply, outcome.served > 0, now)
-        self.issued += len(outcome.issued)
-        return bool(outcome.issued)
+    def _conclude(self, outcomes: list[tuple[bytes, Outcome]], now: float) -> None:
+        """Records and answers, by ticket."""
+        if records := [REDEMPTION_RECORD + raw for _, outcome in outcomes for raw in outcome.redemptions]:
+            self.emit(Recorded(records))
+        vehicles_served = 0
+        for ticket, outcome in outcomes:
+            self._answers.reply(ticket, outcome.reply, outcome.served > 0, now)
+            if outcome.refusals:
+                self.drops.update(outcome.refusals)
+            if outcome.issued:
+                self.issued += len(outcome.issued)
+                vehicles_served += 1
+        self._load.note(vehicles_served, now)
 
     def _on_request(self, body: bytes, now: float) -> None:
         check_request_shape(body)
@@ -284,7 +291,7 @@ class Rsu(Station):
         status = OK
         try:
             if self._reports.accept(signed, now):
-                self.emit(Recorded(REPORT_RECORD + signed))
+                self.emit(Recorded([REPORT_RECORD + signed]))
         except Refused as refusal:
             self.drops[refusal.reason] += 1
             status = code_of(refusal.reason)

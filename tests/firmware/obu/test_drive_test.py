@@ -5,7 +5,6 @@ from support.journeys import Journey
 from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import ObuSettings, Settings
 from tvss.errors import TvssError
-from tvss.events import Recorded
 from tvss.obu.drive_test import DriveTest
 from tvss.obu.navigator import Fix
 from tvss.pki.pcrl import SignedLists
@@ -60,7 +59,7 @@ def test_every_pass_needs_a_pc_and_the_list_and_none_makes_a_clone():
         assert 0 < one.seconds_to_pc < 0.5
         assert 0 < one.seconds_to_list < 1.5
         assert one.list_bytes > 1500
-    assert len(road.events_of(Recorded)) == 3  # the RSU knew each token again, with the same key
+    assert len(road.records()) == 3  # the RSU knew each token again, with the same key
 
 
 @pytest.mark.parametrize("known", [True, False], ids=["from the config", "once heard"])

@@ -2,7 +2,7 @@ import pytest
 
 from support.air import START, Air, T, flip, north, seeded_pki
 from tvss.errors import Refused
-from tvss.events import MessageHeard, Recorded
+from tvss.events import MessageHeard
 from tvss.obu import tuning
 from tvss.pki.pcrl import SignedLists
 from tvss.pki.report import REPORT_CONTEXT, REPORTS_PER_PC, Report
@@ -21,7 +21,7 @@ class Road:
         return [event.message.payload for event in self.air.events_of(MessageHeard, station)]
 
     def reports(self):
-        records = [e.record[1:] for e in self.air.events_of(Recorded) if e.record.startswith(REPORT_RECORD)]
+        records = [record[1:] for record in self.air.records() if record.startswith(REPORT_RECORD)]
         verifier = self.rsu.verifier
         return [Report.read(verifier.authenticate(record, REPORT_CONTEXT), verifier) for record in records]
 

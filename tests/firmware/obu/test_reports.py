@@ -3,7 +3,6 @@ import pytest
 from support.air import START, Air, T, north, seeded_pki
 from tvss.daemon.obu_storage import ObuStorage
 from tvss.errors import Reason
-from tvss.events import Recorded
 from tvss.host.log import Log
 from tvss.obu import tuning
 from tvss.obu.machine import Obu
@@ -46,7 +45,7 @@ class Road:
         air.run(seconds)
         self.storage.save()
         records, verifier = (
-            [e.record for e in air.events_of(Recorded)],
+            air.records(),
             Verifier(self.pki.anchor, Revocations()),
         )
         reports = [verifier.authenticate(r[1:], REPORT_CONTEXT) for r in records if r[:1] == REPORT_RECORD]

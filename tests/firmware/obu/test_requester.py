@@ -3,7 +3,7 @@ import pytest
 from support.air import START, Air, T, body_of, flip, north, seeded_pki
 from support.spending import of_kind
 from tvss.errors import Reason
-from tvss.events import ContactEnded, Recorded
+from tvss.events import ContactEnded
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.pki.pcrl import SignedLists
 from tvss.pki.redemption import Redemption, clone_evidence
@@ -18,7 +18,7 @@ def pki():
 
 
 def redemptions(air):
-    return [Redemption.parse(event.record[1:]) for event in air.events_of(Recorded)]
+    return [Redemption.parse(record[1:]) for record in air.records()]
 
 
 def answers_lost(sender, receiver, wsm):

@@ -98,3 +98,20 @@ def test_an_entry_that_is_long_over_costs_one_slice():
     blacklist = started()
     blacklist.add(entries(pairs(1), window=0, last=NOW - 1))
     assert (finish(blacklist), len(blacklist)) == (1, 0)
+
+
+def test_the_quick_look_up_misses_nothing_that_is_still_to_be_indexed():
+    blacklist, revoked = started(), pairs(2 * TBL_SLICE)
+    blacklist.add(entries(revoked))
+    assert blacklist.look_up(NOW + 1)(NOW + 1, id_after(revoked[0], 1))
+    finish(blacklist)
+    assert blacklist.look_up(NOW + 2)(NOW + 2, id_after(revoked[0], 2))
+
+
+def test_the_quick_look_up_sees_a_stored_index():
+    before, [pair] = started(), pairs(1)
+    before.add(entries([pair]))
+    blacklist = Blacklist(2)
+    blacklist.restore({NOW: before.index_of(NOW)}, b"")
+    blacklist.move_to(NOW)
+    assert blacklist.look_up(NOW)(NOW, id_after(pair, 0))

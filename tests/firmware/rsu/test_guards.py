@@ -2,11 +2,11 @@
 
 import pytest
 
-from support.air import START, Air, flip, north, seeded_pki
+from support.air import START, Air, flip, north, records_in, seeded_pki
 from support.cast import Cast, refused
 from support.spending import Spender, of_kind
 from tvss.errors import Reason
-from tvss.events import Recorded, TokensWanted
+from tvss.events import TokensWanted
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
 from tvss.pki.pcrl import pcrl_digest
@@ -79,7 +79,7 @@ def test_no_answer_leaves_while_the_spool_cannot_record(pki):
     rsu.receive(request, START)
     rsu.can_record = False  # with the request already queued
     sent = [wsm for turn in range(20) for wsm in rsu.frames_to_send(START + turn / 100)]
-    assert (len(emitted(rsu, Recorded)), of_kind(Kind.ANSWERS, sent)) == (1, [])
+    assert (len(records_in(rsu.take_events())), of_kind(Kind.ANSWERS, sent)) == (1, [])
     rsu.can_record, road.now = True, START + 0.2
     assert len(road.answers(request)) == 1
 
@@ -89,7 +89,7 @@ def test_nor_does_an_answer_that_was_waiting_for_its_turn_on_the_air(pki):
     rsu.use_channel(6.0, "etsi")
     road = Spender(rsu, START)
     assert road.answers(road.request(road.claim(pki.enrol_vehicle(1), pki.window))[0]) == []
-    assert len(emitted(rsu, Recorded)) == 1
+    assert len(records_in(rsu.take_events())) == 1
     rsu.can_record = False  # the spool would not take that record
     sent = [wsm for turn in range(2, 50) for wsm in rsu.frames_to_send(START + turn / 100)]
     assert (bool(of_kind(Kind.BEACON, sent)), of_kind(Kind.ANSWERS, sent)) == (True, [])
@@ -106,7 +106,7 @@ def reporting(pki):
 
 
 def reports_recorded(air):
-    return sum(event.record[0] == 2 for event in air.events_of(Recorded))
+    return sum(record[0] == 2 for record in air.records())
 
 
 def test_a_report_is_not_taken_while_the_spool_cannot_record(pki):

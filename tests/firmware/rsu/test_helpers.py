@@ -4,10 +4,9 @@ import os
 
 import pytest
 
-from support.air import START, T, body_of, seeded_pki
+from support.air import START, T, body_of, records_in, seeded_pki
 from support.spending import Spender, of_kind
 from tvss.errors import Reason, Refused
-from tvss.events import Recorded
 from tvss.pki.crypto import SigningKey
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
@@ -65,7 +64,7 @@ class Crowd:
         return raw and ["pc" if status == OK else reason_of(status).value for status, _, _ in raw]
 
     def reaches_recorded(self, claim):
-        records = [Redemption.parse(e.record[1:]) for e in self.rsu.take_events() if isinstance(e, Recorded)]
+        records = [Redemption.parse(record[1:]) for record in records_in(self.rsu.take_events())]
         return [each.reach for each in records if each.claim.token.id == claim.token.id]
 
 
@@ -106,7 +105,7 @@ def test_nothing_is_adopted_for_a_window_that_the_tbl_no_longer_vouches_for(crow
         raise Refused(Reason.NOT_ISSUING)
 
     asked = crowd.ask_of_helper(crowd.claim())
-    monkeypatch.setattr(crowd.rsu.blacklist, "lists", unindexed)
+    monkeypatch.setattr(crowd.rsu.blacklist, "look_up", lambda through: unindexed)
     crowd.work()
     assert crowd.verdicts(asked) == ["not_issuing"]
 

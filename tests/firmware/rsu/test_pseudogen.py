@@ -2,10 +2,10 @@ import os
 
 import pytest
 
-from support.air import START, T, body_of, flip, north, seeded_pki
+from support.air import START, T, body_of, flip, north, records_in, seeded_pki
 from support.spending import Spender, beacon_at, of_kind
 from tvss.errors import Reason, Refused
-from tvss.events import IdentityChanged, Recorded
+from tvss.events import IdentityChanged
 from tvss.pki.crypto import SigningKey
 from tvss.pki.redemption import Redemption, clone_evidence
 from tvss.pki.token import Token
@@ -30,7 +30,7 @@ def road(pki):
 
 
 def redemptions(rsu):
-    return [Redemption.parse(event.record[1:]) for event in rsu.take_events() if isinstance(event, Recorded)]
+    return [Redemption.parse(record[1:]) for record in records_in(rsu.take_events())]
 
 
 def stranger():
