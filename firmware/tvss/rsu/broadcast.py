@@ -19,6 +19,9 @@ CROWD_ROUNDS = 3  # more of each part,
 CROWD_PIECES = 64  # until so many more are owed
 INDEX_EVERY = 6  # pieces, unasked
 URGENT_SPARES = 1  # of the nearest part go before any other part
+# Seconds after the last query at which its vehicle is taken to have gone. Under a duty cycle, what it left
+# owing would use up the next vehicle's airtime. A whole list is no use in part, so it gets a long contact.
+PART_LAPSES_AFTER, WHOLE_LAPSES_AFTER = 0.5, 6.0
 ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
 # Once the nearest part that is asked for has gone twice over, one piece in so many goes round all the
 # others, so that no query can starve another. Any sooner would only thin out what a short contact gets.
@@ -33,6 +36,7 @@ class Stream:
         self.coded = CodedList(signed.raw)
         self.owed = 0
         self.urgent = 0  # of those, the ones that go before any other stream's spares
+        self.asked_at = 0.0
         self.sent = 0  # since nothing was owed of any stream
         self._encode = encode
         self._frames: dict[int, bytes] = {}  # coded and signed on first use
@@ -89,7 +93,7 @@ class ListBroadcast:
         self._window: int | None = None  # from which the current edition's parts are all live
         self._index: tuple[PartIndex, bytes] | None = None
         self._index_wanted = self._index_went_last = self._crowded = False
-        self._time = 0
+        self._now = 0.0
         self._owing: list[Stream] = []
         self._sent = 0
         self._sent_since_superseded = 0
@@ -99,7 +103,14 @@ class ListBroadcast:
         return self._index_wanted or bool(self._owing)
 
     def begin_turn(self, crowded: bool, now: float) -> None:
-        self._crowded, self._time = crowded, int(now)
+        self._crowded, self._now = crowded, now
+        if self._owing and not crowded:
+            for stream in self._owing:
+                lapse = PART_LAPSES_AFTER if isinstance(stream.signed, ListPart) else WHOLE_LAPSES_AFTER
+                if abs(now - stream.asked_at) > lapse:
+                    stream.owed = stream.urgent = 0
+            self._owing = [stream for stream in self._owing if stream.owed]
+            self._change_over_if_idle()
 
     def offer(self, edition: Edition) -> None:
         """Takes the next list. The one on the air is first sent to its end."""
@@ -164,7 +175,7 @@ class ListBroadcast:
         return wsm
 
     def _index_frame(self, current: Edition) -> bytes:
-        index = PartIndex(self._rsu, current.whole.coded.digest, self._time, current.index)
+        index = PartIndex(self._rsu, current.whole.coded.digest, int(self._now), current.index)
         if self._index is None or self._index[0] != index:
             self._index = (index, index.encode(self._key))
         return self._index[1]
@@ -177,7 +188,7 @@ class ListBroadcast:
             for stream, missing in asked:
                 more = min(left, CROWD_ROUNDS * min(missing, stream.coded.needed))
                 stream.ask(missing, URGENT_SPARES if stream is current.streams[0] else 0, more)
-                left -= more
+                stream.asked_at, left = self._now, left - more
             self._owing = [stream for stream in current.streams if stream.owed]
 
     def _change_over_if_idle(self) -> None:

@@ -286,3 +286,14 @@ def test_one_who_asks_gets_the_nearest_parts_first_with_no_piece_of_a_later_one_
     order = [pcrl_digest(raw) for raw in lists.parts]
     ranks = [order.index(ListPiece.parse(body_of(wsm)).digest) for wsm in sent(air, PIECES)][: needed(lists)]
     assert ranks == sorted(ranks)
+
+
+def test_under_a_duty_cycle_a_vehicle_that_has_gone_leaves_the_next_its_airtime(pki):
+    air = Air(rsu := rsu_with(pki, pki.lists(12_288)), first := pki.obu())
+    rsu.use_channel(congestion="etsi")
+    air.run(1)
+    air.stations.remove(first)
+    air.run(1.6)
+    pieces = len(sent(air, PIECES))
+    air.run(2)
+    assert 0 < pieces == len(sent(air, PIECES))
