@@ -84,12 +84,20 @@ def _interface(settings: Settings, chosen: str | None) -> str:
         return chosen
     if not settings.main.enabled:
         raise TvssError(_switched_off(settings))
-    if os.geteuid() == 0 and not interface_exists(settings.radio.interface):
-        # In a process of its own, since pyroute2 would double our memory for good.
-        command = [sys.executable, "-m", "tvss", "radio", "up", "--config", settings.path]
-        if os.spawnv(os.P_WAIT, sys.executable, command) != 0:
-            raise SystemExit(1)
+    if os.geteuid() == 0:
+        second = settings.second_radio
+        if not interface_exists(settings.radio.interface):
+            _radio_up(settings)
+        elif second and not interface_exists(second.interface):
+            _radio_up(settings, "--section", "message_radio")
     return settings.radio.interface
+
+
+def _radio_up(settings: Settings, *words: str) -> None:
+    """In a process of its own, since pyroute2 would double our memory for good."""
+    command = [sys.executable, "-m", "tvss", "radio", "up", "--config", settings.path, *words]
+    if os.spawnv(os.P_WAIT, sys.executable, command) != 0:
+        raise SystemExit(1)
 
 
 def _make_daemon(settings: Settings, interface: str, identity: RsuIdentity | ObuIdentity) -> Daemon:
