@@ -94,3 +94,18 @@ def test_a_straggler_asks_again_soon_once_nobody_else_does(hint):
     air.run(3.5)
     first, second, *_ = times(air, Kind.PART_QUERY)
     assert second - first < 0.2
+
+
+def test_unsigned_answers_draw_no_token_that_waits_for_a_beacon(hint, monkeypatch):
+    monkeypatch.setattr("tvss.obu.tuning.LOOK_AHEAD_DELAY_IN_CROWD", 0.5)
+    air, rsu, obu = road()
+    assert air.run(1, until=lambda: obu.pseudonym(air.now))
+    asked = len(air.frames(Kind.REQUEST))
+    air.stations.remove(rsu)
+    for _ in range(100):
+        air.inject(SOMEONE_ELSES_ANSWER)
+        air.run(0.01)
+    assert len(air.frames(Kind.REQUEST)) == asked
+    air.stations.append(rsu)
+    air.run(0.005)
+    assert len(air.frames(Kind.REQUEST)) == asked + 1
