@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf
 
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import Anchor
@@ -26,6 +27,8 @@ ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
 # Once the nearest part that is asked for has gone twice over, one piece in so many goes round all the
 # others, so that no query can starve another. Any sooner would only thin out what a short contact gets.
 FAIR_TURN = 8
+# A vehicle that asks again just after so many lapses in a row has not gone, and keeps its claim to that turn.
+RELAPSES = 16  # more than passing traffic brings about
 
 
 class Stream:
@@ -94,6 +97,7 @@ class ListBroadcast:
         self._index: tuple[PartIndex, bytes] | None = None
         self._index_wanted = self._index_went_last = self._crowded = False
         self._now = 0.0
+        self._lapsed_at, self._relapses = -inf, 0
         self._owing: list[Stream] = []
         self._sent = 0
         self._sent_since_superseded = 0
@@ -103,12 +107,18 @@ class ListBroadcast:
         return self._index_wanted or bool(self._owing)
 
     def begin_turn(self, crowded: bool, now: float) -> None:
+        if self._owing and abs(now - self._now) > PART_LAPSES_AFTER:
+            # A query is dated by the turn before it, which a slow beacon or a clock step leaves far behind.
+            for stream in self._owing:
+                if stream.asked_at == self._now:
+                    stream.asked_at = now
         self._crowded, self._now = crowded, now
         if self._owing and not crowded:
             for stream in self._owing:
                 lapse = PART_LAPSES_AFTER if isinstance(stream.signed, ListPart) else WHOLE_LAPSES_AFTER
                 if abs(now - stream.asked_at) > lapse:
                     stream.owed = stream.urgent = 0
+                    self._lapsed_at = now
             self._owing = [stream for stream in self._owing if stream.owed]
             self._change_over_if_idle()
 
@@ -181,8 +191,12 @@ class ListBroadcast:
         return self._index[1]
 
     def _owe(self, current: Edition, asked: list[tuple[Stream, int]]) -> None:
-        for stream in () if self._owing else current.streams:
-            stream.sent = 0
+        if not self._owing:
+            is_relapse = abs(self._now - self._lapsed_at) < PART_LAPSES_AFTER
+            self._relapses = self._relapses + 1 if is_relapse else 0
+            if self._relapses < RELAPSES:
+                for stream in current.streams:
+                    stream.sent = 0
         if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
             left = CROWD_PIECES if self._crowded else 0
             for stream, missing in asked:

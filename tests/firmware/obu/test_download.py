@@ -6,7 +6,7 @@ from tvss.events import ListMerged, PartMerged
 from tvss.pki.list_part import ListPart, sign_part
 from tvss.pki.pcrl import SignedLists, pcrl_digest
 from tvss.rsu.broadcast import Edition
-from tvss.rsu.machine import Rsu
+from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.wire.coded_list import CodedList
 from tvss.wire.frames import Kind, ListPiece, ListQuery, open_frame
 from tvss.wire.list_frames import PartIndex, PartQuery, encode_part_piece, index_id
@@ -297,3 +297,28 @@ def test_under_a_duty_cycle_a_vehicle_that_has_gone_leaves_the_next_its_airtime(
     pieces = len(sent(air, PIECES))
     air.run(2)
     assert 0 < pieces == len(sent(air, PIECES))
+
+
+def test_a_query_that_comes_long_after_a_slow_beacon_has_not_lapsed(pki):
+    lists, rsu = pki.lists(1024), pki.rsu(options=RsuOptions(beacon_interval=1.0))
+    rsu.lists.install(lists, START)
+    rsu.frames_to_send(START)
+    index = [(pcrl_digest(raw), len(raw)) for raw in lists.parts]
+    rsu.receive(PartQuery(1, index_id(index), b"\1").encode(), START + 0.8)
+    assert any(map(is_piece, rsu.frames_to_send(START + 0.8)))
+
+
+def test_a_stranger_cannot_make_a_vehicles_further_parts_lapse_for_ever(pki):
+    """Empty queries slow the vehicle's own, and each of those is outbid by one for the parts that it has."""
+    lists = pki.lists(12_288)
+    air = Air(rsu := rsu_with(pki, lists), obu := pki.obu())
+    rsu.use_channel(congestion="etsi")
+    index = index_id([(pcrl_digest(raw), len(raw)) for raw in lists.parts])
+    air.run(3)
+    held = len(air.events_of(PartMerged))
+    while air.now < START + 90 and len(air.events_of(PartMerged)) == held:
+        air.capture.clear()
+        air.inject(PartQuery(1, index).encode())
+        if air.run(0.1, until=lambda: air.frames(Kind.PART_QUERY, obu)):
+            air.inject(PartQuery(1, index, b"\xff" * held).encode())
+    assert len(air.events_of(PartMerged)) > held
