@@ -13,11 +13,12 @@ BOARD_MESSAGES_PER_SECOND = 1300  # that one core can verify
 EMPTY, BUSY, PACKED = Case(0), Case(150), Case(200)
 LONG_LIST = Case(0, LOCAL_ENTRIES["mass_look_ahead"])
 EU_EMPTY, EU_BUSY = (Case(neighbours, LOCAL_ENTRIES["regular"], "etsi") for neighbours in (0, 150))
+EU_MASS = Case(0, congestion="etsi")
 OVERLOAD = Case(3 * BOARD_MESSAGES_PER_SECOND // 10, overload=True)
 CASES = (
     *(EMPTY, Case(50), Case(100), BUSY, PACKED),
     *(case._replace(kernel="stock") for case in (BUSY, PACKED)),
-    *(LONG_LIST, EU_EMPTY, EU_BUSY, OVERLOAD),
+    *(LONG_LIST, EU_EMPTY, EU_BUSY, EU_MASS, OVERLOAD),
 )
 
 
