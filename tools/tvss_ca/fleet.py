@@ -126,9 +126,10 @@ class _Table:
         }
         self._bare: set[Axis] = set()  # those for which some row was taken as north or east unsaid
         self._titles: list[Record] = []
-        # For each other column, its hemispheres so far. One that holds other letters, as codes, is dropped.
-        self._others: dict[int, set[frozenset[str]]] = {
-            at: set()
+        self._coded: set[int] = set()  # columns with other letters, in which S or W is a code too
+        # For each other column, the first line of each cell that names a hemisphere.
+        self._others: dict[int, dict[str, int]] = {
+            at: {}
             for at, heading in enumerate(self._header if role == "rsu" else ())
             if at not in self._columns.values() and not headings.is_ignored(heading, choices)
         }
@@ -157,23 +158,29 @@ class _Table:
             )
         if _FOOTER.fullmatch(name) and not request:
             raise TvssError(f"{name!r} looks like a footer and not a name; delete the row")
-        site = self._site(cells) if self._role == "rsu" else None
+        site = self._site(line, cells) if self._role == "rsu" else None
         return Row(line, Applicant(self._role, name, site), request)
 
     def doubts(self) -> list[tuple[int, object]]:
         """Call it after the last row."""
         found: list[tuple[int, object]] = []
-        for axis in self._bare:
-            for at, cells_sides in self._others.items():
+        for axis in sorted(self._bare):
+            for at, lines in self._others.items():
+                said = [
+                    (line, headings.hemispheres_in_cell(cell))
+                    for cell, line in lines.items()
+                    if len(cell) > 2 or at not in self._coded
+                ]
                 # A column that holds both S and W is rather a direction of travel.
-                is_of_axis = all(sides.intersection(axis.sides) for sides in cells_sides)
-                if is_of_axis and any(axis.negative in sides for sides in cells_sides):
+                is_of_axis = all(sides.intersection(axis.sides) for _, sides in said)
+                if is_of_axis and (negative := [line for line, sides in said if axis.negative in sides]):
                     cure = headings.cure(f"{axis.name}_hemisphere", self._header[at])
-                    found.append((self._line, f"is the column {self._header[at]!r} a hemisphere? {cure}"))
+                    found.append((negative[0], f"is the column {self._header[at]!r} a hemisphere? {cure}"))
             for line, cells in self._titles:
                 title = " ".join(cells)
                 about_angles = re.search(r"(?i)\b(lat|lon|lng|coord|degree|hemisph|position)|°", title)
-                if axis.negative in headings.sides_in(title) and (about_angles or cells[0] == ""):
+                is_named = axis.negative in headings.sides_in(title) and (about_angles or cells[0] == "")
+                if is_named or headings.notes_negative(":".join(c.rstrip(":") for c in cells if c), axis):
                     cure = f"write ({axis.negative}) in its heading, or delete this line"
                     found.append((line, f"this may say that each {axis.name} is {axis.negative}; {cure}"))
         return found
@@ -184,7 +191,7 @@ class _Table:
     def _cell(self, cells: Sequence[str], field: str) -> str:
         return cells[self._columns[field]] if field in self._columns else ""
 
-    def _site(self, cells: Sequence[str]) -> Site:
+    def _site(self, line: int, cells: Sequence[str]) -> Site:
         reach = re.sub(r"[.,]0{1,2}$", "", self._cell(cells, "max_reach"))
         try:
             max_reach = parse_reach(reach) if reach else DEFAULT_MAX_REACH
@@ -197,10 +204,10 @@ class _Table:
             self._check_commas(cells)
             texts = self._joined(cells, LATITUDE), self._joined(cells, LONGITUDE)
         for at in [at for at in self._others if cells[at]]:
-            if sides := headings.hemispheres_in_cell(cells[at]):
-                self._others[at].add(frozenset(sides))
-            elif len(cells[at]) <= 2:
-                del self._others[at]
+            if headings.hemispheres_in_cell(cells[at]):
+                self._others[at].setdefault(cells[at], line)
+            elif re.fullmatch(r"(?i)(?!no|na|ok)[a-z]\w?", cells[at]):
+                self._coded.add(at)
         angles = (self._angle(cells, text, axis) for text, axis in zip(texts, AXES))
         return Site(coordinates.position(*angles), max_reach)
 
@@ -217,7 +224,15 @@ class _Table:
             if f"{axis.name}_hemisphere" in self._columns:
                 raise TvssError(f"the {axis.name}'s hemisphere is empty")
             self._bare.add(axis)
-        return coordinates.degrees(text, axis, stated)
+        angle = coordinates.degrees(text, axis, stated)
+        for at in self._others if angle > 0 else ():
+            heading, cell = self._header[at], cells[at]
+            if headings.flags_negative(heading, cell, axis) or headings.notes_negative(cell, axis):
+                raise TvssError(
+                    f"{cell!r} under {heading!r} may say that the {axis.name} is {axis.negative};"
+                    f" put any sign in the number itself, and give --ignore {heading!r}"
+                )
+        return angle
 
     def _check_commas(self, cells: Sequence[str]) -> None:
         """An unquoted 48,85 is two cells, and pushes a number into the column after the coordinates."""

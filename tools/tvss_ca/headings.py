@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from tvss.errors import TvssError
@@ -48,6 +49,14 @@ _ABOUT_ANGLES = re.compile(r"(?i)\b(latitude|longitude|hemisphere|deg|degree)s?\
 _BRACKETS = re.compile(r"\(.*\)|\[.*\]")
 _OTHER_UNITS = re.compile(r"\b(rad|radians?|grads?|gon|utm|d+\.?mm\w*|nad ?27|ed ?50|osgb\w*|o)\b")
 _ODD_SIGN = re.compile(r"\+ ?[sw]\b|\b[sw] ?=? ?\+|- ?[ne]\b(?<![ns]-[ne])(?<!w-e)|\b(?:positive|negative)\b")
+_SIGN_WORDS = {"sign", "signs", "sgn", "signed", "polarity", "hemisphere", "hemi", "hem"}
+_MINUS_WORDS, _PLUS_WORDS = {"negative", "neg", "negate", "minus"}, {"positive", "pos", "plus"}
+_AROUND_A_FLAG = re.compile(
+    f"{_EITHER}|is|in|of|the|flag|value|gps|deg|degrees|coord(?:inate)?s?|equator|greenwich|prime|meridian|x|y"
+)
+_YES = re.compile(r"y|yes|t|true|x|1(\.0+)?|ja|oui|s[ií]|sim|[\u2713\u2714]")
+_NO = re.compile(r"n|no|f|false|0(\.0+)?|nein|non|não")
+_MINUS = re.compile(r"'?[-\u2212\u2013](1(\.0+)?|ve)?")
 
 
 class Choices(NamedTuple):
@@ -136,9 +145,42 @@ def is_longitude_first(heading: str) -> bool:
     return bool(re.search(r"\b(lon|lng).*lat|\bx\W+y\b", heading.casefold()))
 
 
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])|\u00ba", " ", text).casefold())
+
+
 def sides_in(text: str) -> set[str]:
-    words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])|\u00ba", " ", text).casefold())
-    return {SIDE_WORDS[word] for word in words if word in SIDE_WORDS}
+    return {SIDE_WORDS[word] for word in _words(text) if word in SIDE_WORDS}
+
+
+@lru_cache(maxsize=1024)
+def flags_negative(label: str, value: str, axis: Axis) -> bool:
+    """Whether a pair such as `West: yes`, `North: no` or `sign: -` may put this angle south or west."""
+    label = re.sub(r"(?i)\by(es)?/no?\b", "", label)
+    words, value = {*_words(re.sub(r"\+ ?/? ?-|±", " sign ", label))}, value.casefold()
+    named = {name for name, pattern in _AXIS.items() if any(re.fullmatch(pattern, word) for word in words)}
+    if named and axis.name not in named:
+        return False
+    if value in _MINUS_WORDS:
+        return True
+    telling = {word for word in words if not _AROUND_A_FLAG.fullmatch(word)}
+    if not telling or not telling <= {*SIDE_WORDS, *_SIGN_WORDS, *_MINUS_WORDS, *_PLUS_WORDS}:
+        return False
+    sides = sides_in(label)
+    if sides and len(sides.intersection(axis.sides)) != 1:  # the other axis, or `S/N`
+        return False
+    if axis.negative in sides or telling & _MINUS_WORDS:
+        is_unit = telling <= {"s", "w"} and not named  # seconds or watts
+        return bool(_YES.fullmatch(value) if is_unit else value and not _NO.fullmatch(value))
+    if sides or telling & _PLUS_WORDS:
+        return bool(not value or _NO.fullmatch(value) or _MINUS.fullmatch(value))
+    return bool(_MINUS.fullmatch(value))
+
+
+def notes_negative(text: str, axis: Axis) -> bool:
+    """As `flags_negative`, for such pairs within one cell."""
+    pairs = re.findall(r"([^:=,;]+)[:=] *([^\s,;]+)", text[:200])
+    return any(flags_negative(label, value, axis) for label, value in pairs)
 
 
 def hemispheres_in_cell(cell: str) -> set[str]:

@@ -91,10 +91,10 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path):
         ("name,lat,Longitude (W)\nElm,48.1,2.1 E\n", "line 2: .*both E and W"),
         ("name,lat,lon,E/W\nElm,48.1,2.1,\n", "line 2: .*hemisphere is empty"),
         ("name,lat,lon,E/W\nElm,48.1,2.1,O\n", "line 2: .*none of"),
-        ("name,lat,lon,Side\nElm,48.1,2.1,W\n", "line 1: is the column 'Side' a hemisphere"),
-        ("name,lat,lon,Notes\nElm,48.1,2.1,W\nOak,48.1,2.2,new\n", "line 1: is the column 'Notes'"),
+        ("name,lat,lon,Side\nElm,48.1,2.1,W\n", "line 2: is the column 'Side' a hemisphere"),
+        ("name,lat,lon,Notes\nElm,48.1,2.1,W\nOak,48.1,2.2,new\n", "line 2: is the column 'Notes'"),
         *(
-            (f"name,lat,lon,Other\nElm,48.1,2.1,{cell}\n", "line 1: is the column 'Other'")
+            (f"name,lat,lon,Other\nElm,48.1,2.1,{cell}\n", "line 2: is the column 'Other'")
             for cell in ("NW", "N/W", "Northwest", "deg W", "longitude is west", "Southern hemisphere")
         ),
         ("name,lat,lon,Lon sign\nElm,48.1,2.1,-\n", "line 2: .*none of"),
@@ -117,6 +117,41 @@ def test_a_fault_names_its_line_and_cause(tmp_path, data, message):
 @pytest.mark.parametrize("heading", ["Longitude (W)", "lon_w", "LongW", "West longitude", "Lon [°W]", "lonw"])
 def test_a_hemisphere_in_the_heading_counts(tmp_path, heading):
     assert read(tmp_path, f"name,Lat (S),{heading}\nElm,33.4,70.6\n") == [("Elm", (-33.4, -70.6))]
+
+
+@pytest.mark.parametrize(
+    ("heading", "plain", "cell"),
+    [
+        *((heading, "no", "yes") for heading in ("West", "South", "isWest", "West? (Y/N)", "Negative", "W")),
+        *((heading, "", "x") for heading in ("Southern hemisphere", "West of Greenwich", "lon_neg")),
+        *((heading, "+", "-") for heading in ("sign", "+/-", "Sign of longitude")),
+        *(
+            ("Notes", "-", cell)
+            for cell in ("West: yes", "sign: -", "new, south=1", "negative", "South", "W")
+        ),
+        ("Notes", "A1", "South"),
+        ("North", "TRUE", "FALSE"),
+        ("East", "x", ""),
+        ("Sign", "1", "-1"),
+    ],
+)
+def test_a_hemisphere_in_another_column_is_refused_at_its_row(tmp_path, heading, plain, cell):
+    text = f'name,lat,lon,{heading}\nElm,48.1,2.1,{plain}\nOak,41.8,87.6,"{cell}"\n'
+    with pytest.raises(TvssError, match=f"line 3: .*--ignore {re.escape(repr(heading))}") as error:
+        read(tmp_path, text)
+    assert "line 2" not in str(error.value)
+    assert len(read(tmp_path, text, choices=Choices(ignored=[heading]))) == 2
+
+
+@pytest.mark.parametrize("title", ["West: yes", "Sign:,-", "South,TRUE"])
+def test_a_flag_above_the_header_is_refused(tmp_path, title):
+    with pytest.raises(TvssError, match="line 1: this may say"):
+        read(tmp_path, f"{title}\nname,lat,lon\nElm,48.1,2.1\n")
+
+
+def test_columns_that_agree_or_say_something_else_are_passed_over(tmp_path):
+    text = "name,lat,lon,West,S/N,North,Sign,Notes,South lane\nElm,48.1,-2.1,yes,1,5327000,stop,-,yes\n"
+    assert read(tmp_path, text) == [("Elm", (48.1, -2.1))]
 
 
 def test_the_operator_can_name_columns_and_leave_one_out(tmp_path):
