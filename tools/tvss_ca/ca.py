@@ -12,7 +12,7 @@ from tvss.pki import chain
 from tvss.pki.authority import Authority
 from tvss_ca import keys
 from tvss_ca.service import SERVICE, enrolments
-from tvss_server.database import read_state, record
+from tvss_server.database import read_state, record, tally
 from tvss_server.errors import Unavailable
 from tvss_server.home import KEYS, Home
 
@@ -52,6 +52,9 @@ class Session:
 
     def audit(self, actor: str, action: str, subject: str, reason: str) -> None:
         record(self.connection, self.now, actor, action, subject, reason)
+
+    def tally(self, actor: str, action: str, subject: str, reason: str) -> None:
+        tally(self.connection, self.now, actor, action, subject, reason)
 
     def chain_now(self, number: int, enrolment: Enrolment | None) -> tuple[int, bytes]:
         """A vehicle's pair for the current window, or for its first if the clock is behind that."""

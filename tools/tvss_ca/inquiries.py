@@ -31,7 +31,7 @@ def reissue(session: Session, raw: bytes) -> bytes:
 def compare(session: Session, raw: bytes, rivals: Sequence[bytes], actor: str) -> bool:
     """Revokes the token's vehicle if a rival is its own too. The backend has seen them far apart at once.
 
-    A yes costs a revocation, comes once for a vehicle and does not say which rival. Every call is audited.
+    A yes costs a revocation, comes once for a vehicle and does not say which rival. Every call is counted.
     So a backend that lies learns little, and shows.
     """
     token, *others = tokens = [Token.parse(one) for one in (raw, *rivals)]
@@ -39,7 +39,7 @@ def compare(session: Session, raw: bytes, rivals: Sequence[bytes], actor: str) -
         one.verify(session.authority.anchor, session.now)
         if abs(one.window - token.window) > MAX_RIVAL_WINDOWS:
             raise Refused(Reason.MALFORMED)
-    session.audit(actor, "compare", f"{len(tokens)} tokens", "")
+    session.tally(actor, "compare", f"{len(tokens)} tokens", "")
     number = revoke.vehicle_behind(session, token)
     is_clone = any(other.id != token.id and session.authority.locate(other) == number for other in others)
     return is_clone and revoke.revoke(session, number, actor, "clone")

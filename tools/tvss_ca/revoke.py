@@ -79,7 +79,7 @@ def revoke_token(session: Session, raw: bytes, actor: str, cause: str) -> bytes:
     published = revocations.select().where(revocations.c.number == number)
     entry = session.connection.execute(published).first()
     if entry is not None and token.window < entry.chain_window:
-        session.audit(actor, "refuse", f"a token of vehicle number {number}", "from before its revocation")
+        session.tally(actor, "refuse", f"a token of vehicle number {number}", "from before its revocation")
         session.connection.commit()  # or the refusal would undo it
         raise Refused(Reason.EC_BLACKLISTED)
     revoke(session, number, actor, cause)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import re
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -169,3 +171,22 @@ def record(connection: sa.Connection, now: float, actor: str, action: str, subje
     """Adds to the audit log, in the exclusive write that does the deed."""
     entry = {"time": int(now), "actor": actor, "action": action, "subject": subject, "reason": reason}
     connection.execute(audit.insert(), {"sequence": next_sequence(connection, audit, now), **entry})
+
+
+def tally(connection: sa.Connection, now: float, actor: str, action: str, subject: str, reason: str) -> None:
+    """As `record`, for what a caller can repeat at will. A day's repeats are counted in its first entry."""
+    midnight = int(now) // 86_400 * 86_400
+    todays = audit.select().where(
+        audit.c.sequence >= sequence_after(None, midnight),  # so that the key's index serves
+        audit.c.time.between(midnight, midnight + 86_399),
+        (audit.c.actor == actor) & (audit.c.action == action) & (audit.c.subject == subject),
+    )
+    entry = connection.execute(todays.order_by(audit.c.sequence.desc()).limit(1)).first()
+    if entry is None:
+        record(connection, now, actor, action, subject, reason)
+        return
+    counted = re.search(r"(\d+) times, the last at", entry.reason)
+    last = time.strftime("%H:%M:%S", time.gmtime(now))
+    repeats = f"{int(counted[1]) + 1 if counted else 2} times, the last at {last} UTC"
+    same = audit.update().where(audit.c.sequence == entry.sequence)
+    connection.execute(same.values(reason=f"{reason}; {repeats}" if reason else repeats))

@@ -288,7 +288,10 @@ def test_the_ca_audits_each_comparison_and_says_yes_only_at_the_cost_of_a_revoca
     assert status_of(compare, (van, 256)) == 422
     assert (compare((other, 1), (van, 1)), world.revoked_names()) == (True, {van.name})
     assert not compare((van, 2))
-    assert [row["action"] for row in world.ca.run("audit")["entries"]].count("compare") == 3
+    audited = {
+        e["subject"]: e["reason"] for e in world.ca.run("audit")["entries"] if e["action"] == "compare"
+    }
+    assert (audited["2 tokens"], audited["3 tokens"][:7]) == ("", "2 times")
 
 
 @sqlite_only

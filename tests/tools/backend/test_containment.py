@@ -133,6 +133,27 @@ def test_the_ca_does_not_say_whose_a_token_from_before_a_revocation_is_and_audit
     assert [row.action for row in world.ca.rows(audit)].count("refuse") == 2
 
 
+def test_a_backend_that_repeats_itself_adds_one_audit_entry_a_day_for_each_subject(world):
+    van = Vehicle(world)
+    past, _ = van.token(van.window)
+    world.now += WINDOW
+    present, _ = van.token(van.window)
+    hand_over(world, present)
+    before = len(world.ca.rows(audit))
+    for times in (12, 3):
+        for _ in range(times):
+            assert hand_over(world, past) == "ec_blacklisted"
+            world.backend.link.call(ca_api.COMPARE, {"token": present.raw, "rivals": []})
+        world.now += DAY
+    added = sorted(world.ca.rows(audit))[before:]
+    assert [(row.action, row.reason.partition(",")[0]) for row in added] == [
+        ("refuse", "from before its revocation; 12 times"),
+        ("compare", "12 times"),
+        ("refuse", "from before its revocation; 3 times"),
+        ("compare", "3 times"),
+    ]
+
+
 @sqlite_only
 def test_a_token_older_than_the_evidence_age_revokes_nobody(world):
     van = Vehicle(world)
