@@ -84,6 +84,17 @@ def test_the_first_releases_results_still_draw_beside_the_road_and_the_tracking(
     assert "times faster than TVSS over TLS" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(("passes", "is_judged"), [(5, False), (100, True)])
+def test_a_short_run_gives_no_verdict_and_says_why(tmp_path, capsys, passes, is_judged):
+    results = json.loads((SAMPLES / "results_0_1_0.json").read_text())
+    results["run"]["passes"], results["targets"][0]["met"] = passes, False
+    (tmp_path / "results.json").write_text(json.dumps(results))
+    assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for text, verdict in ((capsys.readouterr().out, "MISSED"), (page, ">missed")):
+        assert (verdict in text, "too short to judge" in text) == (is_judged, not is_judged)
+
+
 def test_a_crowd_is_served_by_both_cores_and_repeats_exactly(monkeypatch):
     helper = Mock(wraps=our_trials.examine_batch)
     monkeypatch.setattr(our_trials, "examine_batch", helper)

@@ -29,7 +29,7 @@ def html(results: dict[str, Any]) -> str:
 def summary(results: dict[str, Any]) -> str:
     run, emulator = results["run"], results["emulator"]
     lines = [f"Emulated, {run['passes']} passes per speed, CPU time scaled to the paper's board:"]
-    lines += map(words.verdict, results["targets"])
+    lines += words.verdicts(results["targets"], run["passes"])
     lines.append(
         f"The baselines are {100 * results['fit_rms']:.1f} points (RMS) from the paper's field results."
     )

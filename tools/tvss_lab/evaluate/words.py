@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 from tvss_lab.evaluate.figures import Row
 from tvss_lab.evaluate.paper import LOCAL_ENTRIES
 
@@ -27,7 +29,7 @@ ADVERSARIES = {
     "ca": "CA with receivers",
 }
 CPUS = {"board": "CPU time scaled to the board", "host": "CPU time as measured here"}
-NAMES = {**SYSTEMS, **LISTS}
+ENOUGH_PASSES = 100  # with fewer, one lost pass fails a target of 99%
 
 
 def number(value: float | None, unit: str) -> str:
@@ -53,9 +55,13 @@ def interval(row: Row, unit: str) -> str:
     return f"{low.removesuffix(' ' + high.split()[-1])} to {high}"
 
 
-def verdict(row: Row) -> str:
-    value, target = (number(row[key], row["unit"]) for key in ("value", "target"))
-    return f"  {'met' if row['met'] else 'MISSED':7}{row['name']:48}{value:>8}   target {target}"
+def verdicts(targets: Iterable[Row], passes: int) -> Iterator[str]:
+    if passes < ENOUGH_PASSES:
+        yield f"This run is too short to judge the targets, which takes {ENOUGH_PASSES} passes."
+    for row in targets:
+        verdict = "" if passes < ENOUGH_PASSES else "met    " if row["met"] else "MISSED "
+        value, target = (number(row[key], row["unit"]) for key in ("value", "target"))
+        yield f"  {verdict}{row['name']:48}{value:>8}   target {target}"
 
 
 def road_case(row: Row) -> str:

@@ -12,7 +12,7 @@ from tvss.errors import TvssError
 from tvss_lab.evaluate import stored
 from tvss_lab.evaluate.arguments import whole_number
 from tvss_lab.evaluate.figures import Row
-from tvss_lab.evaluate.words import verdict
+from tvss_lab.evaluate.words import verdicts
 from tvss_lab.road import figures, suite
 from tvss_lab.road.fit import fit
 from tvss_lab.road.passes import drive
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
             del row["each_pass"]
         results = {"cases": rows, "targets": suite.judge(rows)}
         stored.save(args.report / stored.ROAD, results)
-        lines = [*map(figures.text, rows), "Targets:", *map(verdict, results["targets"])]
+        lines = [*map(figures.text, rows), "Targets:", *verdicts(results["targets"], args.passes)]
         print(json.dumps(results, indent=1) if args.json else "\n".join(lines))
     elif args.overload and not args.neighbours:
         raise TvssError("--overload needs --neighbours of 1 or more")
