@@ -1,5 +1,6 @@
 import pytest
 
+from tvss.errors import TvssError
 from tvss_lab.region.study import Study
 from tvss_lab.region.traffic import SPACING, Leg
 
@@ -22,3 +23,9 @@ def test_the_nearer_half_of_the_real_backends_lists_refuses_nearly_all_that_the_
     assert (refused(lambda ranks: ranks), refused(lambda ranks: ())) == (1, 0)
     assert refused(lambda ranks: ranks[: (len(ranks) + 1) // 2]) > 0.9
     assert refused(lambda ranks: ranks[1:]) < 0.9
+
+
+def test_a_region_in_which_no_trip_meets_anyone_says_what_to_raise(tmp_path):
+    study = Study(tmp_path, "highway", revoked=0, radius=2, trips=1, seed=1)
+    with pytest.raises(TvssError, match="raise --revoked"):
+        study.refusals(lambda parts, passes: [()] * passes)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from prometheus_client import CollectorRegistry
 
+from tvss.errors import TvssError
 from tvss.pki.list_part import ListPart
 from tvss.pki.pcrl import Revocations
 from tvss.pki.redemption import Claim, Redemption
@@ -72,6 +73,8 @@ class Study:
                     held.add(self.lists[key][rank], self._rsu_at(leg.start).number)
                 verdicts = [held.lists_pc(*pc) for pc in self._pcs_met(leg)]
                 met, refused = met + len(verdicts), refused + sum(verdicts)
+        if not met:
+            raise TvssError("no trip met a revoked vehicle; raise --revoked or --trips")
         return {"met": met, "refused_share": refused / met, "whole_list_share": sum(whole) / len(whole)}
 
     def _pcs_met(self, leg: Leg) -> Iterable[tuple[int, bytes]]:
