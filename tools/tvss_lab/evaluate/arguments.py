@@ -14,3 +14,12 @@ def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def add_numbers(
+    parser: argparse.ArgumentParser, *flags: tuple[str, int, int | None, int | None, str]
+) -> None:
+    """Each is a flag, its least, most and default values, and its meaning."""
+    for flag, least, most, default, meaning in flags:
+        help = meaning if default is None else f"{meaning} (default {default})"
+        parser.add_argument(flag, type=whole_number(least, most), default=default, metavar="N", help=help)

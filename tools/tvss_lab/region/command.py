@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tvss_lab.evaluate.arguments import whole_number
+from tvss_lab.evaluate.arguments import add_numbers
 from tvss_lab.region import traffic
 from tvss_lab.region.study import Study
 from tvss_lab.road.air import load
@@ -29,15 +29,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="grid",
         help="a grid of full six-lane highways (the default), or one highway with the paper's mass list",
     )
-    for flag, least, most, default, meaning in (
+    add_numbers(
+        parser,
         ("--revoked", 1, 10_000, None, "vehicles between two RSUs (default: 5%% of the traffic)"),
-        ("--radius", 2, 20, traffic.RADIUS, "RSUs from the middle to the edge (default %(default)s)"),
-        ("--trips", 1, None, 100, "each passes three RSUs (default %(default)s)"),
-        ("--neighbours", 0, MOST_NEIGHBOURS, NEIGHBOURS, "that sign at 10 Hz (default %(default)s)"),
-        ("--seed", 0, None, 1, "of traffic and passes (default %(default)s)"),
+        ("--radius", 2, 20, traffic.RADIUS, "RSUs from the middle to the edge"),
+        ("--trips", 1, None, 100, "each passes three RSUs"),
+        ("--neighbours", 0, MOST_NEIGHBOURS, NEIGHBOURS, "that sign at 10 Hz"),
+        ("--seed", 0, None, 1, "of traffic and passes"),
         ("--jobs", 1, None, None, "passes at once (default: all cores)"),
-    ):
-        parser.add_argument(flag, type=whole_number(least, most), default=default, metavar="N", help=meaning)
+    )
     parser.add_argument("--json", action="store_true", help="print every figure")
 
 

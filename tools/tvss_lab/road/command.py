@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from tvss.errors import TvssError
 from tvss_lab.evaluate import stored
-from tvss_lab.evaluate.arguments import whole_number
+from tvss_lab.evaluate.arguments import add_numbers
 from tvss_lab.evaluate.figures import Row
 from tvss_lab.evaluate.words import verdicts
 from tvss_lab.road import figures, suite
@@ -24,14 +24,14 @@ MOST_ENTRIES = 50_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     usual = Case(neighbours=150)
-    for flag, least, most, default, meaning in (
+    add_numbers(
+        parser,
         ("--neighbours", 0, MOST_NEIGHBOURS, usual.neighbours, "vehicles in range that sign at 10 Hz"),
         ("--passes", 1, None, 100, "at 85 mph"),
         ("--entries", 0, MOST_ENTRIES, usual.entries, "on the RSU's revocation list"),
         ("--seed", 0, None, 1, "of contacts, places, fades and keys"),
-    ):
-        help = f"{meaning} (default {default})"
-        parser.add_argument(flag, type=whole_number(least, most), default=default, metavar="N", help=help)
+        ("--jobs", 1, None, None, "passes at once (default: all cores)"),
+    )
     parser.add_argument(
         "--congestion", choices=("off", "etsi"), default=usual.congestion, help="etsi obeys the EU's limits"
     )
@@ -40,9 +40,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("patched", "stock"),
         default=usual.kernel,
         help="a stock kernel sends every frame as best effort (default %(default)s)",
-    )
-    parser.add_argument(
-        "--jobs", type=whole_number(1), metavar="N", help="passes at once (default: all cores)"
     )
     parser.add_argument(
         "--overload", action="store_true", help="every message reaches the vehicle, and takes no airtime"

@@ -10,7 +10,7 @@ from pathlib import Path
 from tvss import __version__
 from tvss.obu.machine import ObuOptions
 from tvss_lab.evaluate import stored
-from tvss_lab.evaluate.arguments import whole_number
+from tvss_lab.evaluate.arguments import add_numbers
 from tvss_lab.evaluate.figures import EMULATED, Row
 from tvss_lab.evaluate.words import ADVERSARIES, number
 from tvss_lab.tracking.roads import ROADS
@@ -21,14 +21,13 @@ VEHICLES = 300
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--road", choices=ROADS, action="append", help="only this one; may be repeated")
-    for flag, least, most, default, meaning in (
+    add_numbers(
+        parser,
         ("--vehicles", 1, None, VEHICLES, "trips on each road"),
         ("--look-ahead", 0, 8, ObuOptions().look_ahead, "the vehicles' `look_ahead`"),
         ("--seed", 0, None, 1, "of trips, losses and keys"),
-    ):
-        help = f"{meaning} (default {default})"
-        parser.add_argument(flag, type=whole_number(least, most), default=default, metavar="N", help=help)
-    parser.add_argument("--jobs", type=whole_number(1), metavar="N", help="processes (default: all cores)")
+        ("--jobs", 1, None, None, "processes (default: all cores)"),
+    )
     parser.add_argument("--json", action="store_true", help="print every figure")
     parser.add_argument("--report", type=Path, metavar="DIR", help="also write tracking.json there")
 
