@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import inf
 
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import Anchor
@@ -20,15 +19,13 @@ CROWD_ROUNDS = 3  # more of each part,
 CROWD_PIECES = 64  # until so many more are owed
 INDEX_EVERY = 6  # pieces, unasked
 URGENT_SPARES = 1  # of the nearest part go before any other part
-# Seconds after the last query at which its vehicle is taken to have gone. Under a duty cycle, what it left
-# owing would use up the next vehicle's airtime. A whole list is no use in part, so it gets a long contact.
+# Seconds with no query, after which the vehicles are taken to have gone. Under a duty cycle, what they left
+# owing would use up the next one's airtime. A whole list is no use in part, so it gets a long contact.
 PART_LAPSES_AFTER, WHOLE_LAPSES_AFTER = 0.5, 6.0
 ROUNDS_BEFORE_NEW_LIST = 3  # queries cannot hold a newer list back for longer
 # Once the nearest part that is asked for has gone twice over, one piece in so many goes round all the
 # others, so that no query can starve another. Any sooner would only thin out what a short contact gets.
 FAIR_TURN = 8
-# A vehicle that asks again just after so many lapses in a row has not gone, and keeps its claim to that turn.
-RELAPSES = 16  # more than passing traffic brings about
 
 
 class Stream:
@@ -39,7 +36,6 @@ class Stream:
         self.coded = CodedList(signed.raw)
         self.owed = 0
         self.urgent = 0  # of those, the ones that go before any other stream's spares
-        self.asked_at = 0.0
         self.sent = 0  # since nothing was owed of any stream
         self._encode = encode
         self._frames: dict[int, bytes] = {}  # coded and signed on first use
@@ -96,8 +92,7 @@ class ListBroadcast:
         self._window: int | None = None  # from which the current edition's parts are all live
         self._index: tuple[PartIndex, bytes] | None = None
         self._index_wanted = self._index_went_last = self._crowded = False
-        self._now = 0.0
-        self._lapsed_at, self._relapses = -inf, 0
+        self._now = self._asked_at = 0.0
         self._owing: list[Stream] = []
         self._sent = 0
         self._sent_since_superseded = 0
@@ -107,18 +102,12 @@ class ListBroadcast:
         return self._index_wanted or bool(self._owing)
 
     def begin_turn(self, crowded: bool, now: float) -> None:
-        if self._owing and abs(now - self._now) > PART_LAPSES_AFTER:
-            # A query is dated by the turn before it, which a slow beacon or a clock step leaves far behind.
-            for stream in self._owing:
-                if stream.asked_at == self._now:
-                    stream.asked_at = now
         self._crowded, self._now = crowded, now
         if self._owing and not crowded:
             for stream in self._owing:
                 lapse = PART_LAPSES_AFTER if isinstance(stream.signed, ListPart) else WHOLE_LAPSES_AFTER
-                if abs(now - stream.asked_at) > lapse:
+                if abs(now - self._asked_at) > lapse:
                     stream.owed = stream.urgent = 0
-                    self._lapsed_at = now
             self._owing = [stream for stream in self._owing if stream.owed]
             self._change_over_if_idle()
 
@@ -141,25 +130,25 @@ class ListBroadcast:
             current.parts = [part for part in current.parts if _is_live(part, window)]
         return current
 
-    def on_query(self, digest: bytes) -> bool:
+    def on_query(self, digest: bytes, now: float) -> bool:
         """A query for the whole list. False if that is not the list on the air."""
         current = self._current
         if current is None or digest != current.whole.coded.digest:
             return False
-        self._owe(current, [(current.whole, current.whole.coded.needed)])
+        self._owe(current, [(current.whole, current.whole.coded.needed)], now)
         return True
 
-    def on_part_query(self, query: PartQuery) -> bool:
+    def on_part_query(self, query: PartQuery, now: float) -> bool:
         """False if the list on the air has no parts."""
         current = self._current
         if current is None or not current.parts:
             return False
         if query.index_id == index_id(current.index):
-            self._owe(current, [asked for asked in zip(current.parts, query.missing) if asked[1]])
+            self._owe(current, [asked for asked in zip(current.parts, query.missing) if asked[1]], now)
         else:
             self._index_wanted = True
             if self._crowded:
-                self._owe(current, [(part, part.coded.needed) for part in current.parts])
+                self._owe(current, [(part, part.coded.needed) for part in current.parts], now)
         return True
 
     def next_frame(self) -> bytes:
@@ -190,19 +179,16 @@ class ListBroadcast:
             self._index = (index, index.encode(self._key))
         return self._index[1]
 
-    def _owe(self, current: Edition, asked: list[tuple[Stream, int]]) -> None:
-        if not self._owing:
-            is_relapse = abs(self._now - self._lapsed_at) < PART_LAPSES_AFTER
-            self._relapses = self._relapses + 1 if is_relapse else 0
-            if self._relapses < RELAPSES:
-                for stream in current.streams:
-                    stream.sent = 0
+    def _owe(self, current: Edition, asked: list[tuple[Stream, int]], now: float) -> None:
+        self._asked_at = now
+        for stream in () if self._owing else current.streams:
+            stream.sent = 0
         if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
             left = CROWD_PIECES if self._crowded else 0
             for stream, missing in asked:
                 more = min(left, CROWD_ROUNDS * min(missing, stream.coded.needed))
                 stream.ask(missing, URGENT_SPARES if stream is current.streams[0] else 0, more)
-                stream.asked_at, left = self._now, left - more
+                left -= more
             self._owing = [stream for stream in current.streams if stream.owed]
 
     def _change_over_if_idle(self) -> None:

@@ -118,12 +118,12 @@ class Lists(Part):
 
     def _on_query(self, body: bytes, now: float) -> None:
         query = ListQuery.parse(body)
-        if not self.on_air or query.rsu != self._number or not self.broadcast.on_query(query.digest):
+        if not self.on_air or query.rsu != self._number or not self.broadcast.on_query(query.digest, now):
             raise Refused(Reason.OVERHEARD)
 
     def _on_part_query(self, body: bytes, now: float) -> None:
         query = PartQuery.parse(body)
-        if not self.on_air or query.rsu != self._number or not self.broadcast.on_part_query(query):
+        if not self.on_air or query.rsu != self._number or not self.broadcast.on_part_query(query, now):
             raise Refused(Reason.OVERHEARD)
 
     def _on_notice(self, body: bytes, now: float) -> None:
