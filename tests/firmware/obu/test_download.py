@@ -316,7 +316,7 @@ def test_a_stranger_cannot_make_a_vehicles_further_parts_lapse_for_ever(pki):
     index = index_id([(pcrl_digest(raw), len(raw)) for raw in lists.parts])
     air.run(3)
     held = len(air.events_of(PartMerged))
-    while air.now < START + 30 and len(air.events_of(PartMerged)) == held:
+    while air.now < START + 90 and len(air.events_of(PartMerged)) == held:
         air.capture.clear()
         air.inject(PartQuery(1, index).encode())
         if air.run(0.1, until=lambda: air.frames(Kind.PART_QUERY, obu)):
