@@ -8,7 +8,7 @@ from tvss_lab.evaluate.figures import EMULATED, Row, at_least, at_most, figure, 
 from tvss_lab.evaluate.paper import LOCAL_ENTRIES
 from tvss_lab.road.stations import Case
 
-BOARD_MESSAGES_PER_SECOND = 1300  # that one core can verify
+BOARD_MESSAGES_PER_SECOND = 1300  # that one core should verify, scaled from the paper's figure
 
 EMPTY, BUSY, PACKED = Case(0), Case(150), Case(200)
 LONG_LIST = Case(0, LOCAL_ENTRIES["mass_look_ahead"])
