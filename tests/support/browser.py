@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from selenium.common import StaleElementReferenceException
 from selenium.webdriver import Chrome, ChromeOptions, ChromeService
 from selenium.webdriver.support.wait import WebDriverWait
 
@@ -28,8 +29,18 @@ class Browser(Chrome):
     """Selenium's driver, with what every page's tests need."""
 
     def until(self, condition):
-        """Waits until `condition()` is true, and returns its value."""
-        return WebDriverWait(self, TIMEOUT, poll_frequency=0.05).until(lambda _: condition())
+        """Waits until `condition()` is true, and returns its value. A redraw under it means "not yet"."""
+        wait = WebDriverWait(self, TIMEOUT, 0.05, ignored_exceptions=[StaleElementReferenceException])
+        return wait.until(lambda _: condition())
+
+    def click(self, selector):
+        """Clicks the first match once it is visible."""
+
+        def clicked():
+            element = self.find_element("css selector", selector)
+            return element.is_displayed() and element.click() is None
+
+        self.until(clicked)
 
     def text(self, selector="body"):
         """The visible text of the first match, or "" if there is none. Safe while the page redraws."""

@@ -151,9 +151,7 @@ def test_tiles_come_from_the_server_that_the_operator_names(fleet, browser):  # 
 
 
 def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa: F811
-    def click(selector):
-        browser.until(lambda: browser.find_element("css selector", selector).is_displayed())
-        browser.find_element("css selector", selector).click()
+    click = browser.click
 
     def shows(selector, text):
         return browser.until(lambda: text in browser.text(selector) and browser.text(selector))
