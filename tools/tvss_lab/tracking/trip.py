@@ -143,12 +143,13 @@ class Driver:
         rsu.online, screen, visit = True, rsu.issuer._screen, len(self._chains) - 1
         last = int(time // WINDOW) + self._conditions.look_ahead
 
-        def note_and_screen(token: Token, *terms: object) -> None:
+        def note_and_screen(shown: Any, *terms: object) -> None:
+            token = shown if isinstance(shown, Token) else shown.claim.token  # 0.1.0 screens the bare token
             joined = self._chains[self._first_shown.setdefault(token.id, visit)], self._chains[visit]
             self._chains = [min(joined) if first in joined else first for first in self._chains]
             if self._conditions.withholding and token.window == last:
                 raise Refused(Reason.TOKEN_BLACKLISTED)
-            screen(token, *terms)
+            screen(shown, *terms)
 
         rsu.issuer._screen = note_and_screen
         return rsu
