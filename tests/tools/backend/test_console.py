@@ -156,6 +156,11 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
     def shows(selector, text):
         return browser.until(lambda: text in browser.text(selector) and browser.text(selector))
 
+    def unflag(reason):
+        click("#unflag")
+        browser.switch_to.alert.send_keys(reason)
+        browser.switch_to.alert.accept()
+
     def decide(id, reason, *buttons):
         click(f"[data-id='{id}'] code")
         evidence = shows("#evidence", f"\\u{{202e}}{MARKUP}")
@@ -172,14 +177,10 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
         assert re.match(f"Colfax flagged.* Silent Street stale .*ago.* {re.escape(MARKUP)} online", rows)
         click("#view-rsus tbody tr")
         assert "1 \u00d7 malformed" in shows(".leaflet-popup", "Colfax flagged")
-        for reason, place, outcome in (
-            ("", ".leaflet-popup", "1 to 1000"),
-            ("new disk", "#filters", "online 2"),
-        ):
-            click("#unflag")
-            browser.switch_to.alert.send_keys(reason)
-            browser.switch_to.alert.accept()
-            shows(place, outcome)
+        unflag("")
+        shows(".leaflet-popup", "1 to 1000")
+        unflag("new disk")
+        browser.until(lambda: "flagged" not in browser.text("#view-rsus tbody"))
         assert fleet.backend.run("audit", "--subject", "malformed")["entries"][0]["reason"] == "new disk"
         assert ["400" in error for error in browser.errors()] == [True]
         click(".chip.bad")
