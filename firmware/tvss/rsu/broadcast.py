@@ -181,15 +181,17 @@ class ListBroadcast:
 
     def _owe(self, current: Edition, asked: list[tuple[Stream, int]], now: float) -> None:
         self._asked_at = now
-        for stream in () if self._owing else current.streams:
-            stream.sent = 0
+        streams = current.streams
+        if not self._owing:
+            for stream in streams:
+                stream.sent = 0
         if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
             left = CROWD_PIECES if self._crowded else 0
             for stream, missing in asked:
                 more = min(left, CROWD_ROUNDS * min(missing, stream.coded.needed))
-                stream.ask(missing, URGENT_SPARES if stream is current.streams[0] else 0, more)
+                stream.ask(missing, URGENT_SPARES if stream is streams[0] else 0, more)
                 left -= more
-            self._owing = [stream for stream in current.streams if stream.owed]
+            self._owing = [stream for stream in streams if stream.owed]
 
     def _change_over_if_idle(self) -> None:
         if not self._owing and self._newest is not self._current:
