@@ -1,4 +1,4 @@
-"""Wrong clocks and sudden deaths, for real processes."""
+"""Wrong clocks, power cuts and sudden deaths, for real processes."""
 
 import itertools
 import os
@@ -33,6 +33,35 @@ class FakeClock:
 
     def now(self):
         return time.time() + self._offset
+
+
+class FlushLog:
+    """What every daemon that is started with `env` has flushed to the disk, and a power cut would leave."""
+
+    def __init__(self, path):
+        self._path = path
+        path.touch()
+        self.env = _shimmed(TEST_FLUSH_LOG=str(path))
+
+    def covers(self, path):
+        """Whether all that the file or folder holds now was there at a flush."""
+        return _extent(path.stat()) in self._path.read_text().splitlines()
+
+
+def _extent(stat):
+    return f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns}"
+
+
+def log_flushes(path):
+    flush = os.fsync
+
+    def noting(fd):
+        extent = _extent(os.fstat(fd))
+        flush(fd)
+        with open(path, "a") as log:
+            log.write(extent + "\n")
+
+    os.fsync = noting
 
 
 def crashing_env(step):

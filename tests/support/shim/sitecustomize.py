@@ -14,3 +14,8 @@ if "TEST_CRASH_AT" in os.environ:
     from support.faults import crash_at
 
     crash_at(int(os.environ["TEST_CRASH_AT"]))
+
+if "TEST_FLUSH_LOG" in os.environ:
+    from support.faults import log_flushes
+
+    log_flushes(os.environ["TEST_FLUSH_LOG"])
