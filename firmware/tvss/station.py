@@ -18,8 +18,8 @@ from tvss.events import Event, IdentityChanged
 from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import RandomBytes
 from tvss.pki.message import Message, Verifier
-from tvss.pki.pcrl import Revocations
 from tvss.pki.region import Position
+from tvss.revocation.held import Revocations
 from tvss.transmit.limited import LimitedTransmitter
 from tvss.transmit.priority import MESSAGES, is_message
 from tvss.transmit.transmitter import Transmitter
@@ -51,7 +51,8 @@ class Station(ABC):
     def __init__(self, anchor: Anchor, max_message_age: float, random_bytes: RandomBytes) -> None:
         self.anchor = anchor
         self.drops: Counter[Reason] = Counter()
-        self.verifier = Verifier(anchor, Revocations(), max_message_age)
+        self.revocations = Revocations()
+        self.verifier = Verifier(anchor, self.revocations, max_message_age)
         self.random_bytes = random_bytes
         self.parts: list[Part] = []
         self.handlers: dict[int, Callable[[bytes, float], None]] = {Kind.CA_KEY: self._on_ca_key}
@@ -152,8 +153,8 @@ class Station(ABC):
             "ca_generation": self.anchor.newest.generation,
             "drops": {reason.value: count for reason, count in sorted(self.drops.items())},
             "pcrl": {
-                "entries": self.verifier.revocations.count_from(self.anchor.window(now)),
-                "revoked_rsus": len(self.verifier.revocations.rsus),
+                "entries": self.revocations.count_from(self.anchor.window(now)),
+                "revoked_rsus": len(self.revocations.rsus),
             },
         }
         for part in self.parts:

@@ -7,8 +7,8 @@ import pytest
 from support.air import START, body_of, seeded_pki
 from support.changes import SEND, crossings, drive
 from support.neighbours import hear, stream_frame_of
+from tvss.messaging.outbox import RsuOutbox
 from tvss.pki.report import REPORT_CONTEXT, report_payload
-from tvss.rsu.outbox import RsuOutbox
 from tvss.wire.frames import Kind, frame
 from tvss_lab.harness.issued import vehicles_with_pcs
 

@@ -12,7 +12,7 @@ from support.namespace import Namespace
 from support.paths import Middlebox
 from tvss.client import Reason, Refused
 from tvss.obu.machine import ObuOptions
-from tvss.pki.tbl import TblDelta
+from tvss.revocation.tbl import TblDelta
 from tvss.storage.identity import load_rsu_identity, save_identity
 from tvss.wire import backhaul, cbor
 from tvss_lab.harness.boxes import wait_for

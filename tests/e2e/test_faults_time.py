@@ -13,7 +13,7 @@ from support.air import Air
 from support.daemons import DAY, Daemons, calm_window
 from support.faults import FakeClock, contents
 from support.receivers import UsbPorts, nmea, reserved_port, use_gpsd
-from tvss.obu.time_sources import GPS_ERA
+from tvss.navigation.time_sources import GPS_ERA
 from tvss.testpki.pki import TEST_PLACE
 from tvss_lab.harness.boxes import wait_for
 

@@ -10,16 +10,16 @@ import pytest
 from support import servers
 from support.rogue import SILENCE, LyingRsu, chained_rsus, framing_message, framing_records
 from tvss.errors import Reason
-from tvss.obu import contacts
+from tvss.navigation import contacts
 from tvss.obu.spend_history import SpendHistory
 from tvss.obu.wallet import Wallet
 from tvss.pki.message import sign_message
-from tvss.pki.pcrl import MAX_RSUS, Pcrl
 from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.region import DRIVING_SPEED, Position, distance
 from tvss.pki.report import REPORT_CONTEXT, REPORTS_PER_PC, report_payload
-from tvss.pki.tbl import TBL_ENTRY, TblDelta
+from tvss.revocation.pcrl import MAX_RSUS, Pcrl
+from tvss.revocation.tbl import TBL_ENTRY, TblDelta
 from tvss.storage.identity import load_rsu_identity
 from tvss.wire import backhaul
 from tvss.wire.frames import Kind, TokenRequest, open_frame

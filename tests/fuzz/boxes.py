@@ -12,14 +12,14 @@ from support.air import START
 from support.cast import Cast
 from tvss.config.file import load_settings
 from tvss.daemon.obu import ObuDaemon
-from tvss.daemon.obu_lists import StoredRevocations
-from tvss.daemon.obu_storage import ObuStorage
+from tvss.daemon.obu_storage import ObuStorage, StoredRevocations
 from tvss.errors import TvssError
 from tvss.host.control import answer
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
-from tvss.pki.pcrl import Pcrl, Revocations, SignedLists
-from tvss.rsu.blacklist import Blacklist
+from tvss.revocation.blacklist import Blacklist
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import Pcrl, SignedLists
 from tvss.storage import files, revocation_store, spend_log
 from tvss.storage.identity import load_obu_identity
 from tvss.storage.obu_store import ObuStore

@@ -2,9 +2,9 @@
 
 from support.air import START, Air, body_of, seeded_pki
 from tvss.errors import Refused
-from tvss.pki.list_part import ListPart
-from tvss.pki.pcrl import Revocations
-from tvss.pki.revoked_backends import NOTICE_CONTEXT
+from tvss.revocation.held import Revocations
+from tvss.revocation.parts import ListPart
+from tvss.revocation.revoked_backends import NOTICE_CONTEXT
 from tvss.wire.frames import PIECE_CONTEXT, Kind, frame
 from tvss.wire.list_frames import INDEX_CONTEXT
 

@@ -16,7 +16,7 @@ from support.air import START, north
 from support.cast import Cast
 from support.rogue import chained_rsus
 from support.vectors import FRAMES
-from tvss.daemon.list_sync import ListSync
+from tvss.backhaul.lists import ListSync
 from tvss.errors import Refused
 from tvss.host.log import Log
 from tvss.obu.machine import Obu, ObuOptions
@@ -24,19 +24,19 @@ from tvss.pki import tokengen
 from tvss.pki.anchor import CA_KEY_CONTEXT
 from tvss.pki.crypto import label
 from tvss.pki.message import MESSAGE_CONTEXT, RSU_MESSAGE_CONTEXT, RSU_MESSAGE_TAG
-from tvss.pki.pcrl import MAX_RSUS, Pcrl, SignedLists
 from tvss.pki.pseudonym import sign_pc
 from tvss.pki.redemption import TIME, Redemption, clone_evidence
 from tvss.pki.report import REPORT_CONTEXT, report_payload
-from tvss.pki.revoked_backends import NOTICE_CONTEXT, backend_id
 from tvss.pki.sealing import tag_of
-from tvss.pki.tbl import TBL_ENTRY, TblDelta
+from tvss.revocation.coding import CodedList
+from tvss.revocation.pcrl import MAX_RSUS, Pcrl, SignedLists
+from tvss.revocation.revoked_backends import NOTICE_CONTEXT, backend_id
+from tvss.revocation.tbl import TBL_ENTRY, TblDelta
 from tvss.rsu.machine import RsuOptions
 from tvss.storage.rsu_store import RsuStore
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire import cbor, exchange, frames, wsmp
-from tvss.wire.coded_list import CodedList
-from tvss.wire.frames import Beacon, Kind, ReportFragment, TokenPart, frame, key_hint
+from tvss.wire.frames import Beacon, Kind, ReportFragment, TokenSlice, frame, key_hint
 
 MAX_STEPS = 24
 OPTIONS = ObuOptions(token_stock=8)
@@ -181,7 +181,7 @@ class Scene:
     def play_tokens(self, data):
         if self.token_request:
             tag, reply_key = self.token_request
-            self.send(TokenPart(tag, reply_key.seal(data, self.cast.random)).encode())
+            self.send(TokenSlice(tag, reply_key.seal(data, self.cast.random)).encode())
 
     def play_request(self, data):
         hint, question = self._ask_rsu(exchange.SEAL_CONTEXT, data)

@@ -11,7 +11,7 @@ from tvss.pki.crypto import SigningKey
 from tvss.rsu.machine import Rsu
 from tvss.wire import cbor
 from tvss.wire.frames import Kind
-from tvss.wire.psid import MAX_PSID
+from tvss.wire.wsmp import MAX_PSID
 
 KINDS = (Kind.CHAINED_MESSAGE, Kind.SHORT_MESSAGE, Kind.RSU_MESSAGE)
 BODIES = [body_of(frame_vectors()[kind]) for kind in KINDS]

@@ -19,13 +19,14 @@ from tvss.pki.authority import Authority
 from tvss.pki.certificates import BackendCertificate, EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import SigningKey, label
 from tvss.pki.message import Verifier
-from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss.pki.sealing import SealingKey
 from tvss.pki.setup import Credential, EnrolmentRequest
-from tvss.pki.tbl import TblDelta
 from tvss.pki.token import HeldToken, Token
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import Pcrl
+from tvss.revocation.tbl import TblDelta
 from tvss.wire import backhaul, cbor, exchange, frames, wsmp
 from tvss.wire.frames import Kind
 
@@ -47,7 +48,7 @@ _BODIES = {
     Kind.LIST_QUERY: frames.ListQuery.parse,
     Kind.LIST_PIECE: frames.ListPiece.parse,
     Kind.TOKEN_REQUEST: frames.TokenRequest.parse,
-    Kind.TOKEN_PART: frames.TokenPart.parse,
+    Kind.TOKEN_PART: frames.TokenSlice.parse,
     Kind.REPORT: frames.ReportFragment.parse,
 }
 

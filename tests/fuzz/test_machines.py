@@ -3,11 +3,11 @@
 import pytest
 
 from fuzz import machines
-from tvss.daemon.list_sync import ListSync
-from tvss.obu.proven_time import ProvenTime
+from tvss.backhaul.lists import ListSync
+from tvss.navigation.time_sources import ProvenTime
 from tvss.obu.reports import Reports
 from tvss.obu.spend_history import SpendHistory
-from tvss.pki.pcrl import Revocations
+from tvss.revocation.held import Revocations
 
 REMOVED = {
     "outlived the cure": (ListSync, "_start_over", lambda self, signer: setattr(self, "_signer", signer)),

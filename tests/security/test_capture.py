@@ -14,7 +14,8 @@ from tvss.events import TokensWanted
 from tvss.obu.machine import ObuOptions
 from tvss.pki import sealing, tokengen
 from tvss.pki.message import Verifier
-from tvss.pki.pcrl import Revocations, SignedLists
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import SignedLists
 from tvss.wire.frames import Kind, open_frame
 
 BEAT = 0.1

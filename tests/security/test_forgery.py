@@ -11,10 +11,10 @@ from support.air import body_of, north, records_in
 from tvss.errors import Refused
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import Verifier, sign_message
-from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import sign_pc
 from tvss.pki.redemption import Claim, Redemption, clone_evidence
 from tvss.pki.sealing import SealingKey
+from tvss.revocation.held import Revocations
 from tvss.wire.exchange import encode_request
 from tvss.wire.frames import Beacon
 

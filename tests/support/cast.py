@@ -8,10 +8,10 @@ from support.air import START, seeded_pki
 from tvss.errors import Refused
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import MESSAGE_CONTEXT, Verifier, sign_message
-from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.sealing import SealingKey
+from tvss.revocation.held import Revocations
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from support.gateways import GatewayProcess, bsm, immediate_forward
 from support.neighbours import hear
 from tvss.client import Client, Refused
 from tvss.host.link import HEADER_SIZE
-from tvss.messaging.beat import ANSWER_TIME
+from tvss.messaging.timing import ANSWER_TIME
 from tvss.testpki.pki import ThrowawayPki
 from tvss_lab.harness.boxes import Box, wait_for
 from tvss_lab.harness.issued import vehicles_with_pcs, write_obu_with_pcs

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 from support.air import Air, seeded_pki
 from support.vectors import frame_vectors
-from tvss.pki.pcrl import SignedLists
+from tvss.revocation.pcrl import SignedLists
 from tvss.wire.frames import Kind
 
 

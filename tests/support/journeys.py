@@ -1,8 +1,8 @@
 """A vehicle with its navigator in virtual time, whose clock and receivers say what a test likes."""
 
 from support.air import START, Air
+from tvss.navigation.navigator import Fix, Navigator
 from tvss.obu.machine import Obu
-from tvss.obu.navigator import Fix, Navigator
 from tvss.testpki.pki import TEST_PLACE
 
 

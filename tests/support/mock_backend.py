@@ -12,11 +12,11 @@ import nacl.signing
 
 from tvss.errors import Refused
 from tvss.pki import chain
-from tvss.pki.pcrl import SignedLists, pcrl_digest
 from tvss.pki.redemption import Redemption
 from tvss.pki.setup import Credential, EnrolmentRequest
-from tvss.pki.tbl import MAX_DELTA_ENTRIES, TblDelta
 from tvss.pki.tokengen import open_request, seal_grant, seal_refusal
+from tvss.revocation.pcrl import SignedLists, pcrl_digest
+from tvss.revocation.tbl import MAX_DELTA_ENTRIES, TblDelta
 from tvss.wire import backhaul, cbor
 
 CODE = "one-time-code"

@@ -2,9 +2,9 @@
 
 from types import SimpleNamespace
 
-from tvss.daemon.list_sync import ListSync
+from tvss.backhaul.lists import ListSync
 from tvss.host.log import Log
-from tvss.pki.list_part import ListPart
+from tvss.revocation.parts import ListPart
 from tvss.rsu.machine import Rsu as Machine
 from tvss.storage.rsu_store import RsuStore
 

@@ -13,14 +13,14 @@ from tvss.pki import chain, tokengen
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import MESSAGE_CONTEXT, sign_message
-from tvss.pki.pcrl import Pcrl, pcrl_digest
 from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.report import REPORT_CONTEXT, report_payload
 from tvss.pki.sealing import SealingKey
 from tvss.pki.setup import Credential, EnrolmentRequest
-from tvss.pki.tbl import TBL_ENTRY, TblDelta
+from tvss.revocation.pcrl import Pcrl, pcrl_digest
+from tvss.revocation.tbl import TBL_ENTRY, TblDelta
 from tvss.wire import backhaul, cbor
 from tvss_lab.harness.boxes import wait_for
 from tvss_lab.harness.postgres import Postgres
@@ -78,7 +78,7 @@ class Vehicle(Box):
 
     def take(self, reply_key, parts):
         """The windows granted, or the reason for none."""
-        opened = [tokengen.read_part(reply_key, part) for part in parts]
+        opened = [tokengen.read_slice(reply_key, part) for part in parts]
         if isinstance(opened[0], Reason):
             return opened[0]
         tokens = {token.window: token for part in opened for token in part.tokens}

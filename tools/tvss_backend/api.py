@@ -14,10 +14,10 @@ from starlette.requests import Request
 
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import RsuCertificate
-from tvss.pki.list_part import MAX_PARTS
-from tvss.pki.pcrl import pcrl_digest
 from tvss.pki.tokengen import REQUEST_SIZE
+from tvss.revocation.pcrl import pcrl_digest
 from tvss.wire import backhaul, cbor
+from tvss.wire.list_frames import MAX_PARTS
 from tvss_backend import roster, tbl, uploads
 from tvss_backend.backend import Backend, View
 from tvss_backend.ca_link import CaLink, adopt

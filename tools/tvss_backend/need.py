@@ -7,9 +7,9 @@ from functools import cache, partial
 from math import log
 from typing import NamedTuple
 
-from tvss.pki.list_part import Pc
-from tvss.pki.pcrl import MAX_PCS, MAX_RSUS, MAX_WINDOWS
 from tvss.pki.region import RADIO_RANGE, Position, area_radius, bearing, distance
+from tvss.revocation.parts import Pc
+from tvss.revocation.pcrl import MAX_PCS, MAX_RSUS, MAX_WINDOWS
 from tvss_backend.backend import View
 from tvss_backend.meeting import likelihood
 

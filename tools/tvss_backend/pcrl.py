@@ -10,9 +10,9 @@ from prometheus_client import Counter
 
 from tvss.limits import BoundedTable
 from tvss.pki.certificates import RsuCertificate
-from tvss.pki.list_part import sign_parts
-from tvss.pki.pcrl import Pcrl, SignedLists, pcrl_digest
 from tvss.pki.region import Position
+from tvss.revocation.parts import sign_parts
+from tvss.revocation.pcrl import Pcrl, SignedLists, pcrl_digest
 from tvss_backend import need
 from tvss_backend.backend import Backend, View
 from tvss_backend.roster import KNOWN_RSUS

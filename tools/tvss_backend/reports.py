@@ -11,10 +11,10 @@ from tvss.errors import Reason, Refused, TvssError
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.layout import split
 from tvss.pki.message import Message, Verifier
-from tvss.pki.pcrl import Revocations
 from tvss.pki.redemption import REDEMPTION_SIZE, Redemption
 from tvss.pki.region import distance
 from tvss.pki.report import REPORT_CONTEXT, Report
+from tvss.revocation.held import Revocations
 from tvss.wire.backhaul import MAX_PROOF_AGE
 from tvss_backend import cases, store
 from tvss_backend.backend import Backend, short_id

@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tvss.pki import chain
-from tvss.pki.tbl import MAX_DELTA_ENTRIES, TBL_ENTRY, TblDelta
+from tvss.revocation.tbl import MAX_DELTA_ENTRIES, TBL_ENTRY, TblDelta
 from tvss.wire import cbor
 from tvss_backend import listing
 from tvss_backend.backend import Backend, View, lists_changed

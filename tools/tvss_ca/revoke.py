@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import BackendCertificate
-from tvss.pki.revoked_backends import MAX_REVOKED_BACKENDS, NOTICE_CONTEXT, backend_id
 from tvss.pki.token import Token
+from tvss.revocation.revoked_backends import MAX_REVOKED_BACKENDS, NOTICE_CONTEXT, backend_id
 from tvss_ca import keys
 from tvss_ca.ca import Session, describe
 from tvss_ca.service import SERVICE, codes, enrolments, revocations

@@ -36,8 +36,8 @@ from scapy.packet import Packet, bind_layers
 
 from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE
 from tvss.pki.layout import VERSION
-from tvss.pki.pcrl import DIGEST_SIZE
 from tvss.pki.sealing import TAG_SIZE
+from tvss.revocation.pcrl import DIGEST_SIZE
 from tvss.wire.frames import HINT_SIZE, Kind
 from tvss.wire.wsmp import ETHERTYPE
 from tvss_lab.capture import list_frames, message_frames

@@ -8,8 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from tvss.benchmark.crypto import floor_per_pc, verify_and_bare
-from tvss.benchmark.process import DaemonProcess
-from tvss.benchmark.subject import cpu_seconds, memory_mib
+from tvss.benchmark.process import DaemonProcess, cpu_seconds, memory_mib
 from tvss.benchmark.traffic import Traffic, check_pcs
 from tvss.testpki.boxes import write_obu, write_rsu
 from tvss.testpki.pki import ThrowawayPki

@@ -9,10 +9,9 @@ from typing import Any
 
 from tvss.cli.options import add_config
 from tvss.config.file import load_settings
-from tvss.diagnose.contacts import summarise, summarise_by_rsu
-from tvss.diagnose.figures import describe
+from tvss.diagnose.figures import describe, summarise, summarise_by_rsu
 from tvss.errors import TvssError
-from tvss.host.dates import utc
+from tvss.host.clock import utc
 from tvss.storage.contact_log import ContactLog, log_path
 
 _ROW = "{:>6}  {:>8}  {:>9}  {:>11}  {:>10}  {:>13}"

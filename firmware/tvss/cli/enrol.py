@@ -6,13 +6,12 @@ import argparse
 import os
 import sys
 
-from tvss.cli.depot import add_ca_arguments, call_ca, read_carried
-from tvss.cli.options import add_config
+from tvss.cli.options import add_ca_arguments, add_config, call_ca, read_carried
 from tvss.config.file import load_settings
 from tvss.config.settings import DEFAULT_PATH
 from tvss.config.uci import quote
 from tvss.errors import Refused, TvssError
-from tvss.host.dates import utc
+from tvss.host.clock import utc
 from tvss.pki.setup import ROLES, Credential
 from tvss.storage.enrolment import check_can_install, enrolment_request, install_credential
 from tvss.storage.files import replace_file

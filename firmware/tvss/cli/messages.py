@@ -10,7 +10,7 @@ from itertools import islice
 from tvss.cli.options import add_config, positive
 from tvss.client import Client, Message, Reason, Refused, TvssError
 from tvss.wire.control import MAX_SIZE
-from tvss.wire.psid import parse_psid
+from tvss.wire.wsmp import parse_psid
 
 _ADVICE = {
     Reason.NO_PSEUDONYM: "this box holds no PC for now; only a vehicle that has met an RSU does",

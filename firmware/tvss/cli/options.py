@@ -1,12 +1,18 @@
-"""Flags that several subcommands share."""
+"""Flags that several subcommands share, and what they name: the CA, and files carried from it."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
-from typing import TypeVar
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
+from tvss.config.encoding import decode_leniently
+from tvss.config.endpoint import Endpoint
 from tvss.config.settings import DEFAULT_PATH
+from tvss.errors import TvssError
+from tvss.storage.files import read_file
+from tvss.wire import cbor
 
 Number = TypeVar("Number", int, float)
 
@@ -27,3 +33,31 @@ def positive(kind: Callable[[str], Number]) -> Callable[[str], Number]:
         return value
 
     return number
+
+
+MAX_CARRIED = 16 << 20
+
+
+def add_ca_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--ca", required=True, metavar="URL", help="the CA, as https://HOST:PORT")
+    parser.add_argument("--pin", required=True, metavar="HEX", help="the pin that `tvss-ca init` printed")
+
+
+def call_ca(
+    args: argparse.Namespace, path: str, document: Mapping[str, Any], proof: str = ""
+) -> dict[str, Any]:
+    from tvss.host.https import PinnedClient
+
+    client = PinnedClient(Endpoint.parse(args.ca, args.pin, "--ca", "--pin"))
+    try:
+        return client.post(path, cbor.encode(document), proof)
+    finally:
+        client.close()
+
+
+def read_carried(path: str) -> str:
+    """Text that may have been through Windows on its way. `-` is standard input."""
+    data = sys.stdin.buffer.read(MAX_CARRIED) if path == "-" else read_file(path, MAX_CARRIED)
+    if data is None:
+        raise TvssError(f"there is no file {path}")
+    return decode_leniently(data)

@@ -7,7 +7,7 @@ import time
 
 from tvss.cli.options import add_config, positive
 from tvss.client import Client
-from tvss.host.dates import duration
+from tvss.host.clock import duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

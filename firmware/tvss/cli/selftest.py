@@ -12,14 +12,13 @@ from typing import Any
 from tvss.cli.options import add_config, positive
 from tvss.client import Client, NoDaemonError
 from tvss.config.file import load_settings_or_defaults
-from tvss.config.regulation import obeys_etsi_limits
-from tvss.config.settings import RANGES, Settings
+from tvss.config.settings import RANGES, Settings, obeys_etsi_limits
 from tvss.diagnose.figures import describe
 from tvss.diagnose.trial import Plan, Trial
 from tvss.errors import TvssError
 from tvss.host.interface import interface_exists
 from tvss.host.link import LOCAL_PREFIX
-from tvss.pki.pcrl import MAX_PCS
+from tvss.revocation.pcrl import MAX_PCS
 from tvss.rsu.machine import RsuOptions
 
 MAX_EXCHANGES = 100_000

@@ -9,7 +9,7 @@ from typing import Any
 
 from tvss.cli.options import add_config
 from tvss.client import Client
-from tvss.host.dates import duration, utc
+from tvss.host.clock import duration, utc
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

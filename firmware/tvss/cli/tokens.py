@@ -10,18 +10,17 @@ from contextlib import suppress
 from hashlib import sha256
 from typing import Any, NamedTuple
 
-from tvss.cli.depot import MAX_CARRIED, add_ca_arguments, call_ca, read_carried
-from tvss.cli.options import add_config, positive
+from tvss.cli.options import MAX_CARRIED, add_ca_arguments, add_config, call_ca, positive, read_carried
 from tvss.client import Client, NoDaemonError
 from tvss.config.file import load_settings
 from tvss.config.settings import Settings
 from tvss.errors import Reason, Refused, TvssError
-from tvss.host.dates import utc
+from tvss.host.clock import utc
 from tvss.obu.wallet import Wallet
 from tvss.pki.armour import SeveralTexts, armour, find_armoured
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
-from tvss.pki.tokengen import SEAL_CONTEXT, GrantPart, WindowRange, make_request, read_part
+from tvss.pki.tokengen import SEAL_CONTEXT, GrantSlice, WindowRange, make_request, read_slice
 from tvss.storage.enrolment import TOKEN_REQUEST
 from tvss.storage.files import DamagedFileError, load_document, save_document
 from tvss.storage.identity import load_obu_identity, secret_field
@@ -81,19 +80,19 @@ def run(args: argparse.Namespace) -> int:
         save_document(pending, TOKEN_REQUEST, fields)
         print(armour("token-request", sealed))
         return 0
-    parts: list[GrantPart] = []
+    slices: list[GrantSlice] = []
     for start in range(first, first + count, MAX_PER_CALL):
-        granted = _ask(args, wallet, start, min(MAX_PER_CALL, first + count - start), more=bool(parts))
+        granted = _ask(args, wallet, start, min(MAX_PER_CALL, first + count - start), more=bool(slices))
         if not granted:
             break
-        parts += granted
-    if _keep(settings, wallet, parts):
+        slices += granted
+    if _keep(settings, wallet, slices):
         with suppress(TvssError):  # the CA lists an EC once it has been used; else the next top-up does it
             _ask(args, wallet, first, 1, more=True)
     return 0
 
 
-def _ask(args: argparse.Namespace, wallet: Wallet, first: int, count: int, more: bool) -> list[GrantPart]:
+def _ask(args: argparse.Namespace, wallet: Wallet, first: int, count: int, more: bool) -> list[GrantSlice]:
     sealed, reply_key, _ = _seal(wallet, first, count, ONLINE_LIFETIME)
     answer = call_ca(args, "/v1/depot", {"request": sealed})
     return _open(reply_key, answer, f"the answer from {args.ca}", more)
@@ -149,29 +148,29 @@ def _load_pending(path: str) -> _Pending | None:
     return load_document(path, TOKEN_REQUEST, build, "run `tvss tokens request` again")
 
 
-def _open(reply_key: ReplyKey, grant: dict[str, Any], source: str, more: bool = False) -> list[GrantPart]:
+def _open(reply_key: ReplyKey, grant: dict[str, Any], source: str, more: bool = False) -> list[GrantSlice]:
     """With `more`, some tokens have come already, and meeting the horizon is no fault."""
-    parts: list[GrantPart] = []
+    slices: list[GrantSlice] = []
     try:
-        for part in cbor.list_field(grant, "parts", bytes):
-            result = read_part(reply_key, part)
+        for grant_slice in cbor.list_field(grant, "parts", bytes):
+            result = read_slice(reply_key, grant_slice)
             if not isinstance(result, Reason):
-                parts.append(result)
+                slices.append(result)
             elif not (more and result is Reason.BEYOND_HORIZON):
                 advice = _WHY_NOT.get(result, "ask its operator to enrol this box again")
                 raise TvssError(f"the CA gave no tokens ({result.value}): {advice}")
     except (Refused, cbor.CborError):
         raise TvssError(f"{source} is damaged, or does not answer this box's latest request") from None
-    return parts
+    return slices
 
 
-def _keep(settings: Settings, wallet: Wallet, parts: list[GrantPart]) -> bool:
+def _keep(settings: Settings, wallet: Wallet, slices: list[GrantSlice]) -> bool:
     """Returns whether the EC was renewed."""
     store = ObuStore(settings.main.state_dir, wallet, lambda text: print(f"tvss: {text}", file=sys.stderr))
     store.load_tokens()
-    gained = wallet.add_tokens(token for part in parts for token in part.tokens)
+    gained = wallet.add_tokens(token for grant_slice in slices for token in grant_slice.tokens)
     store.save_tokens(gained)
-    renewed = any(wallet.renew(part.certificate) for part in parts if part.certificate)
+    renewed = any(wallet.renew(grant_slice.certificate) for grant_slice in slices if grant_slice.certificate)
     if renewed:
         store.save_certificate()
     with suppress(NoDaemonError), Client(settings.main.control_socket) as box:

@@ -1,1 +1,1 @@
-"""The RSU and the OBU as processes, and the RSU's backhaul."""
+"""The RSU and the OBU as processes."""

@@ -11,8 +11,7 @@ from math import inf
 from typing import Any
 
 from tvss import __version__
-from tvss.config.regulation import obeys_etsi_limits
-from tvss.config.settings import RadioSettings, Settings
+from tvss.config.settings import RadioSettings, Settings, obeys_etsi_limits
 from tvss.daemon.channel import Channel
 from tvss.errors import Reason
 from tvss.events import Event

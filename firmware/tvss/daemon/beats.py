@@ -6,7 +6,7 @@ import time
 from math import inf
 
 from tvss.host.feed import Feed
-from tvss.messaging.beat import ANSWER_TIME, next_tick
+from tvss.messaging.timing import ANSWER_TIME, next_tick
 from tvss.station import Part, Station
 
 LOOK_INTERVAL = 0.1  # seconds; a PC can also be lost between windows, as by leaving its area

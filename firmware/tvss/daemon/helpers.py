@@ -8,9 +8,9 @@ from functools import partial
 from math import inf
 
 from tvss.daemon.base import Service
-from tvss.host.forked import ForkedWorker
 from tvss.host.log import Log
 from tvss.host.loop import Loop
+from tvss.host.workers import ForkedWorker
 from tvss.rsu.helpers import Helper, examine_batch
 from tvss.rsu.machine import Rsu
 from tvss.storage.files import explain

@@ -19,7 +19,7 @@ from tvss.host.feed import Feed, Subscribed
 from tvss.messaging.inbox import Inbox
 from tvss.pki.message import RSU_MESSAGE_TAG, Message, RsuMessage
 from tvss.wire.cbor import field, list_field, optional_field
-from tvss.wire.psid import MAX_PSID
+from tvss.wire.wsmp import MAX_PSID
 
 BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
 MAX_BACKLOG = 4096

@@ -14,10 +14,10 @@ from tvss.host.clock import uptime
 from tvss.host.gpsd import Gpsd
 from tvss.host.log import Log
 from tvss.host.loop import Loop
+from tvss.navigation.navigator import AREA_RADIUS, Navigator, area_of
 from tvss.obu.machine import Obu
-from tvss.obu.navigator import AREA_RADIUS, Navigator, area_of
 from tvss.pki.region import Position, distance
-from tvss.storage.area_store import load_area, save_area
+from tvss.storage.obu_store import load_area, save_area
 
 
 class Navigation(Service):

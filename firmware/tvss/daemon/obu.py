@@ -8,9 +8,8 @@ from tvss.config.settings import RANGES, Settings
 from tvss.daemon.base import Daemon
 from tvss.daemon.batching import Batching
 from tvss.daemon.navigation import Navigation
-from tvss.daemon.obu_lists import StoredRevocations
 from tvss.daemon.obu_messages import ObuMessages
-from tvss.daemon.obu_storage import ObuStorage
+from tvss.daemon.obu_storage import ObuStorage, StoredRevocations
 from tvss.errors import Reason, TvssError
 from tvss.host.clock import uptime
 from tvss.host.control import Document
@@ -45,7 +44,7 @@ class ObuDaemon(Daemon):
         super().__init__(settings, interface, obu, loop, log, calls)
         self.add(self._navigation)
         self.add(self._storage)
-        self.add(StoredRevocations(obu.verifier.revocations, settings.main.state_dir, log))
+        self.add(StoredRevocations(obu.revocations, settings.main.state_dir, log))
         self.add(Batching(obu, self.message_link, self.now))
         self.add(ObuMessages(self, obu))
 

@@ -26,7 +26,7 @@ from tvss.storage.identity import RsuIdentity
 from tvss.storage.rsu_store import RsuStore
 
 if TYPE_CHECKING:
-    from tvss.daemon.backhaul import Backhaul
+    from tvss.backhaul.threads import Backhaul
 
 SYNC_INTERVAL = 1.0  # seconds: the most that a power cut can take from the spool
 _SWITCH_INTERVAL = 0.0005  # how long another thread's Python can keep the radio waiting
@@ -76,7 +76,7 @@ class RsuDaemon(Daemon):
         self._spawn(self._sync_spool)
         self._spawn(lists.keep_rolling)
         if endpoint is not None:
-            from tvss.daemon.backhaul import Backhaul  # TLS costs memory that a bench RSU can do without
+            from tvss.backhaul.threads import Backhaul  # TLS costs memory that a bench RSU can do without
 
             self._backhaul = Backhaul(
                 endpoint, self._rsu, identity.key, self._recorder.spool, self._store, loop, log

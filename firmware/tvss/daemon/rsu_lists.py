@@ -9,17 +9,17 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from tvss.daemon.base import Service
-from tvss.daemon.writer import Writer
 from tvss.errors import Refused, TvssError
 from tvss.host.log import Log
-from tvss.pki.revoked_backends import RevokedBackends
-from tvss.rsu.blacklist import PRINT_SIZE, Blacklist
+from tvss.host.workers import Writer
+from tvss.revocation.blacklist import PRINT_SIZE, Blacklist
+from tvss.revocation.revoked_backends import RevokedBackends
 from tvss.rsu.machine import Rsu
 from tvss.storage.rsu_store import RsuStore
 from tvss.storage.tbl_index_store import StoredIndex
 
 if TYPE_CHECKING:
-    from tvss.daemon.list_sync import ListSync
+    from tvss.backhaul.lists import ListSync
 
 CATCH_UP_BEFORE_SERVING = 2.0  # seconds; after that the RSU beacons, and says whether it can issue yet
 LARGE_TBL = 1000  # entries; the board walks fewer through a day of windows in about a second

@@ -7,8 +7,8 @@ from tvss.daemon.beats import Beats
 from tvss.daemon.messages import Messages
 from tvss.errors import Reason, Refused
 from tvss.host.control import Document
+from tvss.messaging.outbox import RsuOutbox
 from tvss.rsu.machine import Rsu
-from tvss.rsu.outbox import RsuOutbox
 
 
 class RsuMessages(Messages):

@@ -11,9 +11,9 @@ from tvss.config.settings import Settings
 from tvss.errors import TvssError
 from tvss.events import ContactEnded, Event
 from tvss.host.log import Log
+from tvss.navigation.position_sources import Track
 from tvss.obu.drive_test import DriveTest, Pass
 from tvss.obu.machine import Obu
-from tvss.obu.position_sources import Track
 from tvss.pki.region import Position
 from tvss.storage.contact_log import ContactLog, append_contact, log_path
 

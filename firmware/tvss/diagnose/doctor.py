@@ -12,10 +12,10 @@ from tvss.config.file import load_settings
 from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import Settings
 from tvss.diagnose import holdings, links
-from tvss.diagnose.findings import Caution, with_its_cure
 from tvss.diagnose.probes import Reference, ask_backend, ask_gpsd
 from tvss.errors import TvssError
 from tvss.radio import Finding
+from tvss.radio.model import Caution, with_its_cure
 from tvss.storage.contact_log import log_path
 from tvss.storage.identity import ObuIdentity, RsuIdentity, find_identity, identity_path, role_of
 

@@ -8,7 +8,7 @@ import time
 from tvss.config.settings import Settings
 from tvss.diagnose.probes import Reference
 from tvss.errors import Reason, Refused, TvssError
-from tvss.host.dates import duration, utc
+from tvss.host.clock import duration, utc
 from tvss.obu.wallet import Wallet
 from tvss.pki.anchor import CLOCK_SKEW
 from tvss.radio.model import Finding

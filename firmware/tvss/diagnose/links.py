@@ -10,13 +10,12 @@ from functools import partial
 from typing import Any
 
 from tvss import radio
-from tvss.config.regulation import needs_etsi_limits, obeys_etsi_limits
-from tvss.config.settings import RadioSettings, Settings
-from tvss.diagnose.findings import Caution, with_its_cure
+from tvss.config.settings import RadioSettings, Settings, needs_etsi_limits, obeys_etsi_limits
 from tvss.errors import TvssError
 from tvss.host.interface import interface_exists, read_interface
 from tvss.host.link import LOCAL_PREFIX, RECEIVE_BUFFER
 from tvss.radio import Finding
+from tvss.radio.model import Caution, with_its_cure
 from tvss.radio.sysfs import IFF_UP
 
 _SIOCGIFFLAGS = 0x8913

@@ -13,11 +13,11 @@ from tvss.host.clock import uptime
 from tvss.host.gpsd import Gpsd
 from tvss.host.https import PinnedClient, ServerError, WrongServer
 from tvss.host.loop import Loop
-from tvss.obu.navigator import Fix
-from tvss.obu.time_sources import TimeSources, believable
-from tvss.pki.pcrl import pcrl_digest
-from tvss.pki.tbl import TblDelta
+from tvss.navigation.navigator import Fix
+from tvss.navigation.time_sources import TimeSources, believable
 from tvss.radio.model import Finding
+from tvss.revocation.pcrl import pcrl_digest
+from tvss.revocation.tbl import TblDelta
 from tvss.storage.files import load_document
 from tvss.storage.identity import RsuIdentity
 from tvss.wire import backhaul, cbor

@@ -6,7 +6,7 @@ The keys that choose a channel, a priority or a signer are ignored, since the bo
 from __future__ import annotations
 
 from tvss.errors import Reason, Refused
-from tvss.wire.psid import parse_psid
+from tvss.wire.wsmp import parse_psid
 
 
 def parse_datagram(datagram: bytes) -> tuple[int, bytes]:

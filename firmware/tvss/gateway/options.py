@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from tvss.config.settings import GatewaySettings
 from tvss.errors import TvssError
-from tvss.wire.psid import parse_psid
+from tvss.wire.wsmp import parse_psid
 
 _HOST_AND_PORT = re.compile(r"(?:\[([!-~]+)\]|([\w.-]+)):([0-9]{1,5})", re.ASCII)
 

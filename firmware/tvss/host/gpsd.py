@@ -16,8 +16,8 @@ from tvss.host.clock import uptime
 from tvss.host.log import printable
 from tvss.host.loop import Loop
 from tvss.limits import BoundedTable
-from tvss.obu.navigator import Fix
-from tvss.obu.time_sources import RECEIVERS
+from tvss.navigation.navigator import Fix
+from tvss.navigation.time_sources import RECEIVERS
 from tvss.pki.region import Position
 from tvss.storage.files import explain
 

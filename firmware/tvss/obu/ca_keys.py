@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from tvss.errors import Refused
 from tvss.limits import RateLimit
+from tvss.navigation.contacts import Contact
 from tvss.obu import tuning
-from tvss.obu.contacts import Contact
-from tvss.obu.jitter import Jitter
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
 from tvss.station import Station
+from tvss.transmit.contention import Jitter
 from tvss.wire.frames import BEACON_CONTEXT, Beacon, Kind, frame
 
 

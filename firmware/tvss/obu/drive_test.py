@@ -12,7 +12,7 @@ from math import inf
 from typing import NamedTuple
 
 from tvss.limits import BoundedTable
-from tvss.obu.contacts import Contact
+from tvss.navigation.contacts import Contact
 from tvss.obu.machine import Obu
 from tvss.pki.region import Position, distance
 

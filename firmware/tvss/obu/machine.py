@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 from tvss.errors import Reason, Refused
 from tvss.events import IdentityChanged, PseudonymsIssued, ReportsChanged, TokensReceived
 from tvss.messaging.inbox import Inbox
+from tvss.messaging.outbox import Outbox
+from tvss.navigation.contacts import Contact, Contacts
+from tvss.navigation.time_sources import ProvenTime
 from tvss.obu import tuning
 from tvss.obu.ca_keys import CaKeyExchange
-from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.download import Downloads
-from tvss.obu.jitter import Jitter
-from tvss.obu.outbox import Outbox
-from tvss.obu.proven_time import ProvenTime
 from tvss.obu.reports import Reports
 from tvss.obu.requester import Answer, Requester
 from tvss.obu.states import Input, Purpose, readiness
@@ -27,8 +25,10 @@ from tvss.pki.message import DEFAULT_MAX_AGE, MESSAGE_CONTEXT
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.region import Position
 from tvss.pki.report import report_payload
+from tvss.revocation.download import Downloads
 from tvss.station import Station
-from tvss.wire.frames import Kind, TokenPart, parse_answers
+from tvss.transmit.contention import Jitter
+from tvss.wire.frames import Kind, TokenSlice, parse_answers
 
 AFTER_ANSWER = 0.001  # seconds; a PC is handed over before the next request is planned
 CLOCK_MASK = 0.25  # seconds, either way, by which each window blurs the edge of a beacon's freshness
@@ -80,7 +80,7 @@ class Obu(Station):
         self._activities = (self.requester, self.downloads, self.top_up, self.reports)
         self.handlers[Kind.BEACON] = self._on_beacon
         self.handlers[Kind.ANSWERS] = self._on_answers
-        self.handlers[Kind.TOKEN_PART] = self._on_token_part
+        self.handlers[Kind.TOKEN_PART] = self._on_token_slice
         self.handlers[Kind.REQUEST] = self._on_other_request
 
     @property
@@ -120,7 +120,7 @@ class Obu(Station):
         pseudonym = self.wallet.pseudonyms.get(window)
         if (
             pseudonym is None
-            or pseudonym.issuer.number in self.verifier.revocations.rsus
+            or pseudonym.issuer.number in self.revocations.rsus
             or self.anchor.is_retired(
                 pseudonym.issuer.generation, max(self._now, self.anchor.start_of(window))
             )
@@ -134,7 +134,7 @@ class Obu(Station):
 
     def is_listed(self, now: float) -> bool:
         pseudonym = self.pseudonym(now)
-        return bool(pseudonym and self.verifier.revocations.lists_pc(pseudonym.window, pseudonym.list_entry))
+        return bool(pseudonym and self.revocations.lists_pc(pseudonym.window, pseudonym.list_entry))
 
     def sign(self, payload: bytes, now: float, context: bytes = MESSAGE_CONTEXT) -> bytes:
         return self.outbox.sign(payload, now, context)
@@ -220,7 +220,7 @@ class Obu(Station):
         if window == self._proven_window:
             return
         self._proven_window = window
-        self.verifier.revocations.expire(self.anchor, proven)
+        self.revocations.expire(self.anchor, proven)
         self.verifier.forget()
         self._visits.forget_before(window)
         self.reports.forget_before(window)
@@ -279,8 +279,8 @@ class Obu(Station):
         if Reason.CA_KEY_UNKNOWN in answer.results.values():
             self._ca_keys.teach(answer.contact)
 
-    def _on_token_part(self, body: bytes, now: float) -> None:
-        gain = self.top_up.on_part(TokenPart.parse(body), now)
+    def _on_token_slice(self, body: bytes, now: float) -> None:
+        gain = self.top_up.on_slice(TokenSlice.parse(body), now)
         self.emit(TokensReceived(gain.windows))
         if gain.renewed:
             self.emit(IdentityChanged())

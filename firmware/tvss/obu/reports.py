@@ -13,9 +13,8 @@ from typing import NamedTuple, Protocol
 
 from tvss.errors import Reason, Refused
 from tvss.events import Event, ReportsChanged
+from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu import tuning
-from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.jitter import Jitter
 from tvss.obu.spend_history import Batch
 from tvss.obu.states import Purpose
 from tvss.obu.visits import Visits
@@ -25,6 +24,7 @@ from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC
 from tvss.pki.sealing import ReplyKey, SealingKey, tag_of
 from tvss.pki.status_codes import OK
+from tvss.transmit.contention import Jitter
 from tvss.wire.frames import MAX_FRAGMENT_DATA, REPORT_SEAL, ReportFragment, key_hint
 
 

@@ -13,9 +13,8 @@ from math import inf
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
+from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu import tuning
-from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.jitter import Jitter
 from tvss.obu.pseudogen import Exchange
 from tvss.obu.selection import Selection
 from tvss.obu.states import REQUEST, Exposure, Input, Purpose, Request
@@ -24,6 +23,7 @@ from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.sealing import SealingKey
+from tvss.transmit.contention import Jitter
 from tvss.transmit.priority import InCrowd
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.exchange import MAX_CLAIMS

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from tvss.obu.contacts import Contact, Contacts
+from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 

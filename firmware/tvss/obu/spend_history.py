@@ -7,16 +7,16 @@ that withheld a PC at every visit could chain a whole trip. So each batch is lin
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from math import inf
 from typing import NamedTuple
 
-from tvss.obu.relocations import Relocations
+from tvss.limits import BoundedTable
 from tvss.obu.states import Exposure
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
-from tvss.pki.redemption import Sighting
+from tvss.pki.redemption import MAX_RIVAL_WINDOWS, Sighting, contradict, is_relocated
 from tvss.pki.region import Position, too_far_apart
 
 CLAIMS_PER_BATCH = 256  # for one token; so an RSU that draws out claims uses up only its own share
@@ -161,3 +161,21 @@ class SpendHistory:
 
     def _sightings(self, window: int) -> list[Sighting]:
         return [(showing.position, showing.time) for showing in self._showings_of(window)]
+
+
+class Relocations:
+    """Takes all the sightings of one window's token, the one that is about to be signed included."""
+
+    def __init__(self) -> None:
+        self._by_window: BoundedTable[int, Collection[Sighting]] = BoundedTable(2 * MAX_RIVAL_WINDOWS + 1)
+
+    def allow(self, sightings: Collection[Sighting]) -> bool:
+        return not (
+            self._by_window
+            and is_relocated(sightings)
+            and any(contradict(sightings, other) for other in self._by_window.values())
+        )
+
+    def note(self, window: int, sightings: Collection[Sighting]) -> None:
+        if is_relocated(sightings):
+            self._by_window.put(window, sightings)

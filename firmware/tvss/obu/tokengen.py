@@ -11,19 +11,19 @@ from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
+from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu import tuning
-from tvss.obu.contacts import Contact, Contacts
-from tvss.obu.jitter import Jitter
 from tvss.obu.states import STOCK, Input, Purpose, Stock
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
-from tvss.pki.tokengen import MAX_OVER_THE_AIR, WindowRange, make_request, read_part, request_tag
-from tvss.wire.frames import TokenPart, TokenRequest
+from tvss.pki.tokengen import MAX_OVER_THE_AIR, WindowRange, make_request, read_slice, request_tag
+from tvss.transmit.contention import Jitter
+from tvss.wire.frames import TokenRequest, TokenSlice
 
 AFTER_PURCHASE = 1.0  # seconds, or about, so that an RSU cannot tell which buyer's top-up it carries
-BETWEEN_PARTS = 0.8  # seconds, or about; under the EU's limits a grant comes a few frames a second
+BETWEEN_SLICES = 0.8  # seconds, or about; under the EU's limits a grant comes a few frames a second
 NEXT_WINDOWS = 4  # with a token missing among these, a top-up waits for nothing
 RENEWAL_OVERDUE = 3 / 4  # of an EC's life. The CA offers a new one from half, so ordinary grants bring it
 RENEWAL_RETRY = 86_400  # seconds, or a sixteenth of that life: a 0.1.0 CA never renews
@@ -39,7 +39,7 @@ class _Ask(NamedTuple):
 
 
 class Gain(NamedTuple):
-    """What one part of a grant added to the wallet."""
+    """What one slice of a grant added to the wallet."""
 
     windows: list[int]
     renewed: bool
@@ -105,12 +105,12 @@ class TopUp:
         self._visits.note(Input.ERRAND_BEGUN)
         return [ask.frame]
 
-    def on_part(self, part: TokenPart, now: float) -> Gain:
-        if part.tag not in self._reply_keys:
+    def on_slice(self, grant_slice: TokenSlice, now: float) -> Gain:
+        if grant_slice.tag not in self._reply_keys:
             raise Refused(Reason.OVERHEARD)
-        result = read_part(self._reply_keys[part.tag], part.sealed)
+        result = read_slice(self._reply_keys[grant_slice.tag], grant_slice.sealed)
         if isinstance(result, Reason):
-            del self._reply_keys[part.tag]
+            del self._reply_keys[grant_slice.tag]
             self.refusal, self._ask = result, None
             if result not in _LATE and self.state in (Stock.DUE, Stock.LOW):
                 self._move(Input.CA_REFUSED)
@@ -125,7 +125,7 @@ class TopUp:
             self._to_fetch = [window for window in self._to_fetch if window not in came]
             self.refusal, self._ask = None, None
             more_to_come = max(came) < self._last_asked - 1  # a renewed EC may have taken the last place
-            self.due = now + self._jitter.about(BETWEEN_PARTS if more_to_come else tuning.TOP_UP_GAP)
+            self.due = now + self._jitter.about(BETWEEN_SLICES if more_to_come else tuning.TOP_UP_GAP)
             self._renewal_answered_at = wallet.anchor.start_of(self._window)
             if not self._to_fetch and self.state in (Stock.DUE, Stock.LOW):
                 self._move(Input.FETCHED)

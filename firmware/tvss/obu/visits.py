@@ -6,7 +6,7 @@ and the RSU sells the next batch. Whoever saw both of either pair in one visit c
 
 from __future__ import annotations
 
-from tvss.obu.contacts import Contact, Contacts
+from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu.spend_history import Batch
 from tvss.obu.states import PURPOSE, Input, Purpose
 from tvss.obu.wallet import Wallet

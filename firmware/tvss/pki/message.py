@@ -7,7 +7,7 @@ prefix of the payload, so that an RSU or a backend that knows nothing of types s
 from __future__ import annotations
 
 from struct import Struct
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
@@ -15,7 +15,6 @@ from tvss.pki.anchor import CLOCK_SKEW, Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, is_signed, label
 from tvss.pki.layout import VERSION, check_version
-from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import PC_SIZE, Pseudonym
 from tvss.pki.region import RADIO_RANGE, Position, distance
 
@@ -117,10 +116,18 @@ def sign_rsu_message(
     return key.signed(RSU_MESSAGE_CONTEXT, head + payload)
 
 
+class Revoked(Protocol):
+    """What a verifier asks of the lists that a box holds."""
+
+    rsus: dict[int, int]
+
+    def lists_pc(self, window: int, entry: bytes) -> bool: ...
+
+
 class Verifier:
     """Remembers the chains that it has checked, so a known PC's message costs one verification."""
 
-    def __init__(self, anchor: Anchor, revocations: Revocations, max_age: float = DEFAULT_MAX_AGE) -> None:
+    def __init__(self, anchor: Anchor, revocations: Revoked, max_age: float = DEFAULT_MAX_AGE) -> None:
         self.revocations = revocations
         self._anchor = anchor
         self.max_age = max_age

@@ -1,6 +1,6 @@
 """TokenGen's messages, sealed between a vehicle and the CA so that an RSU can carry them unread.
 
-A grant comes in parts that each fit a frame and open alone, so a contact cut short still yields tokens.
+A grant comes in slices that each fit a frame and open alone, so a contact cut short still yields tokens.
 
 A renewed EC travels in a grant as if it were a token for window 0. No carrier can tell it from one, and a
 0.1.0 box drops it as a token that is past.
@@ -21,8 +21,8 @@ from tvss.pki.sealing import QUESTION_OVERHEAD, REPLY_OVERHEAD, ReplyKey, Sealin
 from tvss.pki.status_codes import OK, code_of, reason_of
 from tvss.pki.token import TOKEN_SIZE, HeldToken
 
-TOKENS_PER_PART = 10
-MAX_PART_SIZE = REPLY_OVERHEAD + 1 + TOKENS_PER_PART * TOKEN_SIZE
+TOKENS_PER_SLICE = 10
+MAX_SLICE_SIZE = REPLY_OVERHEAD + 1 + TOKENS_PER_SLICE * TOKEN_SIZE
 MAX_OVER_THE_AIR = 100  # tokens in one grant that an RSU carries
 
 SEAL_CONTEXT = label("tokengen")
@@ -99,24 +99,24 @@ def seal_grant(
 ) -> list[bytes]:
     entries = [(_RENEWAL + renewed.raw).ljust(TOKEN_SIZE, b"\0")] if renewed else []
     entries += [token.raw for token in tokens]
-    parts = (entries[start : start + TOKENS_PER_PART] for start in range(0, len(entries), TOKENS_PER_PART))
-    return [reply_key.seal(bytes([OK]) + b"".join(part), random_bytes) for part in parts]
+    slices = (entries[start : start + TOKENS_PER_SLICE] for start in range(0, len(entries), TOKENS_PER_SLICE))
+    return [reply_key.seal(bytes([OK]) + b"".join(grant_slice), random_bytes) for grant_slice in slices]
 
 
 def seal_refusal(reply_key: ReplyKey, reason: Reason, random_bytes: RandomBytes) -> list[bytes]:
     return [reply_key.seal(bytes([code_of(reason)]), random_bytes)]
 
 
-class GrantPart(NamedTuple):
-    """What one part of a grant holds."""
+class GrantSlice(NamedTuple):
+    """What one slice of a grant holds."""
 
     tokens: list[HeldToken]
     certificate: EnrolmentCertificate | None  # a renewed one
 
 
-def read_part(reply_key: ReplyKey, part: bytes) -> GrantPart | Reason:
-    """The part's contents, or why the CA gave none. Raises `Refused` if it is not the CA's reply."""
-    plain = reply_key.open(part)
+def read_slice(reply_key: ReplyKey, grant_slice: bytes) -> GrantSlice | Reason:
+    """The slice's contents, or why the CA gave none. Raises `Refused` if it is not the CA's reply."""
+    plain = reply_key.open(grant_slice)
     if not plain:
         raise Refused(Reason.MALFORMED)
     if plain[0] != OK:
@@ -124,4 +124,4 @@ def read_part(reply_key: ReplyKey, part: bytes) -> GrantPart | Reason:
     entries, certificate = split(plain[1:], TOKEN_SIZE), None
     if entries and entries[0].startswith(_RENEWAL):
         certificate = EnrolmentCertificate(entries.pop(0)[len(_RENEWAL) :][: EnrolmentCertificate.SIZE])
-    return GrantPart([HeldToken(raw) for raw in entries], certificate)
+    return GrantSlice([HeldToken(raw) for raw in entries], certificate)

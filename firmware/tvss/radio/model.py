@@ -1,4 +1,4 @@
-"""What the kernel says about a radio, as plain values."""
+"""What the kernel says about a radio, and what a check finds, as plain values."""
 
 from __future__ import annotations
 
@@ -59,3 +59,17 @@ class Finding(NamedTuple):
 
     def __str__(self) -> str:
         return self.detail if self.ok else f"{self.detail}; {self.cure}"
+
+
+class Caution(Finding):
+    """Something that the owner should know and may have chosen. It has a cure, and fails nothing."""
+
+    @property
+    def ok(self) -> bool:
+        return True
+
+
+def with_its_cure(check: str, message: str, otherwise: str) -> Finding:
+    """Most of our errors end in their cure, after a semicolon."""
+    detail, _, cure = message.partition("; ")
+    return Finding(check, detail, cure or otherwise)

@@ -21,12 +21,12 @@ from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.message import DEFAULT_MAX_AGE
 from tvss.pki.region import Position
 from tvss.pki.status_codes import OK, code_of
+from tvss.revocation.blacklist import Blacklist
+from tvss.revocation.rsu_lists import Lists
 from tvss.rsu import tuning
 from tvss.rsu.answers import Answers
 from tvss.rsu.beaconing import Beaconing
-from tvss.rsu.blacklist import Blacklist
 from tvss.rsu.helpers import Helper, Ticketed
-from tvss.rsu.lists import Lists
 from tvss.rsu.load import Load
 from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
 from tvss.rsu.relay import TokenRelay

@@ -11,6 +11,7 @@ from tvss.errors import TvssError
 from tvss.obu.wallet import Wallet
 from tvss.pki.layout import split
 from tvss.pki.pseudonym import Pseudonym
+from tvss.pki.region import Position
 from tvss.pki.token import TOKEN_SIZE, HeldToken
 from tvss.storage import spend_log
 from tvss.storage.files import (
@@ -144,3 +145,18 @@ class ObuStore:
     def _owner(self) -> bytes:
         certificate = self._wallet.certificate
         return certificate.public + certificate.number.to_bytes(8, "big")
+
+
+# The square of the map that the OBU was last in. Each replaces the one before, so no journey is kept.
+_AREA = "area"
+
+
+def load_area(state_dir: str, log: Callable[[str], None]) -> Position | None:
+    def build(document: dict[str, Any]) -> Position:
+        return Position(*(field(document, name, int) for name in Position._fields))
+
+    return load_or_set_aside(os.path.join(state_dir, _AREA), _AREA, build, log)
+
+
+def save_area(state_dir: str, centre: Position) -> None:
+    save_document(os.path.join(state_dir, _AREA), _AREA, centre._asdict())

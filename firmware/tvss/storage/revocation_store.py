@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from tvss.pki.layout import split
-from tvss.pki.list_part import ListPart
-from tvss.pki.pcrl import OWN_COPY, RSU_ENTRY, Pcrl, Revocations, Signer, WholeList
 from tvss.pki.pseudonym import PC_ID_SIZE
+from tvss.revocation.held import OWN_COPY, Revocations, Signer
+from tvss.revocation.parts import ListPart
+from tvss.revocation.pcrl import RSU_ENTRY, Pcrl, WholeList
 from tvss.storage.files import MAX_DOCUMENT, load_or_set_aside, save_document
 from tvss.wire.cbor import field, list_field
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from tvss.pki.pcrl import SignedLists
+from tvss.revocation.pcrl import SignedLists
 from tvss.storage.files import load_or_set_aside, remove_file, save_document
 from tvss.storage.tbl_index_store import TblIndexStore
 from tvss.storage.tbl_store import TblStore

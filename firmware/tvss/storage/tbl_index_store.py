@@ -12,8 +12,8 @@ from struct import Struct
 from typing import NamedTuple
 
 from tvss.errors import TvssError
-from tvss.pki.revoked_backends import BACKEND_ID_SIZE
-from tvss.rsu.blacklist import BUCKETS
+from tvss.revocation.blacklist import BUCKETS
+from tvss.revocation.revoked_backends import BACKEND_ID_SIZE
 from tvss.storage import files
 from tvss.storage.records import file_header, pack_record
 

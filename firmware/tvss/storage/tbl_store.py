@@ -18,7 +18,7 @@ from typing import Any
 
 from tvss.errors import TvssError
 from tvss.pki import chain
-from tvss.pki.tbl import TBL_ENTRY
+from tvss.revocation.tbl import TBL_ENTRY
 from tvss.storage import files
 from tvss.storage.records import file_header, pack_record, read_records
 from tvss.wire.cbor import field

@@ -7,8 +7,8 @@ import os
 from tvss.config.file import dump_settings
 from tvss.config.settings import MainSettings, PositionSettings, Settings
 from tvss.obu.wallet import Wallet
-from tvss.pki.pcrl import SignedLists
 from tvss.pki.region import Position
+from tvss.revocation.pcrl import SignedLists
 from tvss.storage.files import replace_file
 from tvss.storage.identity import ObuIdentity, RsuIdentity, save_identity
 from tvss.storage.obu_store import ObuStore

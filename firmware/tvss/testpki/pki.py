@@ -12,13 +12,13 @@ from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS, Anchor
 from tvss.pki.authority import Authority
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import KEY_SIZE, RandomBytes, SigningKey
-from tvss.pki.list_part import Pc, sign_parts
-from tvss.pki.pcrl import Pcrl, SignedLists
 from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.region import Position
-from tvss.pki.revoked_backends import NOTICE_CONTEXT, backend_id
-from tvss.pki.tbl import TBL_ENTRY
+from tvss.revocation.parts import Pc, sign_parts
+from tvss.revocation.pcrl import Pcrl, SignedLists
+from tvss.revocation.revoked_backends import NOTICE_CONTEXT, backend_id
+from tvss.revocation.tbl import TBL_ENTRY
 from tvss.rsu.machine import Rsu, RsuOptions
 
 TEST_PLACE = Position.from_degrees(41.14, -104.82)

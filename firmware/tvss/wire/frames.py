@@ -18,13 +18,13 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, label
 from tvss.pki.layout import VERSION, check_version, unpack, unpack_head
 from tvss.pki.message import MESSAGE_OVERHEAD
-from tvss.pki.pcrl import MAX_PCRL_SIZE
 from tvss.pki.sealing import TAG_SIZE
 from tvss.wire import wsmp
 
 MAX_BODY = wsmp.MAX_PAYLOAD - 2
 MAX_BROADCAST_PAYLOAD = MAX_BODY - MESSAGE_OVERHEAD
 HINT_SIZE = 4
+MAX_PCRL_SIZE = 700_000  # above any list that a backend can sign
 
 BEACON_CONTEXT = label("beacon")
 PIECE_CONTEXT = label("list piece")
@@ -41,7 +41,7 @@ class Kind(IntEnum):
     LIST_PIECE = 5
     MESSAGE = 6
     TOKEN_REQUEST = 7
-    TOKEN_PART = 8
+    TOKEN_PART = 8  # a slice of a grant, under the name that programs know it by
     REPORT = 9
     CA_KEY_QUERY = 10
     CA_KEY = 11
@@ -205,8 +205,8 @@ class TokenRequest(NamedTuple):
         return cls(*unpack(_TOKEN_REQUEST, body))
 
 
-class TokenPart(NamedTuple):
-    """One sealed part of the CA's grant."""
+class TokenSlice(NamedTuple):
+    """One sealed slice of the CA's grant."""
 
     tag: bytes
     sealed: bytes
@@ -215,7 +215,7 @@ class TokenPart(NamedTuple):
         return frame(Kind.TOKEN_PART, self.tag + self.sealed)
 
     @classmethod
-    def parse(cls, body: bytes) -> TokenPart:
+    def parse(cls, body: bytes) -> TokenSlice:
         if len(body) <= TAG_SIZE:
             raise Refused(Reason.MALFORMED)
         return cls(body[:TAG_SIZE], body[TAG_SIZE:])

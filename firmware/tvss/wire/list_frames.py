@@ -9,11 +9,12 @@ from typing import NamedTuple
 from tvss.errors import Reason, Refused
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, digest, label
 from tvss.pki.layout import split, unpack_head
-from tvss.pki.list_part import MAX_PART_SIZE, MAX_PARTS
 from tvss.wire.frames import Kind, ListPiece, frame, open_frame
 
 INDEX_CONTEXT = label("part index")
 NO_INDEX = bytes(4)
+MAX_PARTS = 64  # in one list
+MAX_PART_SIZE = 32_768  # above any part that a backend can sign
 
 _INDEX_ID = label("part index id")
 _QUERY = Struct(">I4s")

@@ -1,7 +1,7 @@
 import pytest
 
 from tvss.config.file import parse_settings
-from tvss.config.regulation import obeys_etsi_limits
+from tvss.config.settings import obeys_etsi_limits
 
 
 def settings(**radio):

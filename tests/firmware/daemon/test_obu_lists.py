@@ -3,11 +3,11 @@ import threading
 import pytest
 
 from support.air import START, Air, seeded_pki
-from tvss.daemon.obu_lists import StoredRevocations
+from tvss.daemon.obu_storage import StoredRevocations
 from tvss.errors import Reason, TvssError
 from tvss.host.log import Log
-from tvss.pki.pcrl import SignedLists
-from tvss.pki.revoked_backends import RevokedBackends
+from tvss.revocation.pcrl import SignedLists
+from tvss.revocation.revoked_backends import RevokedBackends
 from tvss.storage import revocation_store
 from tvss.wire.frames import Kind
 

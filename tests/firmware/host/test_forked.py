@@ -3,7 +3,7 @@ import sys
 
 PARENT = """
 import os, signal, sys
-from tvss.host.forked import ForkedWorker
+from tvss.host.workers import ForkedWorker
 from tvss.host.loop import Loop
 
 loop, seen = Loop(), []

@@ -4,8 +4,8 @@ from support.air import START, body_of, flip, north, seeded_pki
 from support.cast import refused
 from support.neighbours import hear
 from tvss.errors import Reason
+from tvss.messaging.outbox import MAX_RSU_PAYLOAD, RsuOutbox
 from tvss.pki.message import Claims, RsuMessage, sign_rsu_message
-from tvss.rsu.outbox import MAX_RSU_PAYLOAD, RsuOutbox
 from tvss.wire.frames import Kind, frame
 
 

@@ -8,7 +8,7 @@ from support.neighbours import PSID, hear, stream_frame_of
 from tvss.errors import Reason
 from tvss.messaging import inbox
 from tvss.pki.message import TYPE_LABEL, Verifier, typed
-from tvss.pki.pcrl import Revocations
+from tvss.revocation.held import Revocations
 from tvss.transmit.priority import Urgent, kind_of
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
 from tvss_lab.harness.issued import vehicles_with_pcs

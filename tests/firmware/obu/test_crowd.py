@@ -4,7 +4,7 @@ import pytest
 
 from support.air import START, Air, body_of, seeded_pki
 from tvss.events import ListMerged
-from tvss.rsu.broadcast import CROWD_PIECES
+from tvss.revocation.broadcast import CROWD_PIECES
 from tvss.transmit.priority import kind_of
 from tvss.wire.frames import Kind, encode_answers
 from tvss.wire.list_frames import PartIndex, PartQuery

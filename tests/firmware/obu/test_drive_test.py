@@ -5,9 +5,9 @@ from support.journeys import Journey
 from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import ObuSettings, Settings
 from tvss.errors import TvssError
+from tvss.navigation.navigator import Fix
 from tvss.obu.drive_test import DriveTest
-from tvss.obu.navigator import Fix
-from tvss.pki.pcrl import SignedLists
+from tvss.revocation.pcrl import SignedLists
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.frames import Kind
 

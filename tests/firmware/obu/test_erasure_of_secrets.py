@@ -2,7 +2,7 @@ import pytest
 
 from support.air import START, Air, T, seeded_pki
 from tvss.events import IdentityChanged
-from tvss.pki.pcrl import Pcrl, SignedLists
+from tvss.revocation.pcrl import Pcrl, SignedLists
 
 YEAR = 365 * 86_400
 

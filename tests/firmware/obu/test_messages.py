@@ -4,8 +4,8 @@ from support.air import START, Air, T, flip, north, seeded_pki
 from tvss.errors import Refused
 from tvss.events import MessageHeard
 from tvss.obu import tuning
-from tvss.pki.pcrl import SignedLists
 from tvss.pki.report import REPORT_CONTEXT, REPORTS_PER_PC, Report
+from tvss.revocation.pcrl import SignedLists
 from tvss.wire.backhaul import REPORT_RECORD
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
 

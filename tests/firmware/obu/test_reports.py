@@ -8,8 +8,8 @@ from tvss.obu import tuning
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
 from tvss.pki.message import Verifier
-from tvss.pki.pcrl import Revocations
 from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC
+from tvss.revocation.held import Revocations
 from tvss.storage.identity import load_obu_identity
 from tvss.testpki.boxes import write_obu
 from tvss.wire.backhaul import REDEMPTION_RECORD, REPORT_RECORD

@@ -5,8 +5,8 @@ from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.events import ContactEnded
 from tvss.obu.machine import Obu, ObuOptions
-from tvss.pki.pcrl import SignedLists
 from tvss.pki.redemption import Redemption, clone_evidence
+from tvss.revocation.pcrl import SignedLists
 from tvss.rsu.machine import RsuOptions
 from tvss.transmit.priority import InCrowd
 from tvss.wire.frames import Kind, open_frame

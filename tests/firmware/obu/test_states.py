@@ -9,7 +9,7 @@ from tvss.errors import Reason
 from tvss.obu import requester, states, tokengen, visits
 from tvss.obu.machine import ObuOptions
 from tvss.obu.states import Exposure, Readiness
-from tvss.pki.pcrl import Pcrl
+from tvss.revocation.pcrl import Pcrl
 from tvss.testpki.pki import TEST_PLACE
 
 

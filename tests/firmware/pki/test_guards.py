@@ -6,18 +6,20 @@ from support.air import START, flip
 from support.cast import Cast, refused
 from support.vectors import CREDENTIALS, SECRETS, TEXT, TIME, anchor
 from tvss.errors import Reason
-from tvss.pki import pcrl, tokengen
+from tvss.pki import tokengen
 from tvss.pki.anchor import CaKey
 from tvss.pki.armour import armour, find_armoured
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.message import MAX_PAYLOAD, MESSAGE_CONTEXT, Verifier
-from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.report import MAX_EVIDENCE, REPORT_CONTEXT, Report
 from tvss.pki.sealing import QUESTION_OVERHEAD
 from tvss.pki.setup import Credential, EnrolmentRequest
-from tvss.pki.tbl import TblDelta
 from tvss.pki.token import Token
+from tvss.revocation import pcrl
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import Pcrl
+from tvss.revocation.tbl import TblDelta
 
 
 @pytest.fixture
@@ -77,7 +79,7 @@ def test_a_token_request_of_another_version_or_length_is_not_opened(cast):
 def test_an_empty_part_of_a_grant_is_malformed(cast):
     _, reply_key = token_request(cast)
     with refused(Reason.MALFORMED):
-        tokengen.read_part(reply_key, reply_key.seal(b"", cast.random))
+        tokengen.read_slice(reply_key, reply_key.seal(b"", cast.random))
 
 
 def test_a_credential_for_an_unknown_role_is_malformed():

@@ -4,9 +4,9 @@ from support.air import START, T, flip, north
 from support.cast import Cast, refused
 from tvss.errors import Reason, Refused
 from tvss.pki.message import MAX_PAYLOAD, MESSAGE_OVERHEAD, sign_message
-from tvss.pki.pcrl import Pcrl
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.report import MAX_EVIDENCE, MAX_NOTE, REPORT_CONTEXT, Report, report_payload
+from tvss.revocation.pcrl import Pcrl
 from tvss.testpki.pki import TEST_PLACE
 
 

@@ -63,18 +63,18 @@ def test_a_grant_comes_in_parts_that_each_open_alone(cast):
     assert (opened.certificate.raw, opened.window_range) == (cast.wallet.certificate.raw, WINDOW_RANGE)
     tokens = cast.authority.tokens(0, PAIR, 7, 25)
     parts = tokengen.seal_grant(opened.reply_key, tokens, cast.random)
-    assert max(map(len, parts)) == tokengen.MAX_PART_SIZE
-    assert [raws(tokengen.read_part(reply_key, part).tokens) for part in parts] == [
+    assert max(map(len, parts)) == tokengen.MAX_SLICE_SIZE
+    assert [raws(tokengen.read_slice(reply_key, part).tokens) for part in parts] == [
         raws(tokens[start : start + 10]) for start in (0, 10, 20)
     ]
     with refused(Reason.BAD_SEAL):
-        tokengen.read_part(ask(cast)[1], parts[0])
+        tokengen.read_slice(ask(cast)[1], parts[0])
 
 
 def test_a_refusal_names_its_reason(cast):
     reply_key = ask(cast)[1]
     [part] = tokengen.seal_refusal(reply_key, Reason.EC_BLACKLISTED, cast.random)
-    assert tokengen.read_part(reply_key, part) is Reason.EC_BLACKLISTED
+    assert tokengen.read_slice(reply_key, part) is Reason.EC_BLACKLISTED
 
 
 def test_an_ec_without_its_key_gets_nothing(cast):

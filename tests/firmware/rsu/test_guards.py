@@ -9,10 +9,10 @@ from tvss.errors import Reason
 from tvss.events import TokensWanted
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
-from tvss.pki.pcrl import pcrl_digest
 from tvss.pki.report import REPORT_CONTEXT, report_payload
-from tvss.pki.revoked_backends import RevokedBackends
 from tvss.pki.tokengen import REQUEST_SIZE
+from tvss.revocation.pcrl import pcrl_digest
+from tvss.revocation.revoked_backends import RevokedBackends
 from tvss.rsu import tuning
 from tvss.rsu.relay import TokenRelay
 from tvss.rsu.reports import ReportDesk

@@ -4,9 +4,10 @@ from support.air import START, T, seeded_pki
 from tvss.errors import Refused
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import Verifier, sign_message
-from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC, report_payload
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import Pcrl
 from tvss.rsu.reports import REPORTS_PER_ISSUER, ReportDesk
 from tvss.testpki.pki import TEST_PLACE
 

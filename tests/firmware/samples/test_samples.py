@@ -16,10 +16,11 @@ from tvss.config.file import load_settings
 from tvss.events import ContactEnded
 from tvss.obu.wallet import Wallet
 from tvss.pki.message import Verifier
-from tvss.pki.pcrl import Pcrl, Revocations
 from tvss.pki.redemption import Redemption
 from tvss.pki.report import REPORT_CONTEXT, Report
-from tvss.pki.tbl import TBL_ENTRY
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import Pcrl
+from tvss.revocation.tbl import TBL_ENTRY
 from tvss.storage import revocation_store
 from tvss.storage.contact_log import append_contact
 from tvss.storage.identity import load_obu_identity, load_rsu_identity

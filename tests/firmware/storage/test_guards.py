@@ -11,8 +11,8 @@ from support.mock_backend import certificate_for, credential_for
 from tvss.errors import TvssError
 from tvss.pki.crypto import SigningKey
 from tvss.pki.setup import Credential
-from tvss.pki.tbl import TBL_ENTRY
-from tvss.rsu.blacklist import BUCKETS
+from tvss.revocation.blacklist import BUCKETS
+from tvss.revocation.tbl import TBL_ENTRY
 from tvss.storage import files, tbl_store
 from tvss.storage.enrolment import enrolment_request, install_credential
 from tvss.storage.identity import load_identity, load_obu_identity, load_rsu_identity, save_identity

@@ -4,7 +4,8 @@ from support.air import seeded_pki
 from support.faults import after_each_crash, contents, damage, snapshot
 from tvss.errors import TvssError
 from tvss.obu.wallet import Wallet
-from tvss.pki.pcrl import Pcrl, Revocations
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import Pcrl
 from tvss.storage import revocation_store
 from tvss.storage.files import directory_lock
 from tvss.storage.identity import load_obu_identity

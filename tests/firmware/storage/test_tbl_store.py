@@ -4,7 +4,7 @@ import pytest
 
 from support.faults import after_each_crash, damage, snapshot
 from tvss.pki import chain
-from tvss.pki.tbl import TBL_ENTRY
+from tvss.revocation.tbl import TBL_ENTRY
 from tvss.storage.tbl_store import ROLL_AFTER, TblStore
 
 LATER = 100 + ROLL_AFTER

@@ -8,7 +8,7 @@ import pytest
 from support.air import START, Air, body_of, seeded_pki
 from tvss.errors import Reason
 from tvss.events import ListMerged
-from tvss.pki.pcrl import SignedLists
+from tvss.revocation.pcrl import SignedLists
 from tvss.transmit.duty_cycle import off_time
 from tvss.transmit.limited import WAITING_FRAMES, LimitedTransmitter
 from tvss.transmit.priority import MESSAGES, Urgent, kind_of

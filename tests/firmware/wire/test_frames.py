@@ -4,12 +4,20 @@ from support.air import START, body_of
 from support.cast import refused
 from tvss.errors import Reason
 from tvss.pki.message import MESSAGE_OVERHEAD
-from tvss.pki.pcrl import MAX_PCRL_SIZE
 from tvss.pki.report import MAX_EVIDENCE, MAX_NOTE, report_payload
 from tvss.pki.sealing import QUESTION_OVERHEAD
-from tvss.pki.tokengen import MAX_PART_SIZE, REQUEST_SIZE
+from tvss.pki.tokengen import MAX_SLICE_SIZE, REQUEST_SIZE
 from tvss.wire import exchange, frames, wsmp
-from tvss.wire.frames import Beacon, Kind, ListPiece, ListQuery, ReportFragment, TokenPart, TokenRequest
+from tvss.wire.frames import (
+    MAX_PCRL_SIZE,
+    Beacon,
+    Kind,
+    ListPiece,
+    ListQuery,
+    ReportFragment,
+    TokenRequest,
+    TokenSlice,
+)
 
 TAG = b"12345678"
 BEACON = Beacon(bytes(119), bytes(32), 5, TAG, 100, 3, 8, 1, True, False)
@@ -29,7 +37,7 @@ def encoded(value, cast):
         (Kind.LIST_QUERY, ListQuery(2**32 - 1, TAG)),
         (Kind.LIST_PIECE, PIECE._replace(data=bytes(frames.MAX_PIECE_DATA))),
         (Kind.TOKEN_REQUEST, TokenRequest(1, bytes(REQUEST_SIZE))),
-        (Kind.TOKEN_PART, TokenPart(TAG, bytes(MAX_PART_SIZE))),
+        (Kind.TOKEN_PART, TokenSlice(TAG, bytes(MAX_SLICE_SIZE))),
         (Kind.REPORT, FRAGMENT._replace(data=bytes(frames.MAX_FRAGMENT_DATA))),
     ],
 )

@@ -9,10 +9,10 @@ from support.vectors import CREDENTIALS, SECRETS, TIME, anchor
 from tvss.pki.authority import Authority
 from tvss.pki.certificates import BackendCertificate
 from tvss.pki.crypto import SigningKey
-from tvss.pki.list_part import ListPart, sign_part
-from tvss.pki.pcrl import pcrl_digest
-from tvss.pki.revoked_backends import NOTICE_CONTEXT, RevokedBackends
-from tvss.wire.coded_list import CodedList
+from tvss.revocation.coding import CodedList
+from tvss.revocation.parts import ListPart, sign_part
+from tvss.revocation.pcrl import pcrl_digest
+from tvss.revocation.revoked_backends import NOTICE_CONTEXT, RevokedBackends
 from tvss.wire.frames import Kind, frame
 from tvss.wire.list_frames import PartIndex, PartQuery, encode_part_piece, index_id
 

@@ -5,9 +5,9 @@ from support.vectors import CREDENTIALS, SECRETS, TIME, anchor, frame_vectors
 from tvss.pki import chain
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import Verifier, sign_message, sign_rsu_message, typed
-from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.ratchet import Ratchet
+from tvss.revocation.held import Revocations
 from tvss.wire.frames import Kind, frame
 from tvss.wire.stream_frames import StreamMessage, reference_to, stream_frame
 

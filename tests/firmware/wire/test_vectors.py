@@ -8,7 +8,6 @@ from tvss.pki.authority import Authority
 from tvss.pki.certificates import BackendCertificate, EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import SigningKey, is_signed
 from tvss.pki.message import Verifier, sign_message
-from tvss.pki.pcrl import Pcrl, Revocations, pcrl_digest
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.redemption import Claim, Redemption
@@ -17,10 +16,12 @@ from tvss.pki.report import REPORT_CONTEXT, Report
 from tvss.pki.sealing import SealingKey
 from tvss.pki.setup import Credential, EnrolmentRequest
 from tvss.pki.status_codes import code_of, reason_of
-from tvss.pki.tbl import TBL_ENTRY, TblDelta
 from tvss.pki.token import HeldToken, Token
+from tvss.revocation.coding import Assembly, CodedList
+from tvss.revocation.held import Revocations
+from tvss.revocation.pcrl import Pcrl, pcrl_digest
+from tvss.revocation.tbl import TBL_ENTRY, TblDelta
 from tvss.wire import backhaul, control, exchange, frames
-from tvss.wire.coded_list import Assembly, CodedList
 
 WINDOW = 2_000_000
 PLACE = Position(411_400_000, -1_048_200_000)
@@ -130,7 +131,7 @@ def test_the_tbl_delta_verifies():
 def test_tokengen_opens_both_ways():
     request, part = (
         frames.TokenRequest.parse(BODIES["TOKEN_REQUEST"]),
-        frames.TokenPart.parse(BODIES["TOKEN_PART"]),
+        frames.TokenSlice.parse(BODIES["TOKEN_PART"]),
     )
     opened = tokengen.open_request(AUTHORITY.sealing_keys, request.sealed)
     assert (request.rsu, opened.certificate.raw, opened.window_range) == (
@@ -140,7 +141,7 @@ def test_tokengen_opens_both_ways():
     )
     assert part.tag == tokengen.request_tag(request.sealed)
     reply_key = SealingKey(SECRETS["token_request"]).reply_key(anchor().newest.sealing, tokengen.SEAL_CONTEXT)
-    assert [token.raw for token in tokengen.read_part(reply_key, part.sealed).tokens] == HELD
+    assert [token.raw for token in tokengen.read_slice(reply_key, part.sealed).tokens] == HELD
 
 
 def test_the_next_ca_key_is_learnt():

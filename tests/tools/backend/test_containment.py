@@ -8,9 +8,9 @@ from support.servers import DAY, DENVER, EVANSTON, WINDOW, Rsu, Vehicle, entries
 from tvss.errors import Reason
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
-from tvss.pki.pcrl import MAX_RSUS, Pcrl, SignedLists
 from tvss.pki.redemption import Claim, Redemption
-from tvss.pki.tbl import TblDelta
+from tvss.revocation.pcrl import MAX_RSUS, Pcrl, SignedLists
+from tvss.revocation.tbl import TblDelta
 from tvss.rsu.machine import Rsu as Machine
 from tvss_backend import need
 from tvss_backend.listing import PCS_PER_TOKEN_AND_RSU

@@ -5,10 +5,11 @@ import pytest
 from support.air import seeded_pki
 from support.pole import Pole, revoke
 from support.servers import CHICAGO, WINDOW, Rsu, Vehicle, sqlite_only
-from tvss.pki.list_part import MAX_PARTS, USUAL_PART, cut
-from tvss.pki.pcrl import MAX_PCS, MAX_RSUS
 from tvss.pki.region import Position, bearing
+from tvss.revocation.parts import USUAL_PART, cut
+from tvss.revocation.pcrl import MAX_PCS, MAX_RSUS
 from tvss.wire import cbor
+from tvss.wire.list_frames import MAX_PARTS
 from tvss_backend import need
 from tvss_backend.meeting import likelihood
 from tvss_backend.service import listed
@@ -22,7 +23,7 @@ def south(kilometres):
 
 @pytest.fixture
 def tiny_parts(monkeypatch):
-    monkeypatch.setattr("tvss.pki.list_part.SMALL_PART", 1)
+    monkeypatch.setattr("tvss.revocation.parts.SMALL_PART", 1)
 
 
 def test_parts_go_by_where_a_vehicle_was_last_seen_and_when_its_pc_begins(world, tmp_path, tiny_parts):

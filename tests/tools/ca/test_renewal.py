@@ -45,7 +45,7 @@ def listed_expiry(world):
 def offered(world, van):
     request, reply_key = van.ask()
     parts = Client(world.ca.url, world.ca.pin).call(ca_api.DEPOT, {"request": request})["parts"]
-    first = tokengen.read_part(reply_key, parts[0])
+    first = tokengen.read_slice(reply_key, parts[0])
     return first if isinstance(first, Reason) else first.certificate
 
 

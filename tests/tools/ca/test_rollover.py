@@ -4,7 +4,7 @@ import pytest
 
 from support.servers import DAY, WINDOW, Rsu, Vehicle, sqlite_only, status_of
 from tvss.errors import TvssError
-from tvss.pki.tbl import TblDelta
+from tvss.revocation.tbl import TblDelta
 from tvss_server.client import Client
 
 

@@ -85,7 +85,7 @@ def test_the_firmware_reads_what_the_layers_build():
     assert frames.ListPiece.parse(body(Kind.LIST_PIECE, piece)) == (7, digest, 9, 1, 2, b"abc")
     request = layers.TokenRequest(rsu=7, generation=3, ephemeral_key=key, sealed=bytes(204))
     assert frames.TokenRequest.parse(body(Kind.TOKEN_REQUEST, request)) == (7, b"\1\3" + key + bytes(204))
-    assert frames.TokenPart.parse(body(Kind.TOKEN_PART, layers.TokenPart(tag=tag, sealed=b"s"))) == (
+    assert frames.TokenSlice.parse(body(Kind.TOKEN_PART, layers.TokenPart(tag=tag, sealed=b"s"))) == (
         tag,
         b"s",
     )

@@ -7,8 +7,8 @@ import re
 
 from tvss.errors import Refused, TvssError
 from tvss.pki.message import MAX_PAYLOAD, MESSAGE_OVERHEAD, Verifier
-from tvss.pki.pcrl import Revocations
 from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
+from tvss.revocation.held import Revocations
 from tvss_backend import cases
 from tvss_backend.backend import Backend
 from tvss_backend.commands.cases import add_deciding, show_outcome

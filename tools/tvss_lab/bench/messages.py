@@ -12,9 +12,8 @@ from statistics import median
 
 from nacl.bindings import crypto_sign, crypto_sign_keypair, crypto_sign_open
 
-from tvss.benchmark.process import DaemonProcess, wait_for
+from tvss.benchmark.process import DaemonProcess, cpu_seconds, memory_mib, wait_for
 from tvss.benchmark.rounds import WINDOW, Figures, Links
-from tvss.benchmark.subject import cpu_seconds, memory_mib
 from tvss.errors import TvssError
 from tvss.host.link import ethernet_header
 from tvss.obu.machine import Obu

@@ -9,11 +9,11 @@ from contextlib import closing
 from statistics import median
 from typing import Any
 
-from tvss.benchmark.subject import cpu_seconds
+from tvss.benchmark.process import cpu_seconds
 from tvss.pki.anchor import Anchor
 from tvss.pki.chain import PAIR_SIZE
-from tvss.pki.pcrl import pcrl_digest
-from tvss.pki.tbl import TblDelta
+from tvss.revocation.pcrl import pcrl_digest
+from tvss.revocation.tbl import TblDelta
 from tvss.wire import backhaul
 from tvss_backend import service, tbl
 from tvss_backend.backend import Backend

@@ -62,8 +62,8 @@ def tokens(database: str, quick: bool = False) -> dict[str, Any]:
                 started = time.perf_counter()
                 parts = client.call(ca_api.DEPOT, {"request": request})["parts"]
                 rounds.append((time.perf_counter() - started, _bare_seconds(size)))
-                opened = [tokengen.read_part(reply_key, part) for part in parts]
-                assert sum(len(p.tokens) for p in opened if isinstance(p, tokengen.GrantPart)) == size
+                opened = [tokengen.read_slice(reply_key, part) for part in parts]
+                assert sum(len(p.tokens) for p in opened if isinstance(p, tokengen.GrantSlice)) == size
             served, bare = map(median, zip(*rounds))
             figures[name] = {
                 "tokens_per_second": round(size / served),

@@ -6,13 +6,13 @@ import os
 import time
 from statistics import quantiles
 
+from tvss.benchmark.process import cpu_seconds, memory_mib
 from tvss.benchmark.rounds import Figures, Links, start_rsu
-from tvss.benchmark.subject import cpu_seconds, memory_mib
 from tvss.benchmark.traffic import Traffic, check_pcs, verdict
 from tvss.config.settings import RsuSettings
 from tvss.errors import Reason, TvssError
 from tvss.pki import chain
-from tvss.pki.tbl import MAX_DELTA_ENTRIES, TBL_ENTRY
+from tvss.revocation.tbl import MAX_DELTA_ENTRIES, TBL_ENTRY
 from tvss.storage.tbl_store import TblStore
 from tvss.testpki.pki import ThrowawayPki
 

@@ -11,8 +11,8 @@ from scapy.packet import Packet
 
 from tvss.pki.crypto import SIGNATURE_SIZE
 from tvss.pki.layout import VERSION
-from tvss.pki.pcrl import DIGEST_SIZE
-from tvss.pki.revoked_backends import ids_in
+from tvss.revocation.pcrl import DIGEST_SIZE
+from tvss.revocation.revoked_backends import ids_in
 from tvss.wire import frames, list_frames
 from tvss.wire.frames import Kind
 from tvss_lab.capture.fields import Fields, FixedBytes, SignedBytes, Structure

@@ -88,7 +88,7 @@ SUMMARIES: dict[Kind, Callable[[bytes], Fields]] = {
     Kind.LIST_PIECE: _list_piece,
     Kind.MESSAGE: _message,
     Kind.TOKEN_REQUEST: _token_request,
-    Kind.TOKEN_PART: lambda body: {"tag": frames.TokenPart.parse(body).tag.hex()},
+    Kind.TOKEN_PART: lambda body: {"tag": frames.TokenSlice.parse(body).tag.hex()},
     Kind.REPORT: _report,
     Kind.CA_KEY_QUERY: _ca_key_query,
     Kind.CA_KEY: lambda body: {"generation": CaKey.parse(body).generation},

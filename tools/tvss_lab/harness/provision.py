@@ -8,11 +8,11 @@ import time
 
 from tvss.cli.options import positive
 from tvss.errors import Refused, TvssError
-from tvss.host.dates import duration
+from tvss.host.clock import duration
 from tvss.obu.wallet import MAX_TOKENS
 from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS
-from tvss.pki.pcrl import MAX_PCS
 from tvss.pki.region import Position
+from tvss.revocation.pcrl import MAX_PCS
 from tvss.testpki.boxes import write_obu, write_rsu
 from tvss.testpki.pki import TEST_PLACE, ThrowawayPki
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from prometheus_client import CollectorRegistry
 
 from tvss.errors import TvssError
-from tvss.pki.list_part import ListPart
-from tvss.pki.pcrl import Revocations
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.token import Token
+from tvss.revocation.held import Revocations
+from tvss.revocation.parts import ListPart
 from tvss.rsu.tuning import LEAST_REACH
 from tvss.testpki.pki import ThrowawayPki
 from tvss_backend import listing, store

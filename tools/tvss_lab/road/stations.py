@@ -8,8 +8,8 @@ from typing import NamedTuple
 from tvss.errors import TvssError
 from tvss.events import ListMerged, PseudonymsIssued
 from tvss.obu.machine import Obu, ObuOptions
-from tvss.pki.list_part import sign_part
 from tvss.pki.pseudonym import PC_ID_SIZE
+from tvss.revocation.parts import sign_part
 from tvss.rsu.machine import Rsu
 from tvss.station import Station
 from tvss.testpki.pki import ThrowawayPki

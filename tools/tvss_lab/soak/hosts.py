@@ -8,11 +8,10 @@ from types import SimpleNamespace
 from typing import Any, cast
 
 from tvss import events
+from tvss.backhaul.lists import ListSync
 from tvss.config.settings import MainSettings, ObuSettings, RsuSettings, Settings
-from tvss.daemon.list_sync import ListSync
 from tvss.daemon.obu import obu_options
-from tvss.daemon.obu_lists import StoredRevocations
-from tvss.daemon.obu_storage import ObuStorage
+from tvss.daemon.obu_storage import ObuStorage, StoredRevocations
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu import rsu_options
 from tvss.daemon.rsu_lists import StoredLists
@@ -65,7 +64,7 @@ class Vehicle:
         wallet, self._log = Wallet(*load_obu_identity(str(self.folder))), Log(self.folder.name)
         self.obu = Obu(wallet, obu_options(_settings(self.folder)), self._random_bytes)
         self._storage = ObuStorage(self.obu, str(self.folder), self._log)
-        self._revocations = StoredRevocations(self.obu.verifier.revocations, str(self.folder), self._log)
+        self._revocations = StoredRevocations(self.obu.revocations, str(self.folder), self._log)
 
     def turn(self, now: float) -> list[bytes]:
         self.obu.set_uptime(now)

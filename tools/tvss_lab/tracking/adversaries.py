@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from tvss.pki.tokengen import TOKENS_PER_PART
 from tvss_lab.tracking.learner import Question, cross_score
 from tvss_lab.tracking.roads import Place, Road
 from tvss_lab.tracking.sightings import Change, Grants, Sighting, TopUp
 
+TOKENS_PER_SLICE = 10  # of a grant, in every release
 Clue = Callable[[Sighting, Sighting, Road], Hashable]
 Scene = Sequence[Change]  # vehicles in range of each other at a window's edge
 
@@ -132,12 +132,12 @@ def date(top_ups: Sequence[Grants], rng: random.Random) -> Iterator[Guess]:
 
     def clues(sizes: tuple[int, ...], windows: int) -> tuple[Hashable, ...]:
         # Lost parts are asked for again, which changes a total by whole parts.
-        remainders = {size % TOKENS_PER_PART for size in sizes} - {0} or {0}
-        beyond_first = (windows - sizes[0]) // TOKENS_PER_PART, sizes[0] == windows
+        remainders = {size % TOKENS_PER_SLICE for size in sizes} - {0} or {0}
+        beyond_first = (windows - sizes[0]) // TOKENS_PER_SLICE, sizes[0] == windows
         return (
             beyond_first,
-            windows % TOKENS_PER_PART in remainders,
-            (sum(sizes) - windows) // TOKENS_PER_PART,
+            windows % TOKENS_PER_SLICE in remainders,
+            (sum(sizes) - windows) // TOKENS_PER_SLICE,
         )
 
     def asked(fold: Sequence[Grants]) -> list[Question]:

@@ -14,8 +14,6 @@ from tvss.obu.machine import ObuOptions
 from tvss.pki import chain, tokengen
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey
-from tvss.pki.message import Verifier
-from tvss.pki.pcrl import Revocations
 from tvss.pki.region import Position
 from tvss.pki.sealing import REPLY_OVERHEAD
 from tvss.pki.token import TOKEN_SIZE, Token
@@ -79,7 +77,7 @@ class Driver:
         self._last_top_up = pki.window - rng.randint(*SINCE_TOP_UP)
         options = ObuOptions(look_ahead=conditions.look_ahead, token_stock=TOKEN_STOCK)
         self._obu = pki.obu(options=options, tokens=self._last_top_up + TOKEN_STOCK - pki.window)
-        self._listener = Verifier(pki.anchor, Revocations())
+        self._listener = self._obu.verifier  # it checks signatures alone, as any box could
         self._enrol_rsu = functools.cache(lambda place: pki.enrol_rsu(_position(place)))
         self._purchases: dict[int, _Purchase] = {}  # by the PC's window
         self._first_shown: dict[bytes, int] = {}  # each token's first visit

@@ -1,0 +1,1 @@
+"""The RSU's calls to its backend."""

@@ -1,0 +1,1 @@
+"""Which time, position and RSUs a vehicle believes."""

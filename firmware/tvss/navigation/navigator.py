@@ -1,0 +1,110 @@
+"""Gives an OBU its time and position from receivers that may lie, with its beacons and PCs as witnesses."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+from tvss.navigation.position_sources import PositionSources
+from tvss.navigation.time_sources import CARRIED_ON, SYSTEM, Credentials, TimeSources
+from tvss.obu.machine import Obu
+from tvss.pki.region import Position, distance
+
+AREA_SIZE = 1_000_000  # 0.1 degree, in a position's units
+AREA_RADIUS = 9000.0  # metres; a little more than from a square's centre to its corner
+_REVIEW = 0.5  # seconds that a choice stands, with no news
+_STEP = 0.1  # of the system's clock, which counts as news
+
+
+class Fix(NamedTuple):
+    """One receiver's word."""
+
+    device: str
+    position: Position
+    time: float | None
+    speed: float | None  # m/s
+
+
+def area_of(position: Position) -> Position:
+    """The centre of its square: enough to judge a PC's area by, and too coarse to show a street."""
+    return Position(*(round(part / AREA_SIZE) * AREA_SIZE for part in position))
+
+
+class Navigator:
+    """`system_time` is what the system's clock says, and `up` the uptime at that moment."""
+
+    def __init__(self, obu: Obu) -> None:
+        self.clocks = TimeSources()
+        self.places = PositionSources()
+        self._obu = obu
+        self._chosen_at = -inf
+        self._system_offset = 0.0
+
+    def recall(self, area: Position | None, now: float) -> None:
+        """Until the first fix, messages are judged from the stored area, or the last PC's issuer."""
+        obu, held = self._obu, self._obu.wallet.pseudonyms
+        if held:
+            last = held[max(held)]
+            # The issuer's position is the more exact nearby, and a PC that still runs must stay usable.
+            if (
+                area is None
+                or distance(area, last.issuer.position) <= AREA_RADIUS
+                or (last.window >= obu.anchor.window(now) and not last.covers(area, obu.anchor))
+            ):
+                area = last.issuer.position
+        obu.set_position(area)  # the first `now` makes it the last position, at which no token is spent
+
+    def take(self, fix: Fix, up: float) -> None:
+        self.places.report(fix.device, fix.position, fix.speed, up)
+        if fix.time is not None:
+            self.clocks.report(fix.device, fix.time, up)
+        self._chosen_at = -inf
+
+    def now(self, system_time: float, up: float) -> float:
+        """The time, having brought the OBU's position up to date too. It is cheap while nothing is new."""
+        stepped = abs(system_time - up - self._system_offset) > _STEP
+        if stepped or self._obu.contacts.witness or up - self._chosen_at > _REVIEW:
+            self._choose(system_time, up)
+        return system_time if self.clocks.follows_system else up + self.clocks.offset
+
+    @property
+    def time_source(self) -> str:
+        names = {source.name for source in self.clocks.agreeing}
+        return "gpsd" if names - {SYSTEM, CARRIED_ON} else SYSTEM if SYSTEM in names else CARRIED_ON
+
+    def time_dispute(self) -> str | None:
+        """With no figure in it, so that it is logged once."""
+        names = [source.name for source in self.clocks.dissenting if source.name != CARRIED_ON]
+        if not names:
+            return None
+        whose = " and ".join("the system's clock" if name == SYSTEM else name for name in names)
+        cure = "see `chronyc sources`" if names == [SYSTEM] else "check the receiver's date and baud rate"
+        if self.clocks.is_confirmed(self._chosen_at):
+            return f"the time of {whose} is not used, since signed beacons confirm another; {cure}"
+        return f"the time of {whose} differs from the one in use, and no beacon has settled it yet; {cure}"
+
+    def position_dispute(self) -> str | None:
+        if not self.places.doubted:
+            return None
+        whose = " and ".join(track.device for track in self.places.doubted)
+        return f"the position of {whose} is not used, since the vehicle cannot be there; check that receiver"
+
+    def _choose(self, system_time: float, up: float) -> None:
+        obu, clocks, places = self._obu, self.clocks, self.places
+        wallet, contacts = obu.wallet, obu.contacts
+        if contacts.witness:
+            (time, rsu), contacts.witness = contacts.witness, None
+            clocks.beacon(time, up)
+            places.beacon(rsu, up)
+        credentials = Credentials(
+            obu.anchor.start_of(wallet.ratchet.window),
+            wallet.certificate.not_after,
+            lambda time: obu.anchor.window(time) in wallet.pseudonyms,
+        )
+        clocks.choose(system_time, up, credentials)
+        pseudonym = obu.pseudonym(up + clocks.offset)
+        places.choose(up, lambda position: pseudonym is None or pseudonym.covers(position, obu.anchor))
+        obu.set_position(places.current.position if places.current else None)
+        contacts.rival_clocks = [offset - clocks.offset for offset in clocks.rivals(up)]
+        contacts.rival_positions = [track.position for track in places.rivals]
+        self._chosen_at, self._system_offset = up, system_time - up

@@ -1,8 +1,0 @@
-import pytest
-
-from support.cast import Cast
-
-
-@pytest.fixture
-def cast():
-    return Cast()
