@@ -5,28 +5,50 @@ import statistics
 import pytest
 
 from tvss_lab.__main__ import main
-from tvss_lab.tracking import adversaries
+from tvss_lab.tracking import adversaries, clues, positions
 from tvss_lab.tracking.roads import ROADS
-from tvss_lab.tracking.sightings import Change, Grants, Sighting, TopUp
+from tvss_lab.tracking.scenes import ZONE_SIDE, gather
+from tvss_lab.tracking.sightings import Change, Grants, Motion, Sale, Sighting, TopUp
 
 ROAD = ROADS["motorway"]
+PARTIES = {name: getattr(clues, name) for name in ("LISTENER", "BACKEND", "CA_ALONE", "CA")}
+
+
+def place(rng):
+    return ROAD.spacing * rng.randint(-20, 20), 0
+
+
+def sale(rng):
+    return Sale(place(rng), -2700 * rng.random(), readable=True, zone=place(rng))
 
 
 def stranger(rng):
-    issuer = (ROAD.spacing * rng.randint(-5, 5), 0)
-    lag, clock = rng.random() / 10, rng.gauss(0, 0.1)
     return Sighting(
-        issuer, -rng.randrange(3), rng.random() / 10, lag, clock, -2700 * rng.random(), (rng.random(), 0)
+        issuer=place(rng),
+        issued=-rng.randrange(3),
+        epochs=(-rng.randrange(6), rng.randrange(6)),
+        blank=(rng.randbytes(4),),
+        beat=rng.random() / 10,
+        date_lag=rng.random() / 10,
+        probed_clock=rng.gauss(0, 0.1),
+        next_sale=sale(rng),
+        recorded=sale(rng),
+        chain=(rng.random(), 0, 0),
+        traced=place(rng),
+        owner=rng.getrandbits(32),
+        seller=place(rng),
+        zone=(rng.randrange(-6, 6), 0),
     )
 
 
-def scenes(rng, kept=(), top_up=lambda new: None):
-    """Vehicles whose two PCs have nothing in common but the fields that are `kept`."""
+def scenes(rng, leak=lambda old, new: new, top_up=lambda new: None, silence=0.2):
+    """Vehicles whose two PCs have nothing in common but what `leak` puts in the new one."""
 
     def change():
         old = stranger(rng)
-        new = stranger(rng)._replace(**{field: getattr(old, field) for field in kept})
-        return Change((0, 0), old, new, top_up(new))
+        new = leak(old, stranger(rng))
+        motion = Motion((rng.choice((1, -1)), 0), rng.gauss(29, 3), silence)
+        return Change((0, 0), (0, 0), old, new, top_up(new), motion)
 
     return [[change() for _ in range(8)] for _ in range(60)]
 
@@ -35,29 +57,75 @@ def success(guesses):
     return statistics.fmean(guess.right for guess in guesses)
 
 
-@pytest.mark.parametrize("clues", [adversaries.LISTENER, adversaries.BACKEND])
-def test_with_nothing_to_go_on_an_adversary_does_no_better_than_chance(clues):
+def linked(party, leak):
     rng = random.Random(1)
-    assert success(adversaries.link(scenes(rng), clues, ROAD, rng)) == pytest.approx(1 / 8, abs=0.04)
+    return success(adversaries.link(scenes(rng, leak), party, ROAD, rng))
+
+
+@pytest.mark.parametrize("party", PARTIES)
+def test_with_nothing_to_go_on_but_the_hidden_truth_an_adversary_does_no_better_than_chance(party):
+    share = linked(PARTIES[party], lambda old, new: new._replace(seller=old.seller))
+    assert share == pytest.approx(1 / 8, abs=0.04)
 
 
 @pytest.mark.parametrize(
-    ("clues", "kept"),
+    ("party", "kept"),
     [
-        *((adversaries.LISTENER, kept) for kept in ("beat", "date_lag", "probed_clock", "issuer issued")),
-        (adversaries.BACKEND, "chain"),
-        (adversaries.BACKEND, "bought_at"),
+        *(("LISTENER", kept) for kept in ("beat", "date_lag", "probed_clock", "issuer", "blank")),
+        ("LISTENER", "zone epochs"),
+        ("BACKEND", "chain"),
+        ("BACKEND", "recorded"),
+        ("CA_ALONE", "owner"),
+        ("CA", "traced"),
     ],
 )
-def test_an_adversary_finds_whatever_outlasts_a_pc(clues, kept):
+def test_an_adversary_finds_whatever_outlasts_a_pc(party, kept):
+    def keep(old, new):
+        return new._replace(**{field: getattr(old, field) for field in kept.split()})
+
+    assert linked(PARTIES[party], keep) > 0.7
+
+
+@pytest.mark.parametrize(
+    ("party", "weaker", "field", "of_sale"),
+    [
+        (clues.LISTENER, clues.FORGETFUL_LISTENER, "issuer", lambda sale: sale.rsu),
+        (clues.LISTENER, clues.FORGETFUL_LISTENER, "zone", lambda sale: sale.zone),
+        (clues.BACKEND, clues.LISTENER, "recorded", lambda sale: sale),
+        (clues.CA, clues.LISTENER, "traced", lambda sale: sale.rsu),
+    ],
+    ids=["its issuer", "its zone", "its record", "its blank's mark"],
+)
+def test_a_remembered_sale_gives_away_the_pc_that_fits_it(party, weaker, field, of_sale):
+    def fit(old, new):
+        return new._replace(**{field: of_sale(old.next_sale)})
+
+    assert linked(party, fit) > 0.7
+    assert linked(weaker, fit) < 0.2
+
+
+def test_crowds_are_spread_over_a_zone_so_that_some_straddle_its_edge():
     rng = random.Random(1)
-    assert success(adversaries.link(scenes(rng, kept.split()), clues, ROAD, rng)) > 0.7
+    change = scenes(rng)[0][0]
+    apart = change._replace(
+        old=change.old._replace(seller=(0, 0)), new=change.new._replace(seller=(32_000, 0))
+    )
+    crowds = gather([apart] * 2000, ROAD._replace(others_in_range=2), rng)
+    crossed = [{change.old.zone != change.new.zone for change in crowd} for crowd in crowds]
+    assert all(len(each) == 1 for each in crossed)
+    assert crossed.count({True}) / len(crowds) == pytest.approx(32_000 / ZONE_SIDE, abs=0.05)
+
+
+def test_positions_link_a_change_unless_the_silence_is_long():
+    rng = random.Random(1)
+    assert success(positions.follow(scenes(rng), ROAD, rng)) > 0.95
+    assert success(positions.follow(scenes(rng, silence=300), ROAD, rng)) < 0.8
 
 
 def test_the_ca_names_a_pc_only_if_it_was_bought_with_the_top_up():
     rng = random.Random(1)
-    with_it = scenes(rng, top_up=lambda new: TopUp(new.issuer, new.issued))
-    apart = scenes(rng, top_up=lambda new: TopUp(stranger(rng).issuer, -1))
+    with_it = scenes(rng, top_up=lambda new: TopUp(new.traced, new.issued))
+    apart = scenes(rng, top_up=lambda new: TopUp(place(rng), -1))
     assert success(adversaries.name(with_it, ROAD, rng)) > 0.7
     assert success(adversaries.name(apart, ROAD, rng)) == pytest.approx(1 / 8, abs=0.04)
 
@@ -77,3 +145,5 @@ def test_real_vehicles_show_no_clock_and_rsus_chain_no_more_than_two_batches(cap
     assert found["backend_withholding"]["batches_chained"] == 2
     assert found["backend"]["coverage"] > 0.95
     assert found["listener_if_hidden"]["both"]["value"] < 0.25
+    assert found["backend"]["value"] > 0.9
+    assert found["position_tracker"]["value"] > 0.9

@@ -24,9 +24,12 @@ LISTS = {
 }
 ADVERSARIES = {
     "listener": "listener everywhere",
-    "backend": "backend with its RSUs",
+    "listener_without_memory": "the same, with no memory",
+    "backend": "backend with receivers",
     "backend_withholding": "backend whose RSUs withhold PCs",
+    "ca_alone": "CA alone",
     "ca": "CA with receivers",
+    "position_tracker": "tracker that reads positions",
 }
 CPUS = {"board": "CPU time scaled to the board", "host": "CPU time as measured here"}
 ENOUGH_PASSES = 100  # with fewer, one lost pass fails a target of 99%

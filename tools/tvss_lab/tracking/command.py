@@ -57,13 +57,13 @@ def _lines(row: Row) -> Iterator[str]:
     yield f"{row['road']}:"
     for key, name in ADVERSARIES.items():
         found = row[key]
-        line = f"  {name:38}{linked(found)}; longest {number(found['longest_minutes'], 'minutes')}"
+        line = f"  {name:44}{linked(found)}; longest {number(found['longest_minutes'], 'minutes')}"
         if "coverage" in found:
             line += (
                 f"; {found['batches_chained']} batches chained, {number(found['coverage'], 'share')} covered"
             )
         yield line
-    yield f"  {'CA names a PC after a top-up':38}{linked(row['ca']['named'])}"
-    yield f"  {'top-ups chained by their sizes':38}{linked(row['top_ups_chained'])}"
+    yield f"  {'CA names a PC after a top-up':44}{linked(row['ca']['named'])}"
+    yield f"  {'top-ups chained by their sizes':44}{linked(row['top_ups_chained'])}"
     for field, found in row["listener_if_hidden"].items():
-        yield f"  {'listener, if PCs hid ' + field:38}{linked(found)}"
+        yield f"  {'listener, if PCs hid ' + field:44}{linked(found)}"

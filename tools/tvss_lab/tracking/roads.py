@@ -10,6 +10,7 @@ from tvss_lab.evaluate.paper import RSU_SPACING_MILES
 
 Place = tuple[int, int]
 
+WINDOW = 900
 MILE = 1609
 STRAIGHT_ON = 0.7  # at a city's crossing
 
@@ -32,6 +33,7 @@ class Road(NamedTuple):
     speed_spread: float  # between vehicles, as a share of the mean
     leg_spread: float  # the same for one vehicle, from block to block
     trip_windows: tuple[int, int]  # the least and the most
+    lanes: int  # each way
     others_in_range: float  # on average
 
     def has_rsu(self, place: Place) -> bool:
@@ -50,11 +52,11 @@ class Road(NamedTuple):
             start += block / speed * rng.lognormvariate(0, self.leg_spread)
 
 
-_HIGHWAY = Road(RSU_SPACING_MILES * MILE, 4, False, 65, 29.0, 0.12, 0.04, (4, 14), 0.0)
+_HIGHWAY = Road(RSU_SPACING_MILES * MILE, 4, False, 65, 29.0, 0.12, 0.04, (4, 14), 3, 0.0)
 
 # "In range" is within 150 m. The motorway has six lanes of 1,200 vehicles an hour, the empty road 100 in all.
 ROADS = {
     "empty": _HIGHWAY._replace(others_in_range=0.3),
     "motorway": _HIGHWAY._replace(others_in_range=20.0),
-    "city": Road(1000, 2, True, 25, 8.0, 0.12, 0.4, (3, 7), 20.0),
+    "city": Road(1000, 2, True, 25, 8.0, 0.12, 0.4, (3, 7), 1, 20.0),
 }

@@ -10,19 +10,14 @@ from typing import Any
 
 from tvss_lab.evaluate.figures import Row, emulated_share
 from tvss_lab.evaluate.forks import fork_map
-from tvss_lab.tracking import adversaries
-from tvss_lab.tracking.adversaries import Guess, Scene
-from tvss_lab.tracking.roads import ROADS, Road
+from tvss_lab.tracking import adversaries, clues, positions
+from tvss_lab.tracking.adversaries import Guess
+from tvss_lab.tracking.roads import ROADS, WINDOW, Road
+from tvss_lab.tracking.scenes import Scene, gather
 from tvss_lab.tracking.sightings import Trip
-from tvss_lab.tracking.trip import WINDOW, Conditions, Driver
+from tvss_lab.tracking.trip import Conditions, Driver
 
 TRIPS_PER_FORK = 25
-# What a listener is left with if PCs hid a field. This shows what each gives away.
-HIDDEN = {
-    "window of issue": (adversaries.issuer, *adversaries.TIMING),
-    "issuer": (adversaries.window_of_issue, *adversaries.TIMING),
-    "both": adversaries.TIMING,
-}
 
 
 def study(roads: Sequence[str], vehicles: int, look_ahead: int, seed: int, at_once: int | None) -> list[Row]:
@@ -48,25 +43,24 @@ def drive(conditions: Conditions, vehicles: int, seed: int, at_once: int | None 
 
 
 def _judge(road: Road, honest: list[Trip], withheld: list[Trip], rng: random.Random) -> dict[str, Any]:
-    def gather(trips: list[Trip]) -> list[Scene]:
-        return adversaries.gather([c for trip in trips for c in trip.changes if c], road, rng)
+    def scenes_of(trips: list[Trip]) -> list[Scene]:
+        return gather([change for trip in trips for change in trip.changes if change], road, rng)
 
-    def link(trips: list[Trip], scenes: list[Scene], clues: Sequence[adversaries.Clue]) -> Row:
-        guesses = list(adversaries.link(scenes, clues, road, rng))
-        return {**_score(guesses), **_stretches(trips, guesses)}
+    def link(trips: list[Trip], scenes: list[Scene], known: Sequence[clues.Clue]) -> Row:
+        return _followed(trips, adversaries.link(scenes, known, road, rng))
 
-    scenes = gather(honest)
-    listener = link(honest, scenes, adversaries.LISTENER)
+    scenes = scenes_of(honest)
     return {
-        "listener": listener,
-        "backend": {**link(honest, scenes, adversaries.BACKEND), **_service(honest)},
-        "backend_withholding": {
-            **link(withheld, gather(withheld), adversaries.BACKEND),
-            **_service(withheld),
+        "listener": link(honest, scenes, clues.LISTENER),
+        "listener_without_memory": link(honest, scenes, clues.FORGETFUL_LISTENER),
+        "backend": {**link(honest, scenes, clues.BACKEND), **_service(honest)},
+        "backend_withholding": {**link(withheld, scenes_of(withheld), clues.BACKEND), **_service(withheld)},
+        "ca_alone": link(honest, scenes, clues.CA_ALONE),
+        "ca": {**link(honest, scenes, clues.CA), "named": _score(list(adversaries.name(scenes, road, rng)))},
+        "position_tracker": _followed(honest, positions.follow(scenes, road, rng)),
+        "listener_if_hidden": {
+            field: link(honest, scenes, known) for field, known in clues.IF_HIDDEN.items()
         },
-        # A top-up names one vehicle once a day, which joins no two of its PCs that a listener could not.
-        "ca": {**listener, "named": _score(list(adversaries.name(scenes, road, rng)))},
-        "listener_if_hidden": {field: link(honest, scenes, clues) for field, clues in HIDDEN.items()},
         "top_ups_chained": chain_top_ups(honest, rng),
     }
 
@@ -82,14 +76,18 @@ def _score(guesses: Sequence[Guess]) -> Row:
     return {"guesses": len(guesses), **share, "chance": chance, "times_chance": share["value"] / chance}
 
 
+def _followed(trips: Sequence[Trip], guesses: Iterable[Guess]) -> Row:
+    made = list(guesses)
+    return {**_score(made), **_stretches(trips, made)}
+
+
 def _stretches(trips: Sequence[Trip], guesses: Iterable[Guess]) -> Row:
     """A stretch is the windows on both sides of an unbroken run of linked changes."""
-    linked = {guess.change for guess in guesses if guess.right}
+    linked = {guess.change.id for guess in guesses if guess.right and guess.change}
     longest = []
     for trip in trips:
-        runs = (
-            len(list(run)) for right, run in itertools.groupby(trip.changes, linked.__contains__) if right
-        )
+        outcomes = (change is not None and change.id in linked for change in trip.changes)
+        runs = (len(list(run)) for right, run in itertools.groupby(outcomes) if right)
         longest.append((1 + max(runs, default=0)) * WINDOW / 60)
     return {"longest_minutes": max(longest), "median_longest_minutes": statistics.median(longest)}
 

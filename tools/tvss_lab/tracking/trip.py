@@ -1,32 +1,24 @@
-"""Drives one real OBU past real RSUs, and notes what it shows. This alone touches the firmware."""
+"""Drives one real OBU past real RSUs, and notes what it shows."""
 
 from __future__ import annotations
 
 import functools
-import importlib
+import math
 import random
-from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from tvss.errors import Reason, Refused
-from tvss.events import PseudonymsIssued, TokensWanted
+from tvss.events import PseudonymsIssued
 from tvss.obu.machine import ObuOptions
-from tvss.pki import chain, tokengen
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey
-from tvss.pki.region import Position
-from tvss.pki.sealing import REPLY_OVERHEAD
-from tvss.pki.token import TOKEN_SIZE, Token
-from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.wire.frames import Beacon, Kind, frame, open_frame
 from tvss_lab.evaluate.channel.contacts import draw_contacts
 from tvss_lab.evaluate.channel.parameters import FROZEN
-from tvss_lab.tracking.roads import Place, Road, Waypoint
-from tvss_lab.tracking.sightings import Change, Grants, Sighting, TopUp, Trip
+from tvss_lab.tracking.roads import WINDOW, Place, Road, Waypoint
+from tvss_lab.tracking.roadside import EPOCH_SECONDS, Roadside, position_of
+from tvss_lab.tracking.sightings import Change, Grants, Motion, Sale, Sighting, TopUp, Trip
 
-WINDOW = 900
-EPOCH = 2_000_000 * WINDOW
-DEGREES_PER_METRE = 1 / 111_195  # at the equator, where the roads are
+FIRST_WINDOW = 2_000_000  # trips begin within one epoch of it
 CLOCK_ERROR = 0.01  # its deviation: GNSS time without a pulse
 CLOCK_WANDER = 0.0003  # from one side of a change to the other
 TOKEN_STOCK = 300  # a month's would take too long to sign
@@ -37,6 +29,7 @@ QUIET = 0.4  # a visit is cut short when only beacons have been sent for this lo
 PROBES = 11  # each halves the doubt about a clock, from 0.4 s
 MESSAGE_PERIOD = ObuOptions().send_jitter
 EDGE = PROBES + 2  # seconds on either side of a window's edge that observing it takes
+SILENCE_WITHIN = 4  # message periods on either side of the edge
 
 
 class Conditions(NamedTuple):
@@ -47,24 +40,6 @@ class Conditions(NamedTuple):
     withholding: bool  # RSUs refuse the last token of each full batch, to see it again
 
 
-def _new_pki(rng: random.Random) -> Any:
-    try:
-        make = importlib.import_module("tvss.testpki.pki").ThrowawayPki
-    except ModuleNotFoundError:  # release 0.1.0
-        make = importlib.import_module("tvss.bench_pki").BenchPki
-    return make(EPOCH, WINDOW, rng.randbytes)
-
-
-def _position(place: tuple[float, float]) -> Position:
-    return Position.from_degrees(place[1] * DEGREES_PER_METRE, place[0] * DEGREES_PER_METRE)
-
-
-class _Purchase(NamedTuple):
-    place: Place
-    time: float
-    visit: int
-
-
 class Driver:
     """One vehicle, with a PKI of its own."""
 
@@ -72,49 +47,46 @@ class Driver:
         self._conditions = conditions
         self._number = number
         self._rng = rng = random.Random(f"trip {seed} {number}")
-        self._pki = pki = _new_pki(rng)
+        first = FIRST_WINDOW + rng.randrange(EPOCH_SECONDS // WINDOW)
+        withheld = conditions.look_ahead if conditions.withholding else None
+        self._roadside = Roadside(first * WINDOW, withheld, rng)
+        pki = self._roadside.pki
         self._clock_error = rng.gauss(0, CLOCK_ERROR)
-        self._last_top_up = pki.window - rng.randint(*SINCE_TOP_UP)
+        self._last_top_up = first - rng.randint(*SINCE_TOP_UP)
         options = ObuOptions(look_ahead=conditions.look_ahead, token_stock=TOKEN_STOCK)
-        self._obu = pki.obu(options=options, tokens=self._last_top_up + TOKEN_STOCK - pki.window)
+        self._obu = pki.obu(options=options, tokens=self._last_top_up + TOKEN_STOCK - first)
         self._listener = self._obu.verifier  # it checks signatures alone, as any box could
-        self._enrol_rsu = functools.cache(lambda place: pki.enrol_rsu(_position(place)))
-        self._purchases: dict[int, _Purchase] = {}  # by the PC's window
-        self._first_shown: dict[bytes, int] = {}  # each token's first visit
-        self._chains: list[int] = []  # for each visit, the first of those that tokens join it to
-        self._top_ups: dict[TopUp, list[int]] = {}  # with the size of each grant
+        self._sellers: dict[int, Place] = {}  # by the PC's window
 
     def drive(self) -> Trip:
-        road, rng = self._conditions.road, self._rng
-        route = road.route(EPOCH + rng.random() * WINDOW, rng)
+        road, rng, first = self._conditions.road, self._rng, self._roadside.pki.window
+        route = road.route((first + rng.random()) * WINDOW, rng)
         behind = ahead = next(route)
         began, with_pc = None, 0.0
         changes: list[Change | None] = []
-        for window in range(EPOCH // WINDOW, EPOCH // WINDOW + rng.randint(*road.trip_windows)):
+        for window in range(first, first + rng.randint(*road.trip_windows)):
             edge = (window + 1) * WINDOW
-            pc_from: float | None = window * WINDOW if window in self._purchases else None
+            pc_from: float | None = window * WINDOW if window in self._sellers else None
             while ahead.time < edge:
                 if road.has_rsu(ahead.place):
                     began = began or ahead.time
                     # A visit that would overlap the watch on an edge is moved just clear of it.
                     time = min(max(ahead.time, edge - WINDOW + EDGE), edge - 2 * EDGE)
                     self._visit(ahead.place, time)
-                    pc_from = pc_from or (ahead.time if window in self._purchases else None)
+                    pc_from = pc_from or (ahead.time if window in self._sellers else None)
                 behind, ahead = ahead, next(route)
             with_pc += edge - pc_from if pc_from and self._obu.pseudonym(edge - EDGE) else 0
             if began:
-                changes.append(self._watch_edge(edge, _between(behind, ahead, edge)))
-        batches = Counter(self._chains[visit] for visit in set(self._first_shown.values()))
-        grants = [Grants(tuple(sizes), at - self._last_top_up) for (_, at), sizes in self._top_ups.items()]
-        chained = max(batches.values(), default=0)
-        return Trip(changes, edge - (began or edge), with_pc, chained, grants[0] if grants else None)
+                changes.append(self._watch_edge(edge, behind, ahead))
+        top_ups = self._roadside.top_ups.items()
+        grants = next((Grants(tuple(sizes), at - self._last_top_up) for (_, at), sizes in top_ups), None)
+        return Trip(changes, edge - (began or edge), with_pc, self._roadside.batches_chained, grants)
 
     def _visit(self, place: Place, time: float) -> None:
         obu, rng, mph = self._obu, self._rng, self._conditions.road.mph
-        self._chains.append(len(self._chains))
-        rsu = self._open_rsu(place, time)
+        rsu = self._roadside.open_rsu(place, time)
         link = FROZEN.link(rng, mph, time, draw_contacts(mph, 1, rng.getrandbits(32))[0])
-        obu.set_position(_position(place))
+        obu.set_position(position_of(place))
         now = busy_at = time
         while now < min(link.end, busy_at + QUIET):
             sent = False
@@ -124,52 +96,24 @@ class Driver:
                         sent, busy_at = True, now
                     if link.carries(now + FRAME_SECONDS, FRAME_SECONDS):
                         receiver.receive(wsm, now + self._clock_error * (receiver is obu))
-            for event in (*rsu.take_events(), *obu.take_events()):
-                if isinstance(event, TokensWanted):
-                    self._grant(rsu, event.request, TopUp(place, int(now // WINDOW)))
-                elif isinstance(event, PseudonymsIssued):
-                    bought = _Purchase(place, now, len(self._chains) - 1)
-                    self._purchases.update((pseudonym.window, bought) for pseudonym in event.pseudonyms)
+            self._roadside.serve(rsu, place, now)
+            for event in obu.take_events():
+                if isinstance(event, PseudonymsIssued):
+                    self._sellers.update((pseudonym.window, place) for pseudonym in event.pseudonyms)
             timer = min(rsu.next_timer(), obu.next_timer() - self._clock_error)
             now = now + FRAME_SECONDS if sent else max(now + FRAME_SECONDS, timer + 1e-6)
         obu.frames_to_send(now + 2)  # the contact ends
 
-    def _open_rsu(self, place: Place, time: float) -> Any:
-        """An RSU that tells the backend of every token that it is shown."""
-        certificate, key = self._enrol_rsu(place)
-        rsu: Any = Rsu(self._pki.anchor, certificate, key, RsuOptions(), self._pki.random_bytes)
-        rsu.online, screen, visit = True, rsu.issuer._screen, len(self._chains) - 1
-        last = int(time // WINDOW) + self._conditions.look_ahead
-
-        def note_and_screen(shown: Any, *terms: object) -> None:
-            token = shown if isinstance(shown, Token) else shown.claim.token  # 0.1.0 screens the bare token
-            joined = self._chains[self._first_shown.setdefault(token.id, visit)], self._chains[visit]
-            self._chains = [min(joined) if first in joined else first for first in self._chains]
-            if self._conditions.withholding and token.window == last:
-                raise Refused(Reason.TOKEN_BLACKLISTED)
-            screen(shown, *terms)
-
-        rsu.issuer._screen = note_and_screen
-        return rsu
-
-    def _grant(self, rsu: Rsu, request: bytes, top_up: TopUp) -> None:
-        pki = self._pki
-        certificate, (first, count, *_), reply_key, *_ = tokengen.open_request(
-            pki.authority.sealing_keys, request
-        )
-        pair = chain.advance(pki.chains[certificate.number], first - pki.window)
-        tokens = pki.authority.tokens(certificate.number, pair, first, count)
-        parts = tokengen.seal_grant(reply_key, tokens, pki.random_bytes)
-        rsu.relay.deliver(request, parts)
-        size = sum((len(part) - REPLY_OVERHEAD) // TOKEN_SIZE for part in parts)
-        self._top_ups.setdefault(top_up, []).append(size)
-
-    def _watch_edge(self, edge: int, place: tuple[float, float]) -> Change | None:
-        spacing, window = self._conditions.road.spacing, edge // WINDOW
+    def _watch_edge(self, edge: int, behind: Waypoint, ahead: Waypoint) -> Change | None:
+        spacing, window, roadside = self._conditions.road.spacing, edge // WINDOW, self._roadside
+        place = _between(behind, ahead, edge)
         corner = int(place[0] // spacing * spacing), int(place[1] // spacing * spacing)
 
         def relative(to: Place) -> Place:
             return to[0] - corner[0], to[1] - corner[1]
+
+        def relative_sale(sale: Sale | None) -> Sale | None:
+            return sale and sale._replace(rsu=relative(sale.rsu), time=sale.time - edge)
 
         def sight(second: int) -> Sighting | None:
             if not self._obu.pseudonym(second):
@@ -178,23 +122,51 @@ class Driver:
             heard_at, body = self._hear_message(second, error)
             message = self._listener.authenticate(body)
             pc = message.pseudonym
-            bought = self._purchases[pc.window]
+            named, traced = roadside.named_by(pc.issuer), roadside.trace(pc.issuer)
+            chain, epoch = roadside.chain_of(pc), pc.window * WINDOW // EPOCH_SECONDS
+            validity = pc.issuer.not_before // EPOCH_SECONDS, pc.issuer.not_after // EPOCH_SECONDS
             return Sighting(
-                relative(bought.place),
-                pc.window - pc.reach + 1 - window,
-                heard_at % MESSAGE_PERIOD,
-                heard_at - message.time,
-                self._probe_clock(second + 1, error),
-                bought.time - edge,
-                (self._number * 100 + window % 100, self._chains[bought.visit]),
+                issuer=named and relative(named),
+                issued=pc.window - pc.reach + 1 - window,
+                # A box's own certificate lasts far longer than a trip, and is the same for all who buy there.
+                epochs=(0, 0) if named else (validity[0] - epoch, validity[1] - epoch),
+                blank=() if named else _own_fields(pc.issuer),
+                beat=heard_at % MESSAGE_PERIOD,
+                date_lag=heard_at - message.time,
+                probed_clock=self._probe_clock(second + 1, error),
+                next_sale=relative_sale(roadside.last_sale(pc.window + 1)),
+                recorded=relative_sale(roadside.record_of(pc)),
+                chain=None if chain is None else (self._number, window, chain),
+                traced=traced and relative(traced),
+                owner=self._number if roadside.repeats_token(pc) else None,
+                seller=relative(self._sellers[pc.window]),
             )
 
-        self._obu.set_position(_position(place))
-        old, new = sight(edge - EDGE), sight(edge + 1)
+        self._obu.set_position(position_of(place))
+        old = sight(edge - EDGE)
+        silence = self._time_silence(edge) if old and self._obu.pseudonym(edge + 1) else 0.0
+        new = sight(edge + 1)
         if old is None or new is None:
             return None
-        recent = [TopUp(relative(rsu), at - window) for rsu, at in self._top_ups if at >= window - NAMED_FOR]
-        return Change((place[0] - corner[0], place[1] - corner[1]), old, new, recent[-1] if recent else None)
+        top_ups = [TopUp(relative(rsu), at - window) for rsu, at in roadside.top_ups]
+        top_up = top_ups[-1] if top_ups and top_ups[-1].window >= -NAMED_FOR else None
+        where = place[0] - corner[0], place[1] - corner[1]
+        return Change((self._number, window), where, old, new, top_up, _motion(behind, ahead, silence))
+
+    def _time_silence(self, edge: int) -> float:
+        """How long nothing is heard of a program that sends once a period, from one PC to the next."""
+        obu, heard = self._obu, {}
+        for period in range(-SILENCE_WITHIN, SILENCE_WITHIN):
+            clock = edge + period * MESSAGE_PERIOD + FRAME_SECONDS
+            obu.send(b"", clock)
+            ends = clock + MESSAGE_PERIOD
+            while clock < ends:
+                for kind, body in map(open_frame, obu.frames_to_send(clock)):
+                    if kind == Kind.MESSAGE:
+                        heard[clock] = self._listener.authenticate(body).pseudonym.window
+                clock = max(clock + FRAME_SECONDS, obu.next_timer() + 1e-6)
+        first = min(at for at, window in heard.items() if window == edge // WINDOW)
+        return first - max(at for at in heard if at < first)
 
     def _hear_message(self, now: float, clock_error: float) -> tuple[float, bytes]:
         self._obu.send(b"", now + clock_error)
@@ -223,6 +195,17 @@ def _forged_beacon(time: int) -> bytes:
     beacon = Beacon(certificate, bytes(32), time, bytes(8), 0, 0, 0, 0, True, False)
     body = open_frame(beacon.encode(SigningKey(bytes(32))))[1]
     return frame(Kind.BEACON, body[:-SIGNATURE_SIZE] + bytes(SIGNATURE_SIZE))
+
+
+def _own_fields(blank: RsuCertificate) -> tuple[bytes, ...]:
+    position = b"".join(value.to_bytes(4, "big", signed=True)[2:] for value in blank.position)
+    return blank.public, blank.number.to_bytes(4, "big"), position[:2], position[2:]
+
+
+def _motion(behind: Waypoint, ahead: Waypoint, silence: float) -> Motion:
+    length = math.dist(behind.place, ahead.place)
+    east, north = (round((b - a) / length) for a, b in zip(behind.place, ahead.place))
+    return Motion((east, north), length / (ahead.time - behind.time), silence)
 
 
 def _between(behind: Waypoint, ahead: Waypoint, time: float) -> tuple[float, float]:
