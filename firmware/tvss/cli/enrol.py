@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     code = args.code.strip()
     if not (code.isascii() and code.isprintable()):
         raise TvssError("--code has characters that no code has: type it again")
-    answer = call_ca(args, "/v1/enrol", {"request": request}, f"Bearer {code}")
+    answer = call_ca(args, settings, "/v1/enrol", {"request": request}, f"Bearer {code}")
     return _install(state_dir, str(answer.get("credential")), f"the answer from {args.ca}")
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from typing import Any, TypeVar
 
 from tvss.config.encoding import decode_leniently
-from tvss.config.endpoint import Endpoint
-from tvss.config.settings import DEFAULT_PATH
+from tvss.config.endpoint import Endpoint, backend_proxy
+from tvss.config.settings import DEFAULT_PATH, Settings
 from tvss.errors import TvssError
 from tvss.storage.files import read_file
 from tvss.wire import cbor
@@ -44,15 +45,22 @@ def add_ca_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def call_ca(
-    args: argparse.Namespace, path: str, document: Mapping[str, Any], proof: str = ""
+    args: argparse.Namespace, settings: Settings, path: str, document: Mapping[str, Any], proof: str = ""
 ) -> dict[str, Any]:
-    from tvss.host.https import PinnedClient
+    """The box's proxy may be its only way out, or may lead to the backend alone. So both ways are tried."""
+    from tvss.host.https import PinnedClient, ServerError
 
-    client = PinnedClient(Endpoint.parse(args.ca, args.pin, "--ca", "--pin"))
-    try:
-        return client.post(path, cbor.encode(document), proof)
-    finally:
-        client.close()
+    direct, proxy = Endpoint.parse(args.ca, args.pin, "--ca", "--pin"), backend_proxy(settings)
+    failures = []
+    for endpoint in [direct._replace(proxy=proxy), direct] if proxy else [direct]:
+        try:
+            with closing(PinnedClient(endpoint)) as client:
+                return client.post(path, cbor.encode(document), proof)
+        except ServerError as error:
+            if error.status is not None:
+                raise
+            failures.append(str(error))
+    raise ServerError(", and ".join(failures))
 
 
 def read_carried(path: str) -> str:

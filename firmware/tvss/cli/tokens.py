@@ -82,19 +82,23 @@ def run(args: argparse.Namespace) -> int:
         return 0
     slices: list[GrantSlice] = []
     for start in range(first, first + count, MAX_PER_CALL):
-        granted = _ask(args, wallet, start, min(MAX_PER_CALL, first + count - start), more=bool(slices))
+        granted = _ask(
+            args, settings, wallet, start, min(MAX_PER_CALL, first + count - start), more=bool(slices)
+        )
         if not granted:
             break
         slices += granted
     if _keep(settings, wallet, slices):
         with suppress(TvssError):  # the CA lists an EC once it has been used; else the next top-up does it
-            _ask(args, wallet, first, 1, more=True)
+            _ask(args, settings, wallet, first, 1, more=True)
     return 0
 
 
-def _ask(args: argparse.Namespace, wallet: Wallet, first: int, count: int, more: bool) -> list[GrantSlice]:
+def _ask(
+    args: argparse.Namespace, settings: Settings, wallet: Wallet, first: int, count: int, more: bool
+) -> list[GrantSlice]:
     sealed, reply_key, _ = _seal(wallet, first, count, ONLINE_LIFETIME)
-    answer = call_ca(args, "/v1/depot", {"request": sealed})
+    answer = call_ca(args, settings, "/v1/depot", {"request": sealed})
     return _open(reply_key, answer, f"the answer from {args.ca}", more)
 
 

@@ -8,6 +8,7 @@ import pytest
 from support.daemons import DAY
 from support.faults import after_each_crash, contents
 from support.mock_backend import CODE, credential_for, grant_for
+from support.paths import Middlebox
 from tvss.cli import tokens
 from tvss.cli.main import main
 from tvss.errors import Reason
@@ -139,6 +140,19 @@ def test_enrolment_and_tokens_over_the_network(real, depot):
     assert depot.run("enrol", *online, "--code", "guess", status=1).endswith("401: no such code")
     assert depot.run("enrol", *online, "--code", f" {CODE}\n").startswith("enrolled as obu")
     assert depot.run("tokens", *online, "--windows", 25).startswith("25 new tokens")
+
+
+@pytest.mark.parametrize("answer", [200, 403])
+def test_the_boxs_proxy_is_tried_first_and_one_that_refuses_the_ca_is_gone_round(real, depot, answer):
+    ca = real.backend()
+    port = int(ca.url.rpartition(":")[2]) if answer == 200 else None
+    proxy = real.enter_context(Middlebox(port, b"HTTP/1.1 %d X\r\n\r\n" % answer))
+    with depot.config.open("a") as config:
+        config.write("config rsu\n option backend_proxy http://{}:{}\n".format(*proxy.address))
+    online = ("online", "--ca", ca.url, "--pin", ca.pin)
+    assert depot.run("enrol", *online, "--code", CODE).startswith("enrolled as obu")
+    assert depot.run("tokens", *online, "--windows", 5).startswith("5 new tokens")
+    assert [request[:8] for request in proxy.requests] == [b"CONNECT "] * 2
 
 
 def test_a_code_is_not_spent_when_the_credential_could_not_be_installed(real, depot):
