@@ -32,7 +32,7 @@ Build/Compile:=:
 
 define Package/luci-app-tvss/install
 	$(INSTALL_DIR) $(1)/www/luci-static/resources/tvss $(1)/www/luci-static/resources/view/tvss
-	$(INSTALL_DATA) ./files/box.js $(1)/www/luci-static/resources/tvss
+	$(INSTALL_DATA) ./files/*.js $(1)/www/luci-static/resources/tvss
 	$(INSTALL_DATA) ./files/view/*.js $(1)/www/luci-static/resources/view/tvss
 	$(INSTALL_DIR) $(1)/usr/share/luci/menu.d $(1)/usr/share/rpcd/acl.d
 	$(INSTALL_DATA) ./files/menu.json $(1)/usr/share/luci/menu.d/luci-app-tvss.json

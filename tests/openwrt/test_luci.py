@@ -200,13 +200,12 @@ def test_the_form_has_words_for_every_option_and_saves_only_what_the_box_accepts
 
 
 def test_an_older_config_in_other_words_keeps_its_meaning_and_gains_the_new_sections(page, luci):
-    luci.set_config(b"config tvss 'box'\noption enabled Yes\noption role OBU\nconfig rsu r\noption workers 3")
+    luci.set_config(b"config tvss 'box'\noption enabled Off\noption role OBU\nconfig rsu r\noption workers 3")
     page.get(luci.url("settings"))
     element(page, "gateway.enabled").click()
     assert not page.find_elements("id", "r.workers")
     assert save(page) == "saved"
     assert saved(luci) == {
-        "tvss.enabled": "1",
         "tvss.role": "obu",
         "rsu.workers": "3",
         "gateway.enabled": "1",

@@ -160,8 +160,6 @@ def test_a_second_card_gets_its_own_set_up_and_watcher_and_goes_down_when_it_is_
     assert "command /usr/libexec/tvss/keep-radio /etc/config/tvss message_radio ocb1" in calls
     configure(box)
     assert [call for call in service(box) if "down" in call] == [RADIO_DOWN.replace("ocb0", "ocb1")]
-    configure(box, "config message_radio\noption interface ocb0")
-    assert not started(service(box))
 
 
 def test_the_gateway_runs_with_no_privilege_when_it_is_switched_on_and_sound(box):

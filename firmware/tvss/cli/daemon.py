@@ -7,19 +7,21 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from tvss.cli.options import add_config
-from tvss.config.endpoint import backend_endpoint
 from tvss.config.file import load_settings
-from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import Settings
-from tvss.daemon.base import Daemon
+from tvss.diagnose.config_check import Stops, find_faults
 from tvss.errors import TvssError
 from tvss.host.interface import interface_exists
 from tvss.host.link import LOCAL_PREFIX
 from tvss.storage.enrolment import forget_used_key
 from tvss.storage.files import lock_state
 from tvss.storage.identity import ObuIdentity, RsuIdentity, load_obu_identity, load_rsu_identity
+
+if TYPE_CHECKING:
+    from tvss.daemon.base import Daemon
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
         return 1 if missing else 0
     state_dir = settings.main.state_dir
     _load_identity(state_dir, role)  # a box that is not enrolled should hear that first
+    for fault in find_faults(settings, role, Stops.DAEMON):
+        raise TvssError(f"{settings.path}: {fault.cause}")
     lock_state(state_dir, "stop it first, or give this one a state_dir of its own")
     identity = _load_identity(state_dir, role)
     with suppress(TvssError):  # a read-only disk is no reason not to start
@@ -56,17 +60,11 @@ def whats_missing(settings: Settings, role: str) -> Iterator[str]:
         _load_identity(settings.main.state_dir, role)
     except TvssError as error:
         yield str(error)
-    if not settings.radio.country:
-        yield f"no country: set 'country' under 'config radio' in {settings.path} (see docs/law.md)"
     if not settings.main.enabled:
         yield _switched_off(settings)
-    try:
-        if role == "rsu":
-            backend_endpoint(settings)
-        elif settings.obu.drive_test:
-            known_rsus(settings)
-    except TvssError as error:
-        yield str(error)
+    switched_on = settings._replace(main=settings.main._replace(enabled=True))
+    for fault in find_faults(switched_on, role, Stops.SERVICE):
+        yield f"{settings.path}: {fault.cause}"
 
 
 def _switched_off(settings: Settings) -> str:

@@ -6,12 +6,15 @@ import errno
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from tvss.config.settings import RadioSettings
 from tvss.errors import TvssError
 from tvss.radio import checks, sysfs
 from tvss.radio.model import Finding, Phy, RadioState
-from tvss.radio.nl80211 import Nl80211
+
+if TYPE_CHECKING:
+    from tvss.radio.nl80211 import Nl80211
 
 COUNTRY_WAIT = 5.0  # seconds; the kernel gives up on a country after about 3
 _CURES = {
@@ -28,7 +31,7 @@ def up(settings: RadioSettings) -> RadioState:
 
     If it raises TvssError, then either nothing has changed or the interface is off the air.
     """
-    _require(checks.check_settings(settings))
+    require_sound(settings)
     settings = settings._replace(phy=sysfs.phy_at(settings.phy))
     numbers = sysfs.phy_numbers()
     if settings.phy not in numbers:
@@ -96,6 +99,24 @@ def diagnose(settings: RadioSettings) -> list[Finding]:
 def diagnose_second(first: RadioSettings, second: RadioSettings) -> list[Finding]:
     """As `diagnose`, for the card that carries messages."""
     return _check_apart(first, second) or diagnose(second)
+
+
+def require_sound(settings: RadioSettings) -> None:
+    """Raises TvssError if no card at all could be set up like this."""
+    _require(checks.check_settings(settings))
+
+
+def require_capable(settings: RadioSettings) -> None:
+    """Raises TvssError if this machine's cards cannot. One with no card passes, since it may get one."""
+    numbers, name = sysfs.phy_numbers(), sysfs.phy_at(settings.phy)
+    if not numbers:
+        return
+    if name not in numbers:
+        raise TvssError(str(checks.missing_phy(name, list(numbers))))
+    with _connection() as kernel:
+        _require(checks.check_hardware(settings, kernel.phy(name, numbers[name])))
+        if sysfs.exists(settings.interface) and _find(kernel, settings.interface) is None:
+            _require([checks.name_taken(settings.interface)])
 
 
 def require_apart(first: RadioSettings, second: RadioSettings) -> None:
@@ -191,6 +212,8 @@ def _require(findings: Iterable[Finding]) -> None:
 
 @contextmanager
 def _connection() -> Iterator[Nl80211]:
+    from tvss.radio.nl80211 import Nl80211  # pyroute2 is slow to load, and a check of settings needs none
+
     with _step("ask the kernel about the radio"), closing(Nl80211()) as kernel:
         yield kernel
 

@@ -10,6 +10,7 @@ import sys
 
 from tvss.config.file import parse_settings
 from tvss.config.settings import CHOICES, DEFAULT_PATH, RANGES, Settings
+from tvss.diagnose.config_check import find_faults
 from tvss.errors import TvssError
 
 
@@ -25,10 +26,10 @@ def options():
 
 def fault(config):
     try:
-        parse_settings(config.encode(errors="replace"), DEFAULT_PATH)
+        settings = parse_settings(config.encode(errors="replace"), DEFAULT_PATH)
     except TvssError as error:
         return re.sub(r"^\S+, line \d+: ", "", str(error))  # a form has no lines
-    return ""
+    return "\n".join(found.cause for found in find_faults(settings, settings.main.role))
 
 
 if sys.argv[1] == "options":

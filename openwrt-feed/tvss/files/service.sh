@@ -162,8 +162,6 @@ can_start() {
 	prepare_files
 	prepare_role
 	answer=$("$TVSS" "$ROLE" --config "$CONFIG" --check 2>&1) || return 1
-	answer="radio and message_radio both name the interface $interface: give message_radio another"
-	[ "$interface" != "$message_interface" ] || return 1
 	answer="install procd-ujail, which lets the daemon run without root"
 	[ -x /sbin/ujail ]
 }

@@ -118,7 +118,7 @@ def test_check_lists_all_that_a_new_box_lacks(real, capsys):
     config = real.folder / "new.conf"
     config.write_text("config main\n option state_dir new\nconfig rsu\n option backend_url https://host\n")
     assert main(["rsu", "--check", "--config", str(config)]) == 1
-    lacks = [line.partition(":")[0] for line in capsys.readouterr().out.splitlines()]
-    assert lacks == ["not enrolled", "no country", "switched off", str(config)]
+    lacks = [line.removeprefix(f"{config}: ")[:12] for line in capsys.readouterr().out.splitlines()]
+    assert lacks == ["not enrolled", "switched off", "no country: ", "'backend_pin"]
     ready = real.rsu(extra="\nconfig radio\n option country DE\n").config
     assert main(["rsu", "--check", "--config", str(ready)]) == 0
