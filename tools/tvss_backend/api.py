@@ -17,12 +17,13 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.tokengen import REQUEST_SIZE
 from tvss.revocation.pcrl import pcrl_digest
 from tvss.wire import backhaul, cbor
+from tvss.wire.health import Health
 from tvss.wire.list_frames import MAX_PARTS
 from tvss_backend import roster, tbl, uploads
 from tvss_backend.backend import Backend, View
 from tvss_backend.ca_link import CaLink, adopt
+from tvss_backend.metrics import Gauges
 from tvss_backend.pcrl import Publisher
-from tvss_backend.summary import Gauges
 from tvss_server import ca_api, web
 from tvss_server.client import Rejected
 from tvss_server.errors import Denied, Unavailable
@@ -96,18 +97,24 @@ class Api:
         except Refused as refusal:
             hint = "; check the RSU's clock" if refusal.reason is Reason.REQUEST_STALE else ""
             raise Denied(401, f"this route needs an RSU's proof: {refusal}{hint}") from None
-        return proof.certificate, cbor.decode(body, limit)
+        rsu, path, document = proof.certificate, request.scope["path"], cbor.decode(body, limit)
+        if not self._roster.is_entered(rsu):
+            await run_in_threadpool(self._roster.enter, rsu)
+        self._backend.contacts.note_call(rsu.number)
+        if "health" in document:
+            self._backend.contacts.note_health(rsu.number, Health.read(document["health"]))
+        elif path == backhaul.LISTS:
+            self._backend.contacts.note_health(rsu.number, None)
+        if path != backhaul.RECORDS:  # what a retired RSU has sold can still convict a clone
+            self._roster.check_in_service(rsu)
+        return rsu, document
 
     async def _records(self, request: Request) -> Document:
         rsu, document = await self._authenticate(request, backhaul.MAX_BODY)
         records = web.bounded_list(document, "records", backhaul.MAX_RECORDS)
         self._records_allowed.spend(rsu, len(records), self._backend.clock())
-
-        def take() -> None:
-            self._roster.note_contact(rsu)
-            uploads.take(self._backend, self._roster, rsu, records)
-
-        await run_in_threadpool(take)
+        if records:
+            await run_in_threadpool(uploads.take, self._backend, self._roster, rsu, records)
         return {}
 
     async def _lists(self, request: Request) -> Document:
@@ -142,8 +149,8 @@ class Api:
 
     def _news(self, rsu: RsuCertificate, held: Holdings, even_if_none: bool) -> Document | None:
         view = self._signing_view()
-        self._roster.admit(rsu)  # again, since it may have been revoked while it waited
-        self._roster.note_contact(rsu)
+        self._roster.admit(rsu)  # again, since it may have been revoked or retired while it waited
+        self._roster.check_in_service(rsu)
         ca_keys = view.anchor.raw_keys[held.ca_keys :]
         delta = tbl.delta(self._backend, view, held.tbl)
         news = self._publisher.newer(view, rsu, held.pcrl, held.parts)
@@ -173,7 +180,7 @@ class Api:
                 with self._backend.database.write() as connection:
                     adopt(connection, {"ca_keys": answer["ca_keys"]})
                 self._backend.refresh()
-            self._roster.note_contact(renewed)
+            self._roster.enter(renewed)
             return answer
 
         return await self._with_ca(renew)

@@ -15,7 +15,8 @@ from tvss.pki.anchor import CLOCK_SKEW, Anchor
 from tvss.pki.certificates import BackendCertificate
 from tvss.pki.crypto import KEY_SIZE, SigningKey
 from tvss.pki.region import Position
-from tvss_backend.service import SERVICE, listed, revoked_rsus
+from tvss_backend.contacts import Contacts
+from tvss_backend.service import SERVICE, listed, retired_rsus, revoked_rsus
 from tvss_server.database import read_state, sequence_after, write_state
 from tvss_server.home import KEYS, Home
 
@@ -70,6 +71,7 @@ class View:
         self.revoked_rsus: dict[int, int] = {
             row.number: row.until for row in connection.execute(revoked_rsus.select())
         }
+        self.retired_rsus = frozenset(connection.scalars(sa.select(retired_rsus.c.number)))
         self.listed_rsus = {number: until for number, until in self.revoked_rsus.items() if until > now}
         self.notice = bytes.fromhex(state.get("revoked_backends", ""))
         self.areas: dict[tuple[int, Position, int], list[ListedPc]] = {}  # by issuer, centre and reach
@@ -91,6 +93,7 @@ class Backend:
         self.database = home.open_database()
         self.keys = Keys.load(home)
         self.clock = home.clock
+        self.contacts = Contacts(self.database, self.clock)
         self.registry = CollectorRegistry()
         self.records = Counter(
             "tvss_backend_records", "Records uploaded", ["outcome"], registry=self.registry

@@ -15,7 +15,7 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import BackendCertificate
 from tvss.pki.token import Token
 from tvss.wire import cbor
-from tvss_backend import cases, inquiries, listing, tbl
+from tvss_backend import cases, inquiries, listing, poles, tbl
 from tvss_backend.backend import Backend, Keys
 from tvss_backend.service import cases as case_table
 from tvss_backend.service import receipts, slot_of
@@ -62,6 +62,7 @@ class CaLink:
         self._backend = backend
         self._client: Client | None = None
         self._ca_clock: float | None = None  # the CA's time, less our monotonic clock
+        self._newest_pole: int | None = None  # a CA before release 0.3.0 keeps no list of them
 
     def check_clock(self) -> None:
         """A clock that is ahead would have us expire revocations and records, and that cannot be undone."""
@@ -96,6 +97,8 @@ class CaLink:
                     elif receipt == _NO_RECEIPT and not more:
                         cases.conclude(self._backend, connection, id, None)
         self._renew_own_certificate()
+        if self._newest_pole is not None:
+            more |= poles.follow(self._backend, self.call, self._newest_pole)
         return asked or more or len(pending) == CASES_AT_ONCE
 
     def _hand_over(self, case: sa.Row[Any]) -> bytes | None:
@@ -119,6 +122,7 @@ class CaLink:
         answer = self.call(ca_api.REVOCATIONS, {"after": after, "ca_keys": len(view.anchor.keys)})
         self._ca_clock = cbor.field(answer, "time", int) - time.monotonic()
         self.check_clock()
+        self._newest_pole = cbor.optional_field(answer, "poles", int)
         entries, lost_after = cbor.list_field(answer, "entries", dict), answer.get("lost_after")
         notice = cbor.field({"revoked_backends": b"", **answer}, "revoked_backends", bytes)
         if lost_after is not None:

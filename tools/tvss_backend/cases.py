@@ -10,6 +10,7 @@ forged       a PC is listed, and every redemption of its id so far is for anothe
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from tvss.errors import TvssError
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import MAX_RIVAL_WINDOWS, Redemption
 from tvss.pki.token import Token
-from tvss_backend import evidence, listing, roster, store
+from tvss_backend import evidence, faults, listing, sightings, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.service import cases, redemptions, reports, slot_of, watched
 from tvss_server.database import count, insert_new, record
@@ -75,7 +76,8 @@ def newest_first() -> sa.Select[Any]:
 def describe(case: sa.Row[Any]) -> dict[str, Any]:
     state = "pending" if case.state == "unconfirmed" else case.state
     row = {"id": case.id, "opened": case.opened, "cause": case.cause, "pc": case.pc_id.hex()}
-    return {**row, "rsus": _rsus_of(case), "state": state, "meaning": MEANINGS[state]}
+    row |= {"rsus": _rsus_of(case), "state": state, "meaning": MEANINGS[state]}
+    return {**row, **dict.fromkeys(("metres", "seconds")), **json.loads(case.sightings or "{}")}
 
 
 def _rsus_of(case: sa.Row[Any]) -> list[int]:
@@ -125,7 +127,7 @@ def decide(
     id = case_id(pc.window, pc.id, pc.public)
     row = {"state": state, "window": pc.window, "pc_id": pc.id, "pc_public": pc.public}
     if _open(backend, connection, id, row, why):
-        roster.flag(connection, pc.issuer, fault)
+        faults.flag(backend, connection, pc.issuer, fault)
     _name_rsus(connection, id, [pc.issuer.number])
     return id
 
@@ -138,7 +140,7 @@ def convict_clone(
     is_retired = not any(evidence.is_live(backend, redemption.claim.token) for redemption in proven)
     if is_retired and all(_unproven_through(connection, number) >= MAX_UNPROVEN_PER_RSU for number in rsus):
         for rsu in rsus.values():
-            roster.flag(connection, rsu, "unproven_clones")
+            faults.flag(backend, connection, rsu, "unproven_clones")
         return
     _convict(backend, connection, proven, _Grounds("clone", "clone detection", reason))
 
@@ -169,9 +171,11 @@ def _convict(backend: Backend, connection: sa.Connection, proven: Sequence[Redem
         id = short_id(id.encode(), token.holder)
     if earlier and earlier.state == "waiting":  # its issuer was only late
         for number in {redemption.rsu.number for redemption in proven}.intersection(_rsus_of(earlier)):
-            roster.retract(connection, number, _NOT_UPLOADED)
+            faults.retract(connection, number, _NOT_UPLOADED)
     known = {"state": "unconfirmed", "token": token.raw}
     row = {"window": token.window, "pc_id": claim.pc_id, "pc_public": claim.public}
+    if why.cause == "clone" and (seen := sightings.most_telling(proven)):
+        row["sightings"] = json.dumps(seen)
     _open(backend, connection, id, {**row, **known}, why)
     connection.execute(cases.update().where(cases.c.id == id, cases.c.state.in_(_UNTRACED)).values(known))
     _name_rsus(connection, id, [redemption.rsu.number for redemption in proven])

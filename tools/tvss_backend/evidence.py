@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from tvss.errors import Reason, Refused
 from tvss.pki.redemption import Redemption
 from tvss.pki.token import Token
-from tvss_backend import roster, store
+from tvss_backend import faults, store
 from tvss_backend.backend import Backend
 
 
@@ -26,7 +26,7 @@ def genuine(backend: Backend, redemptions: Iterable[Redemption]) -> list[Redempt
         with backend.database.write() as connection:
             for redemption, reason in forged:
                 if store.remove(connection, redemption):
-                    roster.flag(connection, redemption.rsu, reason.value)
+                    faults.flag(backend, connection, redemption.rsu, reason.value)
                     backend.records.labels("found_forged").inc()
     return good
 

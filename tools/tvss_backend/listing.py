@@ -11,7 +11,7 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss.pki.region import RADIO_RANGE, bearing, distance, too_far_apart
-from tvss_backend import evidence, roster, store
+from tvss_backend import evidence, faults, store
 from tvss_backend.backend import Backend, lists_changed
 from tvss_backend.service import listed
 from tvss_server.database import insert_new
@@ -55,7 +55,7 @@ def list_redeemed(
 ) -> None:
     """Takes all that is stored of some tokens. `vehicles` tells, by slot, which of them are one vehicle's."""
     by_vehicle: dict[object, list[Redemption]] = {}
-    for redemption in _within_shares(connection, proven, backend.view.oldest_window):
+    for redemption in _within_shares(backend, connection, proven):
         slot = store.slot(redemption)
         by_vehicle.setdefault((vehicles or {}).get(slot, slot), []).append(redemption)
     rows, moved = [], []
@@ -90,13 +90,13 @@ def _last_seen(bought: Sequence[Redemption]) -> list[_Sighting]:
 
 
 def _within_shares(
-    connection: sa.Connection, proven: Iterable[Redemption], oldest_window: int
+    backend: Backend, connection: sa.Connection, proven: Iterable[Redemption]
 ) -> list[Redemption]:
     """The live PCs, less what an RSU has issued for one token beyond its share. That RSU is flagged."""
     shares: dict[tuple[bytes, int], dict[bytes, Redemption]] = {}
     for redemption in proven:
         # A reach of 0 marks a claim that the RSU refused, which bought no PC.
-        if redemption.reach and redemption.claim.token.window >= oldest_window:
+        if redemption.reach and redemption.claim.token.window >= backend.view.oldest_window:
             share = shares.setdefault((store.slot(redemption), redemption.rsu.number), {})
             share.setdefault(redemption.claim.list_entry + bytes([redemption.reach]), redemption)
     kept = []
@@ -108,7 +108,7 @@ def _within_shares(
             held = [row.entry + bytes([row.reach]) for row in connection.execute(query)]
             issued = list(dict.fromkeys([*held, *share]))
             if len(issued) > PCS_PER_TOKEN_AND_RSU:
-                roster.flag(connection, first.rsu, "keys_for_one_token")
+                faults.flag(backend, connection, first.rsu, "keys_for_one_token")
             kept += [share[pc] for pc in issued[:PCS_PER_TOKEN_AND_RSU] if pc in share]
         else:
             kept += share.values()

@@ -15,8 +15,7 @@ from tvss.revocation.parts import sign_parts
 from tvss.revocation.pcrl import Pcrl, SignedLists, pcrl_digest
 from tvss_backend import need
 from tvss_backend.backend import Backend, View
-from tvss_backend.roster import KNOWN_RSUS
-from tvss_backend.service import rsus
+from tvss_backend.service import KNOWN_RSUS, rsus
 
 KNOWN_CELLS = 32
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,14 +11,13 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.layout import split
 from tvss.pki.message import Message, Verifier
 from tvss.pki.redemption import REDEMPTION_SIZE, Redemption
-from tvss.pki.region import distance
 from tvss.pki.report import REPORT_CONTEXT, Report
 from tvss.revocation.held import Revocations
 from tvss.wire.backhaul import MAX_PROOF_AGE
-from tvss_backend import cases, store
+from tvss_backend import cases, sightings, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.service import reports
-from tvss_server.database import count, insert_new, record
+from tvss_server.database import count, insert_new
 from tvss_server.errors import Denied
 
 # A vehicle has one PC a window, so it can take only this share of a window's room at an RSU. An honest RSU
@@ -113,18 +111,7 @@ def with_evidence(backend: Backend, stored: Stored) -> dict[str, Any]:
     """All that an operator needs to decide. The note and the text are a stranger's words."""
     result = summary(stored)
     if stored.kind == "distance":
-        first, second = both = halves(stored)
-        result["metres"] = round(distance(first.rsu.position, second.rsu.position))
-        result["seconds"] = abs(first.time - second.time)
-        result["redemptions"] = [
-            {
-                "time": r.time,
-                "rsu": r.rsu.number,
-                **dict(zip(("latitude", "longitude"), r.rsu.position.degrees)),
-            }
-            for r in both
-        ]
-        return result
+        return result | sightings.apart(*halves(stored))
     report = read(backend, stored.evidence)
     accused, payload = cases.trace(backend, report.evidence.pseudonym), report.evidence.payload
     result["note"] = report.note
@@ -142,41 +129,3 @@ def _signer(backend: Backend, message: Message) -> dict[str, Any]:
     issuer = message.pseudonym.issuer.number
     result = {"pc": message.pseudonym.id.hex(), "time": message.time, "issuer": issuer}
     return {**result, "issuer_revoked": issuer in backend.view.revoked_rsus}
-
-
-def accept(backend: Backend, ids: Sequence[str], actor: str, reason: str) -> list[str]:
-    """One decision, for all of them or none. Returns their cases."""
-    found = [find(backend, id) for id in ids]
-    suspects = [suspect(backend, stored) for stored in found]
-    opened = []
-    with backend.database.write() as connection:
-        for stored, accused in zip(found, suspects):
-            _close(backend, connection, stored, "accept", actor, reason)
-            cause = "clone" if stored.kind == "distance" else "misbehaviour"
-            opened.append(cases.decide(backend, connection, accused, cause, actor, reason))
-            # The other reports of this very PC have nothing left to decide.
-            same = (reports.c.pc_id == stored.pc_id) & (reports.c.pc_public == stored.pc_public)
-            connection.execute(
-                reports.update().where(same, reports.c.state == "open").values(state="accepted")
-            )
-    return opened
-
-
-def dismiss(backend: Backend, ids: Sequence[str], actor: str, reason: str) -> list[str]:
-    found = [find(backend, id) for id in ids]
-    with backend.database.write() as connection:
-        for stored in found:
-            _close(backend, connection, stored, "dismiss", actor, reason)
-    return [stored.id for stored in found]
-
-
-def _close(
-    backend: Backend, connection: sa.Connection, stored: Stored, action: str, actor: str, reason: str
-) -> None:
-    this, state = reports.c.id == stored.id, f"{action}ed"
-    was = connection.scalar(sa.select(reports.c.state).where(this))
-    if was == "accepted" and action == "dismiss":
-        raise TvssError(f"report {stored.id} has been accepted, and a revocation cannot be undone")
-    if was != state:
-        connection.execute(reports.update().where(this).values(state=state))
-        record(connection, backend.clock(), actor, action, f"report {stored.id}", reason)

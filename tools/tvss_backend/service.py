@@ -1,4 +1,4 @@
-"""The backend's tables and settings. No column can hold an EC or an enrolment's number.
+"""The backend's tables and settings. No column can hold an EC or a vehicle's number.
 
 A slot is a token's window, as four bytes, and then its id: slots sort by age, so old rows go as a range.
 """
@@ -11,6 +11,8 @@ import sqlalchemy as sa
 
 from tvss_server.database import BIG
 from tvss_server.service import Service, Setting, duration, yes_or_no
+
+KNOWN_RSUS = 65_536  # that one copy keeps in memory
 
 TABLES = sa.MetaData()
 
@@ -31,12 +33,58 @@ rsus = sa.Table(
     sa.Column("certificate", sa.LargeBinary, nullable=False),
     sa.Column("max_reach", sa.Integer, nullable=False, index=True),
     sa.Column("last_contact", BIG),
-    sa.Column("faults", BIG, nullable=False, server_default="0"),
-    sa.Column("last_fault", sa.Text),
     # What its PCRL last held and when that changed, so that every copy signs the very same bytes.
     sa.Column("pcrl_content", sa.LargeBinary),
     sa.Column("pcrl_issued", BIG),
     sa.Column("list_size", sa.Integer),  # the entries in its latest list
+    sa.Column("health", sa.Text),  # JSON: how it said it was, at the time `reported`
+    sa.Column("reported", BIG),
+    sa.Column("reporting_since", BIG),
+    sa.Column("last_pc", BIG),
+)
+
+# What each RSU has done wrong, by kind; see faults.py.
+faults = sa.Table(
+    "faults",
+    TABLES,
+    sa.Column("rsu", BIG, primary_key=True),
+    sa.Column("code", sa.Text, primary_key=True),
+    sa.Column("sequence", BIG, nullable=False, index=True),
+    sa.Column("total", BIG, nullable=False),
+    sa.Column("cleared", BIG, nullable=False),
+    sa.Column("first", BIG),  # since it was last clear
+    sa.Column("last", BIG),
+)
+
+# Every RSU that the CA has enrolled, for whichever backend.
+poles = sa.Table(
+    "poles",
+    TABLES,
+    sa.Column("number", BIG, primary_key=True, autoincrement=False),
+    sa.Column("ca_sequence", BIG, nullable=False, index=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("certificate", sa.LargeBinary, nullable=False),
+    sa.Column("enrolled", BIG, nullable=False),
+    sa.Column("has_called", sa.Boolean, nullable=False, index=True),  # any backend, as far as the CA knows
+    sa.Column("successor", BIG),
+)
+
+retired_rsus = sa.Table(
+    "retired_rsus",
+    TABLES,
+    sa.Column("number", BIG, primary_key=True, autoincrement=False),
+    sa.Column("time", BIG, nullable=False),
+    sa.Column("by_ca", sa.Boolean, nullable=False),
+)
+
+# How the background tasks of `serve` fare; see pulse.py.
+tasks = sa.Table(
+    "tasks",
+    TABLES,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("noted", BIG, nullable=False),
+    sa.Column("succeeded", BIG, nullable=False),
+    sa.Column("error", sa.Text),
 )
 
 # What waits for the operator: a vehicle's report, or a clone that only distance shows.
@@ -71,6 +119,7 @@ cases = sa.Table(
     sa.Column("rsus", sa.Text),  # the numbers of the RSUs behind it, with spaces between
     sa.Column("receipt", sa.LargeBinary, index=True),
     sa.Column("merged_into", sa.Text),  # an earlier case of the same clone, which stands for this one
+    sa.Column("sightings", sa.Text),  # JSON: where and when a clone spent its token
 )
 
 # Tokens that were spent at two distant places, though one vehicle could have been at both.
@@ -133,12 +182,13 @@ SERVICE = Service(
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_4",
+    revision="backend_5",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(
             "hold_distance", yes_or_no, "no", "yes|no", "hold clones that only distance shows for review"
         ),
+        Setting("idle_after", duration, "1d", "TIME", "how long an RSU may issue no PC before it is idle"),
     ),
 )
 

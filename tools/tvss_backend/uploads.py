@@ -12,7 +12,8 @@ from tvss.pki.redemption import Redemption
 from tvss.wire.backhaul import MAX_PROOF_AGE, REDEMPTION_RECORD, REPORT_RECORD
 from tvss_backend import clones, evidence, reports, store
 from tvss_backend.backend import Backend
-from tvss_backend.roster import Roster, flag
+from tvss_backend.faults import flag
+from tvss_backend.roster import Roster
 from tvss_server.errors import Denied
 
 # The RSU's clock is within MAX_PROOF_AGE of ours, and the vehicle's is much nearer than that to the RSU's.
@@ -51,7 +52,7 @@ def take(backend: Backend, roster: Roster, uploader: RsuCertificate, records: Se
     if faults:
         with backend.database.write() as connection:
             for fault, times in faults.items():
-                flag(connection, uploader, fault, times)
+                flag(backend, connection, uploader, fault, times)
     if rows:
         # We look only after committing. So of two copies that each hold one half of a clone, or a
         # revocation and a redemption of it, at least one sees both.

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 from prometheus_client import Gauge
 
-from tvss_backend import cases, retention, tbl
+from tvss.errors import TvssError
+from tvss_backend import cases, pulse, retention, tbl
 from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_server.web import Complaints
@@ -17,6 +18,7 @@ from tvss_server.web import Complaints
 LISTS_EVERY = 0.1
 CA_EVERY = 0.4
 CASES_EVERY = 1.0
+CONTACTS_EVERY = 1.0
 PURGE_EVERY = 5.0
 RETRY_AFTER = 1.0
 
@@ -27,6 +29,7 @@ class Workers:
     def __init__(self, backend: Backend, link: CaLink, on_new_view: Callable[[], None]) -> None:
         self._backend = backend
         self._link = link
+        self._fared: dict[str, pulse.Task] = {}
         self._on_new_view = on_new_view
         self._announced = backend.view
         self._lists_changed = threading.Event()
@@ -49,7 +52,10 @@ class Workers:
             ("ca", self._call_ca, CA_EVERY, self._backend.case_opened),
             ("watch", self._watch, CASES_EVERY, self._lists_changed),
             ("purge", self._purge, PURGE_EVERY, threading.Event()),
+            ("contacts", self._backend.contacts.store, CONTACTS_EVERY, threading.Event()),
+            ("pulse", self._note_pulse, pulse.EVERY, threading.Event()),
         ):
+            self._fared[job[0]] = pulse.Task()
             threading.Thread(target=self._repeat, args=job, name=job[0], daemon=True).start()
 
     def _repeat(self, name: str, step: Callable[[], bool], every: float, wake: threading.Event) -> None:
@@ -60,12 +66,19 @@ class Workers:
                 more = step()
             except Exception as error:
                 complaints.add(f"job {name}", error)
+                cause = str(error) if isinstance(error, TvssError) else "its log says why"
+                self._fared[name] = self._fared[name]._replace(error=cause)
                 time.sleep(RETRY_AFTER)
                 continue
+            self._fared[name] = pulse.Task(self._backend.clock())
             for gauge in succeeded:
                 gauge.set_to_current_time()
             if not more:
                 wake.wait(every)
+
+    def _note_pulse(self) -> bool:
+        pulse.note(self._backend, dict(self._fared))
+        return False
 
     def _announce(self) -> bool:
         if (view := self._backend.refresh()) is not self._announced:

@@ -18,6 +18,8 @@ COMMANDS = {
     "list": ("tvss_ca.commands.listing", "list or count vehicles, RSUs, backends or unused codes"),
     "withdraw": ("tvss_ca.commands.withdraw", "cancel the unused codes of a vehicle, an RSU or a backend"),
     "revoke": ("tvss_ca.commands.revoke", "revoke a vehicle, an RSU or a backend"),
+    "retire": ("tvss_ca.commands.retire", "take RSUs out of service, without voiding their PCs"),
+    "replace": ("tvss_ca.commands.replace", "enrol a new box at an RSU's pole, and retire the old one"),
     "rollover": ("tvss_ca.commands.rollover", "move to a new CA key"),
     **SHARED,
 }

@@ -16,7 +16,7 @@ from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.tokengen import MAX_OVER_THE_AIR
 from tvss.wire import cbor
 from tvss.wire.backhaul import MAX_TOKEN_REQUESTS
-from tvss_ca import enrolment, inquiries, invitations, revoke, tokengen
+from tvss_ca import enrolment, inquiries, invitations, poles, revoke, tokengen
 from tvss_ca.ca import Ca, Enrolment, Session, describe
 from tvss_ca.service import MAX_HORIZON
 from tvss_ca.shares import Shares
@@ -52,6 +52,7 @@ class Api:
             ca_api.REMIND: self._for_backend(self._remind),
             ca_api.REISSUE: self._for_backend(self._reissue),
             ca_api.COMPARE: self._for_backend(self._compare),
+            ca_api.POLES: self._for_backend(self._poles),
         }
         return web.application(self._ca.home, handlers, self._check_health, self._registry)
 
@@ -146,9 +147,17 @@ class Api:
 
     def _revocations(self, _backend: Enrolment, document: Document) -> Document:
         with self._ca.reading() as session:
-            page = revoke.feed(session, web.natural(document, "after"))
+            page = revoke.feed(session, web.natural(document, "after")) | {"poles": poles.newest(session)}
         ca_keys = session.authority.anchor.raw_keys[web.natural(document, "ca_keys") :]
         return {**page, "ca_keys": ca_keys, "time": int(session.now)}
+
+    def _poles(self, _backend: Enrolment, document: Document) -> Document:
+        after, called = web.natural(document, "after"), cbor.list_field(document, "called", int)
+        if len(called) > ca_api.MAX_POLES or not all(0 <= number < 1 << 32 for number in called):
+            raise cbor.CborError(f"'called' is not up to {ca_api.MAX_POLES} numbers of RSUs")
+        with self._ca.writing() if called else self._ca.reading() as session:
+            poles.note_first_calls(session, called)
+            return {"entries": poles.feed(session, after)}
 
     def _remind(self, backend: Enrolment, document: Document) -> Document:
         receipts = web.bounded_list(document, "receipts", ca_api.MAX_REVOCATIONS)

@@ -11,12 +11,13 @@ from tvss.errors import Refused
 from tvss.pki.certificates import BackendCertificate, Certificate, EnrolmentCertificate, RsuCertificate
 from tvss.pki.region import Position
 from tvss.pki.setup import Credential, EnrolmentRequest
-from tvss_ca import keys, revoke
+from tvss_ca import keys, poles, revoke
 from tvss_ca.ca import Enrolment, Session, describe
 from tvss_ca.service import enrolments
 from tvss_server.errors import Denied
 
 DEFAULT_MAX_REACH = 17  # the current window and four hours ahead
+IN_SERVICE = enrolments.c.revoked.is_(None) & enrolments.c.retired.is_(None)
 
 
 class Site(NamedTuple):
@@ -65,6 +66,8 @@ def check(session: Session, applicant: Applicant, public: bytes, again: bool) ->
             raise Denied(409, "this key has been retired; make a new key on the box")
     elif known.revoked is not None:
         raise Denied(409, "this key has been revoked; make a new key on the box")
+    elif known.retired is not None:
+        raise Denied(409, "this key has been retired; make a new key on the box")
     elif (known.role, known.name) != applicant[:2]:
         raise Denied(409, "this key is enrolled under another name; each box needs a key of its own")
     elif applicant.site and applicant.site != site_of(known):
@@ -77,17 +80,29 @@ def check(session: Session, applicant: Applicant, public: bytes, again: bool) ->
 
 
 def already_enrolled(applicant: Applicant) -> Denied:
-    return Denied(409, f"{applicant} has been enrolled before; --again retires that enrolment for a new one")
+    gentler = ", and `tvss-ca replace` retires it without voiding its PCs" if applicant.role == "rsu" else ""
+    return Denied(409, f"{applicant} has been enrolled before; --again revokes that enrolment{gentler}")
 
 
 def enrol(
-    session: Session, applicant: Applicant, public: bytes, again: bool, actor: str, reason: str
+    session: Session,
+    applicant: Applicant,
+    public: bytes,
+    again: bool,
+    actor: str,
+    reason: str,
+    retires: bool = False,
 ) -> Enrolment:
-    """The same key gets the same answer. A name that is enrolled again loses its old chain first."""
+    """The same key gets the same answer. A name's earlier enrolment is revoked, unless it `retires`."""
     if known := check(session, applicant, public, again):
         return known if known.role == "vehicle" else renew(session, known)
     if old := session.by_name(applicant.role, applicant.name):
-        revoke.revoke(session, old.number, actor, "enrolled again" + (f": {reason}" if reason else ""))
+        why = f": {reason}" if reason else ""
+        if retires:
+            poles.retire(session, old, actor, f"replaced{why}")
+            revoke.withdraw_codes(session, old.role, old.name)
+        elif old.retired is None:
+            revoke.revoke(session, old.number, actor, f"enrolled again{why}")
         session.update(old.number, replaced=True)
     number = _free_number(session, applicant.role, public)
     certificate = _certify(session, applicant.role, number, public, applicant.site)
@@ -104,6 +119,10 @@ def enrol(
         "chain_window": window,
         "chain_pair": pair,
     }
+    if applicant.role == "rsu":
+        poles.publish(session, number)
+        if old:
+            poles.publish(session, old.number, successor=number)
     session.audit(actor, "enrol", describe(applicant.role, applicant.name, number), reason)
     return session.connection.execute(enrolments.insert().returning(enrolments), row).one()
 
@@ -127,12 +146,14 @@ def renew_rsu(session: Session, presented: RsuCertificate) -> Enrolment:
     enrolment = session.by_number(presented.number)
     if enrolment is None or (enrolment.role, enrolment.public) != ("rsu", presented.public):
         raise Denied(409, "the CA has no record of this RSU; have its enrolment request signed again")
+    if enrolment.retired is not None:
+        raise Denied(403, "this RSU has been retired")
     return renew(session, enrolment)
 
 
 def ends_by(time: float) -> sa.ColumnElement[bool]:
-    """Selects the enrolments, not revoked, whose certificate will have expired by then."""
-    return enrolments.c.revoked.is_(None) & (enrolments.c.expires <= int(time))
+    """Selects the enrolments in service whose certificate will have expired by then."""
+    return IN_SERVICE & (enrolments.c.expires <= int(time))
 
 
 def site_of(enrolment: Enrolment) -> Site:

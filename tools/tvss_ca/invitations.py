@@ -40,7 +40,9 @@ def withdraw_superseded(session: Session, applicant: Applicant, actor: str) -> N
         session.audit(actor, "withdraw", str(applicant), f"corrected to {applicant.site}")
 
 
-def invite(session: Session, applicant: Applicant, again: bool, actor: str, reason: str) -> tuple[str, int]:
+def invite(
+    session: Session, applicant: Applicant, again: bool, actor: str, reason: str, retires: bool = False
+) -> tuple[str, int]:
     """The code, of which we keep only a hash, and when it expires."""
     old = session.by_name(applicant.role, applicant.name)
     if old and not again:
@@ -51,7 +53,7 @@ def invite(session: Session, applicant: Applicant, again: bool, actor: str, reas
     row = {"digest": _digest(code), "role": applicant.role, "name": applicant.name, "expires": expires}
     if applicant.site:
         row |= {**applicant.site.position._asdict(), "max_reach": applicant.site.max_reach}
-    row |= {"replaces": old.number if old else None, "actor": actor, "reason": reason}
+    row |= {"replaces": old.number if old else None, "retires": retires, "actor": actor, "reason": reason}
     session.connection.execute(codes.delete().where(codes.c.expires <= int(session.now)))
     session.connection.execute(codes.insert(), row)
     session.audit(actor, "invite", str(applicant), reason)
@@ -77,9 +79,10 @@ def redeem(session: Session, code: str, role: str, public: bytes) -> Enrolment:
     current = session.by_name(role, row.name)
     again = current is not None and current.number == row.replaces
     applicant = Applicant(role, row.name, site)
-    enrolled = enrolment.enrol(session, applicant, public, again, f"code from {row.actor}", row.reason)
+    # First, since the end of the earlier enrolment withdraws the name's unused codes.
     session.connection.execute(codes.update().where(codes.c.digest == row.digest).values(used_by=public))
-    return enrolled
+    actor = f"code from {row.actor}"
+    return enrolment.enrol(session, applicant, public, again, actor, row.reason, bool(row.retires))
 
 
 def join(session: Session, code: str, public: bytes, secret_digest: bytes) -> Enrolment:

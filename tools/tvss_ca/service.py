@@ -25,6 +25,7 @@ enrolments = sa.Table(
     sa.Column("enrolled", BIG, nullable=False),
     sa.Column("expires", BIG, nullable=False),
     sa.Column("revoked", BIG),
+    sa.Column("retired", BIG),  # an RSU's end of service, which puts it on no list
     sa.Column("replaced", sa.Boolean, nullable=False),  # its name has been enrolled again
     sa.Column("chain_window", BIG),  # a vehicle's one pair, and the window that it belongs to
     sa.Column("chain_pair", sa.LargeBinary),
@@ -48,7 +49,8 @@ codes = sa.Table(
     sa.Column("latitude", sa.Integer),
     sa.Column("longitude", sa.Integer),
     sa.Column("max_reach", sa.Integer),
-    sa.Column("replaces", BIG),  # the one enrolment that it may retire
+    sa.Column("replaces", BIG),  # the one enrolment that it may end
+    sa.Column("retires", sa.Boolean),  # that one, where it would otherwise revoke it
     sa.Column("expires", BIG, nullable=False, index=True),
     sa.Column("actor", sa.Text, nullable=False),
     sa.Column("reason", sa.Text, nullable=False),
@@ -67,12 +69,22 @@ revocations = sa.Table(
     sa.Column("chain_pair", sa.LargeBinary),
 )
 
+# The RSUs, as backends follow them. Each change gives a row a new sequence number.
+poles = sa.Table(
+    "poles",
+    TABLES,
+    sa.Column("number", BIG, primary_key=True, autoincrement=False),
+    sa.Column("sequence", BIG, nullable=False, index=True, unique=True),
+    sa.Column("has_called", sa.Boolean, nullable=False),  # any backend
+    sa.Column("successor", BIG),
+)
+
 SERVICE = Service(
     program="tvss-ca",
     port=8440,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="ca_1",
+    revision="ca_2",
     settings=(
         Setting("horizon", whole_number(1, MAX_HORIZON), "3360", "WINDOWS", "how far ahead tokens are given"),
         Setting("vehicle_validity", duration, "1095d", "TIME", "how long an EC lasts"),

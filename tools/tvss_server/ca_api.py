@@ -11,7 +11,9 @@ REVOCATIONS = "/v1/backend/revocations"
 REMIND = "/v1/backend/remind"
 REISSUE = "/v1/backend/reissue"
 COMPARE = "/v1/backend/compare"
+POLES = "/v1/backend/rsus"
 
 MAX_REVOCATIONS = 500  # in one call, either way
+MAX_POLES = 500  # likewise
 MAX_RIVALS = 64  # tokens that one is compared with
 CAUSES = ("clone", "misbehaviour")  # all that the CA is told, since free text could name a place

@@ -18,7 +18,10 @@ from tvss_server.text import printable
 from tvss_server.tls import make_certificate
 
 # Fields that hold Unix time. JSON keeps the number, and people get a date.
-_TIMES = frozenset({"time", "expires", "revoked", "last_contact", "opened", "retires", "enrolled"})
+_TIMES = frozenset(
+    {"time", "expires", "revoked", "last_contact", "opened", "retires", "retired", "enrolled"}
+    | {"first", "last", "last_pc", "reported", "since"}
+)
 
 
 class Count(int):
@@ -99,11 +102,25 @@ def show(args: argparse.Namespace, result: Mapping[str, Any], text: str | None =
     return 0
 
 
-def show_rows(args: argparse.Namespace, name: str, rows: Sequence[Mapping[str, Any]]) -> int:
-    """Give it one row more than --limit, if there is one, and it says so."""
+def show_rows(
+    args: argparse.Namespace,
+    name: str,
+    rows: Sequence[Mapping[str, Any]],
+    columns: Sequence[str] = (),
+    in_full: bool = False,
+) -> int:
+    """Give it one row more than --limit, if there is one, and it says so.
+
+    People get a table of just the `columns`, or a paragraph for each row `in_full`.
+    """
     more = len(rows) > getattr(args, "limit", len(rows))
     rows = rows[:-1] if more else rows
-    lines = _table(rows) if rows else [f"no {name}"]
+    if not rows:
+        lines = [f"no {name}"]
+    elif in_full:
+        lines = ["\n\n".join("\n".join(_lines(row, "")) for row in rows)]
+    else:
+        lines = _table([{key: row[key] for key in columns or row} for row in rows])
     return show(args, {name: rows, "more": more}, "\n".join(lines + ["(more: raise --limit)"] * more))
 
 
@@ -116,7 +133,7 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 def _lines(result: Mapping[str, Any], indent: str) -> list[str]:
     lines = []
     for key, value in result.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and value:
             lines += [f"{indent}{key}:", *_lines(value, indent + "  ")]
         elif isinstance(value, list) and value and isinstance(value[0], Mapping):
             lines += [f"{indent}{key}:", *(f"{indent}  {line}" for line in _table(value))]
@@ -126,12 +143,14 @@ def _lines(result: Mapping[str, Any], indent: str) -> list[str]:
 
 
 def _cell(key: str, value: Any) -> str:
-    if value is None or value in ("", []):
+    if value is None or value in ("", [], {}):
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
         return ", ".join(_cell(key, item) for item in value)
-    if key in _TIMES and not isinstance(value, Count):
+    if isinstance(value, Mapping):
+        return printable("; ".join(f"{name}: {text}" for name, text in value.items()))
+    if key in _TIMES and isinstance(value, (int, float)) and not isinstance(value, Count):
         return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(value))
     return printable(str(value))

@@ -163,8 +163,8 @@ def test_a_report_from_the_future_or_from_before_what_is_kept_is_not_stored(worl
     report = van.report(rsu, rsu.message(new_key(), bytes(10)))
     world.now -= days * DAY
     rsu.upload_report(report)
-    [row] = world.backend.rows(service.rsus)
-    assert (world.backend.rows(service.reports), row.last_fault) == ([], fault)
+    [row] = world.backend.run("rsus")["rsus"]
+    assert (world.backend.rows(service.reports), row["last_fault"]) == ([], fault)
 
 
 def test_an_id_that_fits_no_report_or_several_decides_nothing(world, monkeypatch):
@@ -211,7 +211,7 @@ def test_a_redemption_at_a_time_that_its_rsu_cannot_have_seen_is_a_fault(world, 
     record = van.spend(rsu)
     world.now -= seconds
     rsu.upload(record)
-    assert [row.last_fault for row in world.backend.rows(service.rsus)] == ["impossible_time"]
+    assert [row.code for row in world.backend.rows(service.faults)] == ["impossible_time"]
 
 
 @pytest.mark.parametrize(("status", "text"), [(503, "busy"), (422, "ca_key_unknown")])

@@ -12,6 +12,8 @@ from tvss_backend.service import cases as table
 from tvss_server import cli
 from tvss_server.service import delay
 
+_COLUMNS = ("id", "opened", "cause", "pc", "rsus", "metres", "seconds", "state", "meaning")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     cli.add_common(parser)
@@ -21,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with args.home.open_database().read() as connection:
         found = connection.execute(cases.newest_first().limit(args.limit + 1))
-        return cli.show_rows(args, "cases", [cases.describe(case) for case in found])
+        return cli.show_rows(args, "cases", [cases.describe(case) for case in found], _COLUMNS)
 
 
 def add_deciding(parser: argparse.ArgumentParser) -> None:
@@ -40,5 +42,5 @@ def show_outcome(args: argparse.Namespace, backend: Backend, ids: Sequence[str])
         with backend.database.read() as connection:
             found = [cases.describe(case) for case in connection.execute(query)]
         if time.monotonic() >= deadline or all(case["state"] != "pending" for case in found):
-            return cli.show_rows(args, "cases", found)
+            return cli.show_rows(args, "cases", found, _COLUMNS)
         time.sleep(0.05)

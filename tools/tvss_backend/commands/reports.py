@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from tvss_backend import reports
+from tvss_backend import decisions, reports
 from tvss_backend.backend import Backend
 from tvss_backend.commands.cases import add_deciding, show_outcome
 from tvss_server import cli
@@ -27,9 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     accept = action("accept", "revoke the vehicles that these reports name", _accept)
     accept.add_argument("ids", nargs="+", metavar="ID")
     add_deciding(accept)
-    dismiss = action("dismiss", "close these reports and do nothing", _dismiss)
-    dismiss.add_argument("ids", nargs="+", metavar="ID")
-    dismiss.add_argument("--reason", required=True, metavar="TEXT", help="for the audit log")
+    for other in (
+        action("dismiss", "close these reports and do nothing", _dismiss),
+        action("reopen", "take a dismissal back, so that these reports can be decided again", _reopen),
+    ):
+        other.add_argument("ids", nargs="+", metavar="ID")
+        other.add_argument("--reason", required=True, metavar="TEXT", help="for the audit log")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -48,10 +51,15 @@ def _show(args: argparse.Namespace, backend: Backend) -> int:
 
 def _accept(args: argparse.Namespace, backend: Backend) -> int:
     return show_outcome(
-        args, backend, reports.accept(backend, args.ids, cli.operator(), clean_reason(args.reason))
+        args, backend, decisions.accept(backend, args.ids, cli.operator(), clean_reason(args.reason))
     )
 
 
 def _dismiss(args: argparse.Namespace, backend: Backend) -> int:
-    ids = reports.dismiss(backend, args.ids, cli.operator(), clean_reason(args.reason))
+    ids = decisions.dismiss(backend, args.ids, cli.operator(), clean_reason(args.reason))
     return cli.show_rows(args, "reports", [{"id": id, "state": "dismissed"} for id in ids])
+
+
+def _reopen(args: argparse.Namespace, backend: Backend) -> int:
+    ids = decisions.reopen(backend, args.ids, cli.operator(), clean_reason(args.reason))
+    return cli.show_rows(args, "reports", [{"id": id, "state": "open"} for id in ids])

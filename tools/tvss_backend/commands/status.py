@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from tvss.errors import TvssError
-from tvss_backend import summary
+from tvss_backend import fleet, pulse, summary
 from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_server import ca_api, cli
@@ -26,7 +26,8 @@ def run(args: argparse.Namespace) -> int:
         "database": backend.database.name,
         "pin": pin_of(args.home),
         "window_seconds": view.anchor.window_seconds,
-        **summary.counts(backend),
+        **summary.counts(backend, fleet.rsu_rows(backend)),
+        "troubles": pulse.troubles(backend),
         "ca": {"url": view.state["ca_url"], "reachable": fault is None, "fault": fault},
         "certificate": {"generation": view.certificate.generation, "expires": view.certificate.not_after},
         "settings": view.settings,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from tvss_backend import roster
+from tvss_backend import faults, roster
 from tvss_backend.backend import Backend
 from tvss_server import cli
 from tvss_server.service import whole_number
@@ -20,5 +20,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    cleared = roster.unflag(Backend(args.home), args.numbers, cli.operator(), clean_reason(args.reason))
+    cleared = faults.unflag(Backend(args.home), args.numbers, cli.operator(), clean_reason(args.reason))
     return cli.show_rows(args, "rsus", cleared)

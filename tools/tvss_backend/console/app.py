@@ -17,7 +17,7 @@ from starlette.staticfiles import StaticFiles
 from xstatic.pkg import leaflet  # type: ignore[import-untyped]
 
 from tvss.errors import Refused, TvssError
-from tvss_backend import cases, reports, roster, summary
+from tvss_backend import cases, decisions, faults, fleet, reports, roster, summary
 from tvss_backend.backend import Backend
 from tvss_server import cli, web
 from tvss_server.commands.audit import entries
@@ -66,7 +66,7 @@ class Console:
 
     def _status(self, _query: Document) -> Document:
         return {
-            **summary.counts(self._backend),
+            **summary.counts(self._backend, fleet.rsu_rows(self._backend)),
             "tiles": self._extras.tiles,
             "attribution": self._extras.attribution,
             "now": self._backend.clock(),
@@ -74,7 +74,7 @@ class Console:
         }
 
     def _rsus(self, _query: Document) -> Document:
-        return {"rows": summary.rsu_rows(self._backend)}
+        return {"rows": fleet.rsu_rows(self._backend)}
 
     def _page(self, query: Document, select: sa.Select[Any], show: Callable[[Any], Document]) -> Document:
         page = query.get("page", "0")
@@ -103,14 +103,14 @@ class Console:
         if not is_whole or action not in ("accept", "dismiss"):
             raise TvssError("a decision needs reports, a reason, and accept or dismiss")
         self._backend.refresh()
-        decide = reports.accept if action == "accept" else reports.dismiss
+        decide = decisions.accept if action == "accept" else decisions.dismiss
         return {"ids": decide(self._backend, body["ids"], cli.operator(), clean_reason(body["reason"]))}
 
     def _unflag(self, body: Document) -> Document:
         number, reason = body.get("number"), body.get("reason")
         if not (type(number) is int and 0 <= number <= roster.MAX_NUMBER and isinstance(reason, str)):
             raise TvssError("clearing a flag needs an RSU's number and a reason")
-        return {"rows": roster.unflag(self._backend, [number], cli.operator(), clean_reason(reason))}
+        return {"rows": faults.unflag(self._backend, [number], cli.operator(), clean_reason(reason))}
 
 
 async def _arguments(request: Request) -> Document:

@@ -97,9 +97,9 @@ def _differs(known: Enrolment | None, row: fleet.Row) -> bool:
 
 
 def _again(session: Session, args: argparse.Namespace, row: fleet.Row) -> bool:
-    """A correction never lets a revoked RSU back in."""
+    """A correction never lets a revoked or retired RSU back in."""
     known = session.by_name("rsu", row.applicant.name) if args.correct else None
-    return bool(args.again or (known and known.revoked is None and _differs(known, row)))
+    return bool(args.again or (known and not (known.revoked or known.retired) and _differs(known, row)))
 
 
 def _warnings(ca: Ca, args: argparse.Namespace, rows: Sequence[fleet.Row]) -> list[str]:
@@ -113,7 +113,10 @@ def _warnings(ca: Ca, args: argparse.Namespace, rows: Sequence[fleet.Row]) -> li
         for row in rows:
             known = enrolled.pop(row.applicant.name, None)
             if known and _differs(known, row) and not _again(session, args, row):
-                held, cure = enrolment.site_of(known), "--correct" if known.revoked is None else "--again"
+                held, cure = (
+                    enrolment.site_of(known),
+                    "--again" if known.revoked or known.retired else "--correct",
+                )
                 changed.append((row.line, f"{row.applicant} stays at {held}; {cure} gives it a new code"))
     others = [enrolment.site_of(known).position for known in enrolled.values()]
     poles = [site.position for site in sites]

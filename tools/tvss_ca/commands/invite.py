@@ -7,6 +7,7 @@ import argparse
 from tvss_ca import invitations
 from tvss_ca.ca import Ca
 from tvss_ca.commands import options
+from tvss_ca.enrolment import Applicant
 from tvss_ca.service import ROLES
 from tvss_server import cli
 from tvss_server.tls import pin_of
@@ -25,5 +26,9 @@ def run(args: argparse.Namespace) -> int:
         code, expires = invitations.invite(
             session, applicant, args.again, cli.operator(), options.reason(args)
         )
-    result = {"role": args.role, "name": applicant.name, "code": code, "expires": expires}
+    return show(args, applicant, code, expires)
+
+
+def show(args: argparse.Namespace, applicant: Applicant, code: str, expires: int) -> int:
+    result = {"role": applicant.role, "name": applicant.name, "code": code, "expires": expires}
     return cli.show(args, {**result, "pin": pin_of(args.home)})

@@ -82,6 +82,8 @@ def _code(code: sa.Row[Any], _now: float) -> dict[str, Any]:
 def _enrolment(box: Enrolment, now: float) -> dict[str, Any]:
     if box.revoked is not None:
         state = "replaced" if box.replaced else "revoked"
+    elif box.retired is not None:
+        state = "retired"
     else:
         state = "active" if now < box.expires else "expired"
     row = {"name": box.name, "number": box.number, "state": state}
@@ -89,5 +91,9 @@ def _enrolment(box: Enrolment, now: float) -> dict[str, Any]:
     if box.role == "rsu":
         certificate = RsuCertificate(box.certificate)
         row["latitude"], row["longitude"] = certificate.position.degrees
-        row |= {"max_reach": certificate.max_reach, "generation": certificate.generation}
+        row |= {
+            "max_reach": certificate.max_reach,
+            "generation": certificate.generation,
+            "retired": box.retired,
+        }
     return row

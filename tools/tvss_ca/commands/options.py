@@ -13,7 +13,7 @@ from tvss_server.text import clean_name, clean_reason
 
 def add_enrolling(parser: argparse.ArgumentParser) -> None:
     cli.add_common(parser)
-    parser.add_argument("--again", action="store_true", help="retire the name's earlier enrolment")
+    parser.add_argument("--again", action="store_true", help="revoke the name's earlier enrolment")
     parser.add_argument("--reason", metavar="TEXT", help="for the audit log")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from tvss_ca import enrolment
-from tvss_ca.ca import Ca
+from tvss_ca.ca import Ca, Enrolment, Session
 from tvss_ca.commands import options
 from tvss_server import cli
 from tvss_server.text import read_text
@@ -25,9 +25,13 @@ def run(args: argparse.Namespace) -> int:
     applicant = options.applicant(args, role)
     with Ca(args.home).writing() as session:
         box = enrolment.enrol(session, applicant, public, args.again, cli.operator(), options.reason(args))
+    return show(args, session, box)
+
+
+def show(args: argparse.Namespace, session: Session, box: Enrolment) -> int:
     text = enrolment.credential(session, box)
     result = {
-        "role": role,
+        "role": box.role,
         "name": box.name,
         "number": box.number,
         "expires": box.expires,

@@ -23,7 +23,7 @@ add_arguments = cli.add_common
 def run(args: argparse.Namespace) -> int:
     ca = Ca(args.home)
     with ca.reading() as session:
-        live = sa.select(enrolments.c.role, sa.func.count()).where(enrolments.c.revoked.is_(None))
+        live = sa.select(enrolments.c.role, sa.func.count()).where(enrolment.IN_SERVICE)
         enrolled = {row[0]: row[1] for row in session.connection.execute(live.group_by(enrolments.c.role))}
         revoked = count(session.connection, revocations)
         pending = count(session.connection, codes, invitations.is_pending(session.now))

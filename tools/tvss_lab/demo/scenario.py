@@ -52,9 +52,7 @@ class Scenario:
             f"{len(rsus)} more RSUs are running, and Alice's report of Dave waits for your decision",
         )
 
-        names = fleet.directory / "names.json"
-        names.write_text(json.dumps(fleet.ca.run("list", "rsus")))
-        command = fleet.backend.command("console", "--listen", "127.0.0.1:0", "--names", names)
+        command = fleet.backend.command("console", "--listen", "127.0.0.1:0")
         with subprocess.Popen(command, stdout=subprocess.PIPE) as console:
             ready = console.stdout.readline() if console.stdout else b""
             _check(bool(ready), "the console has started")

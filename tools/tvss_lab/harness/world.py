@@ -5,8 +5,8 @@ with World(directory).set_up() as world:
     world.now += 3600
     world.settle()
 
-Commands and routes are the shipped ones, with no socket between. The backend's jobs run only in `settle`.
-For real processes there is `tvss_lab.harness.servers.Servers`.
+Commands and routes are the shipped ones, with no socket between. The backend's jobs run only in `settle`,
+but each RSU's call is stored at once. For real processes there is `tvss_lab.harness.servers.Servers`.
 """
 
 from __future__ import annotations
@@ -185,4 +185,6 @@ class World:
             reply.update(message)
 
         self._portal.call(app, scope, receive, send)
+        if url == self.backend.url:
+            self.backend.core.contacts.store()
         return reply["status"], reply["body"]

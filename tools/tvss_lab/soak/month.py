@@ -10,7 +10,7 @@ from functools import partial
 
 from tvss.errors import Reason, TvssError
 from tvss.pki.region import Position
-from tvss_backend import reports
+from tvss_backend import decisions
 from tvss_backend.service import reports as report_table
 from tvss_ca.enrolment import DEFAULT_MAX_REACH, Site
 from tvss_lab.harness.world import START, World
@@ -125,7 +125,7 @@ class Month:
         self.rsus[0].upload()
         with self.world.backend.core.database.read() as connection:
             waiting = connection.execute(report_table.select().where(report_table.c.state == "open")).all()
-        reports.accept(self.world.backend.core, [report.id for report in waiting], "lab", "")
+        decisions.accept(self.world.backend.core, [report.id for report in waiting], "lab", "")
 
     def _enrol_again(self) -> None:
         while self._revoked:
