@@ -7,6 +7,7 @@ this take any string that holds digits, which is why we have our own.
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from math import cos, radians, sin
@@ -46,7 +47,11 @@ _ANGLE = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _SECONDS_LETTER = re.compile(r"(m ?[\d.]+ ?)s(?![a-z]{2})|(M ?[\d.]+ ?)S(?![A-Za-z]{2})")
-_POINT = re.compile(r"point ?\( ?(\S+) (\S+) ?\)", re.IGNORECASE)
+# WKT's and GeoJSON's points, which may have a height too.
+_POINTS = (
+    re.compile(r"(?:srid=4326;)?point ?z? ?\( ?(\S+) (\S+?)(?: [-\d.]+)? ?\)", re.IGNORECASE),
+    re.compile(r"\{.*coordinates\W+\[ ?([-\d.]+), ?([-\d.]+)(?:, ?[-\d.]+)? ?\].*\}"),
+)
 
 
 class Axis(NamedTuple):
@@ -83,6 +88,21 @@ def is_bare(text: str) -> bool:
     return bool(match and not (match["sign"] or match["before"] or match["after"]))
 
 
+def has_minus(text: str) -> bool:
+    match = _match(text)
+    return bool(match and match["sign"] == "-")
+
+
+def is_whole(text: str) -> bool:
+    return bool(re.fullmatch(r"[+\-\u2212]?\d+ ?[°\u00ba]?", text))
+
+
+def size(text: str) -> float:
+    """Its whole or decimal degrees, with no sign and no check."""
+    match = _match(text)
+    return float(match["decimal"] or match["degrees"]) if match else 0.0
+
+
 def degrees(text: str, axis: Axis, stated: Iterable[str] = ()) -> float:
     """`stated` are the hemispheres that its heading, or a column of their own, gives."""
     fault, match = f"the {axis.name} {text!r}", _match(text)
@@ -93,7 +113,8 @@ def degrees(text: str, axis: Axis, stated: Iterable[str] = ()) -> float:
         raise TvssError(f"{fault} has impossible minutes or seconds")
     value = float(match["decimal"] or match["degrees"]) + minutes / 60 + seconds / 3600
     if value > axis.limit:
-        raise TvssError(f"{fault} is beyond {axis.limit} degrees")
+        hint = "; are latitude and longitude swapped?" * (value <= LONGITUDE.limit)
+        raise TvssError(f"{fault} is beyond {axis.limit} degrees{hint}")
     sides = {*stated, *(SIDE_WORDS[word] for word in (match["before"], match["after"]) if word)}
     if wrong := sides.difference(axis.sides):
         raise TvssError(f"{fault} cannot be {wrong.pop()}; are latitude and longitude swapped?")
@@ -104,19 +125,45 @@ def degrees(text: str, axis: Axis, stated: Iterable[str] = ()) -> float:
     return -value if match["sign"] == "-" or axis.negative in sides else value
 
 
-def split_pair(text: str, longitude_first: bool = False) -> tuple[str, str]:
-    """The latitude and the longitude in one cell, as a map copies them or as a GIS exports a point."""
+class Pair(NamedTuple):
+    """Two angles in one cell, in the order in which they are written."""
+
+    first: str
+    second: str
+    longitude_first: bool | None  # None unless the cell itself tells
+
+    def ordered(self, longitude_first: bool = False) -> tuple[str, str]:
+        """The latitude and the longitude. What the cell tells counts for more than the argument."""
+        swap = longitude_first if self.longitude_first is None else self.longitude_first
+        return (self.second, self.first) if swap else (self.first, self.second)
+
+
+def pair(text: str) -> Pair:
+    """As a map copies a place, or as a GIS exports a point."""
     plain = _plain(text)
-    if point := _POINT.fullmatch(plain):
-        return point[2], point[1]
-    plain = plain.removeprefix("geo:").strip("()[] ")
-    cuts = re.finditer(r" ?[,;/] ?| ", plain) if len(plain) < 100 else ()
-    pairs = [(plain[: cut.start()], plain[cut.end() :]) for cut in cuts]
-    pairs = [pair for pair in pairs if all(map(_is_half, pair))]
-    if len(pairs) != 1:
+    for form in _POINTS if len(plain) < 300 else ():
+        if point := form.fullmatch(plain):
+            return Pair(point[1], point[2], True)
+    inner = plain.removeprefix("geo:").strip("()[] ")
+    cuts = re.finditer(r" ?[,;/] ?| ", inner) if len(inner) < 100 else ()
+    halves = [(inner[: cut.start()], inner[cut.end() :]) for cut in cuts]
+    halves = [both for both in halves if all(map(_is_half, both))]
+    if len(halves) != 1:
         raise TvssError(f"the position {text!r} is not a pair such as 41.8781, -87.6298")
-    first, second = pairs[0]
-    return (second, first) if longitude_first else (first, second)
+    first, second = map(_own_axis, halves[0])
+    if first or second:
+        return Pair(*halves[0], first is LONGITUDE or (not first and second is LATITUDE))
+    return Pair(*halves[0], False if plain.startswith("geo:") else None)
+
+
+def split_pair(text: str, longitude_first: bool = False) -> tuple[str, str]:
+    return pair(text).ordered(longitude_first)
+
+
+def _own_axis(text: str) -> Axis | None:
+    match = _match(text)
+    side = SIDE_WORDS.get(match["before"] or match["after"]) if match else None
+    return next((axis for axis in AXES if side in axis.sides), None)
 
 
 def _is_half(text: str) -> bool:
@@ -142,14 +189,38 @@ def lonely(poles: Sequence[Position], others: Sequence[Position]) -> Iterator[tu
             yield index, min(distance(pole, other) for at, other in enumerate(everywhere) if at != index)
 
 
+class Region:
+    """All that lies within a few times `LONELY` of some poles."""
+
+    def __init__(self, poles: Iterable[Position]) -> None:
+        self._cubes = Counter(map(_cube, poles))
+
+    def __contains__(self, place: Position) -> bool:
+        return any(cube in self._cubes for cube in _around(place))
+
+    def poles_near(self, place: Position) -> int:
+        return sum(self._cubes[cube] for cube in _around(place))
+
+
 def mirrored(poles: Sequence[Position], others: Sequence[Position]) -> Iterator[int]:
     """The index of each pole that a minus sign would put beside another. Two such poles are not `lonely`."""
-    occupied = {_cube(pole) for pole in (*poles, *others)}
+    region = Region((*poles, *others))
     for index, pole in enumerate(poles):
         north, east = pole.degrees
         images = [(-north, east)] * (north > STRADDLED) + [(north, -east)] * (east > STRADDLED)
-        if any(occupied.intersection(_around(Position.from_degrees(*image))) for image in images):
+        if any(Position.from_degrees(*image) in region for image in images):
             yield index
+
+
+def swapped(poles: Sequence[Position], others: Sequence[Position]) -> Iterator[int]:
+    """The index of each pole whose angles, exchanged, would put it among the others or most of its own."""
+    own, enrolled = Region(poles), Region(others)
+    for index, pole in enumerate(poles):
+        north, east = pole.degrees
+        if abs(east) <= LATITUDE.limit and abs(north - east) > STRADDLED:
+            image = Position.from_degrees(east, north)
+            if pole not in enrolled and (image in enrolled or own.poles_near(image) >= own.poles_near(pole)):
+                yield index
 
 
 def _around(pole: Position) -> Iterator[tuple[int, ...]]:

@@ -34,6 +34,26 @@ class Sheet(NamedTuple):
     records: Callable[[], Iterator[Record]]
 
 
+class Table(NamedTuple):
+    """A sheet, cut at its header."""
+
+    titles: list[Record]
+    line: int  # the header's
+    header: list[str]
+    body: list[Record]  # without the header, where each page repeats it
+    delimiter: str
+
+    @classmethod
+    def of(cls, sheet: Sheet, header: Record) -> Table:
+        table = cls([], *header, [], sheet.delimiter)
+        for line, cells in sheet.records():
+            if line < table.line:
+                table.titles.append((line, cells))
+            elif line > table.line and cells != table.header:
+                table.body.append((line, cells))
+        return table
+
+
 def read(path: str, encoding: str | None, title: str | None) -> list[Sheet]:
     data = read_bytes(path, MAX_FILE)
     if data.startswith(_OLD_OFFICE):

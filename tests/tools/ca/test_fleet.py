@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import openpyxl
 import pytest
 
+from support import tables
 from support.servers import DAY, Vehicle, new_key, sqlite_only, status_of
 from tvss.errors import TvssError
 from tvss.pki.setup import Credential, EnrolmentRequest
@@ -60,6 +61,11 @@ def test_each_way_of_saving_reads_as_the_clean_file(tmp_path, data):
     assert read(tmp_path, data) == EXPECTED
 
 
+def test_each_of_a_wide_set_of_tables_is_read_as_it_is_meant(tmp_path):
+    right = set(tables.rightly_read(tmp_path))
+    assert [text for index, (_, text, _) in enumerate(tables.tables()) if index not in right] == []
+
+
 def test_a_code_page_is_asked_for_and_never_guessed(tmp_path):
     with pytest.raises(TvssError, match=r"line 2: .*--encoding"):
         read(tmp_path, CLEAN.encode("cp1252"))
@@ -85,18 +91,24 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path):
         ("name,lat,latitude,lon\nElm,1,2,3\n", "line 1: there are two columns"),
         (CLEAN + "Elm,0.0,0\n", "line 4: .*no fix"),
         ("name,lat,lon,a,b\nElm,48,85,2,35\n", "line 2: .*decimal comma"),
-        ("name,lat,lon,max_reach\nElm,48.85,2,35\n", "line 2: .*decimal comma"),
+        ("name,lat,lon,max_reach\nElm,48.85,2,35,\n", "line 2: .*decimal comma"),
+        ("name,lat,lon,a,b\nElm,48.86,2.36\nOak,48,85,2,35\n", "line 3: .*decimal comma"),
         ("name,lat,lon,notes\nRoute, 9,48.85,2.35\n", "line 2: .*whole degree"),
-        ("name,lat,Longitude (W)\nElm,48.1,-2.1\n", "line 2: .*both a sign and"),
+        ("name,lat,Longitude (W)\nElm,48.1,-2.1\nOak,48.1,0.2\n", "line 2: .*both a sign and"),
         ("name,lat,Longitude (W)\nElm,48.1,2.1 E\n", "line 2: .*both E and W"),
         ("name,lat,lon,E/W\nElm,48.1,2.1,\n", "line 2: .*hemisphere is empty"),
         ("name,lat,lon,E/W\nElm,48.1,2.1,O\n", "line 2: .*none of"),
-        ("name,lat,lon,Side\nElm,48.1,2.1,W\n", "line 2: is the column 'Side' a hemisphere"),
-        ("name,lat,lon,Notes\nElm,48.1,2.1,W\nOak,48.1,2.2,new\n", "line 2: is the column 'Notes'"),
         *(
-            (f"name,lat,lon,Other\nElm,48.1,2.1,{cell}\n", "line 2: is the column 'Other'")
-            for cell in ("NW", "N/W", "Northwest", "deg W", "longitude is west", "Southern hemisphere")
+            (f"name,lat,lon,Other\nElm,48.1,2.1,{cell}\n", "line 2: .* under 'Other' may say")
+            for cell in ("deg W", "longitude is west", "Southern hemisphere", "west of Greenwich")
         ),
+        ("name,lat,lon,Half of the longitudes\nElm,48.1,2.1,W\n", "line 2: .*may say"),
+        ('name,geometry\nElm,"[13.4,52.5]"\n', "line 2: .*longitude first.*--order"),
+        ("name,WKT\nElm,13.4 52.5\n", "line 2: .*longitude first.*--order"),
+        ("name;gps\nElm;41.8,-87.6\nOak;141.8,-87.6\nAsh;41.7,-87.6\n", "line 3: .*beyond 90.*swapped"),
+        (CLEAN + "Count,2,2\n", "line 4: .*footer"),
+        ("name,lat,lon\na,10.5,1.5\nb,10.6,1.6\nSum,21.1,3.1\n", "line 4: .*footer"),
+        (CLEAN + "Total 2\n", "line 4: .*footer"),
         ("name,lat,lon,Lon sign\nElm,48.1,2.1,-\n", "line 2: .*none of"),
         ("All longitudes are west\nname,lat,lon\nElm,48.1,2.1\n", "line 1: this may say"),
         (",North,West\nname,lat,lon\nElm,48.1,2.1\n", "line 1: this may say"),
@@ -125,11 +137,7 @@ def test_a_hemisphere_in_the_heading_counts(tmp_path, heading):
         *((heading, "no", "yes") for heading in ("West", "South", "isWest", "West? (Y/N)", "Negative", "W")),
         *((heading, "", "x") for heading in ("Southern hemisphere", "West of Greenwich", "lon_neg")),
         *((heading, "+", "-") for heading in ("sign", "+/-", "Sign of longitude")),
-        *(
-            ("Notes", "-", cell)
-            for cell in ("West: yes", "sign: -", "new, south=1", "negative", "South", "W")
-        ),
-        ("Notes", "A1", "South"),
+        *(("Notes", "-", cell) for cell in ("West: yes", "sign: -", "new, south=1", "negative")),
         ("North", "TRUE", "FALSE"),
         ("East", "x", ""),
         ("Sign", "1", "-1"),
@@ -147,6 +155,102 @@ def test_a_hemisphere_in_another_column_is_refused_at_its_row(tmp_path, heading,
 def test_a_flag_above_the_header_is_refused(tmp_path, title):
     with pytest.raises(TvssError, match="line 1: this may say"):
         read(tmp_path, f"{title}\nname,lat,lon\nElm,48.1,2.1\n")
+
+
+@pytest.mark.parametrize(
+    ("data", "doubt"),
+    [
+        ("name,lat,lon,Side\nElm,48.1,2.1,W\n", "'W' under 'Side' may say that the longitude is W"),
+        ("name,lat,lon,Notes\nElm,48.1,2.1,South\nOak,48.1,2.2,new\n", "the latitude is S"),
+        ("name,lat,lon,Other\nElm,48.1,2.1,Northwest\n", "the longitude is W"),
+        ("name,lat,lon,West\nElm,48.1,2.1,yes\nOak,48.1,2.2,\n", "the longitude is W"),
+        ("RSU positions, West\nname,lat,lon\nElm,48.1,2.1\n", "each longitude is W"),
+        ('name,coordinates\nElm,"[48.1, 2.1]"\n', "read with the latitude first.*--order"),
+        ('name,Location\nElm,"48.1, 2.1"\n', "read with the latitude first.*--order"),
+    ],
+)
+def test_an_unlikely_second_reading_draws_a_warning(tmp_path, data, doubt):
+    warnings = []
+    assert read(tmp_path, data, warnings=warnings)[0] == ("Elm", (48.1, 2.1))
+    [(_, text)] = warnings
+    assert re.search(doubt, text)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "name,lat,lon,direction\nElm,48.1,2.1,N\nOak,48.1,2.2,S\n",
+        "name,lat,lon,corner\nElm,48.1,2.1,NE\nOak,48.1,2.2,SW\n",
+        "name,lat,lon,district\nElm,48.1,2.1,South\n",
+        "RSU positions: South district\nname,lat,lon\nElm,48.1,2.1\n",
+        "name,lat,lon,Notes\nElm,48.1,2.1,aimed 30 degrees west\n",
+        "name,lat,lon,max_reach\nElm,48.1,2.1,\nCount 1,48,2,35\nTotal 66,48.2,2,33\n",
+    ],
+)
+def test_a_table_with_one_reading_draws_no_word(tmp_path, data):
+    warnings = []
+    assert (read(tmp_path, data, warnings=warnings)[0], warnings) == (("Elm", (48.1, 2.1)), [])
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "order"),
+    [
+        *((heading, "13.4, 52.5", None) for heading in ("LonLat", "lng/lat", "GPS (x, y)", "GPS (E, N)")),
+        ("Position (lat, lon)", "[52.5, 13.4]", None),
+        ("geometry", "[13.4,52.5]", True),
+        ("WKT", "52.5 13.4", False),
+        ("geometry", "SRID=4326;POINT Z (13.4 52.5 34)", False),
+        ("geometry", '{""type"": ""Point"", ""coordinates"": [13.4, 52.5]}', None),
+        ("coordinates", "13.4 E, 52.5 N", None),
+    ],
+)
+def test_the_order_of_a_pair_is_taken_from_its_cell_its_heading_or_the_operator(
+    tmp_path, heading, cell, order
+):
+    warnings, text = [], f'name,"{heading}"\nElm,"{cell}"\n'
+    poles = read(tmp_path, text, choices=Choices(longitude_first=order), warnings=warnings)
+    assert (poles, warnings) == ([("Elm", (52.5, 13.4))], [])
+
+
+def test_longitudes_that_no_latitude_could_be_settle_the_order_of_their_column(tmp_path):
+    text = "name;geometry\nElm;[-122.4,37.7]\nOak;[-104.8,41.1]\nAsh;[-87.6,41.9]\n"
+    assert read(tmp_path, text)[2] == ("Ash", (41.9, -87.6))
+
+
+def vehicles(tmp_path, text, **choices):
+    (tmp_path / "f.csv").write_text(text)
+    return [
+        row.applicant.name for row in fleet.read(str(tmp_path / "f.csv"), "vehicle", None, Choices(**choices))
+    ]
+
+
+@pytest.mark.parametrize(
+    "first", ["AB-123,Vehicle", "Alpha,Vehicle", "Alpha,Unit", "AB-123,Name", "AB-123,VIN"]
+)
+def test_a_value_that_reads_like_a_heading_does_not_displace_the_header(tmp_path, first):
+    text = f"Plate,Type\n{first}\nCD-456,Trailer\nEF-789,Bus\n"
+    assert vehicles(tmp_path, text) == [first.partition(",")[0], "CD-456", "EF-789"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Kennzeichen,Art\nAB-123,Vehicle\nCD-456,Trailer\n",
+        "AB-123,Vehicle\nCD-456,Trailer\n",
+        "Call sign,Art\nAlpha,Vehicle\nBeta,Trailer\n",
+        "Type,Call sign\nVehicle,Alpha\nTrailer,Beta\n",
+    ],
+)
+def test_nor_is_it_taken_for_a_header_that_is_missing_or_unknown(tmp_path, text):
+    with pytest.raises(TvssError, match="--column name="):
+        vehicles(tmp_path, text)
+
+
+def test_the_operator_can_keep_a_name_that_has_two_readings(tmp_path):
+    text = "name\nvan 1\nvan 2\nTotal 2\n"
+    with pytest.raises(TvssError, match=r"line 4: .*--keep 'Total 2'"):
+        vehicles(tmp_path, text)
+    assert vehicles(tmp_path, text, kept=["Total 2"])[2] == "Total 2"
 
 
 def test_columns_that_agree_or_say_something_else_are_passed_over(tmp_path):
@@ -178,9 +282,9 @@ def test_a_footer_is_no_vehicle_though_a_name_may_start_like_one(tmp_path, foote
         fleet.read(str(path), "vehicle")
 
 
-def workbook(formats=(), **tables):
+def workbook(formats=(), **titled):
     book, file = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in tables.items():
+    for title, rows in titled.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
@@ -267,6 +371,25 @@ def test_poles_that_lost_their_sign_together_draw_a_warning(world, capsys, east,
     _, said = import_poles(world, capsys, {"ash": -east, "fir": -east, "elm": east, "oak": east})
     assert re.findall(r"rsu '(\w+)'", said.err) == doubted
     assert said.err.count("lost a minus sign") == len(doubted)
+
+
+@sqlite_only
+def test_a_pole_whose_angles_changed_places_draws_a_warning(world, capsys):
+    (sheet := world.path / "poles.csv").write_text(
+        "name,lat,lon\nelm,52.5,13.4\noak,52.6,13.4\nash,13.3,52.5\n"
+    )
+    main(["import", "rsus", str(sheet), "--check", "--dir", str(world.ca.directory)])
+    assert re.findall(r"rsu '(\w+)' .*swapped", capsys.readouterr().err) == ["ash"]
+
+
+@sqlite_only
+def test_columns_that_the_import_does_not_know_reach_the_results_as_text(world):
+    sheet, out = world.path / "in.csv", world.path / "out.csv"
+    sheet.write_text("Plate,name,Code,=note,PIN,Code\n007,van,A7,=1+1,1234,-5\nCD 4,bus\n")
+    world.ca.run("import", "vehicles", sheet, "--out", out, "--ignore", "PIN")
+    header, van, bus = csv.reader(out.read_text("utf-8-sig").splitlines())
+    assert header[3:] == ["code", "credential", "Plate", "Code (2)", "'=note", "Code (3)"]
+    assert (van[0], van[5:], bus[5:]) == ("van", ["007", "A7", "'=1+1", "-5"], ["CD 4", "", "", ""])
 
 
 def test_the_ca_lists_and_counts_by_expiry_and_part_of_a_name_and_withdraws_codes(world):

@@ -6,18 +6,18 @@ import argparse
 import csv
 import io
 import os
-import sys
+import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, count, islice
 from pathlib import Path
 
 from tqdm import tqdm
 
 from tvss.errors import TvssError
-from tvss_ca import coordinates, enrolment, fleet, headings, invitations
+from tvss_ca import coordinates, enrolment, fleet, invitations
 from tvss_ca.ca import Ca, Enrolment, Session
-from tvss_ca.commands import options
+from tvss_ca.commands import options, table_options
 from tvss_ca.service import enrolments
 from tvss_server import cli
 from tvss_server.home import write_private
@@ -37,40 +37,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output = parser.add_mutually_exclusive_group(required=True)
     output.add_argument("--out", type=Path, metavar="FILE", help="a new CSV for the codes and credentials")
     output.add_argument("--check", action="store_true", help="show how the file is read, and change nothing")
-    parser.add_argument("--encoding", help="for a file in neither UTF-8 nor UTF-16, such as cp1252")
-    parser.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
-    parser.add_argument(
-        "--column",
-        type=_named_column,
-        action="append",
-        default=[],
-        metavar="FIELD=HEADING",
-        help=f"which column holds a field: {', '.join(headings.FIELDS)}",
-    )
-    parser.add_argument("--ignore", action="append", default=[], metavar="HEADING", help="leave a column out")
+    table_options.add_arguments(parser)
     parser.add_argument(
         "--correct", action="store_true", help="as --again, for just the enrolled RSUs whose row has changed"
     )
     options.add_enrolling(parser)
 
 
-def _named_column(text: str) -> tuple[str, str]:
-    field, _, heading = map(str.strip, text.partition("="))
-    if field not in headings.FIELDS or not heading:
-        raise argparse.ArgumentTypeError(f"{text!r} should look like name=VIN; --help lists the fields")
-    return field, heading
-
-
 def run(args: argparse.Namespace) -> int:
     ca, reason = Ca(args.home), options.reason(args)
-    choices = headings.Choices(dict(args.column), args.ignore)
     try:
-        rows = fleet.read(args.csv, args.what[:-1], args.encoding, choices, args.sheet)
-    except MemoryError:
-        raise TvssError(f"there is too little memory to read {args.csv}; import it in parts") from None
-    keys = _check(ca, args, rows)
-    for warning in _warnings(ca, args, rows):
-        print(f"tvss-ca: warning: {warning}", file=sys.stderr)
+        rows = table_options.read(args, args.csv, args.what[:-1], "tvss-ca")
+        keys = _check(ca, args, rows)
+    except fleet.Faults as faults:
+        raise TvssError(f"nothing was enrolled:{faults}") from None
+    table_options.warn("tvss-ca", _warnings(ca, args, rows))
     if args.check:
         return cli.show_rows(args, args.what, [_as_read(row) for row in rows])
     if args.out.exists() or not os.access(args.out.absolute().parent, os.W_OK):
@@ -86,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
                 progress.update(len(done))
     finally:  # codes exist nowhere else, so those made before a fault are written too
         if results:
-            _write(args.out, results)
+            _write(args.out, results, rows)
     outcomes = Counter(result["outcome"] for result in results)
     counts = {outcome: cli.Count(outcomes[outcome]) for outcome in OUTCOMES}
     return cli.show(args, {**counts, "out": str(args.out)})
@@ -123,6 +104,8 @@ def _warnings(ca: Ca, args: argparse.Namespace, rows: Sequence[fleet.Row]) -> li
     doubts = dict.fromkeys(coordinates.mirrored(poles, others), "may have lost a minus sign")
     for at, away in islice(coordinates.lonely(poles, others), MAX_LONELY):
         doubts[at] = f"is {away / 1000:,.0f} km from any other"
+    for at in coordinates.swapped(poles, others):
+        doubts[at] = "may have its latitude and longitude swapped"
     notes = [(rows[at].line, f"{rows[at].applicant} {doubts[at]}") for at in sorted(doubts)]
     return fleet.by_line(args.csv, changed) + fleet.by_line(args.csv, notes)
 
@@ -174,10 +157,26 @@ def _admit(
     return {**result, "outcome": "invited", "code": code}
 
 
-def _write(path: Path, results: Sequence[dict[str, str]]) -> None:
+def _write(path: Path, results: Sequence[dict[str, str]], rows: Sequence[fleet.Row]) -> None:
     text = io.StringIO()
     # All quoted, so that a spreadsheet that splits at semicolons finds no formula inside a name.
-    writer = csv.DictWriter(text, RESULT_COLUMNS, quoting=csv.QUOTE_ALL)
-    writer.writeheader()
-    writer.writerows(results)
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    writer.writerow(_distinct([*RESULT_COLUMNS, *(_inert(heading) for heading, _ in rows[0].carried)]))
+    for result, row in zip(results, rows):
+        own = [result.get(column, "") for column in RESULT_COLUMNS]
+        writer.writerow([*own, *(_inert(cell) for _, cell in row.carried)])
     write_private(path.absolute(), text.getvalue().encode("utf-8-sig"))
+
+
+def _inert(cell: str) -> str:
+    return cell if re.fullmatch(r"-\d+([.,]\d+)?", cell) else spreadsheet_cell(cell)
+
+
+def _distinct(headings: Sequence[str]) -> list[str]:
+    """A program that looks up `code` must find ours, though the operator has a column of that name."""
+    taken: dict[str, str] = {}
+    for heading in headings:
+        names = chain([heading], (f"{heading} ({n})" for n in count(2)))
+        name = next(name for name in names if name.casefold() not in taken)
+        taken[name.casefold()] = name
+    return list(taken.values())
