@@ -6,13 +6,12 @@ again, and an urgent one does not wait to find out: after a short silence it goe
 
 from __future__ import annotations
 
-import http.client
 import os
 import socket
 import time
 from collections import deque
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from itertools import chain, repeat
 from typing import Any, NamedTuple
@@ -20,8 +19,9 @@ from typing import Any, NamedTuple
 from tvss.config.endpoint import Endpoint
 from tvss.config.proxy import proxy_for
 from tvss.errors import TvssError
+from tvss.host.http_answer import read_answer
 from tvss.host.log import printable
-from tvss.host.pinned_tls import BoundedSocket, Connector, WrongPeer
+from tvss.host.pinned_tls import BoundedSocket, Connector, WrongPeer, in_plain_words
 from tvss.host.race import Race
 from tvss.limits import RateLimit
 from tvss.wire import cbor
@@ -87,8 +87,8 @@ class PinnedClient:
         call = _Call("\r\n".join(lines).encode() + b"\r\n\r\n" + body, timeout, [])
         try:
             return self._send_urgently(call) if urgent else self._send(call)
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        except (OSError, ValueError) as error:
+            cause = in_plain_words(error)
             if isinstance(error, socket.gaierror):
                 cause += _PRIVATE_NAME
             kind = WrongServer if isinstance(error, WrongPeer) else ServerError
@@ -121,7 +121,7 @@ class PinnedClient:
             began = time.monotonic()
             try:
                 return self._exchange(connection, call)
-            except (OSError, http.client.HTTPException):
+            except OSError:
                 self.close()  # what ended this one has ended the others that were idle
                 if connection.heard_at > began or time.monotonic() - began > 2 * TIMEOUT:
                     raise  # it was not stale; or the call was held, and its proof may be too old by now
@@ -147,19 +147,16 @@ class PinnedClient:
             connection.settimeout(call.timeout)
             connection.sendall(call.message)
             connection.expect(call.timeout, self._max_body + _MAX_HEAD)
-            with closing(http.client.HTTPResponse(connection)) as response:
-                response.begin()
-                data = b"".join(iter(lambda: response.read1(65_536), b""))
-                if response.length:
-                    raise ConnectionError("its answer was cut short")
+            with connection.makefile("rb") as stream:
+                answer = read_answer(stream)
         except BaseException:
             connection.close()
             raise
-        if response.will_close:
-            connection.close()
-        else:
+        if answer.reusable:
             self._idle.append(connection)
-        return response.status, data
+        else:
+            connection.close()
+        return answer.status, answer.body
 
 
 def cbor_headers(authorization: str) -> dict[str, str]:

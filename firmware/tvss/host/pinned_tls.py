@@ -35,6 +35,19 @@ class WrongPeer(ValueError):
     """Something answered, and it is not the server. The text says what it seems to be."""
 
 
+def in_plain_words(error: Exception) -> str:
+    """Why a call failed. OpenSSL's own texts name lines of C, and help nobody."""
+    if isinstance(error, (TimeoutError, socket.timeout)) and "timed out" in str(error):
+        return "it did not answer in time"
+    if isinstance(error, ssl.SSLEOFError):
+        return "it hung up during TLS"
+    if isinstance(error, ssl.SSLError):
+        return (
+            f"TLS failed ({(getattr(error, 'reason', None) or 'no reason given').lower().replace('_', ' ')})"
+        )
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
 class BoundedSocket(ssl.SSLSocket):
     """Bounds a whole answer, head and body. A timeout alone lets a server drip bytes for ever."""
 
@@ -111,8 +124,9 @@ class Connector:
         return address, connection
 
     def _shake_hands(self, plain: socket.socket) -> BoundedSocket:
+        name = self._endpoint.host.encode()  # text would need a codec that OpenWrt packages apart
         try:
-            return cast(BoundedSocket, self._context.wrap_socket(plain, server_hostname=self._endpoint.host))
+            return cast(BoundedSocket, self._context.wrap_socket(plain, server_hostname=name))
         except ssl.SSLError as error:
             if error.reason not in _NOT_TLS_1_3:
                 raise
