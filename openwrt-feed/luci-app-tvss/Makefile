@@ -13,6 +13,7 @@ define Package/luci-app-tvss
   SUBMENU:=3. Applications
   TITLE:=LuCI pages for TVSS
   DEPENDS:=+luci-base +tvss
+  EXTRA_DEPENDS:=tvss (=$(VERSION))
   PKGARCH:=all
 endef
 

@@ -1,7 +1,7 @@
 # cbor2 5.9 is the last line that runs as pure Python; 6 needs Rust. Copying its modules
 # needs no build tools, and works the same on every OpenWrt release.
 include $(TOPDIR)/rules.mk
-include ../release.mk
+include ../common.mk
 
 PKG_NAME:=python3-cbor2
 PKG_VERSION:=5.9.0
@@ -43,9 +43,9 @@ endef
 Build/Compile:=:
 
 define Package/python3-cbor2/install
-	$(INSTALL_DIR) $(1)$(CBOR2_MODULES) $(1)/etc/uci-defaults
+	$(INSTALL_DIR) $(1)$(CBOR2_MODULES)
 	$(INSTALL_DATA) $(PKG_BUILD_DIR)/cbor2/*.py $(PKG_BUILD_DIR)/LICENSE.txt $(1)$(CBOR2_MODULES)
-	$(INSTALL_DATA) ./files/bytecode.defaults $(1)/etc/uci-defaults/70-python3-cbor2-bytecode
+	$(call install_bytecode_step,$(1),python3-cbor2,cbor2)
 endef
 
 $(eval $(call BuildPackage,python3-cbor2))

@@ -21,8 +21,7 @@ endef
 define Package/tvss
   $(call Package/tvss/Default)
   TITLE:=PKI for connected vehicles (shared code)
-  DEPENDS:=+procd-ujail +python3-light +python3-codecs +python3-email +python3-openssl \
-	+python3-urllib +python3-cbor2 +python3-pynacl +python3-pyroute2
+  DEPENDS:=+procd-ujail +python3-light +python3-openssl +python3-cbor2 +python3-pynacl +tvss-pyroute2
   USERID:=tvss=5890:tvss=5890
 endef
 
@@ -30,12 +29,14 @@ define Package/tvss-rsu
   $(call Package/tvss/Default)
   TITLE:=PKI for connected vehicles (roadside unit)
   DEPENDS:=+tvss
+  EXTRA_DEPENDS:=tvss (=$(VERSION))
 endef
 
 define Package/tvss-obu
   $(call Package/tvss/Default)
   TITLE:=PKI for connected vehicles (on-board unit)
   DEPENDS:=+tvss +chrony +gpsd
+  EXTRA_DEPENDS:=tvss (=$(VERSION))
 endef
 
 define Package/tvss/description
@@ -68,7 +69,7 @@ endef
 
 define Package/tvss/prerm
 #!/bin/sh
-rm -rf "$${IPKG_INSTROOT}$(TVSS_MODULES)"/__pycache__ "$${IPKG_INSTROOT}$(TVSS_MODULES)"/*/__pycache__
+find "$${IPKG_INSTROOT}$(TVSS_MODULES)" -name __pycache__ -prune -exec rm -rf {} +
 endef
 
 Build/Compile:=:
@@ -85,12 +86,12 @@ define Package/tvss/install
 	$(INSTALL_BIN) ./files/keep-radio.sh $(1)/usr/libexec/tvss/keep-radio
 	$(INSTALL_BIN) ./files/last-status.sh $(1)/usr/libexec/tvss/last-status
 	$(INSTALL_DATA) ./files/service.sh $(1)/usr/libexec/tvss/service.sh
-	$(INSTALL_DIR) $(1)/etc/capabilities $(1)/etc/config $(1)/etc/sysctl.d $(1)/etc/uci-defaults $(1)/lib/upgrade
+	$(INSTALL_DIR) $(1)/etc/capabilities $(1)/etc/config $(1)/etc/sysctl.d $(1)/lib/upgrade
 	$(INSTALL_DATA) ./files/sysctl.conf $(1)/etc/sysctl.d/20-tvss.conf
 	$(INSTALL_DATA) ./files/sysupgrade.sh $(1)/lib/upgrade/tvss.sh
 	$(INSTALL_DATA) ./files/capabilities.json $(1)/etc/capabilities/tvss.json
 	$(INSTALL_DATA) ./files/tvss.config $(1)/etc/config/tvss
-	$(INSTALL_DATA) ./files/bytecode.defaults $(1)/etc/uci-defaults/70-tvss-bytecode
+	$(call install_bytecode_step,$(1),tvss,tvss)
 endef
 
 define Package/tvss/install-role

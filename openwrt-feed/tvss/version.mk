@@ -1,5 +1,5 @@
 # The version of every package that is built from the firmware, or goes with it.
-include ../release.mk
+include ../common.mk
 
 TVSS_SOURCE:=$(CURDIR)/../../firmware/tvss
 

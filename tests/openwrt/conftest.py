@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from tvss_lab.openwrt import ipk, usign
+from tvss_lab.openwrt import ipk
 from tvss_lab.openwrt.feed import CHECKOUT
-from tvss_lab.openwrt.packages import build_feed
+from tvss_lab.openwrt.packages import build_feed, create_key
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -17,7 +17,7 @@ def _debian_tools():
 
 @pytest.fixture(scope="session")
 def key(tmp_path_factory):
-    return usign.create_key(tmp_path_factory.mktemp("key") / "feed.key")
+    return create_key(tmp_path_factory.mktemp("key") / "feed.key")
 
 
 @pytest.fixture(scope="session")

@@ -103,8 +103,8 @@ def test_image_hands_the_profile_to_the_imagebuilder_and_restores_its_config(ima
         (".config", "CONFIG_TARGET_ath79=y\n", "needs the x86/64 ImageBuilder"),
         (
             "include/version.mk",
-            VERSION.format("25.12.0"),
-            "put those of python3-cbor2, tvss, tvss-rsu, luci-app",
+            VERSION.format("27.01.0"),
+            "put those of python3-cbor2, tvss-pyroute2, tvss, tvss-rsu, luci-app",
         ),
         ("Makefile", "image: ; false", "the ImageBuilder failed"),
     ],

@@ -1,10 +1,7 @@
-"""The firmware imports only what its package depends on.
-
-Only direct dependencies count. pyroute2's package happens to pull in all of Python, which would
-hide any mistake until that changed.
-"""
+"""The firmware imports only what its package depends on, and that is little."""
 
 import ast
+import re
 import subprocess
 import sys
 
@@ -41,14 +38,30 @@ SPLIT_OFF = {
 THIRD_PARTY = {
     "python3-cbor2": "cbor2",
     "python3-pynacl": "nacl _cffi_backend",
-    "python3-pyroute2": "pyroute2",
+    "tvss-pyroute2": "pyroute2",
 }
+
+IN_A_STOCK_IMAGE = {"ca-certs", "luci-base", "procd-ujail"}
+# What OpenWrt's packages depend on, less the C library. Later ones have python3-ctypes in place of six.
+OPENWRTS = {
+    "python3-light": "python3-base libbz2 zlib",
+    "python3-base": "libpython3",
+    "python3-logging": "python3-light",
+    "python3-openssl": "python3-light libopenssl ca-certs",
+    "python3-pynacl": "python3-light libsodium python3-cffi python3-six",
+    "python3-cffi": "python3-light libffi python3-pycparser",
+    "python3-pycparser": "python3-light python3-ply",
+    **dict.fromkeys(["python3-ply", "python3-six"], "python3-light"),
+    **dict.fromkeys(["libpython3", "libbz2", "zlib", "libopenssl", "libsodium", "libffi"], ""),
+    **dict.fromkeys(IN_A_STOCK_IMAGE, ""),
+}
+PYTHON = b"#!/usr/bin/python3"
 
 # Imports the modules named on its command line as a box would, and prints those that it cannot.
 PROBE = """
 import sys
 packaged, supplied, *wanted = sys.argv[1:]
-sys.path.insert(0, packaged)
+sys.path[:0] = packaged, f"{packaged}/tvss-pyroute2"
 
 class Gate:
     def find_spec(name, path=None, target=None):
@@ -68,8 +81,17 @@ for name in wanted:
 
 
 @pytest.fixture(scope="module")
-def package():
-    return next(package for package in read_packages() if package.control["Package"] == "tvss")
+def packages():
+    return {package.control["Package"]: package for package in read_packages()}
+
+
+def all_needed(packages, *names):
+    needed = list(names)
+    for name in needed:
+        ours = packages[name].control["Depends"] if name in packages else ""
+        depends = re.findall(r"(?:^|, )([\w-]+)", ours) if ours else OPENWRTS[name].split()
+        needed += [each for each in depends if each not in needed]
+    return set(needed)
 
 
 def imports_of(source):
@@ -88,18 +110,32 @@ def unsupplied(sources, depends, unpacked):
     absent = {module for name in SPLIT_OFF if name not in depends for module in SPLIT_OFF[name].split()}
     libraries = {module for name in THIRD_PARTY if name in depends for module in THIRD_PARTY[name].split()}
     supplied = (sys.stdlib_module_names - absent) | libraries
-    # Every firmware module is scanned itself, and pyroute2's package answers for what it imports.
-    skipped = {"tvss"} | (libraries & {"pyroute2"})
-    wanted = {name for source in sources for name in imports_of(source) if name.split(".")[0] not in skipped}
+    # Every firmware module is scanned itself.
+    wanted = {name for source in sources for name in imports_of(source) if name.split(".")[0] != "tvss"}
     (packaged,) = unpacked.glob("usr/lib/python3*/site-packages")
     command = [sys.executable, "-B", "-c", PROBE, packaged, " ".join(supplied), *sorted(wanted)]
     return subprocess.check_output(command, text=True).splitlines()
 
 
-def test_the_declared_dependencies_supply_every_import(package, unpacked):
-    sources = [member.data for path, member in package.files.items() if path.endswith(".py")]
+def test_the_declared_dependencies_supply_every_import(packages, unpacked):
+    files = {**packages["tvss"].files, **packages["luci-app-tvss"].files}
+    sources = [data for path, (data, _) in files.items() if path.endswith(".py") or data.startswith(PYTHON)]
     assert len(sources) > 10
-    assert unsupplied(sources, package.control["Depends"].split(", "), unpacked) == []
+    assert unsupplied(sources, all_needed(packages, "tvss"), unpacked) == []
+
+
+def test_an_rsu_with_its_pages_adds_at_most_20_packages_to_a_stock_image(packages):
+    assert len(all_needed(packages, "tvss-rsu", "luci-app-tvss") - IN_A_STOCK_IMAGE) <= 20
+
+
+def test_the_radio_takes_the_feeds_pyroute2_and_other_programs_do_not(unpacked):
+    (packaged,) = unpacked.glob("usr/lib/python3*/site-packages")
+    script = f"""import sys; sys.path.insert(0, '{packaged}')
+from tvss.radio import nl80211
+nl80211.GenericNetlinkSocket().close(); print(sys.modules["pyroute2"].__file__)"""
+    found = subprocess.check_output([sys.executable, "-B", "-c", script], text=True)
+    assert found == f"{packaged}/tvss-pyroute2/pyroute2/__init__.py\n"
+    assert not list(packaged.glob("pyroute2*"))
 
 
 @pytest.mark.parametrize(

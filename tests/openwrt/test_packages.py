@@ -15,7 +15,7 @@ from tvss_lab.__main__ import main
 from tvss_lab.openwrt import feed as packaging
 from tvss_lab.openwrt import usign
 from tvss_lab.openwrt.feed import CHECKOUT
-from tvss_lab.openwrt.packages import build_feed
+from tvss_lab.openwrt.packages import build_feed, create_key
 
 
 def tar(archive, *arguments):
@@ -37,7 +37,7 @@ def index_is_signed(folder, public_key):
 
 
 def test_a_package_is_a_gnu_tar_of_the_three_parts_that_opkg_expects(feed):
-    assert set(feed) == {"tvss", "tvss-rsu", "tvss-obu", "python3-cbor2", "luci-app-tvss"}
+    assert set(feed) == {"tvss", "tvss-rsu", "tvss-obu", "python3-cbor2", "tvss-pyroute2", "luci-app-tvss"}
     for file in feed.values():
         assert tar(file.read_bytes(), "-t").split() == [
             b"./debian-binary",
@@ -58,7 +58,9 @@ def test_the_index_describes_each_package_exactly(feed):
     }
     assert entries["tvss"]["Version"].startswith(f"{__version__}-r")
     assert entries["tvss"]["Require-User"].startswith("tvss=")
-    assert entries["tvss-obu"]["Depends"] == "tvss, chrony, gpsd"
+    exact = f"tvss (={entries['tvss']['Version']})"  # or an upgrade of one alone would mix two releases
+    depends = [entries[name]["Depends"] for name in ("tvss-rsu", "tvss-obu", "luci-app-tvss")]
+    assert depends == [exact, f"{exact}, chrony, gpsd", f"{exact}, luci-base"]
     for name, file in feed.items():
         control = email.message_from_bytes(tar(part(file, "control.tar.gz"), "-xO", "./control"))
         assert dict(entries[name]) == {
@@ -97,11 +99,12 @@ def test_the_key_is_made_once_and_kept_private(tmp_path, monkeypatch):
         ("absent", "24.10", "No such file"),
         ("public", "24.10", "not a usign secret key"),
         ("feed/secret", "24.10", "keep the secret key out"),
-        ("secret", "25.12", "build the feed with an SDK"),
+        ("secret", "25.12", "not an elliptic-curve secret key"),
+        ("secret", "19.07", "build the feed with an SDK"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_built(tmp_path, capsys, key_name, release, cause):
-    (tmp_path / "public").write_bytes(usign.create_key(tmp_path / "secret").public_file())
+    (tmp_path / "public").write_bytes(create_key(tmp_path / "secret").public_file())
     flags = ["--out", str(tmp_path / "feed"), "--key", str(tmp_path / key_name), "--release", release]
     assert main(["packages", *flags]) == 1
     assert cause in capsys.readouterr().err
@@ -167,9 +170,9 @@ def test_the_config_is_a_conffile_and_the_state_belongs_to_no_package(feed, unpa
 def test_install_compiles_every_module_and_removal_leaves_no_bytecode(feed, unpacked, box):
     subprocess.run(["cp", "-r", unpacked / "usr", box.root], check=True)
     for script in unpacked.glob("etc/uci-defaults/*-bytecode"):
-        box.run(f'python3() {{ {sys.executable} "$@"; }}\n{box.rehome(script.read_text())}')
+        box.run(f"PATH={os.path.dirname(sys.executable)}:$PATH\n{box.rehome(script.read_text())}")
     assert len(list(box.root.rglob("*.pyc"))) == len(list(box.root.rglob("*.py"))) > 0
-    for name in ("tvss", "python3-cbor2"):
+    for name in ("tvss", "python3-cbor2", "tvss-pyroute2"):
         prerm = tar(part(feed[name], "control.tar.gz"), "-xO", "./prerm-pkg").decode()
         box.run(f"IPKG_INSTROOT=$ROOT\n{prerm}")
     assert not list(box.root.rglob("__pycache__"))

@@ -1,6 +1,6 @@
 """Both roles from the packages' own files, started by their init scripts under BusyBox's shell.
 
-Each box has an /etc and a /run of its own. Python and the two libraries that OpenWrt would supply are
+Each box has an /etc and a /run of its own. Python and PyNaCl, which OpenWrt would supply, are
 the host's, and procd is guest/rc-common.sh. The checkout is not on their path.
 """
 
@@ -26,7 +26,7 @@ from tvss_lab.openwrt.packages import build_feed
 pytestmark = pytest.mark.vm
 
 ROLES = ("rsu", "obu")
-FROM_OPENWRT = ("nacl", "_cffi_backend", "pyroute2")
+FROM_OPENWRT = ("nacl", "_cffi_backend")
 CAP_NET_RAW = 1 << 13
 
 
@@ -39,7 +39,7 @@ def on_box(vm, role, script, check=True):
 def install(vm, folder):
     feed, staged = build_feed(folder / "feed"), folder / "staged"
     for role in ROLES:
-        for name in ("python3-cbor2", "tvss", f"tvss-{role}"):
+        for name in ("python3-cbor2", "tvss-pyroute2", "tvss", f"tvss-{role}"):
             ipk.unpack(feed[name], staged / role)
         shutil.copytree(staged / role / "usr", staged / "usr", dirs_exist_ok=True)
         shutil.rmtree(staged / role / "usr")

@@ -9,7 +9,13 @@ from __future__ import annotations
 import os
 import socket
 import struct
+import sys
 from typing import Any
+
+import tvss
+
+# Where the OpenWrt feed puts the few files of pyroute2 that we use. Anywhere else, there is no such folder.
+sys.path.insert(0, os.path.join(os.path.dirname(tvss.__path__[0]), "tvss-pyroute2"))
 
 from pyroute2.netlink import NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, genlmsg
 from pyroute2.netlink.exceptions import NetlinkError

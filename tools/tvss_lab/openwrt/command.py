@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tvss.errors import TvssError
-from tvss_lab.openwrt import usign
-from tvss_lab.openwrt.feed import TARGET_RELEASE, why_not_upgradable
-from tvss_lab.openwrt.packages import build_feed
+from tvss_lab.openwrt.feed import TARGET_RELEASE, python_of, why_not_upgradable
+from tvss_lab.openwrt.packages import build_feed, create_key, load_key, uses_apk
 
 
 def user_path(text: str) -> Path:
@@ -35,23 +34,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--key",
         type=user_path,
         metavar="FILE",
-        help="a usign secret key (default: ~/.config/tvss/feed.key, made on first use)",
+        help="a secret key: usign's, or PEM for apk (default: one that is made in ~/.config/tvss)",
     )
     parser.add_argument("--release", default=TARGET_RELEASE, help="of OpenWrt (default: %(default)s)")
 
 
 def run(args: argparse.Namespace) -> int:
-    path = args.key or Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "tvss/feed.key")
+    name = "tvss/feed.pem" if uses_apk(args.release) else "tvss/feed.key"
+    path = args.key or Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", name)
+    python_of(args.release)  # before a key is made for it
     if args.out.resolve() in path.resolve().parents:
         raise TvssError(f"keep the secret key out of {args.out}, the folder that you will serve")
     with naming_file_faults():
         if not args.key and not path.exists():
-            usign.create_key(path)
+            create_key(path, args.release)
             print(f"Made the signing key {path}. Keep it: boxes will trust no other.")
-        key = usign.load_key(path)
+        key = load_key(path, args.release)
         files = build_feed(args.out, key, args.release)
     print(*files.values(), sep="\n")
     print(f"Signed with key {key.name}. Serve {args.out} and follow docs/install.md.")
     if cause := why_not_upgradable():
-        print(f"`opkg upgrade` may pass over these packages: {cause}.")
+        print(f"An upgrade may pass over these packages: {cause}.")
     return 0

@@ -13,11 +13,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tvss.errors import TvssError
-from tvss_lab.openwrt.ipk import HOOKS, Member, Package
+from tvss_lab.openwrt.contents import HOOKS, Member, Package
 
 CHECKOUT = Path(__file__).resolve().parents[3]
 TARGET_RELEASE = "24.10"
-PYTHON_OF_RELEASE = {"21.02": "3.9", "22.03": "3.10", "23.05": "3.11", "24.10": "3.11"}
+PYTHON_OF_RELEASE = {"21.02": "3.9", "22.03": "3.10", "23.05": "3.11", "24.10": "3.11", "25.12": "3.13"}
+FIRST_APK_RELEASE = "25.12"
 
 _EMPTY_INCLUDES = (
     "include/package.mk",
@@ -33,11 +34,18 @@ def checkout_folder(name: str) -> Path:
     return folder
 
 
-def read_packages(release: str = TARGET_RELEASE) -> list[Package]:
-    """Every package of the feed, as built for that release of OpenWrt."""
+def python_of(release: str) -> str:
     if release not in PYTHON_OF_RELEASE:
         known = ", ".join(PYTHON_OF_RELEASE)
-        raise TvssError(f"no .ipk for OpenWrt {release}: use one of {known}, or build the feed with an SDK")
+        raise TvssError(
+            f"no packages for OpenWrt {release}: use one of {known}, or build the feed with an SDK"
+        )
+    return PYTHON_OF_RELEASE[release]
+
+
+def read_packages(release: str = TARGET_RELEASE) -> list[Package]:
+    """Every package of the feed, as built for that release of OpenWrt."""
+    python = python_of(release)
     if not shutil.which("make"):
         raise TvssError("building the packages needs GNU make 4 or later")
     with tempfile.TemporaryDirectory() as scratch:
@@ -47,11 +55,11 @@ def read_packages(release: str = TARGET_RELEASE) -> list[Package]:
                 checkout_folder(name), Path(scratch, name), ignore=shutil.ignore_patterns("__pycache__")
             )
         makefiles = sorted(Path(scratch).glob("openwrt-feed/*/Makefile"))
-        return [package for file in makefiles for package in _build(file.parent, PYTHON_OF_RELEASE[release])]
+        return [package for file in makefiles for package in _build(file.parent, python)]
 
 
 def why_not_upgradable() -> str | None:
-    """What keeps this build's release from counting its changes, as openwrt-feed/release.mk does."""
+    """What keeps this build's release from counting its changes, as openwrt-feed/common.mk does."""
 
     def git(*words: str) -> str:
         return subprocess.run(["git", "-C", CHECKOUT, *words], capture_output=True, text=True).stdout.strip()
@@ -81,7 +89,7 @@ def _build(folder: Path, python: str) -> Iterator[Package]:
         wheel = _wheel(source["PYPI_NAME"], source["PKG_VERSION"], source["PYPI_WHEEL_HASH"])
         with zipfile.ZipFile(wheel) as archive:
             archive.extractall(top / "source")
-        for licence in top.glob("source/*.dist-info/licenses/*"):
+        for licence in top.glob("source/*.dist-info/**/LICENSE*"):
             shutil.copy(licence, top / "source")
     make("install")
     return (_package(stage) for stage in stages)
@@ -104,10 +112,12 @@ def _package(stage: Path) -> Package:
     kept = "".join(f"{path}\n" for path in fields["conffiles"].split() if path not in conffiles)
     if kept:
         files[f"lib/upgrade/keep.d/{stage.name}"] = Member(kept.encode())
+    exact = [each.strip() for each in fields["EXTRA_DEPENDS"].split(",") if each]
+    pinned, any_version = {each.split()[0] for each in exact}, fields["DEPENDS"].replace("+", "").split()
     control = {
         "Package": stage.name,
-        "Version": f"{fields['PKG_VERSION']}-r{fields['PKG_RELEASE']}",
-        "Depends": ", ".join(name.lstrip("+") for name in fields["DEPENDS"].split()),
+        "Version": fields["VERSION"],
+        "Depends": ", ".join([*exact, *(name for name in any_version if name not in pinned)]),
         "License": fields["PKG_LICENSE"],
         "Section": fields["SECTION"],
         "URL": fields["URL"],

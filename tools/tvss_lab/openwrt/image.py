@@ -15,7 +15,7 @@ from tvss.errors import TvssError
 from tvss_lab.openwrt import channel, profile
 from tvss_lab.openwrt.command import naming_file_faults, user_path
 from tvss_lab.openwrt.feed import PYTHON_OF_RELEASE, outside_make
-from tvss_lab.openwrt.packages import build_feed
+from tvss_lab.openwrt.packages import build_feed, remove_older
 
 LANDMARKS = (".config", ".targetinfo", "Makefile", "include/version.mk", "packages")
 _SETTING = re.compile(r"^(?:# )?(CONFIG_\S+?)(?:=.*| is not set)$\n?", re.M)
@@ -45,15 +45,14 @@ def _supply_packages(tree: Path, role: str, scratch: Path) -> None:
     release = profile.release_of(tree)
     if release in PYTHON_OF_RELEASE:
         for name, file in build_feed(scratch, release=release).items():
-            for older in (tree / "packages").glob(f"{name}_*.ipk"):
-                older.unlink()
+            remove_older(tree / "packages", name, release)
             shutil.copy(file, tree / "packages")
         return
-    needed = ("python3-cbor2", "tvss", f"tvss-{role}", "luci-app-tvss")
+    needed = ("python3-cbor2", "tvss-pyroute2", "tvss", f"tvss-{role}", "luci-app-tvss")
     missing = [name for name in needed if not any((tree / "packages").glob(f"{name}-[0-9]*.apk"))]
     if missing:
         raise TvssError(
-            f"OpenWrt {release or 'snapshot'} takes .apk files, which only an SDK builds: "
+            f"OpenWrt {release or 'snapshot'} needs packages from its own SDK: "
             f"put those of {', '.join(missing)} in {tree / 'packages'}"
         )
 

@@ -5,15 +5,11 @@ from __future__ import annotations
 import gzip
 import hashlib
 import io
-import os
 import tarfile
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
 
-HOOKS = ("postinst", "prerm")
-
-_FIXED_DATE = 1735689600  # 2025-01-01, unless SOURCE_DATE_EPOCH says otherwise
+from tvss_lab.openwrt.contents import HOOKS, Member, Package, file_date, folders_of
 
 # OpenWrt's own functions make the account, run uci-defaults and start or stop the init scripts.
 _HOOK = """#!/bin/sh
@@ -26,24 +22,8 @@ fi
 """
 
 
-class Member(NamedTuple):
-    """One file of a package."""
-
-    data: bytes
-    mode: int = 0o644
-
-
-class Package(NamedTuple):
-    """All that goes into one .ipk."""
-
-    control: dict[str, str]
-    files: dict[str, Member]  # by path from the root, with no leading slash
-    conffiles: list[str]
-    scripts: dict[str, str]  # what the package adds to each of HOOKS
-
-    @property
-    def filename(self) -> str:
-        return "{Package}_{Version}_{Architecture}.ipk".format_map(self.control)
+def filename(package: Package) -> str:
+    return "{Package}_{Version}_{Architecture}.ipk".format_map(package.control)
 
 
 def pack(package: Package) -> bytes:
@@ -79,7 +59,9 @@ def index_entry(package: Package, packed: bytes) -> str:
     fields = dict(package.control)
     description = fields.pop("Description")
     digest = hashlib.sha256(packed).hexdigest()
-    fields.update(Filename=package.filename, Size=str(len(packed)), SHA256sum=digest, Description=description)
+    fields.update(
+        Filename=filename(package), Size=str(len(packed)), SHA256sum=digest, Description=description
+    )
     return _stanza(fields) + "\n"
 
 
@@ -95,8 +77,7 @@ def _stanza(fields: Mapping[str, str]) -> str:
 
 
 def _with_folders(files: Mapping[str, Member]) -> dict[str, Member | None]:
-    folders = {str(parent) for path in files for parent in PurePosixPath(path).parents} - {"."}
-    return {path: files.get(path) for path in sorted({"", *folders, *files})}
+    return {path: files.get(path) for path in sorted({*folders_of(files), *files})}
 
 
 def _archive(members: Mapping[str, Member | None]) -> bytes:
@@ -105,7 +86,7 @@ def _archive(members: Mapping[str, Member | None]) -> bytes:
     with tarfile.open(fileobj=buffer, mode="w", format=tarfile.GNU_FORMAT) as archive:
         for path, member in members.items():
             entry = tarfile.TarInfo(f"./{path}")
-            entry.mtime = int(os.environ.get("SOURCE_DATE_EPOCH") or _FIXED_DATE)
+            entry.mtime = file_date()
             if member is None:
                 entry.type, entry.mode = tarfile.DIRTYPE, 0o755
                 archive.addfile(entry)

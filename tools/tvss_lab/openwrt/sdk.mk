@@ -7,12 +7,13 @@ INSTALL_DIR := install -d -m0755
 INSTALL_BIN := install -m0755
 INSTALL_DATA := install -m0644
 CP := cp -fpR
+VERSION = $(PKG_VERSION)-r$(PKG_RELEASE)
 
 .PHONY: fields install
 fields: ; @:
 
-package_fields := DEPENDS PKGARCH SECTION URL USERID
-source_fields := PKG_LICENSE PKG_RELEASE PKG_VERSION PYPI_NAME PYPI_WHEEL_HASH
+package_fields := DEPENDS EXTRA_DEPENDS PKGARCH SECTION URL USERID
+source_fields := PKG_LICENSE PKG_VERSION PYPI_NAME PYPI_WHEEL_HASH VERSION
 package_texts := conffiles description postinst prerm
 
 define BuildPackage

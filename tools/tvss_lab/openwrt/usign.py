@@ -33,15 +33,12 @@ class FeedKey(NamedTuple):
         return _armour(f"signed by key {self.name}", b"Ed" + self.id + self.signer.sign(message).signature)
 
 
-def create_key(path: Path) -> FeedKey:
+def new_key_file() -> bytes:
     # No leading zero, which some versions of usign leave out of the key's file name.
     key = FeedKey(bytes([os.urandom(1)[0] | 0x10]) + os.urandom(7), SigningKey.generate())
     pair = bytes(key.signer) + bytes(key.signer.verify_key)
     secret = _SECRET.pack(b"Ed", b"BK", 0, bytes(16), _checksum(pair), key.id, pair)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-        file.write(_armour(f"TVSS feed secret key {key.name}", secret))
-    return key
+    return _armour(f"TVSS feed secret key {key.name}", secret)
 
 
 def load_key(path: Path) -> FeedKey:

@@ -1,5 +1,0 @@
-# opkg upgrades only to a higher version, so a package's release is the number of commits that have
-# changed it: $(call count_commits,FOLDERS). A copy with no history, or only part of it, gives 0.
-checkout_git=git -C "$${TVSS_CHECKOUT:-../..}"
-count_commits=$(or $(shell [ "$$($(checkout_git) rev-parse --is-shallow-repository 2>/dev/null)" = false ] && \
-	$(checkout_git) rev-list --count --full-history HEAD -- $(1) tools/tvss_lab/openwrt),0)
