@@ -106,6 +106,7 @@ define Package/tvss-obu/install
 	$(call Package/tvss/install-role,$(1),obu)
 	$(INSTALL_DIR) $(1)/usr/libexec/tvss $(1)/usr/share/tvss
 	$(INSTALL_BIN) ./files/keep-gpsd.sh $(1)/usr/libexec/tvss/keep-gpsd
+	$(INSTALL_DATA) ./files/is-receiver.py $(1)/usr/libexec/tvss
 	$(INSTALL_DATA) ./files/chrony.conf $(1)/usr/share/tvss/chrony.conf
 endef
 

@@ -59,14 +59,15 @@ class UsbPorts(ExitStack):
         self.dev, self.sys = folder / "dev", folder / "sys"
         self.dev.mkdir()
         self.port = self.enter_context(reserved_port()).getsockname()[1]
-        self._pulls = {}
+        self._pulls, self.written = {}, {}  # what each device has been sent
 
-    def start(self):
+    def start(self, *named):
         folders = {"TVSS_DEV": self.dev, "TVSS_SYS": self.sys, "TVSS_RUN": self.dev}
         env = {**os.environ, **folders, "TVSS_PAUSE": "0.2", "PATH": os.environ["PATH"] + ":/usr/sbin"}
         # In an IPC namespace of its own, so that gpsd cannot feed its time to this machine's NTP daemon.
         private = ["unshare", "--map-current-user", "--ipc"]
-        keeper = self.enter_context(subprocess.Popen([*private, "sh", KEEP_GPSD, str(self.port)], env=env))
+        command = [*private, "sh", KEEP_GPSD, str(self.port), *named]
+        keeper = self.enter_context(subprocess.Popen(command, env=env))
         self.callback(keeper.terminate)
         return self
 
@@ -75,13 +76,16 @@ class UsbPorts(ExitStack):
         tty.setraw(theirs)
         os.set_blocking(ours, False)
         (self.dev / name).symlink_to(os.ttyname(theirs))
+        os.close(theirs)  # or the port would be in use
+        written = self.written[name] = bytearray()
 
         def talk():
             while not pulled.wait(0.1):
-                with suppress(BlockingIOError):
+                with suppress(OSError):
                     os.write(ours, sentences())
+                with suppress(OSError):
+                    written.extend(os.read(ours, 4096))
             os.close(ours)
-            os.close(theirs)
 
         threading.Thread(target=talk, daemon=True).start()
         self._pulls[name] = pulled.set
