@@ -38,3 +38,13 @@ def test_provision_puts_every_box_at_the_place_given_or_names_what_is_wrong_with
     vehicle = load_settings(str(tmp_path / "obu0.conf")).position
     rsu = load_rsu_identity(str(tmp_path / "rsu0")).certificate
     assert (vehicle.latitude, vehicle.longitude) == rsu.position.degrees == (48.1, -11.5)
+
+
+def test_provision_gives_each_rsu_its_own_place_and_puts_the_vehicles_by_the_first(tmp_path, capsys):
+    words = ["provision", str(tmp_path), "--tokens", "1", "--rsu-at", "-33.9", "151.2", "--rsu-at", "1"]
+    assert (main([*words, "181"]), main([*words, "2", "--rsus", "3"]), contents(tmp_path)) == (1, 1, {})
+    assert ["--rsu-at" in line for line in capsys.readouterr().err.splitlines()] == [True, True]
+    assert main([*words[:-1], "41.14,", "-104.82"]) == 0
+    poles = [load_rsu_identity(str(tmp_path / f"rsu{n}")).certificate.position.degrees for n in range(2)]
+    assert poles == [(-33.9, 151.2), (41.14, -104.82)]
+    assert load_settings(str(tmp_path / "obu0.conf")).position.latitude == -33.9
