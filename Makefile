@@ -28,9 +28,9 @@ test-current: $(VENV)/.dev test-tools
 test-quick: $(VENV)/.dev
 	$(BIN)/pytest --quiet --quick --numprocesses auto --maxprocesses 4 --dist worksteal
 
-# Release 0.1.0, from the git history, against today's code.
+# Each release in tests/support/releases.py, from the git history, against today's code.
 test-compat: $(VENV)/.dev test-tools
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m compat tests/compat
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadgroup -m compat tests/compat
 
 # The firmware on the oldest Python and libraries that OpenWrt gives it.
 test-oldest: $(OLDEST)/.ready

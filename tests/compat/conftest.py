@@ -1,35 +1,45 @@
-"""Release 0.1.0, taken from the git history. It runs on today's libraries."""
+"""A test that takes `release`, or a fixture built on it, runs once for each of `support.releases.RELEASES`.
 
-import subprocess
+`@pytest.mark.compat(only_with=Limit.X)` keeps it to the releases that have that limit, and
+`@pytest.mark.compat(unless=Limit.X)` to the others.
+"""
+
 import sys
-from pathlib import Path
 
 import pytest
 
+from support.releases import RELEASES
 from support.servers import database_option, postgres  # noqa: F401
 
-RELEASE, COMMIT = "0.1.0", "4a338e1"
-ROOT = Path(__file__).parents[2]
+
+def _applies(release, only_with=None, unless=None):
+    return only_with in (None, *release.limits) and unless not in release.limits
+
+
+def pytest_collection_modifyitems(items):
+    def applies(item):
+        marks = [mark for mark in item.iter_markers("compat") if mark.kwargs]
+        return all(_applies(item.callspec.params["release"], **mark.kwargs) for mark in marks)
+
+    items[:] = filter(applies, items)
+
+
+@pytest.fixture(
+    scope="session",
+    # One worker takes all of a release's tests, so that nothing is set up twice.
+    params=[pytest.param(r, id=r.version, marks=pytest.mark.xdist_group(r.version)) for r in RELEASES],
+)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="session")
-def pythons(tmp_path_factory):
-    """The words that start an interpreter with the "old" TVSS in it, and with the "new"."""
-    folder = tmp_path_factory.mktemp("release")
-    try:
-        command = ["git", "-C", ROOT, "archive", COMMIT, "firmware", "tools"]
-        archive = subprocess.run(command, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError) as error:
-        cause = getattr(error, "stderr", b"").decode().strip() or error
-        pytest.exit(
-            f"cannot take release {RELEASE} (commit {COMMIT}) from the git history: {cause}. "
-            "These tests need git and a full clone; in a shallow one, run `git fetch --unshallow`.",
-            returncode=1,
-        )
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
-    old = ("env", f"PYTHONPATH={folder / 'firmware'}:{folder / 'tools'}", sys.executable)
-    which = "import tvss, tvss_ca; print(tvss.__version__, tvss.__file__, tvss_ca.__file__, sep='\\n')"
-    version, *files = subprocess.check_output([*old, "-c", which], text=True).splitlines()
-    assert (version, [folder in Path(file).parents for file in files]) == (RELEASE, [True, True])
-    return {"old": old, "new": (sys.executable,)}
+def release_tree(release, tmp_path_factory):
+    """The release's files, from the git history."""
+    return release.unpack(tmp_path_factory.mktemp(release.version))
+
+
+@pytest.fixture(scope="session")
+def pythons(release, release_tree):
+    """The words that start an interpreter with the release in it ("old"), and with today's code ("new")."""
+    return {"old": release.python_in(release_tree), "new": (sys.executable,)}

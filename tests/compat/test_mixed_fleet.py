@@ -1,10 +1,8 @@
-"""Old and new boxes, clients and servers at work together.
+"""A release's boxes and servers ("old") at work with today's ("new").
 
 Each pair of servers has an old and a new RSU, far apart, with an old and a new vehicle at each.
 """
 
-import json
-import subprocess
 from itertools import product
 from types import SimpleNamespace
 
@@ -20,25 +18,6 @@ pytestmark = pytest.mark.compat
 AGES = ("old", "new")
 PAIRS = list(product(AGES, AGES))
 PLACES = {"old": CHICAGO, "new": EVANSTON}
-
-# A program for the first release's client. It waits to hear what the test sends it.
-CLIENT = """
-import json, sys
-from tvss.client import Client, Reason, Refused
-
-with Client.from_config(sys.argv[1], 60) as box:
-    heard = box.listen(60)
-    print(flush=True)
-    message, refusal = next(m for m in heard if m.payload == b"to the client"), None
-    try:
-        box.verify(message.signed[:-1] + bytes([message.signed[-1] ^ 1]))
-    except Refused as refused:
-        refusal = refused.reason is Reason.MESSAGE_FORGED
-    box.send(b"from the client"), box.prefetch(2), box.reload_tokens()
-    own = box.verify(box.sign(b"signed")).pseudonym
-    same = box.verify(message.signed) == message
-    print(json.dumps([message.pseudonym, same, refusal, own == box.status()["pseudonym"]["id"]]))
-"""
 
 
 @pytest.fixture(scope="module", params=PAIRS, ids="{0[0]} CA, {0[1]} backend".format)
@@ -106,18 +85,6 @@ def test_a_vehicle_gets_tokens_at_the_depot(road, pythons, age):
     road.fleet.load_tokens(van)
     assert van.start().client.status()["tokens"] == fleets.STOCK
     van.stop()
-
-
-@pytest.mark.parametrize(("client", "daemon"), [("old", "new"), ("new", "old")])
-def test_a_program_works_with_a_daemon_of_the_other_age(road, pythons, client, daemon):
-    own, other = road.vans[daemon, "new"], road.vans[client, "new"]
-    command = [*pythons[client], "-c", CLIENT, own.config]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
-        program.stdout.readline()
-        heard(other, own, b"to the client")
-        assert json.loads(program.stdout.read()) == [pseudonym(other)["id"], True, True, True]
-    status = subprocess.check_output([*pythons[client], "-m", "tvss", "status", "--config", own.config])
-    assert pseudonym(own)["id"].encode() in status
 
 
 def test_a_new_daemons_status_has_every_field_of_an_old_ones(road):

@@ -1,4 +1,4 @@
-"""What the old release stored, as its own processes left it, under today's."""
+"""What a release stored, as its own processes left it, under today's."""
 
 import subprocess
 
@@ -73,6 +73,22 @@ def test_a_whole_fleet_is_upgraded_in_place_and_loses_nothing(old_fleet, pythons
     fleet.tvss(witness, "enrol", "online", *fleet.at_ca, "--code", code)
     fleet.start(witness)
     assert pseudonym(witness)["id"] != ids[witness]
+
+
+def test_servers_restored_from_a_releases_backups_serve_its_boxes(old_fleet, pythons, database_option):
+    fleet = old_fleet
+    [rsu], (van, thief) = fleets.rsus(fleet, rsu=CHICAGO), fleets.vehicles(fleet, van=CHICAGO, thief=CHICAGO)
+    fleet.load_tokens(thief)
+    fleet.ca.run("revoke", "vehicle", "thief", "--reason", "stolen")
+    for server in (fleet.backend, fleet.ca):
+        backup = server.run("backup", fleet.directory / f"{server.program}-backup")["backup"]
+        server.stop()
+        server.python, server.directory = pythons["new"], fleet.directory / f"{server.program}-restored"
+        server.run("restore", backup, *database_option())
+    fleet.ca.start(), fleet.backend.start(), fleet.start(rsu, van)
+    assert pseudonym(van)["issuer"] == rsu.client.status()["rsu"]
+    blacklists(rsu, 1)
+    assert fleets.revoked(fleet) == {"thief"}
 
 
 @pytest.mark.parametrize(("rsu_age", "obu_age"), [("old", "new"), ("new", "old"), ("new", "new")])

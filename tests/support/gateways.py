@@ -54,15 +54,16 @@ def udp_socket(host=LOOPBACK):
 class GatewayProcess:
     """`program` is the socket that sends to it, and to which it forwards."""
 
-    def __init__(self, box, *flags, forward=True):
+    def __init__(self, box, *flags, forward=True, python=None):
         self.program, self.log = udp_socket(), box.config.with_suffix(".gateway.log")
         # A port that the kernel would not give to anyone else in the meantime: the program's, on an address
         # beside the program's.
         self.address = ("127.0.0.2", self.program.getsockname()[1])
         words = ["--listen", "{}:{}".format(*self.address), *flags]
         words += ["--forward", "{}:{}".format(*self.program.getsockname())] * forward
+        command = [*(python or box.python), "-m", "tvss", "gateway", *words, "--config", box.config]
         with self.log.open("wb") as log:
-            self.process = subprocess.Popen(box.command("gateway", *words), stderr=log)
+            self.process = subprocess.Popen(command, stderr=log)
 
     def __enter__(self):
         return self

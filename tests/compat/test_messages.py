@@ -1,4 +1,4 @@
-"""What release 0.1.0 makes of the newer messages, and the fault in it that the test of changes must catch."""
+"""What a release makes of messages that it does not know, and a fault that the test of changes must catch."""
 
 import subprocess
 
@@ -7,6 +7,7 @@ import pytest
 from support.air import START, body_of, seeded_pki
 from support.changes import SEND, crossings, drive
 from support.neighbours import hear, stream_frame_of
+from support.releases import Limit
 from tvss.messaging.outbox import RsuOutbox
 from tvss.pki.report import REPORT_CONTEXT, report_payload
 from tvss.wire.frames import Kind, frame
@@ -30,6 +31,7 @@ print(rsu._reports.accept(report, now), *(event.message.payload.decode() for eve
 """
 
 
+@pytest.mark.compat(only_with=Limit.PLAIN_MESSAGES_ONLY)
 def test_it_hears_a_plain_send_and_no_rsu_message_and_takes_a_short_one_as_evidence(pythons):
     pki = seeded_pki()
     (sender, witness), rsu = vehicles_with_pcs(pki, 2), pki.rsu()
@@ -45,5 +47,6 @@ def test_it_hears_a_plain_send_and_no_rsu_message_and_takes_a_short_one_as_evide
     assert told.split() == ["True", "plain"]
 
 
+@pytest.mark.compat(only_with=Limit.PAYLOADS_CROSS_A_CHANGE)
 def test_the_search_for_payloads_that_cross_a_change_finds_them_in_it(pythons, tmp_path):
     assert crossings(drive(tmp_path, 6, 36, [SEND], pythons["old"]), SEND)
