@@ -16,11 +16,12 @@ def _applies(release, only_with=None, unless=None):
     return only_with in (None, *release.limits) and unless not in release.limits
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     def applies(item):
         marks = [mark for mark in item.iter_markers("compat") if mark.kwargs]
         return all(_applies(item.callspec.params["release"], **mark.kwargs) for mark in marks)
 
+    config.hook.pytest_deselected(items=[item for item in items if not applies(item)])
     items[:] = filter(applies, items)
 
 
