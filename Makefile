@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
 TEST_PACKAGES := busybox chromium chromium-driver g++ git gpsd iproute2 libns3-dev postgresql prometheus \
-	shellcheck signify-openbsd util-linux
+	shellcheck signify-openbsd tshark util-linux
 
 .DEFAULT_GOAL := demo
 .PHONY: demo test test-tools test-current test-oldest test-quick test-compat lint bench clean
@@ -117,6 +117,12 @@ evaluate-quick: $(VENV)/.dev
 readme-plot: $(VENV)/.dev
 	$(BIN)/tvss-lab evaluate --redraw
 	cp build/evaluation/passes.svg build/evaluation/road.svg docs/img/
+
+.PHONY: dissector
+
+# After a change to a frame's Scapy layer.
+dissector: $(VENV)/.dev
+	$(BIN)/python -m tvss_lab.capture.dissector tools/wireshark/tvss.lua
 
 .PHONY: soak
 
