@@ -12,6 +12,7 @@ from tvss.pki.crypto import SIGNATURE_SIZE, is_signed, label
 from tvss.pki.layout import check_version, unpack
 
 DEFAULT_WINDOW_SECONDS = 900
+EPOCH_SECONDS = 21_600  # rounded down to whole windows
 CLOCK_SKEW = 2.0  # seconds by which two honest clocks may differ
 
 CA_KEY_CONTEXT = label("ca key")
@@ -50,6 +51,7 @@ class Anchor:
         self.window_seconds = self.keys[0].window_seconds
         # Short test windows must not drown in the allowance.
         self.edge_skew = min(CLOCK_SKEW, self.window_seconds / 4)
+        self._epoch_windows = max(1, EPOCH_SECONDS // self.window_seconds)
 
     @property
     def newest(self) -> CaKey:
@@ -82,6 +84,14 @@ class Anchor:
 
     def start_of(self, window: int) -> int:
         return window * self.window_seconds
+
+    def epoch(self, window: int) -> int:
+        """Blanks and opening keys each serve the windows of one epoch."""
+        return window // self._epoch_windows
+
+    def span_of(self, epoch: int) -> tuple[int, int]:
+        """When it starts and ends."""
+        return self.start_of(epoch * self._epoch_windows), self.start_of((epoch + 1) * self._epoch_windows)
 
     def is_retired(self, generation: int, time: float) -> bool:
         return generation < len(self.keys) and time >= self._retired_at[generation]

@@ -5,19 +5,28 @@ from __future__ import annotations
 import hmac
 from collections.abc import Sequence
 
-from tvss.pki import chain
+from tvss.errors import Reason, Refused
+from tvss.pki import blank, chain
 from tvss.pki.anchor import CA_KEY_CONTEXT, CA_KEY_LAYOUT, Anchor
 from tvss.pki.certificates import BackendCertificate, Certificate, EnrolmentCertificate, RsuCertificate
-from tvss.pki.crypto import KEY_SIZE, RandomBytes, SigningKey, label
+from tvss.pki.crypto import KEY_SIZE, RandomBytes, SigningKey, keyed, label
 from tvss.pki.layout import VERSION
+from tvss.pki.opening import OpeningKeys
 from tvss.pki.region import Position
+from tvss.pki.revoked_blanks import BLANKS_NOTICE_CONTEXT, SECRET_ENTRY, SECRETS_PER_NOTICE
 from tvss.pki.sealing import SealingKey
 from tvss.pki.token import LOCATOR_SIZE, TOKEN_CONTEXT, TOKEN_LAYOUT, HeldToken, Token
+from tvss.pki.zone import zone_centre
 
 _SIGNING = label("ca signing key")
 _SEALING = label("ca sealing key")
 _HOLDER = label("holder key")
 _LOCATOR = label("locator")
+_UNLINKABLE = label("unlinkable")
+_OPENING_ROOT = label("opening root")
+_OPENING_SPARE = label("opening spare")
+_BLANK_SECRET = label("blank secret")
+_BLANK_MARK = label("blank mark")
 
 
 def _derive(secret: bytes, context: bytes, data: bytes = b"") -> bytes:
@@ -36,7 +45,8 @@ class Authority:
     """Signs what the CA issues. `seeds` has one secret for each generation in `anchor`.
 
     `token_secret` makes locators and holder keys. It outlives every rollover, so that a window's token
-    keeps its id, locator and holder key whichever generation signs it.
+    keeps its id, locator and holder key whichever generation signs it. RSUs' opening keys and the marks on
+    their blanks come from it too.
     """
 
     def __init__(self, anchor: Anchor, seeds: Sequence[bytes], token_secret: bytes) -> None:
@@ -46,6 +56,7 @@ class Authority:
         self.sealing_keys = [SealingKey(_derive(seed, _SEALING)) for seed in seeds]
         self._generation = len(seeds) - 1
         self._key = SigningKey(_derive(seeds[-1], _SIGNING))
+        self._rsu_secret = _derive(token_secret, _UNLINKABLE, bytes(8))
 
     @classmethod
     def create(cls, window_seconds: int, random_bytes: RandomBytes) -> Authority:
@@ -96,6 +107,51 @@ class Authority:
     def locate(self, token: Token) -> int:
         """The number of the enrolment behind a token. Verify the token first: a locator is malleable."""
         return int.from_bytes(token.locator, "big") ^ self._locator_pad(token.id)
+
+    def opening_keys(self, rsu: int, epoch: int) -> OpeningKeys:
+        root, spare = (
+            keyed(self._rsu_secret, purpose, rsu.to_bytes(4, "big"))
+            for purpose in (_OPENING_ROOT, _OPENING_SPARE)
+        )
+        return OpeningKeys.first(root, spare, self.anchor).at(epoch)
+
+    def blanks(self, rsu: RsuCertificate, epoch: int, count: int, random_bytes: RandomBytes) -> list[bytes]:
+        """Held blanks. Their keys are random, so that nobody can make them again."""
+        centre = zone_centre(rsu.position, self.anchor.window_seconds)
+        span, secret, held = self.anchor.span_of(epoch), self._blank_secret(rsu.number, epoch), []
+        for _ in range(count):
+            key = SigningKey(random_bytes(KEY_SIZE))
+            number = blank.blank_number(secret, key.public)
+            position = blank.with_mark(centre, rsu.number ^ self._mark_pad(key.public))
+            held.append(
+                blank.fold(self.certify_rsu(key.public, *span, number, position, blank.BLANK_REACH), key)
+            )
+        return held
+
+    def seller_behind(self, issuer: RsuCertificate) -> int:
+        """The number of the RSU that holds the key of a PC's issuer. Check the CA's signature first."""
+        if not issuer.is_blank:
+            return issuer.number
+        number = blank.mark_of(issuer) ^ self._mark_pad(issuer.public)
+        secret = self._blank_secret(number, blank.epoch_of(issuer, self.anchor))
+        if blank.blank_number(secret, issuer.public) != issuer.number:  # whoever stole a signing key made it
+            raise Refused(Reason.CERTIFICATE_FORGED)
+        return number
+
+    def revoke_blanks(self, stocks: Sequence[tuple[int, int]]) -> list[bytes]:
+        """The notices that void the blanks of each RSU and epoch. They do not tell which secret is whose."""
+        entries = sorted(SECRET_ENTRY.pack(epoch, self._blank_secret(rsu, epoch)) for rsu, epoch in stocks)
+        return [
+            self.signed(BLANKS_NOTICE_CONTEXT, b"".join(entries[start : start + SECRETS_PER_NOTICE]))
+            for start in range(0, len(entries), SECRETS_PER_NOTICE)
+        ]
+
+    def _blank_secret(self, rsu: int, epoch: int) -> bytes:
+        stock = rsu.to_bytes(4, "big") + epoch.to_bytes(4, "big")
+        return keyed(self._rsu_secret, _BLANK_SECRET, stock)[: blank.BLANK_SECRET_SIZE]
+
+    def _mark_pad(self, public: bytes) -> int:
+        return int.from_bytes(keyed(self._rsu_secret, _BLANK_MARK, public)[:4], "big")
 
     def _locator_pad(self, token_id: bytes) -> int:
         return int.from_bytes(_derive(self.token_secret, _LOCATOR, token_id)[:LOCATOR_SIZE], "big")

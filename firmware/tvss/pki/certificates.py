@@ -11,6 +11,8 @@ from tvss.pki.crypto import SIGNATURE_SIZE, digest, is_signed, label
 from tvss.pki.layout import check_version, unpack
 from tvss.pki.region import Position
 
+FIRST_BLANK_NUMBER = 1 << 31  # every RSU's own is lower
+
 _COMMON = ">BB32sII"  # version, CA generation, public key, not before, not after
 _DIGEST = label("certificate digest")
 
@@ -75,6 +77,11 @@ class RsuCertificate(Certificate):
         self.position = Position(*self._own_fields[1:3])
         self.max_reach: int = self._own_fields[3]  # the widest area it may give a PC, in windows
         self.digest = digest(_DIGEST, raw)
+        self.is_blank = self.number >= FIRST_BLANK_NUMBER  # see blank.py
+
+    def check_is_rsu(self) -> None:
+        if self.is_blank:
+            raise Refused(Reason.CERTIFICATE_FORGED)
 
 
 class BackendCertificate(Certificate):

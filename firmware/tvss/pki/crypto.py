@@ -1,4 +1,4 @@
-"""Ed25519 and SHA-256 under context labels, so that nothing made for one purpose serves another."""
+"""Ed25519 and hashes under context labels, so that nothing made for one purpose serves another."""
 
 from __future__ import annotations
 
@@ -23,6 +23,18 @@ def label(name: str) -> bytes:
 
 def digest(context: bytes, data: bytes) -> bytes:
     return sha256(context + data).digest()
+
+
+def keyed(key: bytes, context: bytes, data: bytes = b"") -> bytes:
+    """Keyed BLAKE2b-256, which costs a third of an HMAC."""
+    message = context + data
+    out = ffi.new(BUFFER, KEY_SIZE)
+    if lib.crypto_generichash_blake2b_salt_personal(
+        out, KEY_SIZE, message, len(message), key, len(key), ffi.NULL, ffi.NULL
+    ):
+        raise ValueError("the key is too long")
+    hashed: bytes = ffi.buffer(out)[:]
+    return hashed
 
 
 class SigningKey:

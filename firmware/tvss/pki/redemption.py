@@ -64,6 +64,10 @@ class Claim(NamedTuple):
     def list_entry(self) -> bytes:
         return list_entry(self.pc_id, self.public)
 
+    @property
+    def nonce(self) -> bytes:
+        return self.raw[_SIGNATURE_AT - NONCE_SIZE : _SIGNATURE_AT]
+
     def check_holder(self, rsu: RsuCertificate, time: int) -> None:
         signed = self.raw[:_SIGNATURE_AT] + rsu.digest + TIME.pack(time)
         if not verifies(self.token.holder, _CONTEXT, signed, self.raw[_SIGNATURE_AT:]):
@@ -90,6 +94,7 @@ class Redemption(NamedTuple):
 
     def verify(self, anchor: Anchor) -> None:
         """Checks the CA's two signatures and the holder's, by the keys in force when it was made."""
+        self.rsu.check_is_rsu()
         self.rsu.check_signature(anchor)
         self.claim.token.verify(anchor, self.time)
         self.claim.check_holder(self.rsu, self.time)
