@@ -16,7 +16,7 @@ from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.tokengen import MAX_OVER_THE_AIR
 from tvss.wire import cbor
 from tvss.wire.backhaul import MAX_TOKEN_REQUESTS
-from tvss_ca import enrolment, inquiries, invitations, poles, revoke, tokengen
+from tvss_ca import enrolment, inquiries, invitations, poles, revoke, stock, tokengen
 from tvss_ca.ca import Ca, Enrolment, Session, describe
 from tvss_ca.service import MAX_HORIZON
 from tvss_ca.shares import Shares
@@ -35,8 +35,10 @@ class Api:
     def __init__(self, ca: Ca) -> None:
         self._ca = ca
         self._shares = Shares(ca.reload_keys().anchor.window_seconds)
+        self._quotas = stock.Quotas()
         self._registry = registry = CollectorRegistry()
         self._tokens = Counter("tvss_ca_tokens", "Tokens given", registry=registry)
+        self._blanks = Counter("tvss_ca_blanks", "Blanks given", registry=registry)
         self._refusals = Counter("tvss_ca_token_refusals", "Requests refused", ["reason"], registry=registry)
 
     def application(self) -> Starlette:
@@ -53,6 +55,8 @@ class Api:
             ca_api.REISSUE: self._for_backend(self._reissue),
             ca_api.COMPARE: self._for_backend(self._compare),
             ca_api.POLES: self._for_backend(self._poles),
+            ca_api.STOCK: self._for_backend(self._stock),
+            ca_api.OPEN: self._for_backend(self._open),
         }
         return web.application(self._ca.home, handlers, self._check_health, self._registry)
 
@@ -139,9 +143,7 @@ class Api:
             return _certified(session, enrolment.renew_rsu(session, presented))
 
     def _revoke(self, backend: Enrolment, document: Document) -> Document:
-        token, cause = cbor.field(document, "token", bytes), cbor.field(document, "cause", str)
-        if cause not in ca_api.CAUSES:
-            raise cbor.CborError(f"'cause' is none of {', '.join(ca_api.CAUSES)}")
+        token, cause = cbor.field(document, "token", bytes), _cause(document)
         with self._ca.writing() as session:
             return {"receipt": revoke.revoke_token(session, token, describe("backend", backend.name), cause)}
 
@@ -165,15 +167,34 @@ class Api:
             revoke.remind(session, receipts, describe("backend", backend.name))
         return {}
 
-    def _reissue(self, _backend: Enrolment, document: Document) -> Document:
-        with self._ca.reading() as session:
-            return {"token": inquiries.reissue(session, cbor.field(document, "token", bytes))}
+    def _reissue(self, backend: Enrolment, document: Document) -> Document:
+        token = cbor.field(document, "token", bytes)
+        return {"token": inquiries.reissue(self._ca, token, describe("backend", backend.name))}
 
     def _compare(self, backend: Enrolment, document: Document) -> Document:
         token = cbor.field(document, "token", bytes)
         rivals = web.bounded_list(document, "rivals", ca_api.MAX_RIVALS)
         with self._ca.writing() as session:
             return {"revoked": inquiries.compare(session, token, rivals, describe("backend", backend.name))}
+
+    def _stock(self, _backend: Enrolment, document: Document) -> Document:
+        reply, blanks = stock.deliver(self._ca, cbor.field(document, "request", bytes), self._quotas)
+        self._blanks.inc(blanks)
+        return {"reply": reply}
+
+    def _open(self, backend: Enrolment, document: Document) -> Document:
+        issuer = RsuCertificate(cbor.field(document, "issuer", bytes))
+        pc = web.natural(document, "window"), cbor.field(document, "subject", bytes)
+        actor = describe("backend", backend.name)
+        seller, openings = inquiries.open_record(self._ca, issuer, *pc, actor, _cause(document))
+        return {"rsu": seller, "openings": [opening.raw for opening in openings]}
+
+
+def _cause(document: Document) -> str:
+    cause = cbor.field(document, "cause", str)
+    if cause not in ca_api.CAUSES:
+        raise cbor.CborError(f"'cause' is none of {', '.join(ca_api.CAUSES)}")
+    return cause
 
 
 def _certified(session: Session, holder: Enrolment) -> Document:

@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from tvss.errors import Reason, Refused
 from tvss.pki import chain
 from tvss.pki.authority import Authority
 from tvss_ca import keys
@@ -55,6 +56,14 @@ class Session:
 
     def tally(self, actor: str, action: str, subject: str, reason: str) -> None:
         tally(self.connection, self.now, actor, action, subject, reason)
+
+    def seconds_since(self, window: int) -> float:
+        """From its end."""
+        return self.now - self.authority.anchor.start_of(window + 1)
+
+    def check_is_evidence(self, window: int) -> None:
+        if self.seconds_since(window) > self.settings["evidence_age"]:
+            raise Refused(Reason.TOKEN_EXPIRED)
 
     def chain_now(self, number: int, enrolment: Enrolment | None) -> tuple[int, bytes]:
         """A vehicle's pair for the current window, or for its first if the clock is behind that."""

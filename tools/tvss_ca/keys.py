@@ -16,11 +16,15 @@ from tvss.errors import Refused
 from tvss.pki import chain
 from tvss.pki.anchor import Anchor
 from tvss.pki.authority import Authority
+from tvss.pki.certificates import FIRST_BLANK_NUMBER
 from tvss.pki.crypto import KEY_SIZE, digest, label
 from tvss_server.home import KEYS, Home
 
 _RANDOM_BITS = 21  # below 32 bits of seconds: 53 in all, which JSON readers keep exactly
-_FIXED_NUMBERS = 1 << 31
+_FIXED_NUMBERS = FIRST_BLANK_NUMBER
+
+FIRST_DECOY = 1 << 62
+DECOYS_PER_VEHICLE = 32
 
 
 def load(home: Home) -> Authority:
@@ -69,6 +73,17 @@ def fixed_number(public: bytes, attempt: int) -> int:
 
 def is_vehicle(number: int) -> bool:
     return number >= _FIXED_NUMBERS
+
+
+def decoys_of(vehicle: int) -> range:
+    """Numbers for entries in the feed that revoke nobody."""
+    first = FIRST_DECOY + vehicle * DECOYS_PER_VEHICLE
+    return range(first, first + DECOYS_PER_VEHICLE)
+
+
+def token_mark(authority: Authority, token_id: bytes) -> bytes:
+    """Recognises a token without keeping it."""
+    return hmac.digest(_derive(authority, "token mark"), token_id, "sha256")[:16]
 
 
 def chain_start(authority: Authority, number: int) -> tuple[int, bytes]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,9 +10,10 @@ import sqlalchemy as sa
 
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import BackendCertificate
+from tvss.pki.chain import PAIR_SIZE
 from tvss.pki.token import Token
 from tvss.revocation.revoked_backends import MAX_REVOKED_BACKENDS, NOTICE_CONTEXT, backend_id
-from tvss_ca import keys
+from tvss_ca import keys, stock
 from tvss_ca.ca import Session, describe
 from tvss_ca.service import SERVICE, codes, enrolments, revocations
 from tvss_server.ca_api import MAX_REVOCATIONS
@@ -32,7 +34,17 @@ def withdraw_codes(session: Session, role: str, name: str) -> int:
     return session.connection.execute(unused).rowcount
 
 
-def revoke(session: Session, number: int, actor: str, reason: str) -> bool:
+def _publish(session: Session, number: int, **entry: Any) -> None:
+    sequence = next_sequence(session.connection, revocations, session.now)
+    session.connection.execute(revocations.insert(), {"sequence": sequence, "number": number, **entry})
+
+
+def _publish_decoy(session: Session, number: int, cause: bytes | None) -> None:
+    chain = {"chain_window": session.window, "chain_pair": os.urandom(PAIR_SIZE)}
+    _publish(session, number, until=last_token_window(session), cause=cause, **chain)
+
+
+def revoke(session: Session, number: int, actor: str, reason: str, cause: bytes | None = None) -> bool:
     """False if that was done already. It needs no enrolment on record, since a restore may have lost it."""
     enrolment = session.by_number(number)
     if is_revoked(session, number) or (enrolment and enrolment.revoked is not None):
@@ -45,8 +57,7 @@ def revoke(session: Session, number: int, actor: str, reason: str) -> bool:
         latest = int(session.now) + SERVICE.longest(session.state, "rsu_validity")
         entry = {"until": max(latest, enrolment.expires if enrolment else 0)}
     if enrolment is None or enrolment.role != "backend":
-        sequence = next_sequence(session.connection, revocations, session.now)
-        session.connection.execute(revocations.insert(), {"sequence": sequence, "number": number, **entry})
+        _publish(session, number, cause=cause, **entry)
     subject = f"{'vehicle' if keys.is_vehicle(number) else 'rsu'} not on record, number {number}"
     if enrolment:
         session.update(number, revoked=int(session.now))
@@ -62,12 +73,11 @@ def vehicle_behind(session: Session, token: Token) -> int:
     number = session.authority.locate(token)
     if not keys.is_vehicle(number) or number >= 1 << 53:
         raise Refused(Reason.TOKEN_FORGED)
-    if session.authority.anchor.start_of(token.window + 1) < session.now - session.settings["evidence_age"]:
-        raise Refused(Reason.TOKEN_EXPIRED)
+    session.check_is_evidence(token.window)
     return number
 
 
-def revoke_token(session: Session, raw: bytes, actor: str, cause: str) -> bytes:
+def revoke_token(session: Session, raw: bytes, actor: str, reason: str) -> bytes:
     """Revoke, the paper's Algorithm 4: finds a token's vehicle and blacklists it. The token is not kept.
 
     The receipt names the vehicle's entry in the feed. So it is given only for the token that revokes, and for
@@ -76,14 +86,27 @@ def revoke_token(session: Session, raw: bytes, actor: str, cause: str) -> bytes:
     token = Token.parse(raw)
     token.verify(session.authority.anchor, session.now)
     number = vehicle_behind(session, token)
-    published = revocations.select().where(revocations.c.number == number)
-    entry = session.connection.execute(published).first()
-    if entry is not None and token.window < entry.chain_window:
+    cause = keys.token_mark(session.authority, token.id)
+    entry = session.connection.execute(revocations.select().where(revocations.c.number == number)).first()
+    if entry is not None and token.window < entry.chain_window and cause != entry.cause:
         session.tally(actor, "refuse", f"a token of vehicle number {number}", "from before its revocation")
-        session.connection.commit()  # or the refusal would undo it
-        raise Refused(Reason.EC_BLACKLISTED)
-    revoke(session, number, actor, cause)
+        return keys.receipt(session.authority, _decoy_for(session, number, cause))
+    revoke(session, number, actor, reason, cause)
     return keys.receipt(session.authority, number)
+
+
+def _decoy_for(session: Session, vehicle: int, cause: bytes) -> int:
+    """An entry that looks like another vehicle's, since to add none would show whose the token is."""
+    numbers = keys.decoys_of(vehicle)
+    own = revocations.select().where(revocations.c.number.between(numbers[0], numbers[-1]))
+    taken = {row.number: row.cause for row in session.connection.execute(own)}
+    for number in numbers:
+        if number not in taken:
+            _publish_decoy(session, number, cause)
+        if taken.get(number, cause) == cause:
+            return number
+    session.connection.commit()  # or the refusal would undo its own audit
+    raise Refused(Reason.EC_BLACKLISTED)
 
 
 def feed(session: Session, after: int) -> dict[str, Any]:
@@ -91,17 +114,21 @@ def feed(session: Session, after: int) -> dict[str, Any]:
     sequence = revocations.c.sequence
     reached = session.connection.scalar(sa.select(sa.func.max(sequence)).where(sequence <= after)) or 0
     if reached != after:
-        return {"lost_after": reached, "entries": [], **_notice(session)}
+        return {"lost_after": reached, "entries": [], **_notices(session)}
     query = revocations.select().where(sequence > after).order_by(sequence).limit(MAX_REVOCATIONS)
     entries = []
     for row in session.connection.execute(query):
         entry = {"sequence": row.sequence, "receipt": keys.receipt(session.authority, row.number)}
         what = {"window": row.chain_window, "pair": row.chain_pair} if row.chain_pair else {"rsu": row.number}
         entries.append({**entry, **what, "until": row.until})
-    return {"lost_after": None, "entries": entries, **_notice(session)}
+    return {"lost_after": None, "entries": entries, **_notices(session)}
 
 
-def _notice(session: Session) -> dict[str, bytes]:
+def _notices(session: Session) -> dict[str, Any]:
+    return {**_revoked_backends(session), "revoked_blanks": stock.revoked_blanks(session)}
+
+
+def _revoked_backends(session: Session) -> dict[str, bytes]:
     """Names the revoked backends for boxes, each until the CA key that certified it retires."""
     query = enrolments.select().where(enrolments.c.role == "backend", enrolments.c.revoked.is_not(None))
     latest = query.order_by(enrolments.c.revoked.desc(), enrolments.c.number).limit(MAX_REVOKED_BACKENDS)
@@ -118,5 +145,9 @@ def _notice(session: Session) -> dict[str, bytes]:
 def remind(session: Session, receipts: Iterable[bytes], actor: str) -> None:
     for receipt in receipts:
         number = keys.number_in(session.authority, receipt)
-        if number is not None:
+        if number is None or is_revoked(session, number):
+            continue
+        if number >= keys.FIRST_DECOY:
+            _publish_decoy(session, number, None)
+        else:
             revoke(session, number, actor, "revoked before this database was restored")

@@ -11,6 +11,8 @@ from tvss_server.service import Service, Setting, duration, whole_number
 
 ROLES = ("vehicle", "rsu", "backend")
 MAX_HORIZON = 8000  # windows; a grant of them all still fits the 1 MiB that a box accepts
+MAX_BLANKS = 10_000_000
+MAX_OPENINGS = 100_000
 
 TABLES = sa.MetaData()
 
@@ -58,7 +60,7 @@ codes = sa.Table(
     sa.Index("ix_codes_name", "role", "name"),
 )
 
-# What backends follow. A number here may have no enrolment, if a restore lost that.
+# What backends follow. A number here may have no enrolment, if a restore lost that or it is a decoy.
 revocations = sa.Table(
     "revocations",
     TABLES,
@@ -67,6 +69,7 @@ revocations = sa.Table(
     sa.Column("until", BIG, nullable=False),  # a chain's last window, or the time at which an RSU's ends
     sa.Column("chain_window", BIG),
     sa.Column("chain_pair", sa.LargeBinary),
+    sa.Column("cause", sa.LargeBinary),  # a keyed hash, by which the token that led to it is known again
 )
 
 # The RSUs, as backends follow them. Each change gives a row a new sequence number.
@@ -84,7 +87,7 @@ SERVICE = Service(
     port=8440,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="ca_2",
+    revision="ca_3",
     settings=(
         Setting("horizon", whole_number(1, MAX_HORIZON), "3360", "WINDOWS", "how far ahead tokens are given"),
         Setting("vehicle_validity", duration, "1095d", "TIME", "how long an EC lasts"),
@@ -92,5 +95,9 @@ SERVICE = Service(
         Setting("backend_validity", duration, "30d", "TIME", "how long a backend's certificate lasts"),
         Setting("evidence_age", duration, "30d", "TIME", "how long after its window a token can revoke"),
         Setting("code_validity", duration, "14d", "TIME", "how long a one-time code lasts"),
+        Setting("blanks", whole_number(0, MAX_BLANKS), "100000", "COUNT", "blanks for one RSU in an epoch"),
+        Setting(
+            "openings", whole_number(0, MAX_OPENINGS), "200", "COUNT", "PCs that a backend opens in a day"
+        ),
     ),
 )

@@ -12,8 +12,11 @@ REMIND = "/v1/backend/remind"
 REISSUE = "/v1/backend/reissue"
 COMPARE = "/v1/backend/compare"
 POLES = "/v1/backend/rsus"
+STOCK = "/v1/backend/stock"
+OPEN = "/v1/backend/open"
 
 MAX_REVOCATIONS = 500  # in one call, either way
 MAX_POLES = 500  # likewise
 MAX_RIVALS = 64  # tokens that one is compared with
+COMPARABLE_SECONDS = 3600  # the later of two tokens that are compared has ended no longer ago
 CAUSES = ("clone", "misbehaviour")  # all that the CA is told, since free text could name a place

@@ -173,14 +173,18 @@ def record(connection: sa.Connection, now: float, actor: str, action: str, subje
     connection.execute(audit.insert(), {"sequence": next_sequence(connection, audit, now), **entry})
 
 
-def tally(connection: sa.Connection, now: float, actor: str, action: str, subject: str, reason: str) -> None:
-    """As `record`, for what a caller can repeat at will. A day's repeats are counted in its first entry."""
+def in_todays_audit(now: float, actor: str, action: str) -> sa.ColumnElement[bool]:
     midnight = int(now) // 86_400 * 86_400
-    todays = audit.select().where(
+    return sa.and_(
         audit.c.sequence >= sequence_after(None, midnight),  # so that the key's index serves
         audit.c.time.between(midnight, midnight + 86_399),
-        (audit.c.actor == actor) & (audit.c.action == action) & (audit.c.subject == subject),
+        (audit.c.actor == actor) & (audit.c.action == action),
     )
+
+
+def tally(connection: sa.Connection, now: float, actor: str, action: str, subject: str, reason: str) -> None:
+    """As `record`, for what a caller can repeat at will. A day's repeats are counted in its first entry."""
+    todays = audit.select().where(in_todays_audit(now, actor, action), audit.c.subject == subject)
     entry = connection.execute(todays.order_by(audit.c.sequence.desc()).limit(1)).first()
     if entry is None:
         record(connection, now, actor, action, subject, reason)

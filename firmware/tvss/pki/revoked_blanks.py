@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from struct import Struct
 
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import Anchor
 from tvss.pki.blank import BLANK_SECRET_SIZE, blank_number, epoch_of
 from tvss.pki.certificates import RsuCertificate
-from tvss.pki.crypto import SIGNATURE_SIZE, is_signed, label
+from tvss.pki.crypto import SIGNATURE_SIZE, digest, is_signed, label
 from tvss.pki.layout import check_version
 
 BLANKS_NOTICE_CONTEXT = label("revoked blanks")
@@ -18,6 +18,7 @@ SECRETS_PER_NOTICE = 64  # so that it fits a frame
 MAX_NOTICES = 16
 
 _ENTRIES_AT = 2  # after the version and the CA's generation
+_DIGEST = label("blanks notices")
 
 Secret = tuple[int, bytes]
 
@@ -37,6 +38,11 @@ def read_notice(notice: bytes, anchor: Anchor, now: float | None) -> list[Secret
     if not is_signed(anchor.signing_key(notice[1], now), BLANKS_NOTICE_CONTEXT, notice):
         raise Refused(Reason.LIST_FORGED)
     return secrets
+
+
+def notices_digest(notices: Sequence[bytes]) -> bytes:
+    """By which an RSU tells its backend what it holds. Empty for none."""
+    return digest(_DIGEST, b"".join(notices))[:8] if notices else b""
 
 
 def is_revoked_by(secrets: Iterable[Secret], blank: RsuCertificate, anchor: Anchor) -> bool:

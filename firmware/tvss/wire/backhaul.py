@@ -3,7 +3,12 @@
 RECORDS  {records: [record]}                  -> {}
 LISTS    {tbl, pcrl, ca_keys, wait}           -> {tbl: signed delta, pcrl: list or null, ca_keys: [key]}
 TOKENS   {requests: [sealed request]}         -> {grants: [[part]]}, in order; [] where there is no reply
+SEALED   {records: [record]}                  -> {}
+STOCK    {request: sealed order}              -> {reply: sealed delivery}
 RENEW    {}                                   -> {certificate, ca_keys: [key]}
+
+SEALED is RECORDS under another name. A backend that knows nothing of sealed records would acknowledge and
+drop them, and answers 404 here instead.
 
 LISTS states what the RSU holds: its TBL sequence number, its PCRL's digest (empty if none) and how many
 CA keys. The backend holds the call for up to `wait` seconds, until it has something newer. A `pcrl` of null
@@ -11,8 +16,10 @@ means unchanged.
 
 LISTS may add `parts`, the digests of the parts held, and `notice`, the digest of the notice of revoked
 backends. The answer then adds either if it has changed; `parts` also comes with every `pcrl`, and has the
-digest in the place of each part that the RSU holds. A 403 says that the RSU is revoked. Any other status than
-200 comes with {error: text}.
+digest in the place of each part that the RSU holds. LISTS may also add `blanks`, the digest of the notices
+of revoked blanks, and the answer then adds `revoked_blanks` if they have changed.
+
+A 403 says that the RSU is revoked. Any other status than 200 comes with {error: text}.
 """
 
 from __future__ import annotations
@@ -31,6 +38,8 @@ RECORDS = "/v1/records"
 LISTS = "/v1/lists"
 TOKENS = "/v1/tokens"
 RENEW = "/v1/renew"
+SEALED = "/v1/sealed"
+STOCK = "/v1/stock"
 
 CONTENT_TYPE = "application/cbor"
 MAX_BODY = 1 << 20
@@ -39,9 +48,10 @@ MAX_TOKEN_REQUESTS = 16
 MAX_WAIT = 300
 MAX_PROOF_AGE = 300  # seconds, either way
 
-# A record is one of these bytes, then a redemption or a signed report.
+# A record is one of these bytes, then a redemption, a signed report or a sealed redemption.
 REDEMPTION_RECORD = b"\x01"
 REPORT_RECORD = b"\x02"
+SEALED_RECORD = b"\x03"
 
 _SCHEME = "TVSS-RSU "
 _CONTEXT = label("backhaul")

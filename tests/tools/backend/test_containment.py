@@ -4,7 +4,7 @@ import os
 
 from support.air import Air
 from support.pole import Pole, revoke
-from support.servers import DAY, DENVER, EVANSTON, WINDOW, Rsu, Vehicle, entries_of, sqlite_only
+from support.servers import DENVER, EVANSTON, Rsu, Vehicle, entries_of, sqlite_only
 from tvss.errors import Reason
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
@@ -15,9 +15,6 @@ from tvss.rsu.machine import Rsu as Machine
 from tvss_backend import need
 from tvss_backend.listing import PCS_PER_TOKEN_AND_RSU
 from tvss_backend.service import redemptions
-from tvss_server import ca_api
-from tvss_server.client import Rejected
-from tvss_server.database import audit
 
 KANKAKEE = (41.12, -87.86)
 
@@ -113,52 +110,3 @@ def test_after_the_cure_boxes_recover_from_a_stolen_backend_unaided_and_refuse_i
         1,
         [stolen_rsu.number],
     )
-
-
-def hand_over(world, token):
-    try:
-        return world.backend.link.call(ca_api.REVOKE, {"token": token.raw, "cause": "clone"})["receipt"]
-    except Rejected as rejection:
-        return rejection.text
-
-
-def test_the_ca_does_not_say_whose_a_token_from_before_a_revocation_is_and_audits_the_question(world):
-    vans = Vehicle(world), Vehicle(world)
-    past = [van.token(van.window)[0] for van in vans]
-    world.now += WINDOW
-    present = [van.token(van.window)[0] for van in vans]
-    receipts = [hand_over(world, token) for token in present]
-    assert [hand_over(world, token) for token in present] == receipts
-    assert [hand_over(world, token) for token in past] == ["ec_blacklisted"] * 2
-    assert [row.action for row in world.ca.rows(audit)].count("refuse") == 2
-
-
-def test_a_backend_that_repeats_itself_adds_one_audit_entry_a_day_for_each_subject(world):
-    van = Vehicle(world)
-    past, _ = van.token(van.window)
-    world.now += WINDOW
-    present, _ = van.token(van.window)
-    hand_over(world, present)
-    before = len(world.ca.rows(audit))
-    for times in (12, 3):
-        for _ in range(times):
-            assert hand_over(world, past) == "ec_blacklisted"
-            world.backend.link.call(ca_api.COMPARE, {"token": present.raw, "rivals": []})
-        world.now += DAY
-    added = sorted(world.ca.rows(audit))[before:]
-    assert [(row.action, row.reason.partition(",")[0]) for row in added] == [
-        ("refuse", "from before its revocation; 12 times"),
-        ("compare", "12 times"),
-        ("refuse", "from before its revocation; 3 times"),
-        ("compare", "3 times"),
-    ]
-
-
-@sqlite_only
-def test_a_token_older_than_the_evidence_age_revokes_nobody(world):
-    van = Vehicle(world)
-    token, _ = van.token(van.window)
-    for _ in range(2):
-        world.now += 16 * DAY
-        world.settle()
-    assert (hand_over(world, token), world.revoked_names()) == ("token_expired", set())

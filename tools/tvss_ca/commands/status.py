@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from tvss_ca import enrolment, invitations
 from tvss_ca.ca import Ca
+from tvss_ca.keys import FIRST_DECOY
 from tvss_ca.service import ROLES, codes, enrolments, revocations
 from tvss_server import cli
 from tvss_server.database import count
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     with ca.reading() as session:
         live = sa.select(enrolments.c.role, sa.func.count()).where(enrolment.IN_SERVICE)
         enrolled = {row[0]: row[1] for row in session.connection.execute(live.group_by(enrolments.c.role))}
-        revoked = count(session.connection, revocations)
+        revoked = count(session.connection, revocations, revocations.c.number < FIRST_DECOY)
         pending = count(session.connection, codes, invitations.is_pending(session.now))
         expiring = {
             f"{role}s": count(
