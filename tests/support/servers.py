@@ -9,7 +9,7 @@ from itertools import count
 import pytest
 
 from tvss.errors import Reason
-from tvss.pki import chain, tokengen
+from tvss.pki import blank, chain, tokengen
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import MESSAGE_CONTEXT, sign_message
@@ -17,8 +17,10 @@ from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.report import REPORT_CONTEXT, report_payload
+from tvss.pki.sealed_record import SealedRecord
 from tvss.pki.sealing import SealingKey
 from tvss.pki.setup import Credential, EnrolmentRequest
+from tvss.pki.stock import Delivery, Order
 from tvss.revocation.pcrl import Pcrl, pcrl_digest
 from tvss.revocation.tbl import TBL_ENTRY, TblDelta
 from tvss.wire import backhaul, cbor
@@ -102,7 +104,8 @@ class Vehicle(Box):
         ratchet = Ratchet(window, os.urandom(32)) if as_clone else self.ratchet.at(window)
         public, nonce = ratchet.pc_key(token.id).public, ratchet.pc_nonce(token.id)
         claim = Claim.make(token, holder, public, nonce, rsu.certificate, now)
-        return Redemption(now, ahead + 1, rsu.certificate, claim)
+        reach = blank.BLANK_REACH if rsu.records == "blanks" and ahead <= 2 else ahead + 1
+        return Redemption(now, reach, rsu.certificate, claim)
 
     def sign(self, rsu, redemption, payload=b"brake!", context=MESSAGE_CONTEXT):
         claim = redemption.claim
@@ -114,7 +117,12 @@ class Vehicle(Box):
 
 
 class Rsu(Box):
-    def __init__(self, servers, place=CHICAGO, name=None, *options):
+    """`records` is as the RSU's option. The fixture `records` sets it for all."""
+
+    records, opening_keys = "clear", None
+
+    def __init__(self, servers, place=CHICAGO, name=None, *options, records=None):
+        self.records = records or self.records
         site = ("--latitude", place[0], "--longitude", place[1])
         super().__init__(servers, "rsu", name, *site, *options)
         self.number = self.certificate.number
@@ -131,12 +139,35 @@ class Rsu(Box):
         )
 
     def upload(self, *records):
-        """Redemptions, or the bytes of whole records."""
-        raw = [r if isinstance(r, bytes) else backhaul.REDEMPTION_RECORD + r.raw for r in records]
-        return self.call(backhaul.RECORDS, {"records": raw})
+        """Redemptions, sealed ones, or the bytes of whole records."""
+        path = backhaul.RECORDS if self.records == "clear" else backhaul.SEALED
+        return self.call(path, {"records": list(map(self._as_record, records))})
+
+    def _as_record(self, record):
+        if isinstance(record, Redemption):
+            if self.records == "clear":
+                return backhaul.REDEMPTION_RECORD + record.raw
+            record = self.seal(record)
+        return record if isinstance(record, bytes) else backhaul.SEALED_RECORD + record.raw
 
     def upload_report(self, report):
         return self.upload(backhaul.REPORT_RECORD + report)
+
+    def order(self, blanks=0, epochs_ahead=0):
+        """A sealed order for stock, and the key that opens its reply."""
+        epoch = self.anchor.epoch(self.window) + epochs_ahead
+        order = Order(self.certificate, epoch, blanks, int(self.servers.now))
+        return order.seal(self.anchor.newest, self.key, SealingKey(os.urandom(32)))
+
+    def stock(self, blanks=0, epochs_ahead=0):
+        request, reply_key = self.order(blanks, epochs_ahead)
+        return Delivery.open(reply_key, self.call(backhaul.STOCK, {"request": request})["reply"])
+
+    def seal(self, redemption):
+        self.opening_keys = self.opening_keys or self.stock().keys
+        return SealedRecord.seal(
+            redemption, self.opening_keys.key_for(self.anchor.epoch(redemption.claim.token.window))
+        )
 
     def poll(self, wait=0):
         digest = pcrl_digest(self.raw_pcrl) if self.raw_pcrl else b""
@@ -175,8 +206,11 @@ class Rsu(Box):
 
     def message(self, key, pc_id, payload=b"brake!", context=MESSAGE_CONTEXT):
         """A message under a PC of this RSU's making, whether or not a token bought it."""
-        signature = sign_pc(self.key, self.certificate, pc_id, key.public, self.window, 1)
-        pseudonym = Pseudonym(pc_id, key.public, self.window, 1, signature, self.certificate)
+        issuer, signer, reach = self.certificate, self.key, 1
+        if self.records == "blanks":
+            (issuer, signer), reach = blank.unfold(*self.stock(1).blanks), blank.BLANK_REACH
+        signature = sign_pc(signer, issuer, pc_id, key.public, self.window, reach)
+        pseudonym = Pseudonym(pc_id, key.public, self.window, reach, signature, issuer)
         return sign_message(key, pseudonym, payload, self.servers.now, context)
 
 
@@ -212,6 +246,13 @@ def empty_world(tmp_path, database_option):
 @pytest.fixture
 def world(empty_world):
     return empty_world.set_up()
+
+
+@pytest.fixture(params=["clear", "sealed", "blanks"])
+def records(request, monkeypatch):
+    """Runs a test with its RSUs in each mode."""
+    monkeypatch.setattr(Rsu, "records", request.param)
+    return request.param
 
 
 sqlite_only = pytest.mark.parametrize("database_option", ["sqlite"], indirect=True)

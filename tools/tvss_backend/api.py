@@ -14,6 +14,7 @@ from starlette.requests import Request
 
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import RsuCertificate
+from tvss.pki.revoked_blanks import notices_digest
 from tvss.pki.tokengen import REQUEST_SIZE
 from tvss.revocation.pcrl import pcrl_digest
 from tvss.wire import backhaul, cbor
@@ -33,18 +34,21 @@ CA_CALLS_AT_ONCE = 16
 MAX_WAITING_FOR_CA = 256
 
 _LAPSED = (Reason.CA_KEY_RETIRED, Reason.CERTIFICATE_EXPIRED, Reason.CERTIFICATE_TOO_EARLY)
+# What a retired RSU has sold can still convict a clone, and it needs its keys to seal that.
+_OPEN_TO_RETIRED = (backhaul.RECORDS, backhaul.SEALED, backhaul.STOCK)
 
 Document = Mapping[str, Any]
 
 
 class Holdings(NamedTuple):
-    """What an RSU says that it has. A 0.1.0 RSU says nothing of the last two."""
+    """What an RSU says that it has. A 0.1.0 RSU says nothing of the last three."""
 
     tbl: int
     pcrl: bytes
     ca_keys: int
     parts: list[bytes] | None
     notice: bytes | None
+    blanks: bytes | None
 
 
 class Api:
@@ -56,6 +60,7 @@ class Api:
         self._roster = roster.Roster(backend)
         self._publisher = Publisher(backend)
         self._records_allowed = roster.Allowance(roster.RECORDS_PER_SECOND, roster.RECORD_BURST)
+        self._sealed_allowed = roster.Allowance(roster.SEALED_PER_SECOND, roster.RECORD_BURST)
         self._relays_allowed = roster.Allowance(roster.TOKEN_REQUESTS_PER_SECOND, roster.TOKEN_REQUEST_BURST)
         # Calls to the CA have their own threads, so that a CA that hangs cannot stall uploads and lists.
         self._ca_threads = CapacityLimiter(CA_CALLS_AT_ONCE)
@@ -67,6 +72,8 @@ class Api:
         self._backend.registry.register(Gauges(self._backend))
         handlers = {
             backhaul.RECORDS: self._records,
+            backhaul.SEALED: self._records,
+            backhaul.STOCK: self._stock,
             backhaul.LISTS: self._lists,
             backhaul.TOKENS: self._tokens,
             backhaul.RENEW: self._renew,
@@ -105,7 +112,7 @@ class Api:
             self._backend.contacts.note_health(rsu.number, Health.read(document["health"]))
         elif path == backhaul.LISTS:
             self._backend.contacts.note_health(rsu.number, None)
-        if path != backhaul.RECORDS:  # what a retired RSU has sold can still convict a clone
+        if path not in _OPEN_TO_RETIRED:
             self._roster.check_in_service(rsu)
         return rsu, document
 
@@ -113,6 +120,8 @@ class Api:
         rsu, document = await self._authenticate(request, backhaul.MAX_BODY)
         records = web.bounded_list(document, "records", backhaul.MAX_RECORDS)
         self._records_allowed.spend(rsu, len(records), self._backend.clock())
+        if sealed := sum(record.startswith(backhaul.SEALED_RECORD) for record in records):
+            self._sealed_allowed.spend(rsu, sealed, self._backend.clock())
         if records:
             await run_in_threadpool(uploads.take, self._backend, self._roster, rsu, records)
         return {}
@@ -125,6 +134,7 @@ class Api:
             web.natural(document, "ca_keys"),
             web.bounded_list(document, "parts", MAX_PARTS) if "parts" in document else None,
             cbor.field(document, "notice", bytes) if "notice" in document else None,
+            cbor.optional_field(document, "blanks", bytes),
         )
         wait = document.get("wait")
         if not isinstance(wait, (int, float)) or not wait >= 0:
@@ -156,6 +166,8 @@ class Api:
         news = self._publisher.newer(view, rsu, held.pcrl, held.parts)
         if view.notice and held.notice not in (None, pcrl_digest(view.notice)):
             news["notice"] = view.notice
+        if held.blanks not in (None, notices_digest(view.revoked_blanks)):
+            news["revoked_blanks"] = view.revoked_blanks
         if not (even_if_none or ca_keys or news or delta.through > held.tbl):
             return None
         signed = delta.sign(self._backend.keys.signing, view.certificate)
@@ -168,6 +180,19 @@ class Api:
         # The CA gets the sealed requests alone: nothing of which RSU heard them.
         relayed = {"requests": [sealed if len(sealed) == REQUEST_SIZE else b"" for sealed in requests]}
         return await self._with_ca(lambda: self._link.call(ca_api.TOKENS, relayed))
+
+    async def _stock(self, request: Request) -> Document:
+        rsu, document = await self._authenticate(request, MAX_SMALL_BODY)
+        self._relays_allowed.spend(rsu, 1, self._backend.clock())
+        relayed = {"request": cbor.field(document, "request", bytes)}
+        try:
+            return await self._with_ca(lambda: self._link.call(ca_api.STOCK, relayed))
+        except Rejected as rejection:
+            if rejection.status == 404:
+                raise Denied(409, "the CA is of an earlier release, and has no stock to give") from None
+            if rejection.status == 422:
+                raise Denied(422, f"the CA cannot read this order: {rejection.text}") from None
+            raise
 
     async def _renew(self, request: Request) -> Document:
         rsu, _ = await self._authenticate(request, MAX_SMALL_BODY, _LAPSED)

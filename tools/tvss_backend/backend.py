@@ -74,6 +74,7 @@ class View:
         self.retired_rsus = frozenset(connection.scalars(sa.select(retired_rsus.c.number)))
         self.listed_rsus = {number: until for number, until in self.revoked_rsus.items() if until > now}
         self.notice = bytes.fromhex(state.get("revoked_backends", ""))
+        self.revoked_blanks = [bytes.fromhex(notice) for notice in state.get("revoked_blanks", ())]
         self.areas: dict[tuple[int, Position, int], list[ListedPc]] = {}  # by issuer, centre and reach
         for row in connection.execute(listed.select().where(listed.c.window >= self.oldest_window)):
             centre = Position(row.latitude, row.longitude)

@@ -1,4 +1,4 @@
-"""All that the backend asks of the CA. It sends tokens and sealed requests, and never a PC or a place."""
+"""All that the backend asks of the CA. It never sends a PC, and names an RSU only to open a record."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import BackendCertificate
 from tvss.pki.token import Token
 from tvss.wire import cbor
-from tvss_backend import cases, inquiries, listing, poles, tbl
+from tvss_backend import cases, inquiries, listing, openings, poles, tbl
 from tvss_backend.backend import Backend, Keys
 from tvss_backend.service import cases as case_table
 from tvss_backend.service import receipts, slot_of
@@ -27,7 +27,7 @@ from tvss_server.errors import Unavailable
 CASES_AT_ONCE = 50
 MAX_CLOCK_LEAD = 300  # seconds ahead of the CA
 
-_NO_RECEIPT = b""  # the CA will not say which revoked vehicle an older token is of
+_NO_RECEIPT = b""  # the CA says only that the token's vehicle was revoked already
 _log = logging.getLogger(__name__)
 
 Document = Mapping[str, Any]
@@ -61,6 +61,7 @@ class CaLink:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._client: Client | None = None
+        self._opener = openings.Opener(backend)
         self._ca_clock: float | None = None  # the CA's time, less our monotonic clock
         self._newest_pole: int | None = None  # a CA before release 0.3.0 keeps no list of them
 
@@ -80,7 +81,7 @@ class CaLink:
     def step(self) -> bool:
         """One round. Any copy may run it at any time. Returns whether there may be more to do."""
         self._backend.refresh()
-        asked = inquiries.step(self._backend, self.call)
+        asked = self._opener.step(self.call) | inquiries.step(self._backend, self.call)
         with self._backend.database.read() as connection:
             query = case_table.select().where(case_table.c.state == "pending").order_by(case_table.c.opened)
             pending = connection.execute(query.limit(CASES_AT_ONCE)).all()
@@ -125,13 +126,20 @@ class CaLink:
         self._newest_pole = cbor.optional_field(answer, "poles", int)
         entries, lost_after = cbor.list_field(answer, "entries", dict), answer.get("lost_after")
         notice = cbor.field({"revoked_backends": b"", **answer}, "revoked_backends", bytes)
+        blanks = cbor.list_field({"revoked_blanks": [], **answer}, "revoked_blanks", bytes)
         if lost_after is not None:
             self._remind(cbor.field(answer, "lost_after", int))
-        elif not entries and not answer.get("ca_keys") and notice == view.notice:
+        elif (
+            not entries
+            and not answer.get("ca_keys")
+            and (notice, blanks) == (view.notice, view.revoked_blanks)
+        ):
             return False
         with self._backend.database.write() as connection:
             adopt(connection, answer)
-            write_state(connection, revoked_backends=notice.hex())
+            write_state(
+                connection, revoked_backends=notice.hex(), revoked_blanks=[raw.hex() for raw in blanks]
+            )
             if read_state(connection).get("ca_sequence", 0) != after:
                 return True  # another copy got there first
             if lost_after is not None:

@@ -1,5 +1,6 @@
 """The backend's half of Revoke. A case is a decision to revoke, stored so that it outlives a crash.
 
+sealed       a PC is listed, and the CA has yet to open its record
 waiting      a PC is listed, and no redemption is behind it yet
 unconfirmed  its token's CA key has retired, and the CA has yet to say that the token is its own
 pending      its token has yet to reach the CA, or the CA's answer to reach the TBL
@@ -17,24 +18,26 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from tvss.errors import TvssError
+from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import MAX_RIVAL_WINDOWS, Redemption
 from tvss.pki.token import Token
-from tvss_backend import evidence, faults, listing, sightings, store
+from tvss_backend import evidence, faults, listing, roster, sightings, store
 from tvss_backend.backend import Backend, short_id
-from tvss_backend.service import cases, redemptions, reports, slot_of, watched
+from tvss_backend.service import cases, reports, slot_of, watched
 from tvss_server.database import count, insert_new, record
 
 MAX_UNPROVEN_PER_RSU = 256  # cases that the CA has refused, or has yet to confirm
 
-_UNTRACED = ("waiting", "forged")
+UNTRACED = ("sealed", "waiting", "forged")
 _NOT_UPLOADED = "pc_without_redemption"
 
 MEANINGS = {
+    "sealed": "the PC is listed; `serve` goes on once the CA has opened its record, within the day's ration",
     "waiting": "the PC is listed and its issuer flagged; the vehicle follows if its redemption arrives",
     "pending": "`serve` will finish this once it reaches the CA",
     "revoked": "the vehicle is blacklisted",
-    "refused": "the CA would not take the token; see `audit`",
+    "refused": "the CA would not take the token or open the record; see `audit`",
     "forged": "the RSU made this PC up under another's id; see `rsus --flagged`, and revoke it at the CA",
 }
 
@@ -74,31 +77,31 @@ def newest_first() -> sa.Select[Any]:
 
 
 def describe(case: sa.Row[Any]) -> dict[str, Any]:
-    state = "pending" if case.state == "unconfirmed" else case.state
+    state = "pending" if case.state in ("sealed", "unconfirmed") else case.state
     row = {"id": case.id, "opened": case.opened, "cause": case.cause, "pc": case.pc_id.hex()}
-    row |= {"rsus": _rsus_of(case), "state": state, "meaning": MEANINGS[state]}
+    row |= {"rsus": rsus_of(case), "state": state, "meaning": MEANINGS.get(case.state, MEANINGS[state])}
     return {**row, **dict.fromkeys(("metres", "seconds")), **json.loads(case.sightings or "{}")}
 
 
-def _rsus_of(case: sa.Row[Any]) -> list[int]:
+def rsus_of(case: sa.Row[Any]) -> list[int]:
     return [int(number) for number in (case.rsus or "").split()]
 
 
-def _redemptions_of(backend: Backend, pc_id: bytes, window: int | None) -> list[Redemption]:
+def redemptions_of(backend: Backend, pc_id: bytes, window: int | None) -> list[Redemption]:
     with backend.database.read() as connection:
         stored = [r for r in store.of_pc(connection, pc_id) if window in (None, r.claim.token.window)]
     return evidence.genuine(backend, stored)
 
 
 def trace(backend: Backend, pseudonym: Pseudonym) -> Suspect:
-    return Suspect(pseudonym, _redemptions_of(backend, pseudonym.id, pseudonym.window))
+    return Suspect(pseudonym, redemptions_of(backend, pseudonym.id, pseudonym.window))
 
 
 def trace_id(backend: Backend, pc_id: bytes) -> Suspect:
-    found = _redemptions_of(backend, pc_id, None)
+    found = redemptions_of(backend, pc_id, None)
     if not found:
         raise TvssError(
-            f"no redemption is behind PC {pc_id.hex()}: it is mistyped, too old or not uploaded yet;"
+            f"no redemption shows PC {pc_id.hex()}: it is sealed, mistyped, too old or not uploaded yet;"
             " with a message that it signed, --message lists it anyway"
         )
     public = found[0].claim.public
@@ -119,17 +122,40 @@ def decide(
     """Opens a case, in the caller's exclusive write, and returns its id."""
     pc, why = suspect.pseudonym, _Grounds(cause, actor, reason)
     if pc:
-        listing.list_pseudonym(backend, connection, pc)
+        listing.list_pseudonym(backend, connection, pc, pc.issuer)
     if suspect.own:
         return _convict_each(backend, connection, suspect.own, why)
     assert pc is not None
-    state, fault = ("forged", "forged_pc") if suspect.of_id else ("waiting", _NOT_UPLOADED)
     id = case_id(pc.window, pc.id, pc.public)
-    row = {"state": state, "window": pc.window, "pc_id": pc.id, "pc_public": pc.public}
-    if _open(backend, connection, id, row, why):
-        faults.flag(backend, connection, pc.issuer, fault)
-    _name_rsus(connection, id, [pc.issuer.number])
+    row = {
+        "state": "sealed",
+        "window": pc.window,
+        "pc_id": pc.id,
+        "pc_public": pc.public,
+        "pseudonym": pc.raw,
+    }
+    is_new = _open(backend, connection, id, row, why)
+    if not pc.issuer.is_blank:
+        name_rsus(connection, id, [pc.issuer.number])
+    if is_new and not roster.may_be_sealed(connection, pc.issuer):
+        blame(backend, connection, id, suspect, pc.issuer)
     return id
+
+
+def blame(
+    backend: Backend, connection: sa.Connection, id: str, suspect: Suspect, seller: RsuCertificate | None
+) -> None:
+    """For a PC that no redemption is behind, sealed or not."""
+    state, fault = ("forged", "forged_pc") if suspect.is_forged else ("waiting", _NOT_UPLOADED)
+    undecided = cases.update().where(cases.c.id == id, cases.c.state == "sealed")
+    if connection.execute(undecided.values(state=state)).rowcount and seller:
+        faults.flag(backend, connection, seller, fault)
+
+
+def convict_late(
+    backend: Backend, connection: sa.Connection, case: sa.Row[Any], own: Sequence[Redemption]
+) -> None:
+    _convict_each(backend, connection, own, _Grounds(case.cause, "backend", ""))
 
 
 def convict_clone(
@@ -170,15 +196,15 @@ def _convict(backend: Backend, connection: sa.Connection, proven: Sequence[Redem
     if earlier and earlier.token and Token.parse(earlier.token).holder != token.holder:
         id = short_id(id.encode(), token.holder)
     if earlier and earlier.state == "waiting":  # its issuer was only late
-        for number in {redemption.rsu.number for redemption in proven}.intersection(_rsus_of(earlier)):
+        for number in {redemption.rsu.number for redemption in proven}.intersection(rsus_of(earlier)):
             faults.retract(connection, number, _NOT_UPLOADED)
     known = {"state": "unconfirmed", "token": token.raw}
     row = {"window": token.window, "pc_id": claim.pc_id, "pc_public": claim.public}
     if why.cause == "clone" and (seen := sightings.most_telling(proven)):
         row["sightings"] = json.dumps(seen)
     _open(backend, connection, id, {**row, **known}, why)
-    connection.execute(cases.update().where(cases.c.id == id, cases.c.state.in_(_UNTRACED)).values(known))
-    _name_rsus(connection, id, [redemption.rsu.number for redemption in proven])
+    connection.execute(cases.update().where(cases.c.id == id, cases.c.state.in_(UNTRACED)).values(known))
+    name_rsus(connection, id, [redemption.rsu.number for redemption in proven])
     if evidence.is_live(backend, token):
         confirm(connection, id, token)
     return id
@@ -189,12 +215,12 @@ def confirm(connection: sa.Connection, id: str, token: Token) -> None:
     is_stuck = (cases.c.state == "unconfirmed") | (cases.c.state == "refused") & (cases.c.token != token.raw)
     stuck = cases.update().where(cases.c.id == id, is_stuck)
     connection.execute(stuck.values(state="pending", token=token.raw))
-    insert_new(connection, watched, [{"slot": slot_of(token.window, token.id)}])
+    insert_new(connection, watched, [{"slot": slot_of(token.window, token.id), "token": token.id}])
 
 
-def _name_rsus(connection: sa.Connection, id: str, numbers: Iterable[int]) -> None:
+def name_rsus(connection: sa.Connection, id: str, numbers: Iterable[int]) -> None:
     case = connection.execute(cases.select().where(cases.c.id == id)).one()
-    named = " ".join(map(str, sorted({*_rsus_of(case), *numbers})))
+    named = " ".join(map(str, sorted({*rsus_of(case), *numbers})))
     connection.execute(cases.update().where(cases.c.id == id).values(rsus=named))
 
 
@@ -225,7 +251,7 @@ def settle(backend: Backend, connection: sa.Connection, id: str, was: str, state
 def conclude(backend: Backend, connection: sa.Connection, id: str, receipt: bytes | None) -> None:
     """Closes a case as revoked. A clone spends several tokens, and the CA's receipt ties them together.
 
-    A token from before its vehicle's revocation gets no receipt. Its case joins one of the same RSUs.
+    The receipt for a token whose window is over shows no such tie, so that case joins one of the same RSUs.
     """
     case = connection.execute(cases.select().where(cases.c.id == id, cases.c.state == "pending")).first()
     if case is None:  # another copy got there first
@@ -235,32 +261,11 @@ def conclude(backend: Backend, connection: sa.Connection, id: str, receipt: byte
     if case.cause != "clone":
         return
     is_near = cases.c.window.between(case.window - MAX_RIVAL_WINDOWS, case.window + MAX_RIVAL_WINDOWS)
-    same = cases.c.receipt == receipt if receipt else (cases.c.rsus == case.rsus) & is_near
+    is_tied = receipt and case.window >= backend.view.anchor.window(backend.clock())
+    same = cases.c.receipt == receipt if is_tied else (cases.c.rsus == case.rsus) & is_near
     clones = newest_first().where(cases.c.cause == "clone", cases.c.state.in_(("pending", "revoked")))
     first = connection.scalar(clones.where(same, cases.c.id != id))
     connection.execute(cases.update().where(cases.c.id == id).values(receipt=receipt, merged_into=first))
     if first:
-        _name_rsus(connection, first, _rsus_of(case))
+        name_rsus(connection, first, rsus_of(case))
         record(connection, backend.clock(), "backend", "merge", f"case {id}", f"into case {first}")
-
-
-def resume_waiting(backend: Backend) -> None:
-    """Takes up the cases whose redemption an RSU has uploaded at last."""
-    arrived = sa.exists().where(redemptions.c.pc_id == cases.c.pc_id)
-    with backend.database.read() as connection:
-        untraced = connection.execute(cases.select().where(cases.c.state.in_(_UNTRACED), arrived)).all()
-        # A forged case stays for days, and is not worth a signature check each second.
-        due = [
-            case
-            for case in untraced
-            if case.state == "waiting"
-            or any(r.claim.public == case.pc_public for r in store.of_pc(connection, case.pc_id))
-        ]
-    for case in due:
-        if not (found := _redemptions_of(backend, case.pc_id, case.window)):
-            continue
-        with backend.database.write() as connection:
-            if own := [redemption for redemption in found if redemption.claim.public == case.pc_public]:
-                _convict_each(backend, connection, own, _Grounds(case.cause, "backend", ""))
-            else:
-                settle(backend, connection, case.id, "waiting", "forged", "the id is another key's")

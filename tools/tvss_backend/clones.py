@@ -17,11 +17,11 @@ from tvss.pki.region import DRIVING_SPEED, distance
 from tvss_backend import cases, evidence, listing, reports, store
 from tvss_backend.backend import Backend
 from tvss_backend.service import relocated, watched
+from tvss_backend.unsealing import MAX_PER_RSU
 from tvss_server.database import count, insert_new
 
 # More records of one token than this are verified even if they agree, so that rubbish cannot pile up.
 MAX_UNVERIFIED = 8
-MAX_PER_RSU = 16  # records of one token that are kept
 
 _REASONS = {"key": "one token, two PC keys", "distance": "one token, at RSUs too far apart"}
 

@@ -7,8 +7,27 @@ from collections.abc import Iterable, Sequence
 from tvss.errors import Reason, Refused
 from tvss.pki.redemption import Redemption
 from tvss.pki.token import Token
+from tvss.wire.backhaul import MAX_PROOF_AGE
 from tvss_backend import faults, store
 from tvss_backend.backend import Backend
+
+# The RSU's clock is within MAX_PROOF_AGE of ours, and the vehicle's is much nearer than that to the RSU's.
+TIME_SLACK = 2 * MAX_PROOF_AGE
+NO_FAULT = ("redemption", "sealed", "report", "too_old", "too_many")  # of a record's outcomes
+
+
+def judge(backend: Backend, redemption: Redemption) -> str:
+    """The outcome to count it under, by all that can be checked without verifying a signature."""
+    rsu, time, window = redemption.rsu, redemption.time, redemption.claim.token.window
+    earliest, latest = time - TIME_SLACK, time + TIME_SLACK
+    if earliest > min(backend.clock(), rsu.not_after) or latest < rsu.not_before:
+        return "impossible_time"
+    anchor = backend.view.anchor
+    if not anchor.window(earliest) <= window <= anchor.window(latest) + rsu.max_reach:
+        return "impossible_time"
+    if redemption.reach > rsu.max_reach:
+        return Reason.PC_EXCEEDS_ISSUER.value
+    return "redemption" if window >= backend.oldest_kept_window() else "too_old"
 
 
 def genuine(backend: Backend, redemptions: Iterable[Redemption]) -> list[Redemption]:

@@ -23,6 +23,7 @@ MEANINGS = {
     "impossible_time": "It uploaded a redemption from a time when it could not have sold that token.",
     "another_rsu": "It uploaded a redemption in another RSU's name.",
     "pc_exceeds_issuer": "It issued a PC for a wider area than its certificate allows.",
+    "bad_seal": "It uploaded a sealed record that does not open to what it claimed. Revoke it.",
     "token_forged": "It uploaded a token that the CA did not sign.",
     "pc_without_redemption": "It issued a reported PC, and has uploaded no redemption for it.",
     "forged_pc": "It made a PC up under the id of another vehicle's. Revoke it.",

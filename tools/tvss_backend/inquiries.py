@@ -35,7 +35,7 @@ def step(backend: Backend, call: Call) -> bool:
             still = case_table.update().where(case_table.c.id.in_(overtaken), case_table.c.state == "pending")
             connection.execute(still.values(state="unconfirmed"))
     for case in retired[:AT_ONCE]:
-        answer = _ask(call, ca_api.REISSUE, {"token": case.token})
+        answer = ask(call, ca_api.REISSUE, {"token": case.token})
         with backend.database.write() as connection:
             if isinstance(answer, str):
                 cases.settle(backend, connection, case.id, "unconfirmed", "refused", answer)
@@ -46,8 +46,8 @@ def step(backend: Backend, call: Call) -> bool:
     return bool(retired or slots)
 
 
-def _ask(call: Call, path: str, document: Mapping[str, Any]) -> Mapping[str, Any] | str:
-    """The answer, or why there will never be one. A CA of release 0.1.0 has neither route."""
+def ask(call: Call, path: str, document: Mapping[str, Any]) -> Mapping[str, Any] | str:
+    """The answer, or why there will never be one. A CA of an earlier release may lack the route."""
     try:
         return call(path, document)
     except Rejected as rejection:
@@ -63,7 +63,7 @@ def _compare(backend: Backend, call: Call, slot: bytes) -> None:
     is_clone = False
     if rivals:
         document = {"token": own[0].claim.token.raw, "rivals": rivals}
-        answer = _ask(call, ca_api.COMPARE, document)
+        answer = ask(call, ca_api.COMPARE, document)
         is_clone = not isinstance(answer, str) and cbor.field(answer, "revoked", bool)
     with backend.database.write() as connection:
         if is_clone:
@@ -80,8 +80,13 @@ def _proven(backend: Backend, stored: list[Redemption]) -> list[Redemption]:
 def _rivals(backend: Backend, slot: bytes, own: list[Redemption]) -> list[bytes]:
     """Other relocated tokens that no one vehicle could have spent too. Like journeys come first."""
     window, column = own[0].claim.token.window, relocated.c.slot
-    earlier = relocated.select().where(column >= slot_of(window - MAX_RIVAL_WINDOWS), column < slot)
-    later = relocated.select().where(column > slot, column < slot_of(window + MAX_RIVAL_WINDOWS + 1))
+    recent = backend.view.anchor.window(backend.clock() - ca_api.COMPARABLE_SECONDS)
+    # The CA compares two tokens only if one is recent, so it is shown no others.
+    first = slot_of(window - MAX_RIVAL_WINDOWS if window >= recent else recent)
+    earlier = relocated.select().where(column >= first, column < slot)
+    later = relocated.select().where(
+        column > max(slot, first), column < slot_of(window + MAX_RIVAL_WINDOWS + 1)
+    )
     by_slot: dict[bytes, list[Redemption]] = {}
     with backend.database.read() as connection:
         for query in (earlier.order_by(column.desc()), later.order_by(column)):

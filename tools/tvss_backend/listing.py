@@ -11,7 +11,7 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss.pki.region import RADIO_RANGE, bearing, distance, too_far_apart
-from tvss_backend import evidence, faults, store
+from tvss_backend import evidence, faults, store, unsealing
 from tvss_backend.backend import Backend, lists_changed
 from tvss_backend.service import listed
 from tvss_server.database import insert_new
@@ -41,8 +41,11 @@ def _row(window: int, entry: bytes, issuer: RsuCertificate, reach: int) -> dict[
     }
 
 
-def list_pseudonym(backend: Backend, connection: sa.Connection, pc: Pseudonym) -> None:
-    row = _row(pc.window, pc.list_entry, pc.issuer, pc.reach)
+def list_pseudonym(
+    backend: Backend, connection: sa.Connection, pc: Pseudonym, seller: RsuCertificate
+) -> None:
+    """A blank stands in for its RSU until that is known, though the list's order then knows only the zone."""
+    row = _row(pc.window, pc.list_entry, seller, pc.reach)
     if pc.window >= backend.view.oldest_window and insert_new(connection, listed, [row]):
         lists_changed(connection, backend.clock())
 
@@ -119,8 +122,10 @@ def sweep(backend: Backend, slots: Sequence[bytes], vehicles: Mapping[bytes, int
     """Lists what these tokens have bought. Commit them as watched first, or an upload could slip between."""
     proven = []
     for start in range(0, len(slots), _SLOTS_AT_ONCE):
+        some = slots[start : start + _SLOTS_AT_ONCE]
+        unsealing.open_slots(backend, some)
         with backend.database.read() as connection:
-            stored = store.in_slots(connection, slots[start : start + _SLOTS_AT_ONCE])
+            stored = store.in_slots(connection, some)
         proven += evidence.genuine(backend, stored)
     if proven:
         with backend.database.write() as connection:

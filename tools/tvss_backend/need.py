@@ -7,7 +7,9 @@ from functools import cache, partial
 from math import log
 from typing import NamedTuple
 
+from tvss.pki.blank import BLANK_REACH
 from tvss.pki.region import RADIO_RANGE, Position, area_radius, bearing, distance
+from tvss.pki.zone import zone_centre
 from tvss.revocation.parts import Pc
 from tvss.revocation.pcrl import MAX_PCS, MAX_RSUS, MAX_WINDOWS
 from tvss_backend.backend import View
@@ -47,7 +49,10 @@ def content(view: View, cell: Position) -> Content:
     towards, tier_of = cache(partial(bearing, to=cell)), cache(partial(_tier, seconds))
     start, ranked = view.anchor.start_of(view.oldest_window), []
     for (issuer, centre, reach), pcs in view.areas.items():
-        if issuer not in rsus and away(centre) <= 2 * area_radius(reach, seconds) + RADIO_RANGE + CELL_RADIUS:
+        nearest = away(centre)
+        if reach == BLANK_REACH:  # it may be under a blank, whose area is round the zone's centre
+            nearest = min(nearest, away(zone_centre(centre, seconds)))
+        if issuer not in rsus and nearest <= 2 * area_radius(reach, seconds) + RADIO_RANGE + CELL_RADIUS:
             for window, entry, place, seen_at, heading in pcs:
                 metres = away(place)
                 turn = None

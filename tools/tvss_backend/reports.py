@@ -12,9 +12,10 @@ from tvss.pki.layout import split
 from tvss.pki.message import Message, Verifier
 from tvss.pki.redemption import REDEMPTION_SIZE, Redemption
 from tvss.pki.report import REPORT_CONTEXT, Report
+from tvss.pki.revoked_blanks import is_revoked_by, secrets_in
 from tvss.revocation.held import Revocations
 from tvss.wire.backhaul import MAX_PROOF_AGE
-from tvss_backend import cases, sightings, store
+from tvss_backend import cases, roster, sightings, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.service import reports
 from tvss_server.database import count, insert_new
@@ -115,7 +116,7 @@ def with_evidence(backend: Backend, stored: Stored) -> dict[str, Any]:
     report = read(backend, stored.evidence)
     accused, payload = cases.trace(backend, report.evidence.pseudonym), report.evidence.payload
     result["note"] = report.note
-    result["redemption"] = "forged" if accused.is_forged else "found" if accused.own else "missing"
+    result["redemption"] = _fate_of_redemption(backend, accused, report.evidence.pseudonym.issuer)
     result["reporter"] = _signer(backend, report.reporter)
     result["evidence"] = {
         **_signer(backend, report.evidence),
@@ -125,7 +126,19 @@ def with_evidence(backend: Backend, stored: Stored) -> dict[str, Any]:
     return result
 
 
+def _fate_of_redemption(backend: Backend, accused: cases.Suspect, issuer: RsuCertificate) -> str:
+    """To look at a report opens nothing. Only accepting it does."""
+    if accused.own:
+        return "found"
+    with backend.database.read() as connection:
+        is_sealed = roster.may_be_sealed(connection, issuer)
+    return "sealed" if is_sealed else "forged" if accused.is_forged else "missing"
+
+
 def _signer(backend: Backend, message: Message) -> dict[str, Any]:
-    issuer = message.pseudonym.issuer.number
-    result = {"pc": message.pseudonym.id.hex(), "time": message.time, "issuer": issuer}
-    return {**result, "issuer_revoked": issuer in backend.view.revoked_rsus}
+    issuer, view = message.pseudonym.issuer, backend.view
+    result = {"pc": message.pseudonym.id.hex(), "time": message.time}
+    if issuer.is_blank:
+        secrets = (secret for notice in view.revoked_blanks for secret in secrets_in(notice))
+        return {**result, "issuer": None, "issuer_revoked": is_revoked_by(secrets, issuer, view.anchor)}
+    return {**result, "issuer": issuer.number, "issuer_revoked": issuer.number in view.revoked_rsus}

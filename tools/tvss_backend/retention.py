@@ -5,7 +5,17 @@ from __future__ import annotations
 import sqlalchemy as sa
 
 from tvss_backend.backend import Backend
-from tvss_backend.service import cases, chains, listed, redemptions, relocated, reports, slot_of, watched
+from tvss_backend.service import (
+    cases,
+    chains,
+    listed,
+    redemptions,
+    relocated,
+    reports,
+    sealed,
+    slot_of,
+    watched,
+)
 
 ROWS_AT_ONCE = 5000  # so that uploads never wait long
 
@@ -17,6 +27,7 @@ def purge(backend: Backend) -> bool:
     oldest_kept = min(backend.oldest_kept_window(), view.oldest_window)
     expired: list[tuple[sa.Column[object], object, list[sa.ColumnElement[bool]]]] = [
         (redemptions.c.slot, slot_of(oldest_kept), []),
+        (sealed.c.slot, slot_of(oldest_kept), []),
         (relocated.c.slot, slot_of(oldest_kept), []),
         (watched.c.slot, slot_of(view.oldest_window), []),
         (listed.c.window, view.oldest_window, []),

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import threading
 
+import sqlalchemy as sa
+
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.certificates import RsuCertificate
@@ -15,11 +17,24 @@ from tvss_server.errors import Denied
 MAX_NUMBER = (1 << 32) - 1
 # A channel carries about a thousand frames a second. The bursts let a full spool drain at once.
 RECORDS_PER_SECOND, RECORD_BURST = 2000, 1_000_000
+# Rubbish cannot be told from a sealed record, and so is kept. This is many times a motorway's day.
+SEALED_PER_SECOND = 50
 TOKEN_REQUESTS_PER_SECOND, TOKEN_REQUEST_BURST = 50, 1000
 
 
 def row(rsu: RsuCertificate) -> dict[str, object]:
     return {"number": rsu.number, "certificate": rsu.raw, "max_reach": rsu.max_reach}
+
+
+def certificate_of(connection: sa.Connection, number: int) -> RsuCertificate | None:
+    """None for an RSU that has never called us."""
+    raw = connection.scalar(sa.select(rsus.c.certificate).where(rsus.c.number == number))
+    return RsuCertificate(raw) if raw else None
+
+
+def may_be_sealed(connection: sa.Connection, issuer: RsuCertificate) -> bool:
+    """Whether the redemption behind this issuer's PC may be. If not, the CA need not hear of that PC."""
+    return issuer.is_blank or bool(count(connection, rsus, rsus.c.number == issuer.number, rsus.c.seals))
 
 
 class Allowance:
@@ -46,6 +61,7 @@ class Roster:
         self._backend = backend
         self._signed: BoundedTable[bytes, RsuCertificate] = BoundedTable(KNOWN_RSUS)
         self._entered: BoundedTable[int, bytes] = BoundedTable(KNOWN_RSUS)
+        self._sealing: BoundedTable[int, None] = BoundedTable(KNOWN_RSUS)
 
     def signed(self, raw: bytes) -> RsuCertificate:
         """A certificate that one of the CA's keys has signed, at whatever time."""
@@ -59,6 +75,7 @@ class Roster:
     def admit(self, rsu: RsuCertificate, despite: tuple[Reason, ...] = ()) -> None:
         view = self._backend.view
         try:
+            rsu.check_is_rsu()
             self.signed(rsu.raw)
             if rsu.number in view.revoked_rsus:
                 raise Denied(403, "this RSU has been revoked")
@@ -78,6 +95,12 @@ class Roster:
             with self._backend.database.write(exclusive=False) as connection:
                 upsert(connection, rsus, **row(rsu))
         self._entered.put(rsu.number, rsu.raw)
+
+    def note_sealing(self, rsu: RsuCertificate) -> None:
+        if rsu.number not in self._sealing:
+            with self._backend.database.write(exclusive=False) as connection:
+                connection.execute(rsus.update().where(rsus.c.number == rsu.number).values(seals=True))
+            self._sealing.put(rsu.number, None)
 
     def check_in_service(self, rsu: RsuCertificate) -> None:
         """An RSU of any release falls silent at a 403, until it gets another answer."""

@@ -1,6 +1,7 @@
 """The backend's tables and settings. No column can hold an EC or a vehicle's number.
 
-A slot is a token's window, as four bytes, and then its id: slots sort by age, so old rows go as a range.
+A slot is a token's window, as four bytes, and then its tag, which a sealed record shows too. Slots sort by
+age, so old rows go as a range.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from tvss.pki.sealed_record import record_tag
 from tvss_server.database import BIG
 from tvss_server.service import Service, Setting, duration, yes_or_no
 
@@ -23,6 +25,17 @@ redemptions = sa.Table(
     sa.Column("slot", sa.LargeBinary, primary_key=True),
     sa.Column("fingerprint", sa.LargeBinary, primary_key=True),
     sa.Column("pc_id", sa.LargeBinary, nullable=False, index=True),
+    sa.Column("record", sa.LargeBinary, nullable=False),
+)
+
+# Records that nothing has opened. One that is opened moves to `redemptions`, under the same slot.
+sealed = sa.Table(
+    "sealed",
+    TABLES,
+    sa.Column("slot", sa.LargeBinary, primary_key=True),
+    sa.Column("fingerprint", sa.LargeBinary, primary_key=True),
+    sa.Column("look", sa.LargeBinary, nullable=False, index=True),
+    sa.Column("rsu", BIG, nullable=False),  # which uploaded it
     sa.Column("record", sa.LargeBinary, nullable=False),
 )
 
@@ -41,6 +54,7 @@ rsus = sa.Table(
     sa.Column("reported", BIG),
     sa.Column("reporting_since", BIG),
     sa.Column("last_pc", BIG),
+    sa.Column("seals", sa.Boolean),  # true once it has uploaded a sealed record
 )
 
 # What each RSU has done wrong, by kind; see faults.py.
@@ -120,6 +134,8 @@ cases = sa.Table(
     sa.Column("receipt", sa.LargeBinary, index=True),
     sa.Column("merged_into", sa.Text),  # an earlier case of the same clone, which stands for this one
     sa.Column("sightings", sa.Text),  # JSON: where and when a clone spent its token
+    sa.Column("pseudonym", sa.LargeBinary),  # a PC that was listed before its redemption was found
+    sa.Column("openings", sa.LargeBinary),  # of that PC's record, from the CA
 )
 
 # Tokens that were spent at two distant places, though one vehicle could have been at both.
@@ -158,7 +174,12 @@ chains = sa.Table(
 )
 
 # The revoked tokens that an RSU with an old TBL could still be accepting.
-watched = sa.Table("watched", TABLES, sa.Column("slot", sa.LargeBinary, primary_key=True))
+watched = sa.Table(
+    "watched",
+    TABLES,
+    sa.Column("slot", sa.LargeBinary, primary_key=True),
+    sa.Column("token", sa.LargeBinary, nullable=False),  # its id
+)
 
 # Revoked PCs, each with its issuer, the area that it is good in, and where its vehicle last spent a token.
 listed = sa.Table(
@@ -182,7 +203,7 @@ SERVICE = Service(
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_5",
+    revision="backend_6",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(
@@ -194,4 +215,5 @@ SERVICE = Service(
 
 
 def slot_of(window: int, token_id: bytes = b"") -> bytes:
-    return max(window, 0).to_bytes(4, "big") + token_id
+    """With no id, the first of that window."""
+    return max(window, 0).to_bytes(4, "big") + (token_id and record_tag(window, token_id))

@@ -1,25 +1,24 @@
-"""The redemptions table. The two statements that every upload runs are written out for each database."""
+"""Stored records, clear and sealed. What every upload runs is written out for each database."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from hashlib import sha256
+from typing import Any
 
 import sqlalchemy as sa
 
 from tvss.pki.redemption import Redemption
-from tvss_backend.service import redemptions, slot_of
+from tvss.pki.sealed_record import SealedRecord
+from tvss_backend.service import redemptions, sealed, slot_of
 
 Row = tuple[bytes, bytes, bytes, bytes]
+SealedRow = tuple[bytes, bytes, bytes, int, bytes]
 
-_INSERT = "INSERT INTO redemptions (slot, fingerprint, pc_id, record) {} ON CONFLICT DO NOTHING"
-_INSERT_SQLITE = _INSERT.format("VALUES (?, ?, ?, ?)")
-_INSERT_POSTGRESQL = _INSERT.format(
-    "SELECT * FROM unnest(%b::bytea[], %b::bytea[], %b::bytea[], %b::bytea[])"
-)
 # A subquery for each slot takes the index even before the planner has statistics for a new table.
 _NOTABLE = """WITH batch(slot) AS ({}) SELECT slot FROM batch
-    WHERE (SELECT count(*) FROM redemptions r WHERE r.slot = batch.slot) > 1
+    WHERE (SELECT count(*) FROM redemptions r WHERE r.slot = batch.slot)
+        + (SELECT count(*) FROM sealed s WHERE s.slot = batch.slot) > 1
     OR (SELECT count(*) FROM watched w WHERE w.slot = batch.slot) > 0"""
 
 
@@ -31,12 +30,33 @@ def row(redemption: Redemption, raw: bytes) -> Row:
     return slot(redemption), sha256(raw).digest()[:16], redemption.claim.pc_id, raw
 
 
-def add(connection: sa.Connection, rows: Iterable[Row]) -> None:
+def sealed_row(record: SealedRecord, raw: bytes, uploader: int) -> SealedRow:
+    """A restarted RSU may seal a record again under another key, so the fingerprint leaves that out."""
+    fingerprint = sha256(uploader.to_bytes(4, "big") + record.x + record.y + record.body).digest()[:16]
+    return slot_of(record.window) + record.tag, fingerprint, record.look, uploader, raw
+
+
+def add(connection: sa.Connection, rows: Collection[Row]) -> None:
+    _insert(connection, redemptions, rows)
+
+
+def add_sealed(connection: sa.Connection, rows: Collection[SealedRow]) -> None:
+    _insert(connection, sealed, rows)
+
+
+def _insert(connection: sa.Connection, table: sa.Table, rows: Collection[tuple[Any, ...]]) -> None:
+    if not rows:
+        return
     ordered = sorted(set(rows))  # so that two copies with the same rows cannot deadlock
+    statement = f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) {{}} ON CONFLICT DO NOTHING"
     if connection.dialect.name == "sqlite":
-        connection.exec_driver_sql(_INSERT_SQLITE, ordered)
+        connection.exec_driver_sql(statement.format(f"VALUES ({', '.join('?' * len(table.c))})"), ordered)
     else:
-        connection.exec_driver_sql(_INSERT_POSTGRESQL, tuple(map(list, zip(*ordered))))
+        arrays = ", ".join(
+            "%b::bytea[]" if isinstance(value, bytes) else "%b::int8[]" for value in ordered[0]
+        )
+        columns = tuple(map(list, zip(*ordered)))
+        connection.exec_driver_sql(statement.format(f"SELECT * FROM unnest({arrays})"), columns)
 
 
 def notable(connection: sa.Connection, slots: Collection[bytes]) -> list[bytes]:

@@ -22,7 +22,9 @@ def counts(backend: Backend, rsus: Sequence[Rsu]) -> dict[str, int]:
             **{f"{name}_rsus": conditions[name] for name in _COUNTED},
             "revoked_rsus": len(view.revoked_rsus),
             "open_reports": count(connection, reports, reports.c.state == "open"),
-            "pending_cases": count(connection, cases, cases.c.state.in_(("unconfirmed", "pending"))),
+            "pending_cases": count(
+                connection, cases, cases.c.state.in_(("sealed", "unconfirmed", "pending"))
+            ),
             "tbl_entries": count(connection, chains, chains.c.until >= view.oldest_window),
-            "listed_pcs": len({entry for entries in view.areas.values() for entry in entries}),
+            "listed_pcs": len({(pc.window, pc.entry) for area in view.areas.values() for pc in area}),
         }

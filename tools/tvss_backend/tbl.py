@@ -79,7 +79,7 @@ def watch(backend: Backend) -> bool:
         due = connection.execute(query.limit(CHAINS_AT_ONCE)).all()
     if not due:
         return False
-    slots, marks = {}, []
+    slots, ids, marks = {}, [], []
     for row in due:
         first, pair = _rolled(row, view)
         last = min(row.until, needed + WATCH_STRIDE)
@@ -87,10 +87,12 @@ def watch(backend: Backend) -> bool:
         marks.append({"was": row.sequence, "window": first, "pair": pair, "watched_through": through})
         for window in range(first, last + 1):
             if window > row.watched_through:
-                slots[slot_of(window, chain.token_id(pair))] = row.sequence
+                slot = slot_of(window, chain.token_id(pair))
+                slots[slot] = row.sequence
+                ids.append({"slot": slot, "token": chain.token_id(pair)})
             pair = chain.step(pair)
     with backend.database.write() as connection:
-        insert_new(connection, watched, [{"slot": slot} for slot in slots])
+        insert_new(connection, watched, ids)
     listing.sweep(backend, list(slots), slots)
     with backend.database.write() as connection:
         connection.execute(chains.update().where(chains.c.sequence == sa.bindparam("was")), marks)

@@ -9,32 +9,34 @@ from collections.abc import Sequence
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.redemption import Redemption
-from tvss.wire.backhaul import MAX_PROOF_AGE, REDEMPTION_RECORD, REPORT_RECORD
-from tvss_backend import clones, evidence, reports, store
+from tvss.pki.sealed_record import SealedRecord
+from tvss.wire.backhaul import REDEMPTION_RECORD, REPORT_RECORD, SEALED_RECORD
+from tvss_backend import clones, evidence, reports, store, unsealing
 from tvss_backend.backend import Backend
 from tvss_backend.faults import flag
 from tvss_backend.roster import Roster
 from tvss_server.errors import Denied
 
-# The RSU's clock is within MAX_PROOF_AGE of ours, and the vehicle's is much nearer than that to the RSU's.
-_TIME_SLACK = 2 * MAX_PROOF_AGE
-_NO_FAULT = ("redemption", "report", "too_old", "too_many")
-
 
 def take(backend: Backend, roster: Roster, uploader: RsuCertificate, records: Sequence[bytes]) -> None:
     """The RSU repeats a batch until this has returned, and each step here is safe to repeat."""
-    now, oldest = backend.clock(), backend.oldest_kept_window()
     outcomes: Counter[str] = Counter()
     accepted: list[tuple[Redemption, bytes]] = []
+    sealed: list[store.SealedRow] = []
     no_room: Denied | None = None
     for record in records:
         kind, raw = record[:1], record[1:]
         try:
             if kind == REDEMPTION_RECORD:
                 redemption = Redemption.parse(raw)
-                outcome = _judge(backend, roster, uploader, redemption, now, oldest)
+                outcome = _judge(backend, roster, uploader, redemption)
                 if outcome == "redemption":
                     accepted.append((redemption, raw))
+            elif kind == SEALED_RECORD:
+                parsed = SealedRecord.parse(raw)
+                outcome = _judge_sealed(backend, uploader, parsed.window)
+                if outcome == "sealed":
+                    sealed.append(store.sealed_row(parsed, raw, uploader.number))
             elif kind == REPORT_RECORD:
                 outcome = reports.receive(backend, uploader, raw)
             else:
@@ -44,51 +46,45 @@ def take(backend: Backend, roster: Roster, uploader: RsuCertificate, records: Se
         except Denied as denial:  # the RSU must keep its report, but that holds no redemption up
             no_room, outcome = denial, "too_many"
         outcomes[outcome] += 1
-    faults = {outcome: times for outcome, times in outcomes.items() if outcome not in _NO_FAULT}
+    faults = {outcome: times for outcome, times in outcomes.items() if outcome not in evidence.NO_FAULT}
     rows = [store.row(*pair) for pair in accepted]
+    if sealed:
+        roster.note_sealing(uploader)
     with backend.database.write(exclusive=False) as connection:
-        if rows:
-            store.add(connection, rows)
+        store.add(connection, rows)
+        store.add_sealed(connection, sealed)
     if faults:
         with backend.database.write() as connection:
             for fault, times in faults.items():
                 flag(backend, connection, uploader, fault, times)
-    if rows:
+    if rows or sealed:
         # We look only after committing. So of two copies that each hold one half of a clone, or a
         # revocation and a redemption of it, at least one sees both.
         with backend.database.read() as connection:
-            slots = store.notable(connection, {row[0] for row in rows})
+            slots = store.notable(connection, {row[0] for row in rows} | {row[0] for row in sealed})
+        if slots:
+            unsealing.open_slots(backend, slots)
         for slot in slots:
             clones.examine(backend, slot)
-        # One in each batch, so that an RSU that sends rubbish is soon flagged, and little of it is kept.
-        if not evidence.genuine(backend, [secrets.choice(accepted)[0]]):
-            evidence.genuine(backend, [redemption for redemption, _ in accepted])
+    # One in each batch, so that an RSU that sends rubbish is soon flagged, and little of it is kept.
+    if accepted and not evidence.genuine(backend, [secrets.choice(accepted)[0]]):
+        evidence.genuine(backend, [redemption for redemption, _ in accepted])
     for outcome, times in outcomes.items():
         backend.records.labels(outcome).inc(times)
     if no_room:
         raise no_room
 
 
-def _judge(
-    backend: Backend,
-    roster: Roster,
-    uploader: RsuCertificate,
-    redemption: Redemption,
-    now: float,
-    oldest: int,
-) -> str:
-    """All that can be checked without verifying the record's own signatures."""
-    rsu, time, window = redemption.rsu, redemption.time, redemption.claim.token.window
+def _judge(backend: Backend, roster: Roster, uploader: RsuCertificate, redemption: Redemption) -> str:
+    rsu = redemption.rsu
     if rsu.raw != uploader.raw:
         if (rsu.number, rsu.public, rsu.position) != (uploader.number, uploader.public, uploader.position):
             return "another_rsu"
         roster.signed(rsu.raw)  # its own, from before a renewal
-    earliest, latest = time - _TIME_SLACK, time + _TIME_SLACK
-    if earliest > min(now, rsu.not_after) or latest < rsu.not_before:
+    return evidence.judge(backend, redemption)
+
+
+def _judge_sealed(backend: Backend, uploader: RsuCertificate, window: int) -> str:
+    if window > backend.view.anchor.window(backend.clock() + evidence.TIME_SLACK) + uploader.max_reach:
         return "impossible_time"
-    anchor = backend.view.anchor
-    if not anchor.window(earliest) <= window <= anchor.window(latest) + rsu.max_reach:
-        return "impossible_time"
-    if redemption.reach > rsu.max_reach:
-        return Reason.PC_EXCEEDS_ISSUER.value
-    return "redemption" if window >= oldest else "too_old"
+    return "sealed" if window >= backend.oldest_kept_window() else "too_old"

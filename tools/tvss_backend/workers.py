@@ -9,7 +9,7 @@ from collections.abc import Callable
 from prometheus_client import Gauge
 
 from tvss.errors import TvssError
-from tvss_backend import cases, pulse, retention, tbl
+from tvss_backend import openings, pulse, retention, tbl
 from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_server.web import Complaints
@@ -103,5 +103,5 @@ class Workers:
 
     def _watch(self) -> bool:
         self._check_clock()
-        cases.resume_waiting(self._backend)
+        openings.resume_waiting(self._backend)
         return tbl.watch(self._backend)

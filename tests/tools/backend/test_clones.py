@@ -70,6 +70,7 @@ def test_a_repeated_upload_changes_nothing(world):
 
 
 @sqlite_only
+@pytest.mark.usefixtures("records")
 def test_a_refused_second_key_convicts_but_bought_no_pc_to_list(world):
     rsu, van = Rsu(world), Vehicle(world)
     served = van.spend(rsu)
@@ -162,6 +163,7 @@ def test_a_holder_in_league_with_an_rsu_cannot_fill_the_table(world):
 
 
 @sqlite_only
+@pytest.mark.usefixtures("records")
 def test_a_retired_ca_key_frames_nobody_by_backdating(world):
     rogue, van = Rsu(world), Vehicle(world)
     true = van.spend(rogue)
@@ -253,6 +255,7 @@ def test_a_clone_that_buys_far_ahead_is_convicted_and_a_fast_train_is_not(world,
 
 
 @sqlite_only
+@pytest.mark.usefixtures("records")
 def test_a_vehicle_that_is_flown_between_two_drives_is_not_convicted(world):
     van = Vehicle(world)
     for north, east in (CHICAGO, MIAMI):
@@ -296,6 +299,7 @@ def test_the_ca_audits_each_comparison_and_says_yes_only_at_the_cost_of_a_revoca
 
 @sqlite_only
 @pytest.mark.parametrize("story", ["one half on each side", "both uploaded late", "the CA was down"])
+@pytest.mark.usefixtures("records")
 def test_a_clone_is_convicted_across_a_keys_retirement(world, story):
     here, there, van, honest = Rsu(world), Rsu(world, EVANSTON), Vehicle(world), Vehicle(world)
     first, second, retried = van.spend(here, 2), van.spend(there, 2, as_clone=True), honest.spend(here, 2)

@@ -17,7 +17,9 @@ from tvss.errors import TvssError
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import SigningKey
+from tvss.pki.redemption import Redemption
 from tvss.pki.setup import EnrolmentRequest
+from tvss_backend.service import redemptions, sealed, slot_of, watched
 from tvss_server import ca_api, cli, schema
 from tvss_server.client import Client
 from tvss_server.database import COMMON
@@ -35,9 +37,8 @@ def box(kind, certificate, world, stored, ca_key):
     return made
 
 
-@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
-def test_what_an_earlier_release_stored_still_works(empty_world, sample):
-    world, boxes = empty_world, json.loads((sample / "boxes.json").read_text())
+def restored(world, sample):
+    boxes = json.loads((sample / "boxes.json").read_text())
     world.now = boxes["now"] + 10
     for server in (world.ca, world.backend):
         shutil.copytree(sample / server.service.program, server.directory)
@@ -47,6 +48,12 @@ def test_what_an_earlier_release_stored_still_works(empty_world, sample):
         server.restore(server.directory)
     rsu = box(Rsu, RsuCertificate, world, boxes["rsu"], boxes["ca_key"])
     van = box(Vehicle, EnrolmentCertificate, world, boxes["vehicle"], boxes["ca_key"])
+    return world, rsu, van, boxes
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+def test_what_an_earlier_release_stored_still_works(empty_world, sample):
+    world, rsu, van, boxes = restored(empty_world, sample)
     assert van.token(van.window)[0].id.hex() == boxes["token_id"]
     assert rsu.poll()["pcrl"].hex() == boxes["pcrl"]
     assert [pair[:16].hex() for _, _, pair in rsu.tbl] == [boxes["clone_token_id"]]
@@ -56,6 +63,23 @@ def test_what_an_earlier_release_stored_still_works(empty_world, sample):
     world.backend.run("reports", "accept", report["id"], "--reason", "it lied", "--wait", 0)
     world.settle()
     assert world.revoked_names() == {"clone", "liar"}
+
+
+@pytest.mark.parametrize("sample", SAMPLES[:1], ids=lambda path: path.name)
+def test_a_record_stored_before_tags_matches_a_sealed_one_and_the_ca_gives_no_blanks_unasked(
+    empty_world, sample
+):
+    world, rsu, _, _ = restored(empty_world, sample)
+    before = world.backend.rows(redemptions)
+    assert before
+    for row in before:
+        rsu.upload(rsu.seal(Redemption.parse(row.record)))
+    assert (world.backend.rows(sealed), sorted(world.backend.rows(redemptions))) == ([], sorted(before))
+    assert all(
+        slot_of(int.from_bytes(row.slot[:4], "big"), row.token) == row.slot
+        for row in world.backend.rows(watched)
+    )
+    assert rsu.stock(1).blanks == []
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(world):

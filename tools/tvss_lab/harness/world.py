@@ -29,7 +29,7 @@ import tvss_ca.api
 import tvss_ca.service
 from tvss.pki.setup import Credential
 from tvss.storage.enrolment import enrolment_request, install_credential
-from tvss_backend import cases, retention, tbl
+from tvss_backend import openings, retention, tbl
 from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_ca import enrolment
@@ -164,7 +164,7 @@ class World:
     def settle(self) -> None:
         """Runs the backend's jobs until they have nothing left to do."""
         core = self.backend.core
-        cases.resume_waiting(core)
+        openings.resume_waiting(core)
         while (self.ca.app and self.backend.link.step()) or tbl.watch(core) or retention.purge(core):
             pass
 

@@ -4,6 +4,7 @@ import { $, Table, badge, call, code, element, fill, guarded, number, plural, re
 
 const REDEMPTIONS = {
   found: ["good", "Accepting revokes the vehicle that bought this PC."],
+  sealed: ["good", "Its record is sealed. Accepting has the CA open it, and revokes the vehicle that bought this PC."],
   missing: ["warn", "No RSU has uploaded it yet. Accepting lists the PC, and flags its issuer."],
   forged: ["bad", "The issuer made this PC up under another's id. Accepting lists it, and flags the issuer."],
 };
@@ -70,7 +71,7 @@ const words = (text) => element("q", {}, visible(text));
 const signer = ({ pc, time, issuer, issuer_revoked }) => [
   ["PC", code(pc)],
   ["Signed", utc(time)],
-  ["Issuer", rsuLink(issuer), " ", issuer_revoked ? badge("revoked", "bad") : ""],
+  ["Issuer", issuer === null ? "a blank, which hides its RSU" : rsuLink(issuer), " ", issuer_revoked ? badge("revoked", "bad") : ""],
 ];
 
 function misbehaviour({ evidence, reporter, note, redemption }) {
