@@ -124,6 +124,13 @@ readme-plot: $(VENV)/.dev
 dissector: $(VENV)/.dev
 	$(BIN)/python -m tvss_lab.capture.dissector tools/wireshark/tvss.lua
 
+.PHONY: model
+
+# The design's properties, and the weakened designs that must break them. See docs/model.md.
+model:
+	tools/apt-install gcc libc6-dev spin
+	model/check
+
 .PHONY: soak
 
 # A simulated month for 1,000 vehicles. It fails if memory or disk is still growing.
