@@ -46,6 +46,10 @@ class Browser(Chrome):
         """The visible text of the first match, or "" if there is none. Safe while the page redraws."""
         return self.execute_script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
 
+    def shows(self, selector, text):
+        """Waits until the first match holds `text`, and returns all of its text."""
+        return self.until(lambda: text in (shown := self.text(selector)) and shown)
+
     def errors(self):
         """Script errors, blocked content and failed requests since the last call."""
         return [entry["message"] for entry in self.get_log("browser") if entry["level"] == "SEVERE"]

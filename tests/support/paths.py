@@ -31,6 +31,9 @@ class Middlebox:
     def forget(self, also=0):
         self._dead_through = self.connections + also
 
+    def recover(self):
+        self._dead_through = 0
+
     def _accept(self):
         with suppress(OSError):
             while True:

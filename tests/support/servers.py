@@ -3,11 +3,17 @@
 `world` is a `tvss_lab.harness.world.World`. The stand-ins work against real `Servers` too.
 """
 
+import copy
 import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import count
+from unittest.mock import patch
 
 import pytest
 
+from tvss import __version__
 from tvss.errors import Reason
 from tvss.pki import blank, chain, tokengen
 from tvss.pki.certificates import RsuCertificate
@@ -169,10 +175,10 @@ class Rsu(Box):
             redemption, self.opening_keys.key_for(self.anchor.epoch(redemption.claim.token.window))
         )
 
-    def poll(self, wait=0):
+    def poll(self, wait=0, **more):
         digest = pcrl_digest(self.raw_pcrl) if self.raw_pcrl else b""
         held = {"tbl": self.sequence, "pcrl": digest, "ca_keys": len(self.anchor.keys), "wait": wait}
-        answer = self.call(backhaul.LISTS, held)
+        answer = self.call(backhaul.LISTS, held | more)
         for raw in answer["ca_keys"]:
             self.anchor.learn(raw)
         delta = TblDelta.read(answer["tbl"], self.anchor, self.servers.now)
@@ -181,6 +187,40 @@ class Rsu(Box):
         self.tbl += TBL_ENTRY.iter_unpack(delta.entries)
         self.raw_pcrl = answer["pcrl"] or self.raw_pcrl
         return self.poll() if delta.more else answer
+
+    def report_health(self, **fields):
+        """A poll of an RSU of this release, which is well but for `fields`."""
+        well = {
+            "release": __version__,
+            "uptime": 3600,
+            "spool": 0,
+            "load": 3,
+            "last_pc": int(self.servers.now),
+        }
+        return self.poll(health=well | fields)
+
+    @contextmanager
+    def held_poll(self):
+        """A poll that the backend of a `World` holds through the block, and then answers."""
+        book = self.servers.backend.core.contacts
+        arrived, note_health = threading.Event(), book.note_health
+        with (
+            patch.object(book, "note_health", lambda *note: (note_health(*note), arrived.set())),
+            ThreadPoolExecutor() as threads,
+        ):
+            poll = threads.submit(self.poll, 1)
+            arrived.wait()
+            yield
+        poll.result()
+
+    def replacement(self):
+        """A new box at the same pole."""
+        new = copy.copy(self)
+        new.key = new_key()
+        request = EnrolmentRequest.make("rsu", new.key)
+        signed = self.servers.ca.run("replace", self.name, "-", "--reason", "lightning", stdin=request)
+        new.certificate, new.number = Credential.read(signed["credential"]).certificate, signed["number"]
+        return new
 
     def renew(self):
         answer = self.call(backhaul.RENEW, {})

@@ -33,7 +33,7 @@ class Condition(NamedTuple):
 CONDITIONS = {
     "flagged": Condition("bad", "It has uploaded something false."),
     "still_calling": Condition("bad", "It is retired, and still calls. Revoke it unless you have the box."),
-    "faulty": Condition("bad", "It reports a problem of its own."),
+    "unhealthy": Condition("bad", "It reports a problem of its own."),
     "expired": Condition("bad", "Its certificate has expired."),
     "stale": Condition("bad", "It has not called for 6 hours, so it sells no PCs for later windows."),
     "silent": Condition("warn", "It has not called for 12 minutes."),
@@ -115,7 +115,7 @@ def _health(caller: sa.Row[Any] | None) -> Rsu:
     return {
         **{name: said.get(name) for name in ("release", "uptime", "spool", "load")},
         "problems": said.get("problems", {}),
-        "last_pc": caller and caller.last_pc,
+        "last_pc": caller.last_pc if caller and said else None,
         "reported": caller.reported if caller and said else None,
     }
 
@@ -143,7 +143,7 @@ def _conditions(row: Rsu, is_quiet: bool) -> list[str]:
             row["contact"]: True,
             "expiring": row["expiring"],
             # What a silent RSU last said may be long past.
-            "faulty": is_online and bool(row["problems"]),
+            "unhealthy": is_online and bool(row["problems"]),
             "idle": is_online and is_quiet and row["reported"] is not None,
             "outdated": row["last_contact"] is not None and _is_outdated(row["release"]),
         }

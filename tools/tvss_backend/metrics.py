@@ -53,7 +53,7 @@ def _of_each(rsus: Sequence[fleet.Rsu]) -> Iterator[GaugeMetricFamily]:
         if rsu["state"] in ("revoked", "retired"):
             continue
         info.add_metric([number, name, rsu["release"] or ""], 1)
-        for subject in rsu["problems"] if "faulty" in rsu["conditions"] else ():
+        for subject in rsu["problems"] if "unhealthy" in rsu["conditions"] else ():
             problems.add_metric([number, name, subject], 1)
         for metric, field in _FIGURES.items():
             if rsu[field] is not None:

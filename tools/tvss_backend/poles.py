@@ -42,7 +42,7 @@ def follow(backend: Backend, call: Callable[[str, Document], Document], newest: 
         for entry in entries:
             _take(backend, connection, entry)
         connection.execute(poles.update().where(poles.c.number.in_(called)).values(has_called=True))
-    return ca_api.MAX_POLES in (len(entries), len(called))
+    return bool(entries or called)
 
 
 def _take(backend: Backend, connection: sa.Connection, entry: Document) -> None:

@@ -10,7 +10,7 @@ from tvss_backend.fleet import Rsu
 from tvss_backend.service import cases, chains, reports
 from tvss_server.database import count
 
-_COUNTED = ("flagged", "faulty", "idle", "outdated", "never_called", "retired")
+_COUNTED = ("flagged", "unhealthy", "idle", "outdated", "never_called", "retired")
 
 
 def counts(backend: Backend, rsus: Sequence[Rsu]) -> dict[str, int]:

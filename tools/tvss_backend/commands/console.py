@@ -34,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--tiles", default="", metavar="URL", help="such as https://HOST/{z}/{x}/{y}.png")
     parser.add_argument("--attribution", default="", metavar="TEXT", help="the credit that the tiles ask for")
-    parser.add_argument("--names", metavar="FILE", help="RSUs' names, from `tvss-ca list rsus --json`")
+    parser.add_argument(
+        "--names", metavar="FILE", help="for a CA before 0.3.0: RSUs' names, from `tvss-ca list rsus --json`"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

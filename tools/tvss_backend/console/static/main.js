@@ -1,81 +1,77 @@
-// Shows the view that the address names, and keeps it fresh. The cases and the audit log are plain tables.
+// Shows the view that the address names, keeps it fresh, and says so when it cannot.
 
-import { $, Table, badge, call, code, element, guarded, number, plural, relative, rsuLink, server, utc, visible } from "./page.js";
+import { audit, cases } from "./history.js";
+import { $, dated, element, fill, number, plural, prose, sentence } from "./page.js";
 import * as reports from "./reports.js";
 import * as rsus from "./rsus.js";
+import { server } from "./server.js";
 
 const REFRESH_SECONDS = 5;
-const STATES = { revoked: "good", pending: "warn", waiting: "warn", forged: "bad", refused: "bad" };
+// Each has `refresh(detail)`, where the detail is the rest of the address. `draw()` needs no answer.
+const VIEWS = { rsus, reports, cases, audit };
 
-function behind({ rsus }) {
-  const links = rsus.map((rsu) => rsuLink(rsu));
-  return element("span", { className: "links" }, ...links, rsus.length > 1 ? rsuLink(rsus, "map") : "");
+let timer, isRefreshing = false, isOutdated = false;
+
+function showCounts(counts) {
+  const show = (name, count) => ($(`#count-${name}`).textContent = count ? number(count) : "");
+  show("rsus", rsus.needingAttention());
+  show("reports", counts.open_reports);
+  show("cases", counts.pending_cases);
+  $("#totals").textContent = `${plural(counts.tbl_entries, "vehicle")} blacklisted · ${plural(counts.listed_pcs, "PC")} listed`;
+  $("#actor").textContent = server.setup.actor;
 }
 
-const cases = new Table(
-  "#view-cases",
-  [
-    ["Case", (row) => code(row.id)],
-    ["Opened", (row) => relative(row.opened)],
-    ["Cause", (row) => row.cause],
-    ["PC", (row) => code(row.pc)],
-    ["RSUs", behind],
-    ["State", (row) => badge(row.state, STATES[row.state])],
-    ["Meaning", (row) => element("span", { className: "prose" }, row.meaning)],
-  ],
-  "No vehicle has been revoked lately.",
-  refresh,
-);
-
-const audit = new Table(
-  "#view-audit",
-  [
-    ["Time", (row) => utc(row.time)],
-    ["Who", (row) => visible(row.actor)],
-    ["Action", (row) => row.action],
-    ["Subject", (row) => visible(row.subject)],
-    ["Reason", (row) => element("span", { className: "prose" }, visible(row.reason))],
-  ],
-  "No entries.",
-  refresh,
-);
-
-$("#subject").oninput = () => audit.turn(-audit.page);
-
-const VIEWS = {
-  rsus: rsus.refresh,
-  reports: reports.refresh,
-  cases: () => cases.load("cases"),
-  audit: () => audit.load("audit", { subject: $("#subject").value }),
-};
-
-function showStatus(status) {
-  server.now = status.now;
-  $("#count-rsus").textContent = number(status.rsus);
-  $("#count-reports").textContent = status.open_reports ? number(status.open_reports) : "";
-  $("#count-cases").textContent = status.pending_cases ? number(status.pending_cases) : "";
-  $("#totals").textContent = `${plural(status.tbl_entries, "vehicle")} blacklisted · ${plural(status.listed_pcs, "PC")} listed`;
-  $("#actor").textContent = status.actor;
+function showTroubles(error) {
+  const line = (text, lead, time) => element("p", {}, ...prose(sentence(text)), ...(time ? [` ${lead} `, dated(time), "."] : []));
+  const troubles = error
+    ? [line(error.message, "What is shown is from", server.heard)]
+    : server.troubles.map(({ text, since }) => line(text, "It last worked", since));
+  fill($("#fault"), ...troubles);
+  $("#fault").hidden = !troubles.length;
+  document.title = `${troubles.length ? "⚠ " : ""}TVSS console`;
+  document.body.classList.toggle("lost", server.isLost);
 }
 
-let timer;
-
-async function refresh() {
-  const [asked, detail] = location.hash.slice(1).split("/");
+function showView() {
+  const [asked, detail = ""] = location.hash.slice(1).split("/");
   const view = Object.hasOwn(VIEWS, asked) ? asked : "rsus";
   for (const name in VIEWS) {
     $(`#view-${name}`).hidden = name !== view;
     $(`nav [href="#${name}"]`).ariaCurrent = name === view ? "page" : null;
   }
-  await guarded(async () => {
-    server.names ??= await call("names");
-    const status = await call("status");
-    showStatus(status);
-    await VIEWS[view](status, detail);
-  });
-  clearTimeout(timer);
-  timer = setTimeout(() => document.hidden || refresh(), REFRESH_SECONDS * 1000);
+  return [VIEWS[view], detail];
 }
 
-for (const event of ["hashchange", "decided", "visibilitychange"]) addEventListener(event, refresh);
+// One at a time, so that no late answer takes the place of a newer one.
+async function refresh() {
+  showView();
+  if ((isOutdated = isRefreshing)) return;
+  isRefreshing = true;
+  clearTimeout(timer);
+  try {
+    showCounts(await server.refresh());
+    server.isLost = false;
+    const [view, detail] = showView();
+    await view.refresh(detail);
+    showTroubles();
+  } catch (error) {
+    server.isLost = true;
+    showTroubles(error);
+    showView()[0].draw?.();
+  } finally {
+    isRefreshing = false;
+    timer = setTimeout(() => document.hidden || refresh(), isOutdated ? 0 : REFRESH_SECONDS * 1000);
+  }
+}
+
+// A hidden tab does not refresh, so what it holds is old until the answer comes.
+addEventListener("visibilitychange", () => {
+  if (document.hidden) return;
+  if (server.now - server.heard > 6 * REFRESH_SECONDS) {
+    server.isLost = true;
+    showTroubles(new Error("catching up"));
+  }
+  refresh();
+});
+for (const event of ["hashchange", "outdated"]) addEventListener(event, refresh);
 refresh();

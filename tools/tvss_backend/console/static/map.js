@@ -3,13 +3,14 @@
 import { element } from "./page.js";
 
 const GRID_STEPS = [30, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005, 0.0002];
+const TONES = { off: -1, good: 0, note: 0, warn: 1.5, bad: 3 }; // what each adds to a dot's radius
 const style = getComputedStyle(document.documentElement);
 const colour = (name) => style.getPropertyValue(`--${name}`);
 
 export class FleetMap {
   markers = new Map();
 
-  constructor({ tiles, attribution }, describe, onPick) {
+  constructor({ tiles, attribution }, onPick) {
     this.map = L.map("map", { preferCanvas: true, zoomSnap: tiles ? 1 : 0.25, minZoom: 1, maxZoom: 18 }).setView([30, 0], 2);
     this.map.attributionControl.setPrefix("Leaflet");
     L.control.scale().addTo(this.map);
@@ -21,8 +22,9 @@ export class FleetMap {
       this.map.on("move resize", () => this.drawGrid());
     }
     this.group = L.featureGroup().addTo(this.map);
-    this.group.bindPopup((marker) => describe(marker.rsu), { autoPan: false });
-    this.group.on("click", ({ propagatedFrom }) => onPick(propagatedFrom.rsu));
+    this.group.on("click", ({ propagatedFrom }) => onPick(propagatedFrom.number));
+    this.ring = L.circleMarker([0, 0], { radius: 14, color: colour("accent"), weight: 2, fill: false, interactive: false });
+    new ResizeObserver(() => this.map.getContainer().offsetWidth && this.map.invalidateSize()).observe(this.map.getContainer());
   }
 
   // Changes only the markers that differ, which keeps a refresh of 10,000 cheap.
@@ -34,10 +36,9 @@ export class FleetMap {
       this.group.removeLayer(marker);
       this.markers.delete(number);
     }
-    const colours = Object.fromEntries(["good", "warn", "bad", "off"].map((tone) => [tone, colour(tone)]));
+    const colours = Object.fromEntries(Object.keys(TONES).map((tone) => [tone, colour(tone)]));
     for (const rsu of rsus) {
-      const isWell = rsu.tone === "good";
-      const look = { fillColor: colours[rsu.tone], radius: radius + (isWell ? 0 : 1.5) };
+      const look = { fillColor: colours[rsu.tone], radius: radius + TONES[rsu.tone] };
       let marker = this.markers.get(rsu.number);
       if (!marker) {
         const edge = { color: "#fff", weight: 1, fillOpacity: 1 };
@@ -46,21 +47,30 @@ export class FleetMap {
       } else if (marker.options.fillColor !== look.fillColor || marker.getRadius() !== look.radius) {
         marker.setStyle(look);
       }
-      marker.rsu = rsu;
+      marker.number = rsu.number;
     }
-    for (const rsu of rsus) if (rsu.tone !== "good") this.markers.get(rsu.number).bringToFront();
+    // The gravest lie on top, where a click finds them too. Each move redraws the map, so none is made idly.
+    const upwards = rsus.toSorted((a, b) => b.gravity - a.gravity || a.number - b.number).map((rsu) => rsu.number);
+    if (String(upwards) !== this.stacked) for (const number of upwards) this.markers.get(number).bringToFront();
+    this.stacked = String(upwards);
   }
 
   fit() {
-    this.map.closePopup().invalidateSize();
+    this.map.invalidateSize();
     if (!this.markers.size) return;
     this.map.fitBounds(this.group.getBounds(), { padding: [40, 40], maxZoom: 13, animate: false });
   }
 
-  reveal(rsu) {
-    const marker = this.markers.get(rsu.number);
-    this.map.setView(marker.getLatLng(), Math.max(this.map.getZoom(), 10), { animate: false });
-    marker.fire("click", { latlng: marker.getLatLng() }, true);
+  mark(number) {
+    const marker = this.markers.get(number);
+    if (!marker) this.ring.remove();
+    else if (!(this.map.hasLayer(this.ring) && this.ring.getLatLng().equals(marker.getLatLng()))) {
+      this.ring.setLatLng(marker.getLatLng()).addTo(this.map);
+    }
+  }
+
+  reveal(number, zoom = 0) {
+    this.map.invalidateSize().setView(this.markers.get(number).getLatLng(), Math.max(this.map.getZoom(), zoom), { animate: false });
   }
 
   drawGrid() {

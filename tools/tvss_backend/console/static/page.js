@@ -1,5 +1,7 @@
 // What every view shares. All text enters the page through `element`, as text, and never as markup.
 
+import { server } from "./server.js";
+
 export const $ = (selector) => document.querySelector(selector);
 
 export function element(tag, properties, ...children) {
@@ -8,14 +10,14 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
-export async function call(path, body) {
-  const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(`api/${path}`, body && post).catch(() => {
-    throw new Error("The console does not answer. What is shown may be out of date.");
-  });
-  const text = await response.text();
-  if (response.ok) return JSON.parse(text);
-  throw new Error(text.startsWith("{") ? JSON.parse(text).error : text);
+// Replaces only the children that have changed, so that selected text and the focus outlast a refresh.
+// A child that looks the same keeps its old handlers, so these must hold ids and never rows.
+export function fill(parent, ...children) {
+  const controls = () => [...parent.querySelectorAll("a, button, input")];
+  const focused = controls().indexOf(document.activeElement), old = [...parent.childNodes];
+  if (children.length !== old.length) return parent.replaceChildren(...children);
+  children.forEach((child, at) => child.isEqualNode?.(old[at]) || old[at].replaceWith(child));
+  controls()[focused]?.focus({ preventScroll: true });
 }
 
 // Control characters and those that reorder text are spelt out, so that a stranger's note hides nothing.
@@ -24,81 +26,62 @@ export const visible = (text) =>
 
 export const number = (value) => value.toLocaleString("en");
 export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;
 export const utc = (time) => `${new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ")} UTC`;
 export const code = (text) => element("code", {}, text);
-export const badge = (text, tone) => element("span", { className: `badge ${tone}` }, text);
+export const badge = (text, tone, title = "") => element("span", { className: `badge ${tone}`, title }, text);
+export const quote = (text) => element("q", {}, visible(text));
+export const faint = (...text) => element("span", { className: "faint" }, ...text);
+export const lines = (...each) => element("div", {}, ...each.map((line) => element("div", {}, ...[line].flat())));
+export const between = (separator, items) => items.flatMap((item, at) => (at ? [separator, item] : [item]));
+// The servers' messages put commands between backticks.
+export const prose = (text) => visible(text).split("`").map((part, at) => (at % 2 ? code(part) : part));
 
-// Its clock, since the browser's may be wrong, and the names that the operator gave it.
-export const server = { now: 0, names: undefined };
+export function span(seconds) {
+  const [size, unit] = [[86400, "d"], [3600, "h"]].find(([size]) => seconds >= 2 * size) ?? [60, "min"];
+  return `${Math.floor(seconds / size) || "< 1"} ${unit}`;
+}
 
 export function relative(time) {
   if (time === null) return "never";
-  const seconds = Math.abs(server.now - time);
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [60, "min"];
-  const span = `${Math.floor(seconds / size) || "< 1"} ${unit}`;
-  return element("time", { title: utc(time) }, time > server.now ? `in ${span}` : `${span} ago`);
+  const ahead = time - server.now;
+  return element("time", { title: utc(time) }, ahead > 60 ? `in ${span(ahead)}` : `${span(Math.abs(ahead))} ago`);
 }
 
-export const rsuName = (number) => visible(server.names[number] ?? String(number));
-export const rsuLink = (numbers, text = rsuName(numbers)) =>
-  element("a", { href: `#rsus/${numbers}`, className: "rsu" }, text);
+export const dated = (time) => element("span", {}, relative(time), " ", faint(`(${utc(time)})`));
 
-// Replaces only the children that have changed, so that selected text and the focus outlast a refresh.
-export function fill(parent, ...children) {
-  const controls = () => [...parent.querySelectorAll("a, button, input")];
-  const focused = controls().indexOf(document.activeElement), old = [...parent.childNodes];
-  if (children.length !== old.length) return parent.replaceChildren(...children);
-  children.forEach((child, at) => child.isEqualNode(old[at]) || old[at].replaceWith(child));
-  controls()[focused]?.focus({ preventScroll: true });
+export const rsuName = (number) => visible(server.rsus.get(number)?.name ?? server.setup.names[number] ?? String(number));
+export const rsuLink = (numbers, text = rsuName(numbers)) => element("a", { href: `#rsus/${numbers}` }, text);
+export const caseLink = (id) => element("a", { href: `#cases/${id}` }, code(id));
+
+// Each pair is a term and then its value. One that is false is left out.
+export function facts(...pairs) {
+  const terms = pairs.filter(Boolean).flatMap(([term, ...value]) => [element("dt", {}, term), element("dd", {}, ...value)]);
+  return element("dl", {}, ...terms);
 }
 
-// A table with its pager. Each column is [heading, a function from a row to its cell].
-export class Table {
-  page = 0;
-  rows = [];
-
-  constructor(section, columns, empty, reload, decorate = () => {}) {
-    Object.assign(this, { section, columns, empty, reload, decorate });
-    const headings = columns.map(([heading]) => element("th", { scope: "col" }, heading));
-    this.body = element("tbody");
-    $(`${section} table`).append(element("thead", {}, element("tr", {}, ...headings)), this.body);
-  }
-
-  async load(path, query = {}) {
-    const asked = (this.asked = Symbol());
-    const { rows, more } = await call(`${path}?${new URLSearchParams({ ...query, page: this.page })}`);
-    if (asked === this.asked) this.show(rows, more);
-  }
-
-  show(rows, more, total = "") {
-    if (!rows.length && this.page) return this.turn(-1);
-    Object.assign(this, { rows, more });
-    const lines = rows.map((row) => {
-      const line = element("tr", {}, ...this.columns.map(([, cell]) => element("td", {}, cell(row))));
-      this.decorate(line, row);
-      return line;
-    });
-    const nothing = element("td", { colSpan: this.columns.length, className: "empty" }, this.empty);
-    fill(this.body, ...(lines.length ? lines : [element("tr", {}, nothing)]));
-    const button = (text, step, disabled) => element("button", { disabled, onclick: () => this.turn(step) }, text);
-    const pages = more || this.page ? [button("Previous", -1, !this.page), button("Next", 1, !more)] : [];
-    const place = [total, pages.length ? `page ${this.page + 1}` : ""].filter(Boolean).join(", ");
-    fill($(`${this.section} .pager`), element("span", {}, place), ...pages);
-  }
-
-  turn(step) {
-    this.page = Math.max(0, this.page + step);
-    this.body.closest(".scroll").scrollTop = 0;
-    this.reload();
-  }
+// How far apart a clone spent one token.
+export function apart({ metres, seconds }) {
+  const far = metres < 10_000 ? `${number(metres)} m` : `${number(Math.round(metres / 1000))} km`;
+  const speed = seconds && metres ? `, or ${number(Math.round((3.6 * metres) / seconds))} km/h` : "";
+  return `${far} in ${number(seconds)} s${speed}`;
 }
 
-// Runs work that calls the server, and keeps the banner true to how it went.
-export async function guarded(work) {
-  try {
-    await work();
-    $("#fault").hidden = true;
-  } catch (error) {
-    Object.assign($("#fault"), { textContent: error.message, hidden: false });
-  }
+export function say(where, tone, ...text) {
+  where.className = tone;
+  where.replaceChildren(...text);
+}
+
+// Resolves to the reason given, or to undefined if the operator backs out. What it shows does not change.
+export function ask(title, verb, content, reason = "") {
+  const dialog = $("#confirm"), input = $("#confirm input");
+  $("#confirm h2").textContent = title;
+  $("#confirm div").replaceChildren(...content);
+  $("#yes").textContent = verb;
+  $("#cancel").onclick = () => dialog.close();
+  input.value = reason;
+  dialog.returnValue = "";
+  dialog.showModal();
+  (reason ? $("#cancel") : input).focus(); // so that a stray Enter confirms nothing
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue ? input.value : undefined)));
 }

@@ -1,143 +1,150 @@
-// The reports that wait, the evidence of one, and the decision on those that are ticked.
+// The reports that wait, and the decision on those that are ticked.
+//
+// One set, `ticked`, says both whose evidence is shown and what a decision is about, so the two cannot differ.
 
-import { $, Table, badge, call, code, element, fill, guarded, number, plural, relative, rsuLink, utc, visible } from "./page.js";
+import { card, fate, target } from "./evidence.js";
+import { $, ask, between, caseLink, code, element, fill, plural, prose, relative, rsuLink, say, sentence } from "./page.js";
+import { NoAnswer, call, refreshSoon, server } from "./server.js";
+import { Table } from "./table.js";
 
-const REDEMPTIONS = {
-  found: ["good", "Accepting revokes the vehicle that bought this PC."],
-  sealed: ["good", "Its record is sealed. Accepting has the CA open it, and revokes the vehicle that bought this PC."],
-  missing: ["warn", "No RSU has uploaded it yet. Accepting lists the PC, and flags its issuer."],
-  forged: ["bad", "The issuer made this PC up under another's id. Accepting lists it, and flags the issuer."],
-};
+const STATES = { accept: "accepted", dismiss: "dismissed", reopen: "open" };
 
-const ticked = new Set();
-let open; // the report whose evidence is shown
+let ticked = new Set();
+let evidence = {}; // by id: the report, or its `error`
+let doubt; // a decision whose answer was lost
+let asked, linkedTo = "", isDeciding = false;
 
-function tick(report) {
+const isOpen = (id) => (evidence[id]?.state ?? "open") === "open";
+
+function choose(ids) {
+  ticked = new Set(ids);
+  evidence = Object.fromEntries(Object.entries(evidence).filter(([id]) => ticked.has(id)));
+  if (doubt?.wasChecked) doubt = undefined;
+  if (!doubt) say($("#outcome"), "");
+  draw();
+  loadEvidence();
+}
+
+function tick({ id }) {
   const onclick = (event) => {
     event.stopPropagation();
-    if (!ticked.delete(report.id)) ticked.add(report.id);
-    guarded(() => show(report.id));
+    const others = [...ticked].filter((other) => other !== id && isOpen(other));
+    choose(ticked.has(id) ? others : [...others, id]);
   };
-  return element("input", { type: "checkbox", defaultChecked: ticked.has(report.id), ariaLabel: report.id, onclick });
+  return element("input", { type: "checkbox", defaultChecked: ticked.has(id), ariaLabel: id, onclick });
 }
 
 const tickAll = element("input", { type: "checkbox", ariaLabel: "Every report on this page" });
-tickAll.onclick = () => {
-  ticked.clear();
-  if (tickAll.checked) for (const report of table.rows) ticked.add(report.id);
-  redraw();
-};
+tickAll.onclick = () => choose(tickAll.checked ? table.rows.map(({ id }) => id) : []);
 
 const table = new Table(
   "#view-reports",
   [
-    [tickAll, tick],
-    ["Opened", (report) => relative(report.opened)],
-    ["Kind", (report) => report.kind],
+    [tickAll, tick, "whole"],
+    ["Opened", (report) => relative(report.opened), "whole"],
+    ["Kind", (report) => report.kind, "whole"],
     ["Accused PC", (report) => code(report.pc)],
-    ["Through RSU", (report) => rsuLink(report.rsu)],
+    ["Through RSU", (report) => rsuLink(report.rsu), "minor"],
   ],
   "No report is waiting.",
-  () => guarded(refresh),
-  (line, report) => {
-    line.className = report.id === open ? "pick picked" : "pick";
-    line.dataset.id = report.id;
+  () => {
+    choose([]);
+    refreshSoon();
+  },
+  (line, { id }) => {
+    line.className = ticked.has(id) ? "pick picked" : "pick";
+    line.dataset.id = id;
     line.onclick = ({ target }) => {
       if (target.closest("a")) return;
-      ticked.clear();
-      ticked.add(report.id);
-      guarded(() => show(report.id));
+      choose([id]);
+      $("#evidence").scrollIntoView({ block: "nearest" });
     };
   },
 );
 
-function redraw() {
+export function draw() {
+  const ids = [...ticked], canDecide = ids.length > 0 && !isDeciding && !server.isLost;
+  const isShown = (id) => evidence[id] && !evidence[id].error;
   table.show(table.rows, table.more);
-  tickAll.checked = ticked.size > 0 && ticked.size === table.rows.length;
-  for (const [id, verb] of [["#accept", "Accept and revoke"], ["#dismiss", "Dismiss"]]) {
-    Object.assign($(id), { disabled: !ticked.size, textContent: ticked.size > 1 ? `${verb} (${ticked.size})` : verb });
+  tickAll.checked = table.rows.length > 0 && table.rows.every(({ id }) => ticked.has(id));
+  const hint = element("p", { className: "empty" }, table.rows.length ? "Choose a report to see its evidence." : "");
+  fill($("#evidence"), ...(ids.length ? ids.map((id) => card(id, evidence[id])) : [hint]));
+  const button = (id, verb, isPossible) =>
+    Object.assign($(id), { disabled: !(canDecide && isPossible), textContent: ids.length > 1 ? `${verb} (${ids.length})` : verb });
+  button("#accept", "Accept and revoke", ids.every((id) => isOpen(id) && isShown(id)));
+  button("#dismiss", "Dismiss", ids.every(isOpen));
+  button("#reopen", "Reopen", true).hidden = !(ids.length && ids.every((id) => evidence[id]?.state === "dismissed"));
+}
+
+async function loadEvidence() {
+  const settles = doubt, ids = [...new Set([...ticked, ...(doubt?.ids ?? [])])], mine = (asked = Symbol());
+  if (!ids.length) return;
+  const failed = ({ message }) => Object.fromEntries(ids.map((id) => [id, { error: message }]));
+  const answer = await call(`evidence?${new URLSearchParams({ ids })}`).catch(failed);
+  if (mine !== asked) return;
+  evidence = answer;
+  if (doubt && doubt === settles && doubt.ids.every((id) => answer[id].state)) settle();
+  draw();
+}
+
+// The decision is never sent again unasked. It may still be on its way, so the page goes on looking.
+function settle() {
+  const { ids, action, was } = doubt, decided = ids.filter((id) => evidence[id].state !== was);
+  if (!decided.length) {
+    doubt.wasChecked = true;
+    return say($("#outcome"), "warn", "The answer was lost, and nothing has been decided so far. You can try again.");
   }
-  const hint = table.rows.length ? "Choose a report to see its evidence." : "";
-  if (!open) fill($("#evidence"), element("p", { className: "empty" }, hint));
+  const wentThrough = ids.every((id) => evidence[id].state === STATES[action]);
+  const fates = decided.flatMap((id) => [" Report ", code(id), " is ", ...fate(evidence[id])]);
+  doubt = undefined;
+  if (wentThrough) finish(ids);
+  say($("#outcome"), wentThrough ? "good" : "bad", "The answer was lost, so the page has looked.", ...fates);
 }
 
-function facts(title, ...pairs) {
-  const terms = pairs.flatMap(([term, ...value]) => [element("dt", {}, term), element("dd", {}, ...value)]);
-  return [element("h3", {}, title), element("dl", {}, ...terms)];
-}
-
-const words = (text) => element("q", {}, visible(text));
-
-const signer = ({ pc, time, issuer, issuer_revoked }) => [
-  ["PC", code(pc)],
-  ["Signed", utc(time)],
-  ["Issuer", issuer === null ? "a blank, which hides its RSU" : rsuLink(issuer), " ", issuer_revoked ? badge("revoked", "bad") : ""],
-];
-
-function misbehaviour({ evidence, reporter, note, redemption }) {
-  const [tone, meaning] = REDEMPTIONS[redemption];
-  return [
-    ...facts(
-      "The accused message",
-      ["Text", words(evidence.text)],
-      ["Bytes", code(evidence.hex)],
-      ...signer(evidence),
-      ["Redemption", badge(redemption, tone), " ", meaning],
-    ),
-    ...facts("The reporter", ["Note", words(note)], ...signer(reporter)),
-  ];
-}
-
-function distance({ metres, seconds, redemptions }) {
-  const speed = seconds ? `, or ${number(Math.round((3.6 * metres) / seconds))} km/h` : "";
-  return facts(
-    "One token, spent in two places",
-    ["Apart", `${number(Math.round(metres / 1000))} km in ${number(seconds)} s${speed}`],
-    ...redemptions.map(({ time, rsu }, at) => [at ? "Then" : "First", `${utc(time)}, at RSU `, rsuLink(rsu)]),
-    ["Map", rsuLink(redemptions.map(({ rsu }) => rsu), "Show both RSUs")],
-  );
-}
-
-async function show(id) {
-  open = id;
-  $("#outcome").textContent = "";
-  $("#evidence").replaceChildren();
-  redraw();
-  const report = await call(`report?id=${id}`);
-  if (open !== id) return;
-  const parts = report.kind === "distance" ? distance(report) : misbehaviour(report);
-  fill($("#evidence"), element("h2", {}, "Report ", code(id)), ...parts);
-}
-
-function confirmed(count) {
-  const dialog = $("#confirm");
-  $("#confirm p").textContent = `Revoke the vehicles behind ${plural(count, "report")}? This cannot be undone.`;
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue)));
+function finish(ids) {
+  $("#reason").value = "";
+  for (const id of ids) ticked.delete(id);
 }
 
 async function decide(action) {
+  if (!$("#decision").reportValidity()) return;
   const ids = [...ticked];
-  if (!$("#decision").reportValidity() || (action === "accept" && !(await confirmed(ids.length)))) return;
-  try {
-    await call("decide", { action, ids, reason: $("#reason").value });
-    $("#reason").value = "";
-    Object.assign($("#outcome"), { className: "", textContent: `${plural(ids.length, "report")} ${action}ed.` });
-  } catch (error) {
-    Object.assign($("#outcome"), { className: "bad", textContent: error.message });
+  let reason = $("#reason").value;
+  if (action === "accept") {
+    const title = ids.length > 1 ? `Revoke the vehicles behind ${ids.length} reports?` : "Revoke this vehicle?";
+    const targets = element("ul", {}, ...ids.map((id) => target(evidence[id])));
+    reason = await ask(title, "Revoke", [targets, element("p", {}, "This cannot be undone.")], reason);
+    if (reason === undefined) return;
   }
-  dispatchEvent(new Event("decided"));
+  [isDeciding, doubt] = [true, undefined];
+  say($("#outcome"), "", "Sending…");
+  draw();
+  try {
+    const answer = await call("decide", { action, ids, reason });
+    const cases = action === "accept" ? [" See case ", ...between(", ", [...new Set(answer.ids)].map(caseLink)), "."] : [];
+    finish(ids);
+    say($("#outcome"), "good", `${plural(ids.length, "report")} ${action}ed.`, ...cases);
+  } catch (error) {
+    if (error instanceof NoAnswer) {
+      doubt = { ids, action, was: action === "reopen" ? "dismissed" : "open" };
+      say($("#outcome"), "warn", `${sentence(error.message)} The decision may have gone through. Finding out…`);
+    } else {
+      say($("#outcome"), "bad", ...prose(sentence(error.message)));
+    }
+  }
+  isDeciding = false;
+  draw();
+  refreshSoon();
 }
 
 $("#decision").onsubmit = (event) => event.preventDefault();
-$("#accept").onclick = () => decide("accept");
-$("#dismiss").onclick = () => decide("dismiss");
+for (const action in STATES) $(`#${action}`).onclick = () => decide(action);
 
-export async function refresh() {
+// `id` comes from a link of the audit log.
+export async function refresh(id) {
+  if (id && id !== linkedTo) choose([id]);
+  linkedTo = id;
   await table.load("reports");
-  const present = new Set(table.rows.map((report) => report.id));
-  for (const id of ticked) if (!present.has(id)) ticked.delete(id);
-  if (!present.has(open)) open = undefined;
-  redraw();
+  await loadEvidence();
+  draw();
 }

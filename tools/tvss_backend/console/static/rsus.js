@@ -1,28 +1,27 @@
 // The RSUs, on the map and in a table. One filter governs both.
 
+import { about, conditionBadge, conditionsOf, everyCondition, spelt } from "./conditions.js";
 import { FleetMap } from "./map.js";
-import { $, Table, badge, call, element, fill, number, plural, relative, rsuName } from "./page.js";
+import { $, between, element, faint, fill, number, plural, relative, rsuName, visible } from "./page.js";
+import * as pole from "./pole.js";
+import { server } from "./server.js";
+import { Table } from "./table.js";
 
 const PAGE = 100;
-// Each condition with its tone and meaning, the gravest first.
-const CONDITIONS = {
-  flagged: ["bad", "It has uploaded something false"],
-  expired: ["bad", "Its certificate has expired"],
-  stale: ["bad", "No contact for so long that it gives no look-ahead, with the default stale_after"],
-  silent: ["warn", "It has missed its last calls"],
-  expiring: ["warn", "Its certificate should have been renewed by now"],
-  revoked: ["off", "Revoked at the CA"],
-  online: ["good", "In contact with the backend"],
-};
-const GRAVITY = Object.keys(CONDITIONS);
+const DISTRICT_ZOOM = 10;
 const alphabetical = new Intl.Collator("en", { numeric: true }).compare;
 
 let map, all = [], shown = [], condition = "", chosen = [], picked;
 let order = { key: "gravity", sign: 1 };
 
-const badges = (rsu) => element("span", {}, ...rsu.conditions.map((name) => badge(name, CONDITIONS[name][0])));
-const faults = (rsu) => (rsu.faults ? `${number(rsu.faults)} × ${rsu.last_fault}` : "");
-const listSize = (rsu) => (rsu.list_size === null ? "" : number(rsu.list_size));
+// A green "online" beside a fault would only soften it.
+const badges = ({ conditions }) =>
+  between(" ", conditions.filter((name, at) => !at || !["online", "unknown"].includes(name)).map(conditionBadge));
+
+function trouble({ conditions, problems, faults }) {
+  const subjects = conditions.includes("unhealthy") ? Object.keys(problems).map(visible) : [];
+  return between(", ", [...subjects, ...(faults ? [plural(faults, "fault")] : [])]);
+}
 
 function heading(text, key) {
   const onclick = ({ target }) => {
@@ -39,52 +38,34 @@ const table = new Table(
   [
     [heading("RSU", "label"), (rsu) => element("button", { className: "rsu", title: rsu.number }, rsu.label)],
     [heading("Status", "gravity"), badges],
-    [heading("Last contact", "last_contact"), (rsu) => relative(rsu.last_contact)],
-    [heading("List size", "list_size"), listSize],
-    [heading("Expires", "expires"), (rsu) => relative(rsu.expires)],
-    [heading("Faults", "faults"), (rsu) => element("span", { title: faults(rsu) }, number(rsu.faults || ""))],
+    [heading("Trouble", "faults"), trouble],
+    [heading("Last contact", "last_contact"), (rsu) => relative(rsu.last_contact), "whole minor"],
+    [heading("Last PC", "last_pc"), (rsu) => (rsu.last_pc === null ? "" : relative(rsu.last_pc)), "whole minor"],
+    [heading("Release", "release"), (rsu) => rsu.release ?? faint(rsu.last_contact === null ? "" : "< 0.3.0"), "minor"],
   ],
-  "No RSU to show. One appears here once it has called the backend.",
+  "No RSU to show. One appears here once the CA has enrolled it.",
   drawTable,
-  (line, rsu) => {
-    line.className = rsu.number === picked ? "pick picked" : "pick";
-    line.onclick = () => map.reveal(rsu);
+  (line, { number }) => {
+    line.className = number === picked ? "pick picked" : "pick";
+    line.onclick = () => pick(number, DISTRICT_ZOOM);
   },
 );
 
-function describe(rsu) {
-  const facts = [
-    ["Number", String(rsu.number)],
-    ["Position", `${rsu.latitude.toFixed(5)}, ${rsu.longitude.toFixed(5)}`],
-    ["Last contact", relative(rsu.last_contact)],
-    ["List size", listSize(rsu)],
-    ["Expires", relative(rsu.expires)],
-    ["Faults", faults(rsu)],
-  ].filter(([, value]) => value);
-  const terms = facts.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
-  const button = element("button", { id: "unflag", onclick: () => unflag(rsu, button) }, "Clear the flag");
-  const clear = rsu.faults ? element("div", { className: "actions" }, button, element("div", { role: "alert" })) : "";
-  return element("div", {}, element("h3", {}, rsu.label, " ", badges(rsu)), element("dl", {}, ...terms), clear);
-}
-
-// The popup stays open if the server refuses, and shows why.
-async function unflag(rsu, button) {
-  const reason = prompt(`Why may the flag on ${rsu.label} be cleared? This goes in the audit log.`);
-  if (reason === null) return;
-  try {
-    await call("unflag", { number: rsu.number, reason });
-  } catch (error) {
-    return button.nextSibling.replaceChildren(error.message);
-  }
-  map.map.closePopup();
-  dispatchEvent(new Event("decided"));
-}
-
-function pick(rsu) {
-  picked = rsu.number;
-  table.page = Math.floor(shown.findIndex((other) => other.number === picked) / PAGE);
+function pick(number, zoom) {
+  picked = number;
+  const at = shown.findIndex((rsu) => rsu.number === picked);
+  if (at >= 0) table.page = Math.floor(at / PAGE);
   drawTable();
-  $("#view-rsus .picked").scrollIntoView({ block: "nearest" });
+  drawPicked();
+  $("#view-rsus .picked")?.scrollIntoView({ block: "nearest" });
+  if (picked === undefined) return;
+  map.reveal(picked, zoom); // the sheet has taken some of its room
+  $("#pole").scrollIntoView({ block: "nearest" });
+}
+
+function drawPicked() {
+  pole.show(server.rsus.get(picked));
+  map.mark(picked);
 }
 
 function drawTable() {
@@ -94,56 +75,57 @@ function drawTable() {
 }
 
 function drawFilters() {
-  const chip = (name, text, count, [tone, title] = ["", ""]) => {
+  const chip = (name, count, { tone = "", meaning = "" } = {}) => {
     const onclick = () => {
       condition = name;
       if (chosen.length) location.hash = "rsus";
       narrow();
     };
     const ariaPressed = String(name === condition && !chosen.length);
-    return element("button", { className: `chip ${tone}`, title, ariaPressed, onclick }, `${text} ${number(count)}`);
+    return element("button", { className: `chip ${tone}`, title: meaning, ariaPressed, onclick }, `${spelt(name) || "all"} ${number(count)}`);
   };
-  const counts = GRAVITY.map((name) => [name, all.filter((rsu) => rsu.conditions.includes(name)).length]);
+  const counts = everyCondition().map((name) => [name, all.filter((rsu) => rsu.conditions.includes(name)).length]);
   const present = counts.filter(([name, count]) => count || name === condition);
-  fill($("#filters"), chip("", "all", all.length), ...present.map(([name, n]) => chip(name, name, n, CONDITIONS[name])));
+  fill($("#filters"), chip("", all.length), ...present.map(([name, count]) => chip(name, count, about(name))));
 }
 
-function draw() {
-  const text = $("#search").value.trim().toLowerCase();
-  const matches = (rsu) =>
-    (!condition || rsu.conditions.includes(condition)) && `${rsu.label} ${rsu.number}`.toLowerCase().includes(text);
+export function draw() {
+  if (!map) return;
+  const gravity = everyCondition(), text = $("#search").value.trim().toLowerCase();
+  all = [...server.rsus.values()].map((rsu) => {
+    const conditions = conditionsOf(rsu), [gravest] = conditions;
+    return { ...rsu, conditions, label: rsuName(rsu.number), gravity: gravity.indexOf(gravest), tone: about(gravest).tone };
+  });
+  const words = (rsu) => [rsu.label, rsu.number, rsu.release, ...Object.keys(rsu.problems)].join(" ").toLowerCase();
+  const matches = (rsu) => (!condition || rsu.conditions.includes(condition)) && (!text || words(rsu).includes(text));
   const { key, sign } = order;
-  const compare = key === "label" ? alphabetical : (a, b) => a - b;
+  const compare = ["label", "release"].includes(key) ? (a, b) => alphabetical(a ?? "", b ?? "") : (a, b) => a - b;
   shown = all.filter(chosen.length ? (rsu) => chosen.includes(rsu.number) : matches);
   shown.sort((a, b) => sign * compare(a[key], b[key]) || alphabetical(a.label, b.label));
   map.show(shown);
   drawFilters();
   drawTable();
+  drawPicked();
 }
 
 function narrow() {
   table.page = 0;
   draw();
-  map.fit();
+  map?.fit();
 }
 
 $("#search").oninput = () => (chosen.length ? (location.hash = "rsus") : narrow());
+$("#close").onclick = () => pick(undefined);
 
-// `numbers` comes from a link of a case or a report, and shows just those RSUs.
-export async function refresh(status, numbers = "") {
+export const needingAttention = () =>
+  [...server.rsus.values()].filter(({ conditions }) => ["bad", "warn"].includes(about(conditions[0]).tone)).length;
+
+// `numbers` comes from a link, and shows just those RSUs.
+export function refresh(numbers) {
   const wasEmpty = !all.length, before = String(chosen);
-  all = (await call("rsus")).rows;
-  for (const rsu of all) {
-    const own = [rsu.faults && "flagged", rsu.state, rsu.contact, rsu.expiring && "expiring"];
-    rsu.conditions = rsu.state === "revoked" ? ["revoked"] : GRAVITY.filter((name) => own.includes(name));
-    const [gravest] = rsu.conditions;
-    Object.assign(rsu, { label: rsuName(rsu.number), gravity: GRAVITY.indexOf(gravest), tone: CONDITIONS[gravest][0] });
-  }
-  if ($("#view-rsus").hidden) return; // Leaflet cannot lay out a map that has no size
   chosen = numbers.split(",").filter(Boolean).map(Number);
-  const isNew = !map;
-  map ??= new FleetMap(status, describe, pick);
-  map.map.invalidateSize();
-  if (isNew || wasEmpty || String(chosen) !== before) narrow();
-  else draw();
+  map ??= new FleetMap(server.setup, pick);
+  if (String(chosen) === before) return wasEmpty ? narrow() : draw();
+  picked = chosen.length === 1 ? chosen[0] : undefined;
+  narrow();
 }

@@ -12,7 +12,6 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from support.browser import browser  # noqa: F401
 from support.servers import DAY, DENVER, EVANSTON, Rsu, Vehicle
 from tvss.errors import TvssError
 from tvss_lab.bench.servers_console import add_rsus
@@ -41,7 +40,6 @@ def fleet(tmp_path_factory):
             here.upload_report(Vehicle(world).report(here, evidence, f"\u202e{MARKUP}"))
         world.settle()
         here.poll()
-        (world.path / "names.json").write_text(world.ca.output("list", "rsus", "--json"))
         yield world
 
 
@@ -81,7 +79,7 @@ def test_only_the_browser_that_opened_the_link_gets_in_and_only_from_the_page(fl
         assert f"Path={root};" in headers["set-cookie"]
         assert "set-cookie" not in fetch(link, f"/{query}")[1]
 
-        status, headers, _ = fetch(link, f"{root}api/rsus", Cookie=cookie)
+        status, headers, _ = fetch(link, f"{root}api/status", Cookie=cookie)
         assert (status, headers["content-security-policy"][:18]) == (200, "default-src 'none'")
         for wrong in (
             {"Cookie": ""},
@@ -90,8 +88,8 @@ def test_only_the_browser_that_opened_the_link_gets_in_and_only_from_the_page(fl
             {"Origin": "http://127.0.0.1:1"},
             {"Sec_Fetch_Site": "same-site"},
         ):
-            assert fetch(link, f"{root}api/rsus", **{"Cookie": cookie, **wrong})[0] == 403, wrong
-        assert fetch(link, "/api/rsus", Cookie=cookie)[0] == 403
+            assert fetch(link, f"{root}api/status", **{"Cookie": cookie, **wrong})[0] == 403, wrong
+        assert fetch(link, "/api/status", Cookie=cookie)[0] == 403
         assert fetch(link, f"{root}../gate.py", Cookie=cookie)[0] == 404
 
         before, decide = waiting(fleet), f"{root}api/decide"
@@ -136,7 +134,7 @@ class Tiles(BaseHTTPRequestHandler):
         pass
 
 
-def test_tiles_come_from_the_server_that_the_operator_names(fleet, browser):  # noqa: F811
+def test_tiles_come_from_the_server_that_the_operator_names(fleet, browser):
     with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
         tiles.asked = []
         threading.Thread(target=tiles.serve_forever, args=(0.02,), daemon=True).start()
@@ -150,16 +148,13 @@ def test_tiles_come_from_the_server_that_the_operator_names(fleet, browser):  # 
     assert (path[:3], referrer) == ("/t/", link.partition("?")[0])
 
 
-def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa: F811
-    click = browser.click
-
-    def shows(selector, text):
-        return browser.until(lambda: text in browser.text(selector) and browser.text(selector))
+def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):
+    click, shows = browser.click, browser.shows
 
     def unflag(reason):
         click("#unflag")
-        browser.switch_to.alert.send_keys(reason)
-        browser.switch_to.alert.accept()
+        browser.find_element("css selector", "#confirm input").send_keys(reason)
+        click("#yes")
 
     def decide(id, reason, *buttons):
         click(f"[data-id='{id}'] code")
@@ -171,14 +166,14 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
         return evidence
 
     browser.errors()
-    with console(fleet, "--names", fleet.path / "names.json") as link:
+    with console(fleet) as link:
         browser.get(link)
         rows = " ".join(shows("#view-rsus tbody", "Colfax").split())
-        assert re.match(f"Colfax flagged.* Silent Street stale .*ago.* {re.escape(MARKUP)} online", rows)
+        assert re.match(f"Colfax flagged.* Silent Street stale .*ago.* {re.escape(MARKUP)} outdated", rows)
         click("#view-rsus tbody tr")
-        assert "1 \u00d7 malformed" in shows(".leaflet-popup", "Colfax flagged")
-        unflag("")
-        shows(".leaflet-popup", "1 to 1000")
+        assert "1 \u00d7 malformed" in shows("#pole", "Colfax")
+        unflag(" ")
+        shows("#pole", "1 to 1000")
         unflag("new disk")
         browser.until(lambda: "flagged" not in browser.text("#view-rsus tbody"))
         assert fleet.backend.run("audit", "--subject", "malformed")["entries"][0]["reason"] == "new disk"
@@ -189,14 +184,14 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
 
         click("nav [href='#cases']")
         assert all(name in shows("#view-cases", "clone") for name in (MARKUP, "Colfax"))
-        click("#view-cases a:last-child")
+        click("#view-cases [href*=',']")
         shows("#view-rsus .pager", "2 RSUs")
         assert MARKUP in browser.text("#view-rsus tbody")
 
         click("nav [href='#reports']")
         first, second, third = waiting(fleet)
         decide(first, "it did brake", "#dismiss")
-        evidence = decide(second, MARKUP, "#accept", "#revoke")
+        evidence = decide(second, MARKUP, "#accept", "#yes")
         click("nav [href='#audit']")
         shows("#view-audit", MARKUP)
         assert browser.find_elements("css selector", "main b, main img") == browser.errors() == []
@@ -216,13 +211,14 @@ def test_an_operator_sees_the_fleet_and_decides_reports(fleet, browser):  # noqa
     ]
 
 
-def test_ten_thousand_rsus_make_one_canvas_and_one_page_of_rows(tmp_path, browser):  # noqa: F811
+def test_ten_thousand_rsus_make_one_canvas_and_one_page_of_rows(tmp_path, browser):
     with World(tmp_path) as world:
         world.set_up()
         add_rsus(world.backend.core.database, world.ca.core.reload_keys(), 10_000)
-    with console(world) as link:
+    (tmp_path / "names").write_text(json.dumps({"rsus": [{"number": 9876, "name": "Elm"}]}))
+    with console(world, "--names", tmp_path / "names") as link:
         browser.get(link)
         browser.until(lambda: browser.text("#view-rsus .pager").startswith("10,000 RSUs, page 1"))
         assert browser.execute_script("return document.querySelectorAll('*').length") < 2000
         browser.find_element("id", "search").send_keys("9876")
-        browser.until(lambda: browser.text("#view-rsus tbody").split()[:2] == ["9876", "online"])
+        browser.until(lambda: browser.text("#view-rsus tbody").split()[:2] == ["Elm", "outdated"])
