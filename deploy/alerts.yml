@@ -38,3 +38,27 @@ groups:
         expr: delta(tvss_backend_flagged_rsus[1h]) > 0
         annotations:
           summary: An RSU has uploaded something false. See `tvss-backend rsus --flagged`.
+      - alert: TvssRsuUnhealthy
+        expr: tvss_backend_rsu_problem
+        for: 10m
+        annotations:
+          summary: "RSU {{ $labels.name }} reports a problem: {{ $labels.problem }}. See `tvss-backend rsus {{ $labels.rsu }}`."
+      - alert: TvssRsuIdle
+        expr: tvss_backend_rsu_condition{condition="idle"}
+        annotations:
+          summary: RSU {{ $labels.name }} calls, but has stopped issuing PCs. Check its antenna.
+      - alert: TvssRetiredRsuCalls
+        expr: tvss_backend_rsu_condition{condition="still_calling"}
+        annotations:
+          summary: RSU {{ $labels.name }} is retired, and still calls. Revoke it unless you have the box.
+      # These two leave a week for putting poles up, and for an upgrade.
+      - alert: TvssRsuNeverCalled
+        expr: tvss_backend_rsu_condition{condition="never_called"}
+        for: 7d
+        annotations:
+          summary: RSU {{ $labels.name }} is enrolled, and has never called.
+      - alert: TvssRsusOutdated
+        expr: tvss_backend_outdated_rsus > 0
+        for: 7d
+        annotations:
+          summary: RSUs run an old release. See `tvss-backend rsus --only outdated`.

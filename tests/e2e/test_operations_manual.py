@@ -15,6 +15,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from support.servers import Rsu
 from tvss.cli.main import main as tvss
 from tvss_lab.harness.boxes import wait_for
 from tvss_lab.harness.commands import run_here
@@ -106,6 +107,7 @@ def test_prometheus_raises_the_alert_when_revocations_stop(tmp_path):
 
     with Servers(tmp_path) as servers:
         (tmp_path / "tvss-backend").symlink_to(servers.backend.directory)
+        Rsu(servers, name="Elm Street").report_health(problems={"radio": "it has gone"})
         config = blocks("Monitoring", "yaml")[0].replace("backend.example.org:8441", servers.backend.url[8:])
         (tmp_path / "prometheus.yml").write_text(
             "global: {scrape_interval: 2s, evaluation_interval: 200ms}\n" + config
@@ -122,10 +124,16 @@ def test_prometheus_raises_the_alert_when_revocations_stop(tmp_path):
                 wait_for(
                     "a scrape with no alert", lambda: query(as_in_0_1_0) and not query(firing), pause=0.1
                 )
+                unhealthy = 'ALERTS{alertname="TvssRsuUnhealthy",name="Elm Street",problem="radio"}'
+                wait_for("the pole's alert", lambda: query(unhealthy), pause=0.1)
                 servers.ca.kill()
                 wait_for("the alert", lambda: query(firing), pause=0.1)
                 for metric in set(re.findall(r"tvss_backend_\w+", rules)):
                     assert query(metric), metric
+                [trouble] = wait_for(
+                    "the trouble", lambda: servers.backend.run("status")["troubles"], pause=1
+                )
+                assert (trouble["subject"], servers.ca.url in trouble["text"]) == ("ca", True)
                 servers.backend.kill()
                 wait_for("the other alert", lambda: query('ALERTS{alertname="TvssServerDown"}'), pause=0.1)
             finally:

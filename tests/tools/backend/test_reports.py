@@ -52,6 +52,23 @@ def test_a_report_waits_for_the_operator_and_one_decision_covers_several(world):
     )
 
 
+def test_a_dismissal_stops_a_whole_decision_until_it_is_taken_back(world):
+    rsu, vans = Rsu(world), [Vehicle(world) for _ in range(2)]
+    spent = [van.spend(rsu) for van in vans]
+    rsu.upload(*spent)
+    first, second = (report(world, rsu, van.sign(rsu, r)) for van, r in zip(vans, spent))
+    world.backend.run("reports", "dismiss", second, "--reason", "it did brake")
+    with pytest.raises(TvssError, match=rf"{second} has been dismissed by operator .* \(it did brake\)"):
+        accept(world, first, second)
+    assert world.backend.run("cases")["cases"] == []
+    world.backend.run("reports", "reopen", second, "--reason", "the camera shows otherwise")
+    assert accept(world, first, second, second) == accept(world, second) == ["revoked", "revoked"]
+    entries = world.backend.run("audit", "--subject", f"report {second}")["entries"]
+    assert [entry["action"] for entry in entries] == ["accept", "reopen", "dismiss"]
+    with pytest.raises(TvssError, match="cannot be undone"):
+        world.backend.run("reports", "reopen", first, "--reason", "oops")
+
+
 def test_a_strangers_note_stays_text(world):
     rsu, van, note = Rsu(world), Vehicle(world), "\x1b[2J\0'); DROP TABLE reports;\nstate: accepted"
     id = report(world, rsu, van.sign(rsu, van.spend(rsu), b"\xff\x07"), note)

@@ -37,7 +37,7 @@ def box(kind, certificate, world, stored, ca_key):
     return made
 
 
-def restored(world, sample):
+def restored(world, sample, backend_sql=""):
     boxes = json.loads((sample / "boxes.json").read_text())
     world.now = boxes["now"] + 10
     for server in (world.ca, world.backend):
@@ -45,6 +45,7 @@ def restored(world, sample):
         cli.make_transport_secrets(Namespace(home=server.home, host=[]))
         with closing(sqlite3.connect(server.directory / "database.sqlite")) as database:
             database.executescript((server.directory / "database.sql").read_text())
+            database.executescript(backend_sql if server is world.backend else "")
         server.restore(server.directory)
     rsu = box(Rsu, RsuCertificate, world, boxes["rsu"], boxes["ca_key"])
     van = box(Vehicle, EnrolmentCertificate, world, boxes["vehicle"], boxes["ca_key"])
@@ -80,6 +81,15 @@ def test_a_record_stored_before_tags_matches_a_sealed_one_and_the_ca_gives_no_bl
         for row in world.backend.rows(watched)
     )
     assert rsu.stock(1).blanks == []
+
+
+@sqlite_only
+def test_an_rsu_that_an_earlier_release_flagged_keeps_its_faults_and_gains_its_name(empty_world):
+    flagging = "UPDATE rsus SET faults = 3, last_fault = 'malformed';"
+    world, *_ = restored(empty_world, Path(__file__).with_name("samples") / "1", flagging)
+    world.settle()
+    rows = world.backend.run("rsus", "--flagged")["rsus"]
+    assert [(row["name"], row["faults"], row["last_fault"]) for row in rows] == [("pole", 3, "malformed")]
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(world):
