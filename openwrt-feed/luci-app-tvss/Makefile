@@ -40,7 +40,7 @@ define Package/luci-app-tvss/install
 	$(INSTALL_DATA) ./files/acl.json $(1)/usr/share/rpcd/acl.d/luci-app-tvss.json
 	$(INSTALL_DIR) $(1)/usr/libexec/rpcd $(1)/usr/libexec/tvss
 	$(INSTALL_BIN) ./files/rpcd.sh $(1)/usr/libexec/rpcd/luci.tvss
-	$(INSTALL_BIN) ./files/form.py $(1)/usr/libexec/tvss/form
+	$(INSTALL_BIN) ./files/ask.py $(1)/usr/libexec/tvss/ask
 endef
 
 $(eval $(call BuildPackage,luci-app-tvss))

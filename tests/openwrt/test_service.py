@@ -89,6 +89,18 @@ def test_a_box_that_lacks_something_says_what_and_leaves_the_radio_alone(box):
     assert not any("radio" in call for call in calls)
 
 
+def test_a_service_that_could_not_start_is_told_from_one_that_was_stopped(box):
+    box.write("check.fault", "not enrolled")
+    error, mark = (
+        box.write("var/run/tvss/status.json.error", "of an earlier run"),
+        box / "var/run/tvss-rsu.started",
+    )
+    service(box)
+    assert (mark.exists(), error.exists()) == (True, False)
+    service(box, "stop_service; service_stopped")
+    assert not mark.exists()
+
+
 def test_the_state_folder_is_ready_for_enrolment_before_the_daemon_can_start(box):
     box.write("check.fault", "not enrolled")
     assert "chown -hR tvss:tvss /etc/tvss/" in service(box)

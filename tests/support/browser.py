@@ -42,6 +42,9 @@ class Browser(Chrome):
 
         self.until(clicked)
 
+    def element(self, id):
+        return self.until(lambda: self.find_elements("id", id))[0]
+
     def text(self, selector="body"):
         """The visible text of the first match, or "" if there is none. Safe while the page redraws."""
         return self.execute_script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -14,10 +15,12 @@ from tvss.config.file import load_settings
 from tvss.config.settings import Settings
 from tvss.diagnose.config_check import Stops, find_faults
 from tvss.errors import TvssError
+from tvss.host.clock import utc
 from tvss.host.interface import interface_exists
 from tvss.host.link import LOCAL_PREFIX
+from tvss.host.log import printable
 from tvss.storage.enrolment import forget_used_key
-from tvss.storage.files import lock_state
+from tvss.storage.files import lock_state, replace_file
 from tvss.storage.identity import ObuIdentity, RsuIdentity, load_obu_identity, load_rsu_identity
 
 if TYPE_CHECKING:
@@ -32,6 +35,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    try:
+        return _run(args)
+    except Exception as error:
+        if args.status_file:
+            _note_last_error(args.status_file, error)
+        raise
+
+
+def _note_last_error(status_file: str, error: Exception) -> None:
+    """For LuCI, which can then say why a daemon dies at every start."""
+    cause = str(error) if isinstance(error, TvssError) else f"{type(error).__name__}: {error}"
+    with suppress(TvssError):
+        text = f"{printable(cause)} (at {utc(time.time())})\n"
+        replace_file(os.path.abspath(f"{status_file}.error"), text.encode())
+
+
+def _run(args: argparse.Namespace) -> int:
     settings, role = load_settings(args.config), args.command
     if args.check:
         missing = list(whats_missing(settings, role))

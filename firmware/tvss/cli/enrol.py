@@ -15,6 +15,7 @@ from tvss.host.clock import utc
 from tvss.pki.setup import ROLES, Credential
 from tvss.storage.enrolment import check_can_install, enrolment_request, install_credential
 from tvss.storage.files import replace_file
+from tvss.storage.identity import find_identity, role_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,6 +77,9 @@ def _install(state_dir: str, text: str, source: str) -> int:
         credential = Credential.read(text)
     except Refused as refusal:
         raise TvssError(f"{source} is not a whole 'tvss-credential:' text from the CA ({refusal})") from None
+    before = find_identity(state_dir)
     certificate = install_credential(state_dir, credential).certificate
+    if before and before.certificate.number != certificate.number:
+        print(f"tvss: this box is no longer {role_of(before)} {before.certificate.number}", file=sys.stderr)
     print(f"enrolled as {credential.role} {certificate.number}, until {utc(certificate.not_after)}")
     return 0

@@ -121,9 +121,7 @@ def _convert(name: str, option: uci.Option, default: object, folder: str) -> obj
         value = _typed(name, text, default)
         _check_limits(name, value)
     except ValueError as wanted:
-        # A URL may hold a password, and this message goes to the log.
-        found = "" if "@" in text else f", not {shown(text)}"
-        raise UciError(option.line, f"'{name}' must be {wanted}{found}") from None
+        raise UciError(option.line, f"'{name}' must be {wanted}, not {shown(text)}") from None
     return os.path.normpath(os.path.join(folder, text)) if name.endswith(_PATH_ENDINGS) else value
 
 

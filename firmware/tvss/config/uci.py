@@ -56,8 +56,14 @@ def quote(value: str) -> str:
     return "'" + value.replace("'", "'\\''") + "'"
 
 
+def without_login(text: str) -> str:
+    """A URL may hold a password. `7@41.14,-104.82` is an RSU, and holds none."""
+    return re.sub(r"(?s)^(\w+://|)(?![0-9]+\s*@).*@", r"\1***@", text)
+
+
 def shown(word: str) -> str:
-    """A word from a file, made fit for a one-line message."""
+    """A word from a file, made fit for a one-line message that anyone may read."""
+    word = without_login(word)
     return repr(word if len(word) <= 60 else word[:57] + "...")
 
 

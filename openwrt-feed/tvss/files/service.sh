@@ -141,7 +141,7 @@ start_daemon() {
 start_gateway() {
 	if ! answer=$("$TVSS" gateway --config "$CONFIG" --check 2>&1); then
 		log err "$answer"
-		echo "the gateway is not started: $answer" >"$FAULTS"
+		echo "the gateway is not started: ${answer#tvss: }" >"$FAULTS"
 		return
 	fi
 	open_instance gateway "$TVSS" gateway --config "$CONFIG"
@@ -154,16 +154,41 @@ prepare_role() {
 	return 0
 }
 
-# Leaves what stands in the way in $answer.
+# can_start PREPARE: leaves what stands in the way in $answer. PREPARE is run once the config is known to be ours.
 can_start() {
 	read_settings || return 1
+	! role_is_ours || "$1"
+	another_role_is_chosen || answer=$("$TVSS" "$ROLE" --config "$CONFIG" --check 2>&1) || return 1
 	answer="option role in $CONFIG is '$role', not '$ROLE'"
 	role_is_ours || return 1
-	prepare_files
-	prepare_role
-	answer=$("$TVSS" "$ROLE" --config "$CONFIG" --check 2>&1) || return 1
 	answer="install procd-ujail, which lets the daemon run without root"
 	[ -x /sbin/ujail ]
+}
+
+prepare() {
+	prepare_files
+	prepare_role
+}
+
+# assess PREPARE: as can_start, and notes the outcome for LuCI, with the files that it rests on.
+assess() {
+	state_dir=
+	can_start "$1"
+	verdict=$?
+	another_role_is_chosen && return $verdict
+	if [ $verdict = 0 ]; then rm -f "$FAULTS"; else printf '%s\n' "$answer" >"$FAULTS"; fi
+	printf '%s\n' "$state_dir" "$(fingerprint)" >"$FAULTS.of"
+	return $verdict
+}
+
+fingerprint() {
+	cat "$CONFIG" "$state_dir/identity" /etc/init.d/tvss-* 2>/dev/null | md5sum
+}
+
+# For LuCI. The owner may have enrolled the box or edited the config from a shell, and not started the service.
+assess_again_if_changed() {
+	{ read -r state_dir && read -r noted; } 2>/dev/null <"$FAULTS.of"
+	[ "$noted" = "$(fingerprint)" ] || assess true
 }
 
 # procd removes each file as it stops the instance, so read them first.
@@ -187,15 +212,15 @@ go_off_the_air() {
 start_service() {
 	note_config
 	note_processes
+	: >"$RUN.started"
+	rm -f "$STATUS.error"
 	blocked=
-	if ! can_start; then
+	if ! assess prepare; then
 		blocked=1
-		another_role_is_chosen || printf '%s\n' "$answer" >"$FAULTS"
 		log warn "$answer"
 		log warn "not started: mend the above, then run: service tvss-$ROLE restart"
 		return 1
 	fi
-	rm -f "$FAULTS"
 	radios_down "$interface" "$message_interface"
 	start_radio radio "$interface"
 	[ -z "$message_interface" ] || start_radio message_radio "$message_interface"
@@ -209,6 +234,7 @@ service_started() {
 
 stop_service() {
 	note_processes
+	rm -f "$RUN.started"
 }
 
 service_stopped() {

@@ -106,9 +106,10 @@ def test_every_limit_belongs_to_an_option():
     assert {*RANGES, *CHOICES} <= set(SECTION_OF)
 
 
-def test_a_password_in_a_bad_url_is_not_repeated(load):
+@pytest.mark.parametrize("before", ["option backend_url ", "", "option backend_proxy=", "config rsu "])
+def test_a_password_in_a_bad_line_is_not_repeated(load, before):
     with pytest.raises(TvssError) as fault:
-        load("config rsu\noption backend_url ftp://me:hunter2@example.org")
+        load(f"config rsu\n{before}ftp://me:hunter2@example.org")
     assert "hunter2" not in str(fault.value)
 
 
