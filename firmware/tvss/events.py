@@ -9,15 +9,9 @@ from tvss.pki.pseudonym import Pseudonym
 
 
 class MessageHeard(NamedTuple):
-    """A vehicle's message from the air has passed every check."""
+    """A message from the air has passed every check."""
 
-    message: Message
-
-
-class RsuMessageHeard(NamedTuple):
-    """An RSU's message from the air has passed every check."""
-
-    message: RsuMessage
+    message: Message | RsuMessage
 
 
 class IdentityChanged(NamedTuple):

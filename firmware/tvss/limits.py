@@ -32,8 +32,7 @@ class RateLimit:
         self._filled_at = 0.0
 
     def ready(self, now: float) -> bool:
-        # A clock that steps back earns nothing, and costs nothing either.
-        self._level = min(self._burst, self._level + max(0.0, now - self._filled_at) * self.rate)
+        self._level = min(self._burst, self._level + (now - self._filled_at) * self.rate)
         self._filled_at = now
         return self._level > 0
 
@@ -47,5 +46,5 @@ class RateLimit:
         return True
 
     def ready_at(self) -> float:
-        # The extra 10 us is more than the rounding of a float that holds Unix time.
+        # The extra 10 us is more than the rounding of a float as large as Unix time.
         return self._filled_at + max(0.0, -self._level / self.rate + 1e-5)

@@ -8,7 +8,7 @@ from support.air import START, body_of, seeded_pki
 from support.changes import SEND, crossings, drive
 from support.neighbours import hear, stream_frame_of
 from support.releases import Limit
-from tvss.messaging.outbox import RsuOutbox
+from tvss.component import Moment
 from tvss.pki.report import REPORT_CONTEXT, report_payload
 from tvss.wire.frames import Kind, frame
 from tvss_lab.harness.issued import vehicles_with_pcs
@@ -37,11 +37,16 @@ def test_it_hears_a_plain_send_and_no_rsu_message_and_takes_a_short_one_as_evide
     (sender, witness), rsu = vehicles_with_pcs(pki, 2), pki.rsu()
     streamed = [stream_frame_of(sender, payload, START) for payload in (b"chained", b"short")]
     report = witness.sign(report_payload(hear(witness, *streamed)[1].raw, ""), START, REPORT_CONTEXT)
-    outbox = RsuOutbox(rsu)
+    outbox = rsu.outbox
     outbox.add(bytes(300), START)
-    [from_rsu] = outbox.poll(START)
+    [from_rsu] = rsu.outlet.frames
     sender.send(b"plain", START)
-    frames = [*streamed, from_rsu, frame(Kind.MESSAGE, body_of(from_rsu)), *sender.outbox.poll(START + 0.1)]
+    frames = [
+        *streamed,
+        from_rsu,
+        frame(Kind.MESSAGE, body_of(from_rsu)),
+        *sender.outbox.poll(Moment(START + 0.1, START + 0.1)),
+    ]
     given = (data.hex() for data in (*pki.anchor.raw_keys, rsu.certificate.raw, report, *frames))
     told = subprocess.check_output([*pythons["old"], "-c", OLD_BOX, str(START), *given], text=True)
     assert told.split() == ["True", "plain"]

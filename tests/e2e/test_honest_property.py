@@ -136,7 +136,7 @@ class Day:
     def crash_rsu(self, van):
         """The backend has taken a batch, and the RSU has yet to hear so."""
         roadside = self.draw.choice(self.road)
-        if batch := roadside.spool.next_batch(backhaul.MAX_RECORDS):
+        if batch := roadside.spool.next_upload(backhaul.MAX_RECORDS):
             roadside.call(backhaul.RECORDS, {"records": batch.records})
         roadside.boot()
 
@@ -194,7 +194,8 @@ class Day:
         """Its clock alone runs an hour ahead in small steps, and is then put right."""
         before = van.obu.wallet.ratchet.window
         for seconds in range(0, 3600, 9):
-            van.obu.frames_to_send(self.world.now + seconds)
+            van.obu.outlet.wake()
+            van.obu.frames_to_send(self.world.now + seconds, self.world.now)
         assert van.obu.wallet.ratchet.window <= max(before, van.obu.anchor.window(self.world.now))
         van.save()
 

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 from support.air import START
 from support.cast import Cast
+from tvss.component import Moment
 from tvss.config.file import load_settings
 from tvss.daemon.obu import ObuDaemon
 from tvss.daemon.obu_storage import ObuStorage, StoredRevocations
@@ -19,7 +20,8 @@ from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
 from tvss.revocation.blacklist import Blacklist
 from tvss.revocation.held import Revocations
-from tvss.revocation.pcrl import Pcrl, SignedLists
+from tvss.revocation.legacy import Unattributed
+from tvss.revocation.pcrl import SignedLists
 from tvss.storage import files, revocation_store, spend_log
 from tvss.storage.identity import load_obu_identity
 from tvss.storage.obu_store import ObuStore
@@ -60,7 +62,7 @@ def control_calls(data):
     daemon._obu.reports.queue.clear()
     daemon._obu.take_events()
     daemon._obu.set_position(CAST.rsu.position)
-    daemon._obu.outbox.poll(START + 1)
+    daemon._obu.outbox.poll(Moment(START + 1, START + 1))
     for stream in (bytearray(data), bytearray(len(data).to_bytes(4, "big") + data)):
         try:
             while (request := control.take(stream)) is not None:
@@ -84,7 +86,7 @@ _FILES = _DOCUMENTS + _RECORDS
 def _sound_state():
     write_obu(CAST.wallet, _scratch(), "sound")
     folder, revocations = os.path.join(_scratch(), "sound"), Revocations()
-    revocations.merge(Pcrl(0, {CAST.window: [bytes(10)]}, {9: 2**32 - 1}))
+    revocations.restore(Unattributed({CAST.window: [bytes(10)]}, {9: 2**32 - 1}))
     obu, rsu, spool = ObuStore(folder, CAST.wallet, len), RsuStore(folder, len), Spool(folder, 1 << 20)
     obu.save_pseudonyms()
     revocation_store.write(folder, revocation_store.snapshot(revocations))
@@ -111,7 +113,7 @@ def _start_from(folder, log):
     """All that either daemon reads as it starts."""
     obu = Obu(Wallet(*load_obu_identity(folder)))
     logger = SimpleNamespace(warning=log)
-    ObuStorage(obu, folder, logger)
+    ObuStorage(obu.wallet, obu.reports, folder, logger)
     StoredRevocations(obu.verifier.revocations, folder, logger)
     obu.status(START)
     rsu = RsuStore(folder, log)
@@ -120,7 +122,7 @@ def _start_from(folder, log):
     rsu.load_revoked()
     rsu.load_notice()
     rsu.tbl.load(Blacklist(2).add)
-    Spool(folder, 1 << 20).next_batch(16)
+    Spool(folder, 1 << 20).next_upload(16)
 
 
 def stored(data):

@@ -10,13 +10,13 @@ from contextlib import ExitStack, suppress
 from functools import cached_property
 from struct import Struct
 from tempfile import TemporaryDirectory
-from types import SimpleNamespace
 
 from support.air import START, north
 from support.cast import Cast
 from support.rogue import chained_rsus
 from support.vectors import FRAMES
 from tvss.backhaul.lists import ListSync
+from tvss.component import Moment
 from tvss.errors import Refused
 from tvss.host.log import Log
 from tvss.obu.machine import Obu, ObuOptions
@@ -51,7 +51,7 @@ def _number(data, size):
 class Scene:
     def __init__(self):
         cast = self.cast = Cast()
-        self.now = START
+        self.now = self.up = START
         self.rsu = cast.pki.rsu(options=RsuOptions(max_look_ahead=2))
         self.rsu.inbox.listening = self.rsu.online = True
         self.obu = cast.pki.obu(options=OPTIONS, tokens=3)
@@ -70,18 +70,21 @@ class Scene:
         self.turn()
 
     def send(self, wsm):
-        self.rsu.receive(wsm, self.now)
-        self.obu.receive(wsm, self.now)
+        self.rsu.receive(wsm, self.now, self.up)
+        self.obu.receive(wsm, self.now, self.up)
+
+    def _pass(self, seconds):
+        self.now, self.up = self.now + seconds, self.up + max(0, seconds)
 
     def turn(self):
         for station, other in ((self.rsu, self.obu), (self.obu, self.rsu)):
-            for wsm in station.frames_to_send(self.now):
+            for wsm in station.frames_to_send(self.now, self.up):
                 assert len(wsm) <= wsmp.MAX_WSM
                 self._overhear(*frames.open_frame(wsm))
                 if self.in_range:
-                    other.receive(wsm, self.now)
+                    other.receive(wsm, self.now, self.up)
             self.events += station.take_events()
-            assert station.next_timer() >= self.now
+            assert station.next_timer() >= self.up
 
     def _overhear(self, kind, body):
         if kind == Kind.BEACON:
@@ -127,8 +130,8 @@ class Scene:
         self.send(wsmp.wrap(b"\1" + data))
 
     def play_time(self, data):
-        """Milliseconds, either way."""
-        self.now += _number(data, 4) / 1000
+        """Milliseconds. Time passes, or the clock is put back."""
+        self._pass(_number(data, 4) / 1000)
 
     def play_jump(self, data):
         self.place = sum(data[:1]) % len(PLACES)
@@ -137,7 +140,7 @@ class Scene:
     def play_honest_contact(self, data):
         self.in_range = True
         for _ in range(4):
-            self.now += 0.03
+            self._pass(0.03)
             self.turn()
         self.in_range = bool(data)
 
@@ -227,17 +230,19 @@ class Scene:
         """Its certificate's generation, then its time."""
         body = (b"\1" + data[:1]).ljust(151, b"\0") + TIME.pack(int(self.now) + _number(data[1:], 1))
         met = self.obu.rsus_in_range
-        self.obu.receive(frame(Kind.BEACON, body.ljust(235, b"\0")), self.now)
+        self.obu.receive(frame(Kind.BEACON, body.ljust(235, b"\0")), self.now, self.up)
         assert self.obu.rsus_in_range == met
 
     def play_creep(self, data):
         """The clock alone goes ahead, by each byte's tenths of a second, eight times over."""
-        self.in_range, self.now = False, self.now + 6
+        self.in_range = False
+        self._pass(6)
         self.turn()
         window = self.obu.wallet.ratchet.window
         for tenths in data[:32] * 8:
             self.now += tenths / 10
-            self.obu.frames_to_send(self.now)
+            self.obu.outlet.wake()
+            self.obu.frames_to_send(self.now, self.up)
         assert self.obu.wallet.ratchet.window == window, "the clock alone erased a key"
 
     def play_rsus_listed(self, data):
@@ -253,12 +258,19 @@ class Scene:
     @cached_property
     def _list_sync(self):
         store = RsuStore(self.cleanup.enter_context(TemporaryDirectory()), len)
-        loop = SimpleNamespace(post=lambda action: action())
 
         def call(path, document, wait=0):
             return {"tbl": self.sign_delta(document.get("tbl", 0)), "pcrl": None, "ca_keys": []}
 
-        return ListSync(self.rsu, store, loop, Log("rsu"), call, lambda: self.now)
+        return ListSync(
+            self.rsu.standing,
+            self.rsu.lists,
+            store,
+            lambda act: act(),
+            Log("rsu"),
+            call,
+            lambda: Moment(self.now, self.up),
+        )
 
     def _poll(self, key, certificate, through, pair):
         """A backend whose TBL is one entry, with that number. Returns whether the RSU took its answers."""

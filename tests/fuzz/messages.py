@@ -3,6 +3,7 @@
 from fuzz.boxes import control_calls
 from support.air import body_of
 from support.vectors import CREDENTIALS, SECRETS, TIME, anchor, frame_vectors
+from tvss.component import Moment
 from tvss.errors import Refused
 from tvss.gateway.bsm import BsmIdentity
 from tvss.gateway.immediate_forward import parse_datagram
@@ -23,12 +24,12 @@ def heard(data):
     box.inbox.listening = True
     choice = data[0] % len(KINDS) if data else 0
     try:
-        box.handlers[KINDS[choice]](data[1:], TIME)
+        box.handlers[KINDS[choice]](data[1:], Moment(TIME, TIME))
     except Refused:
         return False
     box.inbox.listening = False
-    box.handlers[Kind.CHAINED_MESSAGE](BODIES[0], TIME)  # only for its chain
-    box.inbox.poll(TIME)
+    box.handlers[Kind.CHAINED_MESSAGE](BODIES[0], Moment(TIME, TIME))  # only for its chain
+    box.inbox.poll(Moment(TIME, TIME))
     delivered = bool(box.take_events())
     assert delivered == (data[1:] == BODIES[choice])
     return delivered

@@ -25,6 +25,7 @@ from tvss.pki.sealing import SealingKey
 from tvss.pki.setup import Credential, EnrolmentRequest
 from tvss.pki.token import HeldToken, Token
 from tvss.revocation.held import Revocations
+from tvss.revocation.legacy import Unattributed
 from tvss.revocation.pcrl import Pcrl
 from tvss.revocation.tbl import TblDelta
 from tvss.wire import backhaul, cbor, exchange, frames, wsmp
@@ -67,7 +68,7 @@ def frame(data):
 
 def _pcrl_signed(body):
     held = Revocations()
-    held.merge(Pcrl.read(BACKEND_KEY.signed(label("pcrl"), body), ANCHOR, TIME))
+    held.restore(Unattributed(*Pcrl.read(BACKEND_KEY.signed(label("pcrl"), body), ANCHOR, TIME)[1:]))
     held.expire(ANCHOR, TIME)
 
 

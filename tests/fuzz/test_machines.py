@@ -3,17 +3,17 @@
 import pytest
 
 from fuzz import machines
-from tvss.backhaul.lists import ListSync
+from tvss.backhaul.tbl import TblSync
 from tvss.navigation.time_sources import ProvenTime
 from tvss.obu.reports import Reports
 from tvss.obu.spend_history import SpendHistory
 from tvss.revocation.held import Revocations
 
 REMOVED = {
-    "outlived the cure": (ListSync, "_start_over", lambda self, signer: setattr(self, "_signer", signer)),
+    "outlived the cure": (TblSync, "_start_over", lambda self, signer: setattr(self, "_signer", signer)),
     "chained three batches": (SpendHistory, "_would_chain", lambda *_: False),
     "signed under two PCs": (Reports, "restore", lambda self, queue, signed: self.queue.extend(queue)),
-    "the clock alone erased": (ProvenTime, "at", lambda self, now: now),
+    "the clock alone erased": (ProvenTime, "at", lambda self, now: now.unix),
     "list is still held": (Revocations, "check_backend", lambda *_: None),
 }
 

@@ -108,7 +108,7 @@ class Challenger:
 
     def _contact(self, vehicle, issuing, on_event, until):
         self.now += 5
-        self.rsu.can_record, self.rsu.online = issuing, not issuing
+        self.rsu.standing.can_record, self.rsu.online = issuing, not issuing
         air = Air(self.rsu, vehicle, now=self.now)
         air.on_event = on_event
         assert air.run(2, until)

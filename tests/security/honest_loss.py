@@ -8,6 +8,8 @@ import sys
 
 from support.air import START, Air, T, north, seeded_pki
 from support.rogue import LyingRsu
+from tvss.obu.drive_test import LinkableHistory
+from tvss.obu.machine import Obu
 from tvss.wire.frames import Kind, open_frame
 
 SPEED = 29.0  # m/s, 65 mph
@@ -18,8 +20,10 @@ SAMPLE = 30  # seconds between looks at the wallet
 def covered(spacing, hours, frame_loss, deaf_share=0.0, limit=True, seed=0):
     """The share of a trip with a usable PC. At `deaf_share` of the RSUs, every answer is lost."""
     pki, draw = seeded_pki(seed), random.Random(seed)
-    obu = pki.obu(tokens=round(hours * 3600 / T) + 8)
-    obu.wallet.spend_history.limits_links = limit
+    wallet = pki.enrol_vehicle(round(hours * 3600 / T) + 8)
+    if not limit:
+        wallet.spend_history = LinkableHistory(wallet.anchor)
+    obu = Obu(wallet, random_bytes=pki.random_bytes)
     looks = []
     for hop in range(round(hours * 3600 * SPEED / spacing)):
         place, now = north(hop * spacing - 3e6), START + hop * spacing / SPEED

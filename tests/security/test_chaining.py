@@ -10,6 +10,7 @@ from support.rogue import SILENCE, LyingRsu, honest, longest_chain
 from tvss.daemon.obu_storage import ObuStorage
 from tvss.errors import Reason
 from tvss.host.log import Log
+from tvss.obu.drive_test import DriveTest, LinkableHistory
 from tvss.obu.machine import Obu
 from tvss.obu.spend_history import CLAIMS_PER_BATCH
 from tvss.obu.wallet import Wallet
@@ -53,8 +54,9 @@ def test_whatever_rsus_withhold_they_link_two_batches_at_most(pki, withheld, sec
 
 
 def test_without_the_limit_the_same_rsus_chain_the_whole_trip(pki):
-    obu = pki.obu()
-    obu.wallet.spend_history.limits_links = False
+    wallet = pki.enrol_vehicle(16)
+    wallet.spend_history = LinkableHistory(wallet.anchor)
+    obu = Obu(wallet, random_bytes=pki.random_bytes)
     assert longest_chain(drive(pki, obu, WITHHOLDING["the last"])) == 12
 
 
@@ -75,7 +77,7 @@ def test_the_limit_holds_across_restarts(pki, tmp_path, stop):
     state, rsus = tmp_path / "obu", []
     for hop in range(8):
         obu = Obu(Wallet(*load_obu_identity(str(state))))
-        storage = ObuStorage(obu, str(state), Log("obu"))
+        storage = ObuStorage(obu.wallet, obu.reports, str(state), Log("obu"))
         rsus.append(LyingRsu.at(pki, north(3000 * hop), WITHHOLDING["everything"]))
         obu.set_position(north(3000 * hop))
         air = Air(rsus[-1], obu, now=START + 90 * hop)
@@ -193,7 +195,9 @@ def test_an_rsu_that_draws_out_claims_uses_up_its_own_share_alone(pki):
 
 
 def test_a_drive_test_buys_the_same_pc_at_every_pass(pki):
-    obu, rsus = pki.obu(), [LyingRsu.at(pki, north(100 * n)) for n in range(4)]
+    obu = DriveTest(pki.enrol_vehicle(16), {}, 100, random_bytes=pki.random_bytes)
+    obu.set_position(north(0))
+    rsus = [LyingRsu.at(pki, north(100 * n)) for n in range(4)]
     for lap, rsu in enumerate(rsus * 2):
         obu.forget_pseudonyms()
         air = Air(rsu, obu, now=START + 60 * lap)

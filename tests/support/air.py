@@ -52,6 +52,10 @@ class Air:
     def clock(self, station):
         return self.now + self.offsets.get(station, 0)
 
+    def _times(self, station):
+        """The uptime is told only where it differs from the clock."""
+        return (self.clock(station), self.now) if station in self.offsets else (self.now,)
+
     def inject(self, wsm, sender=None):
         self.capture.append((self.now, sender, wsm))
         for receiver in self.stations:
@@ -69,9 +73,9 @@ class Air:
             while self._flying and self._flying[0][0] <= self.now:
                 _, _, receiver, wsm = heapq.heappop(self._flying)
                 if receiver in self.stations:
-                    receiver.receive(wsm, self.clock(receiver))
+                    receiver.receive(wsm, *self._times(receiver))
             for station in self.stations:
-                frames = station.frames_to_send(self.clock(station))
+                frames = station.frames_to_send(*self._times(station))
                 for event in station.take_events():
                     self.events.append((station, event))
                     self.on_event(station, event)
@@ -81,7 +85,7 @@ class Air:
                 return True
             if self.now >= end:
                 return False
-            timers = [station.next_timer() - self.offsets.get(station, 0) for station in self.stations]
+            timers = [station.next_timer() for station in self.stations]
             arrivals = [arrival[0] for arrival in self._flying[:1]]
             self.now = max(self.now + 1e-5, min([end, *timers, *arrivals]))
 

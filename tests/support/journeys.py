@@ -1,7 +1,7 @@
 """A vehicle with its navigator in virtual time, whose clock and receivers say what a test likes."""
 
 from support.air import START, Air
-from tvss.navigation.navigator import Fix, Navigator
+from tvss.navigation.navigator import Fix
 from tvss.obu.machine import Obu
 from tvss.testpki.pki import TEST_PLACE
 
@@ -10,38 +10,35 @@ class Vehicle:
     """Stands on an `Air` in the place of its OBU. Each receiver is a function of the true time to a `Fix`."""
 
     def __init__(self, obu):
-        self.obu, self.navigator = obu, Navigator(obu)
+        self.obu, self.navigator = obu, obu.navigator
         self.clock_error = 0.0
         self.receivers = {}
-        self.before_turn = lambda now: None
         self.take_events = obu.take_events
-        self._reports_at = self._true = self._now = START
+        self._reports_at = START
 
     def tell(self, device="gps", ahead=0.0, at=TEST_PLACE):
         self.receivers[device] = lambda true: Fix(device, at, true + ahead, 0.0)
 
     def now(self, true):
-        self._true, self._now = true, self.navigator.now(true + self.clock_error, true - START)
-        return self._now
+        return self.navigator.now(true + self.clock_error, true - START)
 
     def receive(self, wsm, true):
-        self.obu.receive(wsm, self.now(true))
+        self.obu.receive(wsm, self.now(true), true)
 
     def frames_to_send(self, true):
         if true >= self._reports_at:
             self._reports_at = true + 1
             for receiver in self.receivers.values():
                 self.navigator.take(receiver(true), true - START)
-        self.before_turn(self.now(true))
-        return self.obu.frames_to_send(self._now)
+        return self.obu.frames_to_send(self.now(true), true)
 
     def next_timer(self):
-        return min(self._reports_at, self.obu.next_timer() - self._now + self._true)
+        return min(self._reports_at, self.obu.next_timer())
 
 
 class Journey(Air):
-    def __init__(self, pki):
-        self.pki, self.vehicle = pki, Vehicle(pki.obu(position=None))
+    def __init__(self, pki, obu=None):
+        self.pki, self.vehicle = pki, Vehicle(obu or pki.obu(position=None))
         super().__init__(self.vehicle)
 
     @property
@@ -63,5 +60,5 @@ class Journey(Air):
 
     def restart(self, area=None):
         old, self.vehicle = self.vehicle, Vehicle(Obu(self.vehicle.obu.wallet))
-        self.vehicle.navigator.recall(area, self.now)
+        self.vehicle.navigator.recall(area, self.vehicle.obu.wallet.pseudonyms, self.now)
         self.stations[self.stations.index(old)] = self.vehicle

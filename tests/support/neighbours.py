@@ -1,7 +1,8 @@
 """Vehicles that already hold their PCs, and a receiver whose CPU is counted, in virtual time."""
 
 from support.air import START
-from tvss.events import MessageHeard, RsuMessageHeard
+from tvss.component import Moment
+from tvss.events import MessageHeard
 
 PSID = 0x20
 
@@ -9,12 +10,12 @@ PSID = 0x20
 def stream_frame_of(vehicle, payload, now, psid=PSID):
     """The frame of a message that answers a beat at `now`."""
     vehicle.outbox.add(payload, now, psid, beat=now)
-    [wsm] = vehicle.outbox.poll(now)
+    [wsm] = vehicle.outbox.poll(Moment(now, now))
     return wsm
 
 
 def delivered(station):
-    return [e.message for e in station.take_events() if isinstance(e, (MessageHeard, RsuMessageHeard))]
+    return [e.message for e in station.take_events() if isinstance(e, MessageHeard)]
 
 
 def hear(station, *frames, now=START):
@@ -22,5 +23,5 @@ def hear(station, *frames, now=START):
     for wsm in frames:
         station.receive(wsm, now)
     while station.inbox.due <= now:
-        station.inbox.poll(now)
+        station.inbox.poll(Moment(now, now))
     return delivered(station)

@@ -1,8 +1,7 @@
 """A real RSU's lists, from the real backend."""
 
-from types import SimpleNamespace
-
 from tvss.backhaul.lists import ListSync
+from tvss.component import Moment
 from tvss.host.log import Log
 from tvss.revocation.parts import ListPart
 from tvss.rsu.machine import Rsu as Machine
@@ -15,8 +14,16 @@ class Pole:
     def __init__(self, world, rsu, folder):
         self.world, self.call, self.answers = world, rsu.call, []
         self.machine = Machine(rsu.anchor, rsu.certificate, rsu.key)
-        loop, store = SimpleNamespace(post=lambda callback: callback()), RsuStore(str(folder / "pole"), print)
-        self.sync = ListSync(self.machine, store, loop, Log("test"), self._call, lambda: world.now)
+        store = RsuStore(str(folder / "pole"), print)
+        self.sync = ListSync(
+            self.machine.standing,
+            self.machine.lists,
+            store,
+            lambda act: act(),
+            Log("test"),
+            self._call,
+            lambda: Moment(world.now, world.now),
+        )
 
     def _call(self, path, document, wait=0):
         self.answers.append(self.call(path, document))

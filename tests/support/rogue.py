@@ -34,17 +34,18 @@ class LyingRsu:
     def at(cls, pki, place, decide=honest, **beacon):
         return cls(*pki.enrol_rsu(place), pki.anchor, pki.random_bytes, decide, **beacon)
 
-    def receive(self, wsm, now):
+    def receive(self, wsm, now, up=None):
         kind, body = open_frame(wsm)
         if kind == Kind.REQUEST and body[:HINT_SIZE] == key_hint(self._sealing.public):
             if body not in self._answered:
                 self._answered[body] = self._answer(body, now)
             self._frames += self._answered[body]
 
-    def frames_to_send(self, now):
+    def frames_to_send(self, now, up=None):
+        up = up or now
         frames, self._frames = self._frames, []
-        if now >= self._due:
-            self._due = now + 0.025
+        if up >= self._due:
+            self._due = up + 0.025
             frames.append(self._beacon._replace(time=int(now)).encode(self.key))
         return frames
 

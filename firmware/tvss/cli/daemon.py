@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     if args.status_file:
         from tvss.daemon.status_file import StatusFile
 
-        daemon.add(StatusFile(daemon, args.status_file))
+        daemon.components.append(StatusFile(daemon.report_status, args.status_file, daemon.log))
     daemon.run()
     return 0
 

@@ -5,9 +5,12 @@ from __future__ import annotations
 import time
 from math import inf
 
+from tvss.component import Component, Moment
+from tvss.events import Event, PseudonymsIssued
 from tvss.host.feed import Feed
-from tvss.messaging.timing import ANSWER_TIME, next_tick
-from tvss.station import Part, Station
+from tvss.messaging.outbox import Outbox, RsuOutbox
+from tvss.messaging.timing import ANSWER_TIME
+from tvss.pki.anchor import Anchor
 
 LOOK_INTERVAL = 0.1  # seconds; a PC can also be lost between windows, as by leaving its area
 _BACKLOG = 16
@@ -23,36 +26,37 @@ class BeatFeed(Feed):
         self.beat_at = inf
 
 
-class Beats(Part):
-    """A part of the station, though it sends no frame, so that its timer runs by the station's clock."""
+class Beats(Component):
+    """Follows the outbox's beat, which is in Unix time as the window's edges are."""
 
-    def __init__(self, station: Station) -> None:
-        station.parts.append(self)
+    due = inf
+
+    def __init__(self, anchor: Anchor, outbox: Outbox | RsuOutbox) -> None:
         self.feeds: list[BeatFeed] = []
-        self._station = station
+        self._anchor = anchor
+        self._outbox = outbox
 
     def pseudonym(self, now: float) -> str | None:
-        """An RSU has none."""
-        return None
+        pseudonym = self._outbox.pseudonym(now)
+        return pseudonym.id.hex() if pseudonym else None
 
-    def poll(self, now: float) -> list[bytes]:
-        anchor, pseudonym = self._station.anchor, self.pseudonym(now)
-        window_ends = anchor.start_of(anchor.window(now) + 1)
-        self.due = min(now + LOOK_INTERVAL, window_ends) if self.feeds else inf
-        can_answer = pseudonym is None or now + ANSWER_TIME < window_ends  # this turn may have come late
+    def handle(self, event: Event) -> None:
+        if isinstance(event, PseudonymsIssued):
+            self.due = -inf
+
+    def poll(self, now: Moment) -> list[bytes]:
+        unix, pseudonym = now.unix, self.pseudonym(now.unix)
+        window_ends = self._anchor.start_of(self._anchor.window(unix) + 1)
+        due = min(unix + LOOK_INTERVAL, window_ends) if self.feeds else inf
+        can_answer = pseudonym is None or unix + ANSWER_TIME < window_ends  # this turn may have come late
         for feed in self.feeds:
             if feed.pseudonym != pseudonym:
                 feed.pseudonym = pseudonym
                 feed.push({"event": "change", "pseudonym": pseudonym})
-            elif can_answer and feed.beat_at <= now < feed.beat_at + feed.interval / 2:
+            elif can_answer and feed.beat_at <= unix < feed.beat_at + feed.interval / 2:
                 expires = time.monotonic() + ANSWER_TIME
-                feed.push({"event": "beat", "pseudonym": pseudonym, "time": now, "expires": expires})
-            feed.beat_at = self._next_beat(now, feed.interval) if feed.interval else inf
-            self.due = min(self.due, feed.beat_at)
+                feed.push({"event": "beat", "pseudonym": pseudonym, "time": unix, "expires": expires})
+            feed.beat_at = self._outbox.next_beat(unix, feed.interval) if feed.interval else inf
+            due = min(due, feed.beat_at)
+        self.due = now.up_at(due)
         return []
-
-    def restart_timers(self) -> None:
-        self.due = -inf
-
-    def _next_beat(self, now: float, interval: float) -> float:
-        return next_tick(0.0, interval, now)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from math import inf
 from typing import Any
 
-from tvss.host.link import Link
+from tvss.component import Component, Moment, Periodic
+from tvss.host.link import FRAMES_PER_READ, Link
 from tvss.host.log import Log
 from tvss.host.survey import BusyMeter
 from tvss.transmit.channel_load import INTERVAL
@@ -16,9 +18,13 @@ from tvss.transmit.transmitter import Transmitter
 STUCK_AFTER = 5  # checks in a row, a second apart, at which the kernel held our frames
 DEAF_AFTER = 60  # checks in a row at which the card found the channel busy, and no frame had come
 DEAF_LOAD = 0.1
+REST = 0.005  # seconds; the most that a frame waits to be read with others
+BUSY_RATE = 1000  # frames a second
+FLOOD_RATE = FRAMES_PER_READ / REST / 2  # from here on, one read after each rest might not keep up
+SAMPLE = 0.03  # seconds over which the rate is measured
 
 
-class Channel:
+class Channel(Periodic):
     """Sends frames at their priority, tells the transmitter what the card knows, and names a bad link."""
 
     def __init__(self, subject: str, link: Link, transmitter: Transmitter, log: Log) -> None:
@@ -48,16 +54,16 @@ class Channel:
         self.problem = self.link.fault or self.link.flaw() or self._silent_fault()
         self._log.problem(self._subject, self.problem)
 
-    def status(self, now: float) -> dict[str, Any]:
+    def describe(self, up: float) -> dict[str, Any]:
         self.link.count_kernel_drops()
         return {
             "interface": self.link.name,
             "congestion": "etsi" if self.transmitter.limited else "off",
-            "load": round(self.transmitter.load.at(now), 2),
+            "load": round(self.transmitter.load.at(up), 2),
             "receive_buffer": self.link.receive_buffer,
         }
 
-    def close(self) -> None:
+    def finish(self) -> None:
         self._meter.close()
         self.link.close()
 
@@ -85,3 +91,33 @@ class Channel:
                 "check its antenna and its width, and look for another technology on the channel"
             )
         return None
+
+
+class Rests(Component):
+    """On a busy channel, waking for each frame costs more than verifying it, so the link rests between reads.
+
+    Timers and programs are served meanwhile.
+    """
+
+    due = inf
+
+    def __init__(self, link: Link, awaits_pc: Callable[[float], bool]) -> None:
+        self._link = link
+        self._awaits_pc = awaits_pc  # it must then hear the answer at once
+        self._busy = False
+        self._sampled_at = -inf
+        self._sampled_frames = link.frames_heard
+
+    def poll(self, now: Moment) -> list[bytes]:
+        self.due = inf
+        self._link.resume()
+        return []
+
+    def after_turn(self, now: Moment) -> None:
+        if (seconds := now.up - self._sampled_at) >= SAMPLE:
+            rate = (self._link.frames_heard - self._sampled_frames) / seconds
+            self._sampled_at, self._sampled_frames = now.up, self._link.frames_heard
+            self._busy = BUSY_RATE < rate < FLOOD_RATE and not self._awaits_pc(now.unix)
+        if self._busy and self.due == inf:
+            self.due = now.up + REST
+            self._link.pause()

@@ -1,23 +1,23 @@
-"""The control calls by which programs sign, verify, send, stream and listen. docs/client.md lists them.
-
-Each role's share is in a module of its own, so that neither daemon loads the other's state machine.
-"""
+"""The control calls by which programs sign, verify, send, stream and listen. docs/client.md lists them."""
 
 from __future__ import annotations
 
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable
 from math import inf
 
-from tvss.daemon.base import Daemon, Service
+from tvss.component import Periodic
 from tvss.daemon.beats import BeatFeed, Beats
 from tvss.errors import Reason, Refused, TvssError
-from tvss.events import Event, MessageHeard, PseudonymsIssued, RsuMessageHeard
+from tvss.events import Event, MessageHeard
 from tvss.host.control import Document, Handler
-from tvss.host.feed import Feed, Subscribed
+from tvss.host.feed import Feed
+from tvss.host.link import Link
 from tvss.messaging.inbox import Inbox
-from tvss.pki.message import RSU_MESSAGE_TAG, Message, RsuMessage
+from tvss.messaging.outbox import Outbox, RsuOutbox
+from tvss.pki.anchor import Anchor
+from tvss.pki.message import Message, RsuMessage
 from tvss.wire.cbor import field, list_field, optional_field
 from tvss.wire.wsmp import MAX_PSID
 
@@ -39,21 +39,21 @@ class ListenerFeed(Feed):
         self.counted = 0
 
 
-class Messages(Service, ABC):
+class Messages(Periodic):
     """Stands between programs on the control socket and the station's inbox and outbox."""
 
-    def __init__(self, daemon: Daemon, inbox: Inbox, beats: Beats, rsu_number: int | None) -> None:
-        self._daemon = daemon
-        self._station = daemon.station
-        self._inbox = inbox
-        self._beats = beats
-        self._rsu_number = rsu_number
-        self._listeners: list[ListenerFeed] = []
-        daemon.control.on_feeds = self._follow
-        self._follow([])
-
-    def calls(self) -> Mapping[str, Handler]:
-        return {
+    def __init__(
+        self,
+        anchor: Anchor,
+        inbox: Inbox,
+        outbox: Outbox | RsuOutbox,
+        beats: Beats,
+        link: Link,
+        drops: Counter[Reason],
+        clock: Callable[[], float],
+    ) -> None:
+        self.rsu_number: int | None = None
+        self.calls: dict[str, Handler] = {
             "verify": self._verify,
             "sign": self._sign,
             "send": self._send,
@@ -61,29 +61,29 @@ class Messages(Service, ABC):
             "listen": self._listen,
             "count_drops": self._count_drops,
         }
-
-    def after_turn(self) -> None:
-        if self._listeners or self._beats.feeds:
-            self._daemon.control.flush()
+        self._anchor = anchor
+        self._inbox = inbox
+        self._outbox = outbox
+        self._beats = beats
+        self._link = link
+        self._drops = drops
+        self._clock = clock
+        self._listeners: list[ListenerFeed] = []
+        self.follow([])
 
     def handle(self, event: Event) -> None:
-        if isinstance(event, (MessageHeard, RsuMessageHeard)):
+        if isinstance(event, MessageHeard):
             self._publish(event.message)
-        elif isinstance(event, PseudonymsIssued):
-            self._beats.due = -inf
 
     def tend(self) -> None:
-        self._count_missed()
+        """Counts what listeners have missed."""
+        for listener in self._listeners:
+            if listener.lost > listener.counted:
+                self._drops[Reason.LISTENER_BEHIND] += listener.lost - listener.counted
+                listener.counted = listener.lost
 
-    @abstractmethod
-    def _sign(self, request: Document) -> Document: ...
-
-    @abstractmethod
-    def _queue(self, request: Document, payload: bytes, psid: int | None, pseudonym: bytes | None) -> None:
-        """Hands a `send` to the outbox."""
-
-    def _follow(self, feeds: list[Feed]) -> None:
-        self._count_missed()
+    def follow(self, feeds: list[Feed]) -> None:
+        self.tend()
         self._beats.feeds, self._beats.due = [feed for feed in feeds if isinstance(feed, BeatFeed)], -inf
         listeners = self._listeners = [feed for feed in feeds if isinstance(feed, ListenerFeed)]
         inbox, filters = self._inbox, [each.psids for each in listeners if each.psids is not None]
@@ -93,7 +93,7 @@ class Messages(Service, ABC):
 
     def _publish(self, message: Message | RsuMessage) -> None:
         rsu = message.rsu.number if isinstance(message, RsuMessage) else None
-        expires = time.monotonic() + message.time + self._station.verifier.max_age - self._daemon.now()
+        expires = time.monotonic() + message.time + self._inbox.verifier.max_age - self._clock()
         for listener in self._listeners:
             if (rsu is None or listener.rsus) and (listener.psids is None or message.psid in listener.psids):
                 if listener.brief:
@@ -110,57 +110,50 @@ class Messages(Service, ABC):
             "payload": message.payload,
             "time": message.time,
             "pseudonym": pseudonym,
-            "window": self._station.anchor.window(message.time),
+            "window": self._anchor.window(message.time),
             "issuer": issuer,
             "psid": message.psid,
             "rsu": None if pseudonym else issuer,
         }
 
-    def _count_missed(self) -> None:
-        for listener in self._listeners:
-            if listener.lost > listener.counted:
-                self._station.drops[Reason.LISTENER_BEHIND] += listener.lost - listener.counted
-                listener.counted = listener.lost
-
     def _verify(self, request: Document) -> Document:
         """The reply has no `signed`: the caller has it, and twice the payload might not fit."""
-        station, signed, now = self._station, field(request, "signed", bytes), self._daemon.now()
-        if not (optional_field(request, "rsus", bool) and signed.startswith(RSU_MESSAGE_TAG)):
-            return self._describe(station.verify(signed, now))
-        try:
-            return self._describe(station.verifier.verify_rsu(signed, now, station.whereabouts()))
-        except Refused as refusal:
-            station.drops[refusal.reason] += 1
-            raise
+        signed, rsus = field(request, "signed", bytes), bool(optional_field(request, "rsus", bool))
+        return self._describe(self._inbox.verify(signed, self._clock(), rsus))
+
+    def _sign(self, request: Document) -> Document:
+        payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
+        return {"signed": self._outbox.sign(payload, self._clock(), pseudonym_id=expected)}
 
     def _send(self, request: Document) -> Document:
-        payload, expected = field(request, "payload", bytes), expected_pseudonym(request)
+        payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
         psid = _number(request, "psid", 0, MAX_PSID)
-        if self._daemon.message_link.fault:
+        beat, urgent = optional_field(request, "beat", float), bool(optional_field(request, "urgent", bool))
+        if self._link.fault:
             raise Refused(Reason.SEND_FAILED)
-        self._queue(request, payload, psid, expected)
+        self._outbox.add(payload, self._clock(), psid, expected, beat, urgent)
         return {}
 
-    def _stream(self, request: Document) -> Subscribed:
+    def _stream(self, request: Document) -> Document:
         interval = 0 if request.get("interval") == 0 else _number(request, "interval", *BEAT_INTERVALS)
-        pseudonym = self._beats.pseudonym(self._daemon.now())
+        pseudonym = self._beats.pseudonym(self._clock())
         feed = BeatFeed((BEAT_INTERVAL if interval is None else interval) / 1000, pseudonym)
-        return Subscribed(feed, pseudonym=pseudonym, rsu=self._rsu_number)
+        return {"feed": feed, "pseudonym": pseudonym, "rsu": self.rsu_number}
 
-    def _listen(self, request: Document) -> Subscribed:
+    def _listen(self, request: Document) -> Document:
         psids = None if request.get("psids") is None else frozenset(list_field(request, "psids", int))
         if psids is not None and (len(psids) > MAX_PSIDS or not all(0 <= psid <= MAX_PSID for psid in psids)):
             raise TvssError(f"'psids' takes up to {MAX_PSIDS} numbers from 0 to {MAX_PSID}")
         rsus, brief = (bool(optional_field(request, name, bool)) for name in ("rsus", "brief"))
-        return Subscribed(
-            ListenerFeed(psids, rsus, brief, _number(request, "backlog", 1, MAX_BACKLOG) or BACKLOG)
-        )
+        return {
+            "feed": ListenerFeed(psids, rsus, brief, _number(request, "backlog", 1, MAX_BACKLOG) or BACKLOG)
+        }
 
     def _count_drops(self, request: Document) -> Document:
         """The gateway's, so that `tvss status` shows every drop on the box."""
         drops = field(request, "drops", dict)
         counts = {reason: _number(drops, reason.value, 0, 1 << 32) for reason in Reason}
-        self._station.drops.update({reason: count for reason, count in counts.items() if count})
+        self._drops.update({reason: count for reason, count in counts.items() if count})
         return {}
 
 
@@ -171,7 +164,7 @@ def _number(request: Document, name: str, least: int, most: int) -> int | None:
     return value
 
 
-def expected_pseudonym(request: Document) -> bytes | None:
+def _expected_pseudonym(request: Document) -> bytes | None:
     text = optional_field(request, "pseudonym", str)
     try:
         return None if text is None else bytes.fromhex(text)

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
+from tvss.component import Moment
 from tvss.config.settings import RANGES, Settings
 from tvss.daemon.base import Daemon
-from tvss.daemon.batching import Batching
+from tvss.daemon.channel import Rests
 from tvss.daemon.navigation import Navigation
-from tvss.daemon.obu_messages import ObuMessages
 from tvss.daemon.obu_storage import ObuStorage, StoredRevocations
+from tvss.daemon.travel_record import TravelRecord, rsus_to_pass
 from tvss.errors import Reason, TvssError
-from tvss.host.clock import uptime
 from tvss.host.control import Document
 from tvss.host.log import Log
 from tvss.host.loop import Loop
+from tvss.obu.drive_test import DriveTest
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
 from tvss.storage.identity import ObuIdentity
@@ -33,37 +34,50 @@ class ObuDaemon(Daemon):
 
     def __init__(self, settings: Settings, interface: str, identity: ObuIdentity) -> None:
         loop, log = Loop(), Log("tvss obu")
-        obu = self._obu = Obu(Wallet(*identity), obu_options(settings))
-        self._storage = ObuStorage(obu, settings.main.state_dir, log)
-        self._navigation = Navigation(settings, obu, loop, log)
-        calls = {
-            "report": self._report,
-            "prefetch": self._prefetch,
-            "reload_tokens": self._reload_tokens,
-        }
-        super().__init__(settings, interface, obu, loop, log, calls)
-        self.add(self._navigation)
-        self.add(self._storage)
-        self.add(StoredRevocations(obu.revocations, settings.main.state_dir, log))
-        self.add(Batching(obu, self.message_link, self.now))
-        self.add(ObuMessages(self, obu))
+        wallet, options, state_dir = Wallet(*identity), obu_options(settings), settings.main.state_dir
+        test: DriveTest | None = None
+        if settings.obu.drive_test:
+            radius = settings.obu.drive_test_radius
+            test = DriveTest(wallet, rsus_to_pass(settings), radius, options)
+        self._drive_test = test
+        obu = self._obu = test or Obu(wallet, options)
+        self._storage = ObuStorage(wallet, obu.reports, state_dir, log)
+        if test:
+            test.forget_pseudonyms()
+        self._navigation = Navigation(settings, obu.navigator, obu.contacts, wallet, obu.drops, loop, log)
+        super().__init__(settings, interface, obu, loop, log)
+        self._rests = Rests(self.message_link, lambda now: obu.rsus_in_range > 0 and not obu.pseudonym(now))
+        self.components += [
+            self._navigation,
+            self._storage,
+            StoredRevocations(obu.revocations, state_dir, log),
+            TravelRecord(settings, test.rsus if test else None, log),
+            self._rests,
+        ]
+        self.control.handlers.update(
+            report=self._report, prefetch=self._prefetch, reload_tokens=self._reload_tokens
+        )
 
     def now(self) -> float:
         return self._navigation.now()
 
-    def _turn(self) -> None:
-        self._obu.set_uptime(uptime())
-        frames = self._obu.frames_to_send(self.now())
+    def status(self, now: Moment) -> dict[str, Any]:
+        return {"ready": self._obu.pseudonym(now.unix) is not None}
+
+    def finish(self) -> None:
+        if self._drive_test:
+            self._drive_test.stop()
+        super().finish()
+
+    def _turn(self, now: Moment) -> None:
+        frames = self._obu.frames_to_send(*now)
         self._storage.before_sending()
         self.transmit(frames)
-        self._take_events()
-
-    def _take_events(self) -> None:
         self.take_events()
-        self._storage.after_sending()
+        self._rests.after_turn(now)
 
-    def _tend(self) -> None:
-        super()._tend()
+    def tend(self) -> None:
+        super().tend()
         self.log.problem("tokens", None if "clock" in self.log.problems else self._token_fault())
 
     def _token_fault(self) -> str | None:
@@ -80,15 +94,10 @@ class ObuDaemon(Daemon):
             return "none for now: check the clock, then pass an RSU that is online, or run `tvss tokens`"
         return None
 
-    def _finish(self) -> None:
-        self._take_events()  # the frames that came with the signal
-
-    def _own_status(self) -> dict[str, Any]:
-        return {"ready": self._obu.pseudonym(self.now()) is not None}
-
     def _report(self, request: Document) -> dict[str, Any]:
         self._obu.report(field(request, "signed", bytes), field(request, "note", str))
-        self._take_events()  # stored before the caller is told that it is taken
+        self.take_events()
+        self._storage.tend()  # stored before the caller is told that it is taken
         return {}
 
     def _prefetch(self, request: Document) -> dict[str, Any]:
@@ -100,4 +109,5 @@ class ObuDaemon(Daemon):
 
     def _reload_tokens(self, request: Document) -> dict[str, Any]:
         self._storage.reload_tokens()
+        self._obu.top_up.recount()
         return {}

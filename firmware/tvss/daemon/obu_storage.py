@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from math import inf
 
-from tvss.daemon.base import Service
+from tvss.component import Periodic
 from tvss.errors import TvssError
 from tvss.events import (
     BackendsRevoked,
@@ -21,7 +21,8 @@ from tvss.events import (
 )
 from tvss.host.log import Log
 from tvss.host.workers import Writer
-from tvss.obu.machine import Obu
+from tvss.obu.reports import Reports
+from tvss.obu.wallet import Wallet
 from tvss.revocation.held import Revocations
 from tvss.storage import revocation_store
 from tvss.storage.obu_store import ObuStore
@@ -29,26 +30,25 @@ from tvss.storage.obu_store import ObuStore
 STORE_TIMEOUT = 0.05  # seconds that `tvss tokens` can keep the radio waiting; then the write is put off
 
 
-class ObuStorage(Service):
+class ObuStorage(Periodic):
     """Fills an OBU from its state folder, and keeps that folder up with the OBU's events."""
 
-    def __init__(self, obu: Obu, state_dir: str, log: Log) -> None:
-        self._obu = obu
+    def __init__(self, wallet: Wallet, reports: Reports, state_dir: str, log: Log) -> None:
+        self._wallet = wallet
+        self._reports = reports
         self._log = log
-        self._store = store = ObuStore(state_dir, obu.wallet, log.warning, STORE_TIMEOUT)
+        self._store = store = ObuStore(state_dir, wallet, log.warning, STORE_TIMEOUT)
         self._unsaved: dict[str, Callable[[], None]] = {}
         self._unsaved_windows: set[int] = set()
-        self._news = False
         store.load_tokens()
         store.load_pseudonyms()
         store.load_spend_history()
-        obu.reports.restore(*store.load_reports())
+        reports.restore(*store.load_reports())
 
     def reload_tokens(self) -> None:
         """Takes up what `tvss tokens` has stored."""
         self._store.load_tokens()
         self._store.load_certificate()
-        self._obu.top_up.recount()
 
     def handle(self, event: Event) -> None:
         store = self._store
@@ -63,29 +63,22 @@ class ObuStorage(Service):
             self._unsaved["reports"] = self._save_reports
         else:
             return
-        self._news = True
+        if "storage" not in self._log.problems:  # a disk that is failing is tried once a second
+            self.due = -inf
 
     def before_sending(self) -> None:
         """A token that has left must be remembered by the next start, or it could be shown without limit."""
-        if self._obu.wallet.spend_history.unsaved:
-            with suppress(TvssError):  # a vehicle still needs its PC, and `save` will name the fault
+        if self._wallet.spend_history.unsaved:
+            with suppress(TvssError):  # a vehicle still needs its PC, and `tend` will name the fault
                 self._store.append_spend_history()
             self._unsaved["spend history"] = self._store.save_spend_history
 
-    def after_sending(self) -> None:
-        """Stores what the turn has changed. A disk that is failing is left for `tend` to try."""
-        if self._news and "storage" not in self._log.problems:
-            self.save()
+    def finish(self) -> None:
+        self.tend()
 
     def tend(self) -> None:
-        self.save()
-
-    def finish(self) -> None:
-        self.save()
-
-    def save(self) -> None:
         self.before_sending()
-        faults, self._news = [], False
+        faults = []
         # The ratchet first: until it is stored, the old PCs and claims are what tells a start to erase it.
         for name, save in sorted(self._unsaved.items(), key=lambda item: item[0] != "identity"):
             try:
@@ -100,15 +93,15 @@ class ObuStorage(Service):
         self._unsaved_windows.clear()
 
     def _save_reports(self) -> None:
-        reports = self._obu.reports
+        reports = self._reports
         self._store.save_reports(reports.queue, (message.raw for message in reports.signed.values()))
 
 
 SAVE_INTERVAL = 30.0  # seconds; a vehicle parked by an RSU may hear a new list every moment
 
 
-class StoredRevocations(Service):
-    """Loads the revocations, and stores them again when they have changed. A failed write is tried again."""
+class StoredRevocations(Periodic):
+    """Loads the revocations, and stores each change on a thread, since the next piece is 2 ms away."""
 
     def __init__(self, revocations: Revocations, state_dir: str, log: Log) -> None:
         self._revocations = revocations

@@ -5,13 +5,14 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
+from tvss.component import Moment, Periodic
 from tvss.config.settings import Settings
-from tvss.daemon.base import Service
 from tvss.errors import Refused, TvssError
 from tvss.events import Event, IdentityChanged, Recorded
 from tvss.host.log import Log
 from tvss.pki.redemption import Redemption
-from tvss.rsu.machine import Rsu
+from tvss.rsu.pseudogen import Issuer
+from tvss.rsu.standing import Standing
 from tvss.storage.identity import RsuIdentity, save_identity
 from tvss.storage.spool import Spool
 from tvss.wire.backhaul import REDEMPTION_RECORD
@@ -19,12 +20,13 @@ from tvss.wire.backhaul import REDEMPTION_RECORD
 RECALLED_SEGMENTS = 16
 
 
-class Recorder(Service):
+class Recorder(Periodic):
     """Puts each record in the spool, and stops the RSU from issuing while it cannot."""
 
-    def __init__(self, rsu: Rsu, settings: Settings, log: Log) -> None:
+    def __init__(self, standing: Standing, issuer: Issuer, settings: Settings, log: Log) -> None:
         self.spool = Spool(settings.main.state_dir, settings.rsu.spool_limit << 20)
-        self._rsu = rsu
+        self._standing = standing
+        self._issuer = issuer
         self._settings = settings
         self._log = log
         self._unspooled: list[bytes] = []
@@ -38,7 +40,7 @@ class Recorder(Service):
 
     def record_turn(self) -> bool:
         """Whether this turn's frames may go. An RSU that already cannot record has made no answers."""
-        return not (self._unspooled and self._rsu.can_record) or self.record()
+        return not (self._unspooled and self._standing.can_record) or self.record()
 
     def record(self) -> bool:
         """Whether every record so far is safe. Those that are not are kept, and tried again."""
@@ -50,12 +52,12 @@ class Recorder(Service):
                 self.spool.sync()
         except TvssError as error:
             self._log.problem("spool", f"{error}; not issuing until it can be written")
-            self._rsu.can_record = False
+            self._standing.can_record = False
             return False
         full = self.spool.full
         cure = "not issuing until it is uploaded or spool_limit is raised"
         self._log.problem("spool", f"{self.spool.folder} is full; {cure}" if full else None)
-        self._rsu.can_record = not full
+        self._standing.can_record = not full
         return True
 
     def recall(self) -> None:
@@ -63,7 +65,7 @@ class Recorder(Service):
         for record in self.spool.recent(RECALLED_SEGMENTS):
             if record.startswith(REDEMPTION_RECORD):
                 with suppress(Refused):
-                    self._rsu.issuer.recall(Redemption.parse(record[1:]))
+                    self._issuer.recall(Redemption.parse(record[1:]))
 
     def sync(self) -> None:
         self._log.attempt("spool sync", self.spool.sync)
@@ -72,7 +74,7 @@ class Recorder(Service):
         self.record()
         self._log.attempt("storage", self._save_identity)
 
-    def status(self) -> dict[str, Any]:
+    def status(self, now: Moment) -> dict[str, Any]:
         return {"spool": {"bytes": self.spool.waiting_bytes, "full": self.spool.full}}
 
     def finish(self) -> None:
@@ -81,6 +83,6 @@ class Recorder(Service):
 
     def _save_identity(self) -> None:
         if self._identity_unsaved:
-            rsu = self._rsu
-            save_identity(self._settings.main.state_dir, RsuIdentity(rsu.anchor, rsu.certificate, rsu.key))
+            own = self._standing
+            save_identity(self._settings.main.state_dir, RsuIdentity(own.anchor, own.certificate, own.key))
             self._identity_unsaved = False

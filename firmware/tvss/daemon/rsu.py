@@ -4,29 +4,24 @@ from __future__ import annotations
 
 import os
 import sys
-import threading
 import time
-from collections.abc import Callable
+from functools import partial
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from tvss.config.endpoint import backend_endpoint
+from tvss.component import Moment
+from tvss.config.endpoint import Endpoint, backend_endpoint
 from tvss.config.settings import Settings
 from tvss.daemon.base import Daemon
 from tvss.daemon.helpers import Helpers
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu_lists import StoredLists
-from tvss.daemon.rsu_messages import RsuMessages
 from tvss.errors import Reason
-from tvss.events import TokensWanted
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.storage.identity import RsuIdentity
 from tvss.storage.rsu_store import RsuStore
-
-if TYPE_CHECKING:
-    from tvss.backhaul.threads import Backhaul
 
 SYNC_INTERVAL = 1.0  # seconds: the most that a power cut can take from the spool
 _SWITCH_INTERVAL = 0.0005  # how long another thread's Python can keep the radio waiting
@@ -59,78 +54,64 @@ class RsuDaemon(Daemon):
     def __init__(self, settings: Settings, interface: str, identity: RsuIdentity) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL)
         own, endpoint, loop, log = settings.rsu, backend_endpoint(settings), Loop(), Log("tvss rsu")
-        self._rsu = Rsu(*identity, rsu_options(settings))
-        self._settings = settings
-        self._store = RsuStore(settings.main.state_dir, log.info)
-        self._recorder = Recorder(self._rsu, settings, log)
-        self._backhaul: Backhaul | None = None
-        super().__init__(settings, interface, self._rsu, loop, log, {})
-
-        lists = StoredLists(self._rsu, self._store, log, self._recorder.recall)
-        self.add(self._recorder)
-        self.add(lists)
-        self.add(RsuMessages(self, self._rsu))
+        rsu = self._rsu = Rsu(*identity, rsu_options(settings))
+        self._backend_url = own.backend_url
+        store = RsuStore(settings.main.state_dir, log.info)
+        self._recorder = Recorder(rsu.standing, rsu.issuer, settings, log)
+        super().__init__(settings, interface, rsu, loop, log)
+        self.messages.rsu_number = rsu.certificate.number
+        self._lists = StoredLists(rsu.standing, rsu.lists, store, log, self._recorder.recall)
         cores = own.workers or min(2, len(os.sched_getaffinity(0)))
-        self.add(Helpers(self._rsu, cores - 1, loop, log))
+        self.components += [self._recorder, self._lists, Helpers(rsu.issuing, rsu.key, cores - 1, loop, log)]
         self._recorder.recall()
-        self._spawn(self._sync_spool)
-        self._spawn(lists.keep_rolling)
+        loop.spawn(self._sync_spool)
+        loop.spawn(self._lists.keep_rolling)
         if endpoint is not None:
-            from tvss.backhaul.threads import Backhaul  # TLS costs memory that a bench RSU can do without
-
-            self._backhaul = Backhaul(
-                endpoint, self._rsu, identity.key, self._recorder.spool, self._store, loop, log
-            )
-            lists.follow(self._backhaul.lists)
-            self._backhaul.start(self._spawn)
+            self._start_backhaul(endpoint, store)
 
     now = staticmethod(time.time)
 
-    def _turn(self) -> None:
-        frames = self._rsu.frames_to_send(time.time())
-        for event in self.take_events():
-            if isinstance(event, TokensWanted) and self._backhaul:
-                self._backhaul.relay(event.request)
+    def tend(self) -> None:
+        super().tend()
+        reason = self._rsu.standing.why_silent(self.now())
+        self.log.problem("certificate", reason and f"not beaconing, since {_WHY_SILENT[reason]}")
+
+    def status(self, now: Moment) -> dict[str, Any]:
+        standing, url = self._rsu.standing, self._backend_url
+        latitude, longitude = standing.certificate.position.degrees
+        return {
+            "ready": standing.can_record and not {"certificate", "TBL"} & set(self.log.problems),
+            "time": {"source": "system", "now": now.unix},
+            "position": {"source": "certificate", "latitude": latitude, "longitude": longitude},
+            "backend": {"url": url, "online": standing.online} if url else None,
+        }
+
+    def _turn(self, now: Moment) -> None:
+        self._lists.before_turn(now.unix)
+        frames = self._rsu.frames_to_send(*now)
+        self.take_events()
         if self._recorder.record_turn():
             self.transmit(frames)
-
-    def _tend(self) -> None:
-        super()._tend()
-        reason = self._rsu.why_silent(time.time())
-        self.log.problem("certificate", reason and f"not beaconing, since {_WHY_SILENT[reason]}")
 
     def _sync_spool(self) -> None:
         while True:
             time.sleep(SYNC_INTERVAL)
             self._recorder.sync()
 
-    def _spawn(self, job: Callable[[], None]) -> None:
-        """A thread that dies takes the daemon with it, to be started again whole."""
+    def _start_backhaul(self, endpoint: Endpoint, store: RsuStore) -> None:
+        # TLS costs memory that a bench RSU can do without.
+        from tvss.backhaul.caller import Caller
+        from tvss.backhaul.lists import ListSync
+        from tvss.backhaul.records import upload
+        from tvss.backhaul.tokens import MAX_RELAY_BACKOFF, TokenCarrier
 
-        def run() -> None:
-            try:
-                job()
-            except BaseException as error:
-                self.loop.post(_raiser(error))
-
-        threading.Thread(target=run, daemon=True).start()
-
-    def _finish(self) -> None:
-        self.take_events()  # of the frames that came with the signal
-
-    def _own_status(self) -> dict[str, Any]:
-        rsu, url = self._rsu, self._settings.rsu.backend_url
-        latitude, longitude = rsu.certificate.position.degrees
-        return {
-            "ready": rsu.can_record and "certificate" not in self.log.problems,
-            "time": {"source": "system", "now": time.time()},
-            "position": {"source": "certificate", "latitude": latitude, "longitude": longitude},
-            "backend": {"url": url, "online": rsu.online} if url else None,
-        }
-
-
-def _raiser(error: BaseException) -> Callable[[], None]:
-    def fail() -> None:
-        raise error
-
-    return fail
+        rsu, loop = self._rsu, self.loop
+        caller = Caller(endpoint, rsu.standing, self.log)
+        lists = ListSync(rsu.standing, rsu.lists, store, loop.call, self.log, caller.call)
+        step = partial(upload, self._recorder.spool, caller.call)
+        tokens = TokenCarrier(caller.post, rsu.relay.deliver, loop)
+        self._lists.load_tbl = lists.tbl.reload
+        self.components += [lists, tokens]
+        loop.spawn(partial(caller.repeat, "backend", lists.keep_up))
+        loop.spawn(partial(caller.repeat, "upload", step, wake=lists.back_online))
+        loop.spawn(partial(caller.repeat, "token relay", tokens.step, MAX_RELAY_BACKOFF))

@@ -4,10 +4,16 @@ from __future__ import annotations
 
 import time
 
+from tvss.component import Moment
+
 
 def uptime() -> float:
     """Steady, and unlike `time.monotonic` it runs on through a suspend."""
     return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+def moment() -> Moment:
+    return Moment(time.time(), uptime())
 
 
 def utc(seconds: float) -> str:

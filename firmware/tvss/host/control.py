@@ -11,10 +11,10 @@ from functools import partial
 from typing import Any
 
 from tvss.errors import Refused, TvssError
-from tvss.host.feed import BATCH_SIZE, Feed, Subscribed
+from tvss.host.feed import BATCH_SIZE, Feed
 from tvss.host.loop import Loop
 from tvss.host.unix_socket import short_address
-from tvss.storage.files import explain
+from tvss.storage.files import failing_to
 from tvss.wire import control
 from tvss.wire.cbor import CborError, field
 
@@ -22,7 +22,7 @@ MAX_CLIENTS = 64
 _READ_SIZE = 65_536
 
 Document = dict[str, Any]
-Handler = Callable[[Document], Mapping[str, Any]]
+Handler = Callable[[Document], Mapping[str, Any]]  # with a `feed` in the reply, the client subscribes
 
 
 class _Client:
@@ -58,10 +58,8 @@ class ControlServer:
         self._clients: list[_Client] = []
         self.on_feeds: Callable[[list[Feed]], None] = lambda feeds: None  # told all, when one comes or goes
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
-        try:
+        with failing_to("make the control socket", path):
             self._bind()
-        except OSError as error:
-            raise TvssError(f"cannot make the control socket {path}: {explain(error)}") from None
         self._socket.setblocking(False)
         loop.readers[self._socket] = self._accept
 
@@ -125,12 +123,12 @@ class ControlServer:
                 return
             client.has_more = request is not None and bool(client.incoming)
             if request is not None:
-                reply = answer(self.handlers, request)
-                if isinstance(reply, Subscribed):
-                    client.feed = reply.feed
+                reply = dict(answer(self.handlers, request))
+                if "feed" in reply:
+                    client.feed = reply.pop("feed")
                     client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 * BATCH_SIZE)
                     self._list_feeds()
-                client.outgoing += control.pack(dict(reply))
+                client.outgoing += control.pack(reply)
         self._write(client)
 
     def _write(self, client: _Client) -> None:

@@ -34,11 +34,3 @@ class Feed:
                 document, self._told = {**document, "missed": self.lost - self._told}, self.lost
             data += control.pack(document)
         return data
-
-
-class Subscribed(dict[str, Any]):
-    """A call's reply, after which its connection carries this feed."""
-
-    def __init__(self, feed: Feed, **fields: object) -> None:
-        super().__init__(fields)
-        self.feed = feed

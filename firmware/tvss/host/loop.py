@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import select
 import socket
+import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+
+from tvss.errors import Refused
 
 Callback = Callable[[], None]
+OnLoop = Callable[[Callable[[], object]], None]  # `Loop.call`, or a simulation's stand-in
 
 
 class Loop:
@@ -27,6 +32,36 @@ class Loop:
         self._posted.append(callback)
         with suppress(BlockingIOError):
             self._wake_writer.send(b"\0")
+
+    def call(self, action: Callable[[], object]) -> None:
+        """As `post`, but it waits, so that another thread's work cannot pile up here. A refusal is raised."""
+        done, refusals = threading.Event(), []
+
+        def run() -> None:
+            try:
+                action()
+            except Refused as refusal:
+                refusals.append(refusal)
+            done.set()
+
+        self.post(run)
+        done.wait()
+        if refusals:
+            raise refusals[0]
+
+    def spawn(self, job: Callback) -> None:
+        """Runs it on a thread. One that dies takes the process with it, to be started again whole."""
+
+        def fail(error: BaseException) -> None:
+            raise error
+
+        def run() -> None:
+            try:
+                job()
+            except BaseException as error:
+                self.post(partial(fail, error))
+
+        threading.Thread(target=run, daemon=True).start()
 
     def drop(self, sock: socket.socket) -> None:
         self.readers.pop(sock, None)

@@ -115,7 +115,7 @@ class Backlog:
 
     def _sort(self, message: Waiting) -> None:
         sender = message.sender
-        if not sender.proven or abs(message.arrived - sender.doubted_at) < DOUBT:
+        if not sender.proven or message.arrived - sender.doubted_at < DOUBT:
             self._enter_lottery(message)
             return
         queue = self._turns.setdefault(sender, [])

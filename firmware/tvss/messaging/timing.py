@@ -24,7 +24,7 @@ class ChainSchedule:
     def wants_chain(self, now: float, newcomers: int, urgent: bool) -> bool:
         """Ask once for each message. `newcomers` counts every neighbour that has come into range so far."""
         can_spare = self._limit.ready(now)
-        is_due = not 0 <= now - self._sent_at < CHAIN_INTERVAL
+        is_due = now - self._sent_at >= CHAIN_INTERVAL
         if not (urgent or is_due or (can_spare and newcomers != self._newcomers)):
             return False
         self._limit.spend(can_spare)

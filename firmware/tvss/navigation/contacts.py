@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 
+from tvss.component import Component, Moment
 from tvss.errors import Reason, Refused
 from tvss.events import ContactEnded
-from tvss.obu.tuning import CONTACT_TIMEOUT, CONTACTS, CROWD_MEMORY, CROWD_REQUESTS, MAX_BEACON_AGE
 from tvss.pki.anchor import CLOCK_SKEW, Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
 from tvss.pki.message import Verifier
 from tvss.pki.region import RADIO_RANGE, Position, distance
+from tvss.transmit.contention import CROWD_MEMORY, CROWD_REQUESTS
 from tvss.wire.frames import BEACON_CONTEXT, Beacon
+
+CONTACTS = 8  # RSUs in range at once
+CONTACT_TIMEOUT = 1.5  # seconds; longer than the longest beacon interval
+MAX_BEACON_AGE = 3.0  # clock skew, and a time that is in whole seconds
 
 
 def is_fresh(beacon_time: float, now: float) -> bool:
@@ -22,29 +27,34 @@ def is_fresh(beacon_time: float, now: float) -> bool:
 
 
 class Contact:
-    """One RSU, for as long as its beacons keep coming."""
+    """One RSU, for as long as its beacons keep coming. Its times are uptimes."""
 
-    def __init__(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: float) -> None:
+    def __init__(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: Moment) -> None:
         self.rsu = rsu
         self.beacon = beacon
         self.body = body
-        self.began = self.heard_at = now
+        self.began = now
+        self.heard_at = now.up
         self.busy_at = -inf  # its last beacon with a load hint
         self.needed_pc = False
         self.pc_at: float | None = None
 
     def summary(self, list_complete: bool) -> ContactEnded:
-        to_pc = None if self.pc_at is None else self.pc_at - self.began
-        seconds = self.heard_at - self.began
-        return ContactEnded(self.rsu.number, self.began, seconds, self.needed_pc, to_pc, list_complete)
+        to_pc = None if self.pc_at is None else self.pc_at - self.began.up
+        seconds = self.heard_at - self.began.up
+        return ContactEnded(self.rsu.number, self.began.unix, seconds, self.needed_pc, to_pc, list_complete)
 
 
-class Contacts:
+class Contacts(Component):
     """Accepts a beacon only if it is authentic, fresh and near."""
 
-    def __init__(self, anchor: Anchor, verifier: Verifier) -> None:
+    due = inf
+
+    def __init__(self, anchor: Anchor, verifier: Verifier, on_end: Callable[[Contact], None]) -> None:
         self._anchor = anchor
         self._verifier = verifier
+        self._on_end = on_end
+        self.here: Position | None = None  # None when there is no fresh fix
         self.live: dict[int, Contact] = {}  # by RSU number
         # A secret error in judging a beacon's age, or a recording could measure our clock by our answer.
         self.clock_mask = 0.0
@@ -55,11 +65,11 @@ class Contacts:
         self.witness: tuple[int, Position] | None = None  # the beacon's time and its RSU's position
         self._others_asked_at: deque[float] = deque([-inf] * CROWD_REQUESTS, CROWD_REQUESTS)
 
-    def on_beacon(self, body: bytes, now: float, here: Position | None) -> Contact:
+    def on_beacon(self, body: bytes, now: Moment) -> Contact:
         """The contact's `body` is this very object if the beacon differs from the one before."""
         contact = next((contact for contact in self.live.values() if contact.body == body), None)
         beacon = contact.beacon if contact else Beacon.parse(body)
-        masked = now + self.clock_mask
+        masked = now.unix + self.clock_mask
         times = (masked, *[masked + ahead for ahead in self.rival_clocks])
         time = next((time for time in times if is_fresh(beacon.time, time)), None)
         if time is None:
@@ -68,7 +78,7 @@ class Contacts:
         rsu.check_time(self._anchor, time)
         if rsu.number in self._verifier.revocations.rsus:
             raise Refused(Reason.RSU_REVOKED)
-        fault = Reason.BEACON_STALE if time != masked else _misplaced(rsu, here)
+        fault = Reason.BEACON_STALE if time != masked else _misplaced(rsu, self.here)
         if fault and time == masked and all(_misplaced(rsu, rival) for rival in self.rival_positions):
             raise Refused(fault)
         if contact is None:
@@ -78,35 +88,33 @@ class Contacts:
         if fault:
             raise Refused(fault)
         contact = contact or self._update(rsu, beacon, body, now)
-        contact.heard_at = now
+        contact.heard_at = now.up
+        self.due = min(self.due, now.up + CONTACT_TIMEOUT)
         if beacon.spread_steps:
-            contact.busy_at = now
+            contact.busy_at = now.up
         return contact
 
-    def take_ended(self, now: float, here: Position | None) -> list[Contact]:
-        ended = [
-            contact
-            for contact in self.live.values()
-            if not 0 <= now - contact.heard_at < CONTACT_TIMEOUT
-            or contact.rsu.number in self._verifier.revocations.rsus
-            or _misplaced(contact.rsu, here)
-        ]
-        for contact in ended:
-            del self.live[contact.rsu.number]
-        return ended
+    def move_to(self, here: Position | None) -> None:
+        self.here = here
+        if any(_misplaced(contact.rsu, here) for contact in self.live.values()):
+            self.due = -inf
 
-    @property
-    def due(self) -> float:
-        return min((contact.heard_at for contact in self.live.values()), default=inf) + CONTACT_TIMEOUT + 1e-3
+    def poll(self, now: Moment) -> list[bytes]:
+        for number, contact in list(self.live.items()):
+            is_silent = now.up >= contact.heard_at + CONTACT_TIMEOUT
+            if is_silent or number in self._verifier.revocations.rsus or _misplaced(contact.rsu, self.here):
+                self._on_end(self.live.pop(number))
+        self.due = min((contact.heard_at for contact in self.live.values()), default=inf) + CONTACT_TIMEOUT
+        return []
 
     def note_other_vehicle(self, now: float) -> None:
         self._others_asked_at.append(now)
 
     def crowded(self, contact: Contact, now: float) -> bool:
         since = now - max(contact.busy_at, self._others_asked_at[0])
-        return contact.beacon.spread_steps > 0 or 0 <= since < CROWD_MEMORY
+        return contact.beacon.spread_steps > 0 or since < CROWD_MEMORY
 
-    def _update(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: float) -> Contact:
+    def _update(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: Moment) -> Contact:
         contact = self.live.get(rsu.number)
         if contact is None:
             if len(self.live) >= CONTACTS:

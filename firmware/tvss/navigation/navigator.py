@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from math import inf
 from typing import NamedTuple
 
+from tvss.navigation.contacts import Contacts
 from tvss.navigation.position_sources import PositionSources
 from tvss.navigation.time_sources import CARRIED_ON, SYSTEM, Credentials, TimeSources
-from tvss.obu.machine import Obu
+from tvss.pki.anchor import Anchor
+from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.region import Position, distance
 
 AREA_SIZE = 1_000_000  # 0.1 degree, in a position's units
@@ -27,32 +30,46 @@ class Fix(NamedTuple):
 
 def area_of(position: Position) -> Position:
     """The centre of its square: enough to judge a PC's area by, and too coarse to show a street."""
-    return Position(*(round(part / AREA_SIZE) * AREA_SIZE for part in position))
+    return Position(*(round(angle / AREA_SIZE) * AREA_SIZE for angle in position))
 
 
 class Navigator:
     """`system_time` is what the system's clock says, and `up` the uptime at that moment."""
 
-    def __init__(self, obu: Obu) -> None:
+    def __init__(
+        self,
+        anchor: Anchor,
+        contacts: Contacts,
+        credentials: Callable[[], Credentials],
+        pseudonym: Callable[[float], Pseudonym | None],
+    ) -> None:
         self.clocks = TimeSources()
         self.places = PositionSources()
-        self._obu = obu
+        self.last_position: Position | None = None
+        self._anchor = anchor
+        self._contacts = contacts
+        self._credentials = credentials
+        self._pseudonym = pseudonym
         self._chosen_at = -inf
         self._system_offset = 0.0
 
-    def recall(self, area: Position | None, now: float) -> None:
+    def set_position(self, position: Position | None) -> None:
+        """None when there is no fresh fix. Messages then go by the last one, but no token is spent."""
+        self._contacts.move_to(position)
+        self.last_position = position or self.last_position
+
+    def recall(self, area: Position | None, held: Mapping[int, Pseudonym], now: float) -> None:
         """Until the first fix, messages are judged from the stored area, or the last PC's issuer."""
-        obu, held = self._obu, self._obu.wallet.pseudonyms
         if held:
             last = held[max(held)]
             # The issuer's position is the more exact nearby, and a PC that still runs must stay usable.
             if (
                 area is None
                 or distance(area, last.issuer.position) <= AREA_RADIUS
-                or (last.window >= obu.anchor.window(now) and not last.covers(area, obu.anchor))
+                or (last.window >= self._anchor.window(now) and not last.covers(area, self._anchor))
             ):
                 area = last.issuer.position
-        obu.set_position(area)  # the first `now` makes it the last position, at which no token is spent
+        self.last_position = area  # at which no token is spent
 
     def take(self, fix: Fix, up: float) -> None:
         self.places.report(fix.device, fix.position, fix.speed, up)
@@ -63,7 +80,7 @@ class Navigator:
     def now(self, system_time: float, up: float) -> float:
         """The time, having brought the OBU's position up to date too. It is cheap while nothing is new."""
         stepped = abs(system_time - up - self._system_offset) > _STEP
-        if stepped or self._obu.contacts.witness or up - self._chosen_at > _REVIEW:
+        if stepped or self._contacts.witness or up - self._chosen_at > _REVIEW:
             self._choose(system_time, up)
         return system_time if self.clocks.follows_system else up + self.clocks.offset
 
@@ -90,21 +107,15 @@ class Navigator:
         return f"the position of {whose} is not used, since the vehicle cannot be there; check that receiver"
 
     def _choose(self, system_time: float, up: float) -> None:
-        obu, clocks, places = self._obu, self.clocks, self.places
-        wallet, contacts = obu.wallet, obu.contacts
+        contacts, clocks, places = self._contacts, self.clocks, self.places
         if contacts.witness:
             (time, rsu), contacts.witness = contacts.witness, None
             clocks.beacon(time, up)
             places.beacon(rsu, up)
-        credentials = Credentials(
-            obu.anchor.start_of(wallet.ratchet.window),
-            wallet.certificate.not_after,
-            lambda time: obu.anchor.window(time) in wallet.pseudonyms,
-        )
-        clocks.choose(system_time, up, credentials)
-        pseudonym = obu.pseudonym(up + clocks.offset)
-        places.choose(up, lambda position: pseudonym is None or pseudonym.covers(position, obu.anchor))
-        obu.set_position(places.current.position if places.current else None)
+        clocks.choose(system_time, up, self._credentials())
+        pseudonym = self._pseudonym(up + clocks.offset)
+        places.choose(up, lambda position: pseudonym is None or pseudonym.covers(position, self._anchor))
+        self.set_position(places.current.position if places.current else None)
         contacts.rival_clocks = [offset - clocks.offset for offset in clocks.rivals(up)]
         contacts.rival_positions = [track.position for track in places.rivals]
         self._chosen_at, self._system_offset = up, system_time - up

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
+from tvss.component import Moment
 from tvss.limits import BoundedTable
 from tvss.navigation.contacts import is_fresh
 
@@ -138,22 +139,19 @@ class TimeSources:
 
 
 class ProvenTime:
-    """A time that has certainly come."""
+    """A time that has certainly come, by which a vehicle may erase, since its clock alone may be wrong.
+
+    Time is proven when a signed beacon agrees with the clock, and from there on by the uptime. So no step of
+    the clock proves anything, however small. Nor does a beacon from the future.
+    """
 
     def __init__(self, known_to_have_passed: float) -> None:
-        self._time = known_to_have_passed
-        self._uptime: float | None = None
-        self._confirmed = False
+        self._proven = Moment(known_to_have_passed, inf)  # no uptime has been read yet
 
-    def confirm(self, now: float) -> None:
-        self._time, self._confirmed = now, True
+    def confirm(self, now: Moment) -> None:
+        self._proven = now
 
-    def set_uptime(self, seconds: float) -> None:
-        # A beacon that came since the last reading has accounted for some of that time already.
-        if self._uptime is not None and not self._confirmed:
-            self._time += seconds - self._uptime
-        self._uptime, self._confirmed = seconds, False
-
-    def at(self, now: float) -> float:
-        self._time = min(self._time, now)
-        return self._time
+    def at(self, now: Moment) -> float:
+        time, up = self._proven
+        self._proven = Moment(min(time + max(0.0, now.up - up), now.unix), now.up)
+        return self._proven.unix

@@ -7,33 +7,32 @@ whatever its clock, position or keys, and draws the generation from the beacon's
 
 from __future__ import annotations
 
+from tvss.component import Outlet
 from tvss.errors import Refused
 from tvss.limits import RateLimit
 from tvss.navigation.contacts import Contact
 from tvss.obu import tuning
+from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
-from tvss.station import Station
+from tvss.pki.message import Verifier
 from tvss.transmit.contention import Jitter
 from tvss.wire.frames import BEACON_CONTEXT, Beacon, Kind, frame
 
 
 class CaKeyExchange:
-    """The CA key queries and CA keys that wait to be sent."""
+    """Asks for the keys that a beacon shows to be lacking, and sends those that an RSU lacks."""
 
-    def __init__(self, station: Station, jitter: Jitter) -> None:
-        self._station = station
+    def __init__(self, anchor: Anchor, verifier: Verifier, jitter: Jitter, outlet: Outlet) -> None:
+        self._anchor = anchor
+        self._verifier = verifier
+        self._outlet = outlet
         self._jitter = jitter
         self._limit = RateLimit(tuning.KEY_QUERIES_PER_SECOND, 1)
-        self._frames: list[bytes] = []
         self._authentic = b""  # the last beacon that was refused for some other reason
 
-    def take_frames(self) -> list[bytes]:
-        frames, self._frames = self._frames, []
-        return frames
-
     def on_beacon(self, contact: Contact, now: float) -> None:
-        lacking = len(self._station.anchor.keys)
+        lacking = len(self._anchor.keys)
         if contact.beacon.ca_generation >= lacking:
             self._ask(lacking, now)
 
@@ -48,13 +47,13 @@ class CaKeyExchange:
             self._ask(min(newest, 1 + int(self._jitter.up_to(2 * newest))), now)
 
     def teach(self, contact: Contact) -> None:
-        lacking = self._station.anchor.keys[contact.beacon.ca_generation + 1 :]
-        self._frames = [frame(Kind.CA_KEY, key.raw) for key in lacking]
+        for key in self._anchor.keys[contact.beacon.ca_generation + 1 :]:
+            self._outlet.send(frame(Kind.CA_KEY, key.raw))
 
     def _is_authentic(self, certificate: RsuCertificate, body: bytes) -> bool:
         if body != self._authentic:
             try:
-                self._station.verifier.issuer(certificate.raw)
+                self._verifier.issuer(certificate.raw)
             except Refused:
                 return False
             if not is_signed(certificate.public, BEACON_CONTEXT, body):
@@ -64,5 +63,4 @@ class CaKeyExchange:
 
     def _ask(self, generation: int, now: float) -> None:
         if self._limit.allow(now):
-            self._frames = [frame(Kind.CA_KEY_QUERY, bytes([generation]))]
-            self._station.wake()
+            self._outlet.send(frame(Kind.CA_KEY_QUERY, bytes([generation])))

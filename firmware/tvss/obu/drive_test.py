@@ -4,17 +4,28 @@ An RSU is known from the config, or once it has been heard. A pass begins with i
 within the radius, and the vehicle then forgets its PCs and which lists it holds. It ends once the RSU is
 silent and the vehicle is outside the radius, moving away. So a fade splits no pass, and a pass in which
 nothing is heard still counts. A contact that never comes within the radius is no pass.
+
+The vehicle shows RSUs the same tokens and keys again, so they can link its passes. That is why it is a
+machine of its own, which the daemon makes only when the config asks for it.
 """
 
 from __future__ import annotations
 
+import os
 from math import inf
 from typing import NamedTuple
 
+from tvss.component import Moment
 from tvss.limits import BoundedTable
 from tvss.navigation.contacts import Contact
-from tvss.obu.machine import Obu
+from tvss.obu.machine import Obu, ObuOptions
+from tvss.obu.spend_history import Batch, SpendHistory
+from tvss.obu.wallet import Wallet
+from tvss.pki.crypto import RandomBytes
 from tvss.pki.region import Position, distance
+from tvss.revocation.download import Downloads
+from tvss.revocation.pcrl import SignedList
+from tvss.revocation.progress import Progress
 
 KNOWN_RSUS = 256
 LEAVING = 50.0  # metres beyond the radius, and beyond the nearest point, so that a noisy fix ends no pass
@@ -38,7 +49,7 @@ class Pass(NamedTuple):
 
 
 class _Approach:
-    """A pass in the making."""
+    """A pass in the making. Its times are uptimes, but for `began`."""
 
     def __init__(self, now: float, had_token: bool) -> None:
         self.began = now
@@ -46,7 +57,7 @@ class _Approach:
         self.nearest = inf
         self.speed: float | None = None
         self.first_heard: float | None = None
-        self.last_heard = now
+        self.last_heard: float | None = None
         self.pc_at: float | None = None
         self.list_at: float | None = None
         self.list_bytes: int | None = None
@@ -55,67 +66,111 @@ class _Approach:
         return None if time is None or self.first_heard is None else max(0.0, time - self.first_heard)
 
 
-class DriveTest:
-    """`follow` must be called before each turn of the OBU, so that a first beacon finds it with no PC."""
+class LinkableHistory(SpendHistory):
+    """Lets a token be shown at any number of visits. It still never lets the vehicle look like a clone."""
 
-    def __init__(self, obu: Obu, rsus: dict[int, Position], radius: float) -> None:
+    def would_link(self, window: int, batch: Batch) -> bool:
+        return False
+
+    def _would_chain(self, window: int, batch: Batch) -> bool:
+        return False
+
+
+class _Refetching(Downloads):
+    """After `start_afresh` it fetches every list again, though what is held stays in force."""
+
+    _fetched: frozenset[bytes] = frozenset()
+
+    def start_afresh(self) -> None:
+        self._downloads.clear()
+        self._fetched = frozenset()
+
+    def _holds(self, digest: bytes, rsu: int) -> bool:
+        return digest in self._fetched and super()._holds(digest, rsu)
+
+    def _take(self, signed: SignedList, rsu: int, download: Progress, now: float) -> None:
+        super()._take(signed, rsu, download, now)
+        self._fetched |= {signed.digest}
+
+
+class DriveTest(Obu):
+    """An OBU that gives a `Pass` among its events as each one ends."""
+
+    downloads: _Refetching
+    DOWNLOADS = _Refetching
+
+    def __init__(
+        self,
+        wallet: Wallet,
+        rsus: dict[int, Position],
+        radius: float,
+        options: ObuOptions = ObuOptions(),
+        random_bytes: RandomBytes = os.urandom,
+    ) -> None:
+        showings, wallet.spend_history = wallet.spend_history.showings, LinkableHistory(wallet.anchor)
+        wallet.spend_history.restore(showings)
+        super().__init__(wallet, options, random_bytes)
         self.rsus: BoundedTable[int, Position] = BoundedTable(KNOWN_RSUS)
         for number, position in rsus.items():
             self.rsus.put(number, position)
-        self._obu = obu
         self._radius = radius
         self._open: dict[int, _Approach] = {}
         self._places: dict[int, Position] = {}  # of the open passes' RSUs
         self._here: Position | None = None
-        obu.forget_pseudonyms()
 
-    def follow(self, now: float, here: Position | None, speed: float | None) -> list[Pass]:
-        """The passes that have just ended."""
-        live = self._obu.contacts.live
+    def forget_pseudonyms(self) -> None:
+        for pseudonym in self.wallet.pseudonyms.values():
+            self.wallet.spend_history.recall(pseudonym)
+        self.wallet.pseudonyms.clear()
+        self.outlet.wake()
+
+    def stop(self) -> None:
+        for number in list(self._open):
+            self._end_pass(number, finished=False)
+
+    def _poll(self, now: Moment) -> list[bytes]:
+        self._follow(now)  # first, so that a first beacon finds the vehicle with no PC
+        return super()._poll(now)
+
+    def _follow(self, now: Moment) -> None:
+        live, track = self.contacts.live, self.navigator.places.current
         for number, contact in live.items():
             self.rsus.put(number, contact.rsu.position)
-            self._hear(self._open.get(number) or self._begin(number, now), contact, now)
-        if here is None or here == self._here:
-            return []
-        self._here, ended = here, []
+            self._hear(self._open.get(number) or self._begin(number, now.unix), contact, now.up)
+        if track is None or track.position == self._here:
+            return
+        self._here = track.position
         for number, place in {**self.rsus, **self._places}.items():
-            away = distance(here, place)
-            approach = self._open.get(number) or (self._begin(number, now) if away <= self._radius else None)
-            if approach is None:
+            away = distance(track.position, place)
+            if number not in self._open and away > self._radius:
                 continue
+            approach = self._open.get(number) or self._begin(number, now.unix)
             if away < approach.nearest:
-                approach.nearest, approach.speed = away, speed
+                approach.nearest, approach.speed = away, track.speed
             elif number not in live and away > max(self._radius, approach.nearest) + LEAVING:
-                ended += self._end(number, finished=True)
-        return ended
-
-    def stop(self) -> list[Pass]:
-        return [one for number in list(self._open) for one in self._end(number, finished=False)]
+                self._end_pass(number, finished=True)
 
     def _begin(self, number: int, now: float) -> _Approach:
-        obu = self._obu
-        obu.forget_pseudonyms()
-        obu.downloads.start_afresh()
+        self.forget_pseudonyms()
+        self.downloads.start_afresh()
         self._places[number] = self.rsus[number]
-        self._open[number] = _Approach(now, obu.wallet.has_token(obu.anchor.window(now)))
+        self._open[number] = _Approach(now, self.wallet.has_token(self.anchor.window(now)))
         return self._open[number]
 
-    def _hear(self, approach: _Approach, contact: Contact, now: float) -> None:
-        downloads = self._obu.downloads
-        approach.first_heard = approach.first_heard or contact.began
+    def _hear(self, approach: _Approach, contact: Contact, up: float) -> None:
+        approach.first_heard = approach.first_heard or contact.began.up
         approach.last_heard = contact.heard_at
         approach.pc_at = approach.pc_at or contact.pc_at
         if approach.list_at is None:
-            size, whole = downloads.list_bytes(contact), downloads.has_list_of(contact)
+            size, whole = self.downloads.list_bytes(contact), self.downloads.has_list_of(contact)
             if size or whole:  # or its size is not known yet, which is not the same as having no list
                 approach.list_bytes = size
             if size and whole:
-                approach.list_at = now
+                approach.list_at = up
 
-    def _end(self, number: int, finished: bool) -> list[Pass]:
+    def _end_pass(self, number: int, finished: bool) -> None:
         seen, place = self._open.pop(number), self._places.pop(number)
-        if seen.nearest > self._radius:
-            return []
-        contact, to_pc, to_list = map(seen.since_first_beacon, (seen.last_heard, seen.pc_at, seen.list_at))
-        where = (*place.degrees, seen.began, seen.nearest, seen.speed)
-        return [Pass(number, *where, contact, to_pc, to_list, seen.list_bytes, seen.had_token, finished)]
+        if seen.nearest <= self._radius:
+            times = map(seen.since_first_beacon, (seen.last_heard, seen.pc_at, seen.list_at))
+            where = (number, *place.degrees, seen.began, seen.nearest, seen.speed)
+            self.outlet.emit(Pass._make((*where, *times, seen.list_bytes, seen.had_token, finished)))

@@ -10,20 +10,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import takewhile
 from math import inf
-from typing import NamedTuple
 
+from tvss.component import Component, Moment, Outlet
 from tvss.errors import Reason, Refused
+from tvss.events import PseudonymsIssued
 from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu import tuning
 from tvss.obu.pseudogen import Exchange
 from tvss.obu.selection import Selection
-from tvss.obu.states import REQUEST, Exposure, Input, Purpose, Request
+from tvss.obu.states import REQUEST, Input, Purpose, Request
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.sealing import SealingKey
-from tvss.transmit.contention import Jitter
+from tvss.transmit.contention import RETRY_GROWTH, Jitter
 from tvss.transmit.priority import InCrowd
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.exchange import MAX_CLAIMS
@@ -39,15 +40,8 @@ SPARE_COVER = 1.25  # windows of PCs in hand with which a visit can be spared: 2
 _PASSING = (Reason.TOKEN_TOO_EARLY, Reason.REQUEST_STALE, Reason.CA_KEY_UNKNOWN, Reason.NOT_ISSUING)
 
 
-class Answer(NamedTuple):
-    """What an RSU gave for each window: a verified PC, or why there is none."""
-
-    contact: Contact
-    results: dict[int, Pseudonym | Reason]
-
-
 class _Attempt:
-    """The dealings with one RSU."""
+    """The dealings with one RSU. Its times are uptimes."""
 
     def __init__(self) -> None:
         self.state = Request.IDLE
@@ -76,7 +70,7 @@ class _Attempt:
         return self.sent_at + tuning.ROUND_TRIP + self.backoff_share * self.backoff
 
 
-class Requester:
+class Requester(Component):
     """Gets the PC for now and the look-ahead from the RSUs in range."""
 
     def __init__(
@@ -88,6 +82,8 @@ class Requester:
         transmitter: Callable[[], Transmitter],
         look_ahead: int,
         jitter: Jitter,
+        outlet: Outlet,
+        teach_ca_keys: Callable[[Contact], None],
     ) -> None:
         self.look_ahead = look_ahead
         self.prefetch = 0  # a longer look-ahead, until one RSU has given all of it that it will
@@ -98,8 +94,9 @@ class Requester:
         self._selection = Selection(wallet, contacts, visits, usable)
         self._transmitter = transmitter
         self._jitter = jitter
+        self._outlet = outlet
+        self._teach_ca_keys = teach_ca_keys
         self._attempts: dict[int, _Attempt] = {}
-        self._fresh: SealingKey | None = None
         self._answers_heard_at = -inf
 
     @property
@@ -112,7 +109,7 @@ class Requester:
     def can_spare(self, contact: Contact) -> bool:
         """Whether buying nothing at this visit is likely to cost no coverage."""
         anchor = self._wallet.anchor
-        began = max(contact.began, anchor.start_of(self._visits.window(contact)))
+        began = max(contact.began.unix, anchor.start_of(self._visits.window(contact)))
         last = anchor.window(began + SPARE_COVER * anchor.window_seconds)
         return all(window > last and not self.prefetch for window in self._lacking(contact))
 
@@ -131,79 +128,67 @@ class Requester:
             due = attempt.retry_at()
             attempt.due = due if due > now else min(attempt.due, now + self._jitter.up_to(attempt.backoff))
 
-    def on_answers(self, now: float) -> bool:
-        """An RSU is answering somebody, so a fade is over. True if a request was waiting for that."""
-        self._answers_heard_at, waited = now, False
+    def on_answers(self, now: float) -> None:
+        """An RSU is answering somebody, so a fade is over."""
+        self._answers_heard_at = now
         for attempt in self._attempts.values():
             if attempt.held_until == inf:
-                attempt.held_until, waited = -inf, True
-        return waited
+                attempt.held_until = -inf
 
-    def ask_at_once(self, now: float) -> list[bytes]:
-        """The usual first request, which `poll` would send too, with none of the planning for later ones."""
-        if len(self._attempts) != 1:
-            return []
-        [(number, attempt)] = self._attempts.items()
-        contact = self._contacts.live[number]
-        current = self._visits.window(contact)
-        if (
-            attempt.state is not Request.IDLE
-            or contact.beacon.spread_steps
-            or current in self._wallet.pseudonyms
-            or self._history.exposure(current) is not Exposure.UNSHOWN
-            or not self._selection.could_buy(current, contact)
-        ):
-            return []
-        contact.needed_pc = attempt.urgent = True
-        attempt.move(Input.PC_WANTED)
-        return self._send(contact, attempt, [current], now)
+    def poll(self, now: Moment) -> list[bytes]:
+        return [wsm for number in self._attempts for wsm in self._ask(self._contacts.live[number], now.up)]
 
-    def poll(self, now: float) -> list[bytes]:
-        if not self._attempts:
-            self._get_ready(now)
-        frames = []
-        for number, attempt in self._attempts.items():
-            contact = self._contacts.live[number]
-            wanted = self._wanted(contact, attempt, now)
-            if not wanted:
-                attempt.move(Input.NO_PC_WANTED)
-                continue
-            contact.needed_pc = True
-            urgent = wanted[0] == self._visits.window(contact)
-            if attempt.state is Request.IDLE or (urgent and not attempt.urgent):
-                crowd = contact.beacon.spread_steps > 0 or (attempt.seen_busy and attempt.urgent)
-                attempt.due = now + self._first_wait(contact, urgent, crowd)
-            if attempt.state is Request.IDLE:
-                attempt.move(Input.PC_WANTED)
-            attempt.urgent = urgent
-            attempt.held_until = self._held_until(contact, attempt, wanted, now)
-            if now >= max(attempt.due, attempt.held_until):
-                frames += self._send(contact, attempt, wanted, now)
-                self._visits.note(Input.REQUEST_SENT)
-        return frames
-
-    def on_answer(self, tag: bytes, reply: bytes, now: float) -> Answer | None:
-        """None if the answer is someone else's."""
+    def on_answer(self, tag: bytes, reply: bytes, now: float) -> bool:
+        """False if the answer is someone else's."""
         for number, attempt in self._attempts.items():
             if attempt.exchange and attempt.exchange.tag == tag:
                 results = attempt.exchange.open(reply)
                 attempt.move(Input.ANSWERED)
-                contact = self._contacts.live[number]
-                for window, result in results.items():
-                    # A PC pauses its window too: whatever an RSU signs, it cannot make us ask in a loop.
-                    passing = result in _PASSING
-                    pause = tuning.PAUSE_AFTER_PASSING_REFUSAL if passing else tuning.PAUSE_AFTER_REFUSAL
-                    attempt.paused_until[window] = now + pause
-                    if isinstance(result, Pseudonym) and not attempt.has_issued:
-                        attempt.has_issued, contact.pc_at = True, now
-                return Answer(contact, results)
-        return None
+                self._take(results, self._contacts.live[number], attempt, now)
+                return True
+        return False
 
-    def _get_ready(self, now: float) -> None:
-        """Makes a first request's three keys between RSUs, when time is cheap."""
-        self._fresh = self._fresh or SealingKey(self._jitter.bytes(KEY_SIZE))
-        if (window := self._wallet.anchor.window(now)) in self._wallet.tokens:
-            self._wallet.spendable(window)
+    def _ask(self, contact: Contact, now: float) -> list[bytes]:
+        attempt = self._attempts[contact.rsu.number]
+        wanted = self._wanted(contact, attempt, now)
+        if not wanted:
+            attempt.move(Input.NO_PC_WANTED)
+            return []
+        contact.needed_pc = True
+        urgent = wanted[0] == self._visits.window(contact)
+        if attempt.state is Request.IDLE or (urgent and not attempt.urgent):
+            crowd = contact.beacon.spread_steps > 0 or (attempt.seen_busy and attempt.urgent)
+            attempt.due = now + self._first_wait(contact, urgent, crowd)
+        if attempt.state is Request.IDLE:
+            attempt.move(Input.PC_WANTED)
+        attempt.urgent = urgent
+        attempt.held_until = self._held_until(contact, attempt, wanted, now)
+        if now < max(attempt.due, attempt.held_until):
+            return []
+        frames = self._send(contact, attempt, wanted, now)
+        self._visits.note(Input.REQUEST_SENT)
+        return frames
+
+    def _take(
+        self, results: dict[int, Pseudonym | Reason], contact: Contact, attempt: _Attempt, now: float
+    ) -> None:
+        issued = []
+        for window, result in results.items():
+            # A PC pauses its window too: whatever an RSU signs, it cannot make us ask in a loop.
+            pause = tuning.PAUSE_AFTER_PASSING_REFUSAL if result in _PASSING else tuning.PAUSE_AFTER_REFUSAL
+            attempt.paused_until[window] = now + pause
+            if isinstance(result, Reason):
+                self._outlet.drops[result] += 1
+                continue
+            if not attempt.has_issued:
+                attempt.has_issued, contact.pc_at = True, now
+            if window in self._wallet.tokens:
+                self._wallet.pseudonyms[window] = result
+                issued.append(result)
+        if issued:
+            self._outlet.emit(PseudonymsIssued(issued))
+        if Reason.CA_KEY_UNKNOWN in results.values():
+            self._teach_ca_keys(contact)
 
     def _ahead(self, contact: Contact) -> int:
         return min(max(self.look_ahead, self.prefetch), contact.beacon.look_ahead)
@@ -263,7 +248,7 @@ class Requester:
         elif crowded and not attempt.seen_busy:  # a crowd that the RSU has yet to notice
             grown = tuning.MAX_RETRY
         else:
-            grown = min(tuning.MAX_RETRY, tuning.RETRY_GROWTH * attempt.backoff)
+            grown = min(tuning.MAX_RETRY, RETRY_GROWTH * attempt.backoff)
         attempt.backoff, attempt.backoff_share = max(grown, beacon.spread), self._jitter.up_to(1.0)
         attempt.move(Input.REQUEST_SENT)
         attempt.tries += 1
@@ -275,7 +260,7 @@ class Requester:
             or exchange.sealing_key != beacon.sealing_key
             or now - attempt.sealed_at > tuning.REQUEST_LIFETIME
         ):
-            fresh, self._fresh = self._fresh or SealingKey(self._jitter.bytes(KEY_SIZE)), None
+            fresh = SealingKey(self._jitter.bytes(KEY_SIZE))
             try:
                 # The beacon's time agrees with our clock, and does not show its error.
                 exchange = Exchange(

@@ -7,12 +7,11 @@ that withheld a PC at every visit could chain a whole trip. So each batch is lin
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from math import inf
 from typing import NamedTuple
 
 from tvss.limits import BoundedTable
-from tvss.obu.states import Exposure
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
@@ -44,13 +43,13 @@ class SpendHistory:
     """Every claim for the tokens in hand. `unsaved` must reach a file before its request is sent."""
 
     def __init__(self, anchor: Anchor) -> None:
-        self.limits_links = True
         self.unsaved: list[Showing] = []
         self._anchor = anchor
         self._by_token: dict[int, dict[Batch, list[Showing]]] = {}
         self._began: dict[tuple[int, int], int] = {}  # by batch
         self._linked: dict[Batch, Batch] = {}
-        self._relocations = Relocations()
+        # By window, the tokens shown at two distant places. Two convict if they contradict each other.
+        self._relocated: BoundedTable[int, list[Sighting]] = BoundedTable(2 * MAX_RIVAL_WINDOWS + 1)
 
     @property
     def windows(self) -> Iterable[int]:
@@ -71,18 +70,10 @@ class SpendHistory:
     def has_batch(self, batch: Batch) -> bool:
         return batch in self._began
 
-    def exposure(self, window: int) -> Exposure:
-        if window not in self._by_token:
-            return Exposure.UNSHOWN
-        return Exposure.LINKED if self.batches_of(window)[0] in self._linked else Exposure.SHOWN
-
     def would_link(self, window: int, batch: Batch) -> bool:
         """Whether showing the token in this batch would use up its one second showing."""
-        return (
-            self.limits_links
-            and self.exposure(window) is Exposure.SHOWN
-            and batch not in self._by_token[window]
-        )
+        batches = self.batches_of(window)
+        return bool(batches) and batches[0] not in self._linked and batch not in batches
 
     def allows(self, window: int, rsu: RsuCertificate, time: int) -> bool:
         if window not in self._by_token:
@@ -123,17 +114,20 @@ class SpendHistory:
 
     def _would_chain(self, window: int, batch: Batch) -> bool:
         first = self.batches_of(window)[0]
-        if not self.limits_links or batch == first:
+        if batch == first:
             return False
-        return (
-            self._linked[first] != batch
-            if self.exposure(window) is Exposure.LINKED
-            else batch in self._linked
-        )
+        return self._linked[first] != batch if first in self._linked else batch in self._linked
 
     def _would_convict(self, window: int, position: Position, time: int) -> bool:
         earlier = self._sightings(window)
-        return not self._relocations.allow([*earlier, (position, time)]) or any(
+        sightings = [*earlier, (position, time)]
+        if (
+            self._relocated
+            and is_relocated(sightings)
+            and any(contradict(sightings, other) for other in self._relocated.values())
+        ):
+            return True
+        return any(
             too_far_apart(position, time, place, time if then == UNKNOWN_TIME else then)
             for place, then in earlier
             if place != position  # only to save time: one place is never too far from itself
@@ -152,8 +146,8 @@ class SpendHistory:
         self._began[batch] = min(showing.time, self._began.get(batch, showing.time))
         if (first := next(iter(batches))) != batch:
             self._linked[first], self._linked[batch] = batch, first
-        if len(batches) > 1:  # only to save time: one batch is at one place
-            self._relocations.note(window, self._sightings(window))
+        if len(batches) > 1 and is_relocated(sightings := self._sightings(window)):  # one batch is one place
+            self._relocated.put(window, sightings)
         return True
 
     def _showings_of(self, window: int) -> list[Showing]:
@@ -161,21 +155,3 @@ class SpendHistory:
 
     def _sightings(self, window: int) -> list[Sighting]:
         return [(showing.position, showing.time) for showing in self._showings_of(window)]
-
-
-class Relocations:
-    """Takes all the sightings of one window's token, the one that is about to be signed included."""
-
-    def __init__(self) -> None:
-        self._by_window: BoundedTable[int, Collection[Sighting]] = BoundedTable(2 * MAX_RIVAL_WINDOWS + 1)
-
-    def allow(self, sightings: Collection[Sighting]) -> bool:
-        return not (
-            self._by_window
-            and is_relocated(sightings)
-            and any(contradict(sightings, other) for other in self._by_window.values())
-        )
-
-    def note(self, window: int, sightings: Collection[Sighting]) -> None:
-        if is_relocated(sightings):
-            self._by_window.put(window, sightings)

@@ -1,17 +1,18 @@
 """Every state of an OBU, and what moves it. The tables here are the ones that the code runs on.
 
 An OBU is silent until it hears a beacon that is authentic, fresh and near. That RSU is then a *contact*
-(`contacts.py`) until its beacons stop. The part of a contact that lies in one window is a *visit*.
+until its beacons stop. The stretch of a contact that lies in one window is a *visit*.
 
-Five things have a state:
+Four things have a state:
 
     the vehicle    Readiness   whether it can sign, and if not, why not      `readiness`, below
     each contact   Request     the asking for PCs                            `requester.py`
-    each token     Exposure    which RSUs have seen it                       `spend_history.py`
     each visit     Purpose     whether it is for PCs or for errands          `visits.py`
     the tokens     Stock       whether more are needed                       `tokengen.py`
 
-An *errand* is a top-up of tokens or a report (`reports.py`). Lists (`download.py`) and messages (`outbox.py`)
+The tokens shown in one visit are a *batch*, and `spend_history.py` keeps each token to two batches.
+
+An *errand* is a top-up of tokens or a report (`reports.py`). Lists and messages
 show nothing that belongs to one vehicle's past, and run beside all this.
 
 Three rules join them:
@@ -21,7 +22,7 @@ Three rules join them:
    needed soon, a prefetch and a low stock may break that.
 3. Which window it is, for all that an RSU is asked, is the beacon's word. Our own clock would show its error.
 
-The past is erased by proven time alone (`proven_time.py`). A pair that is in no table cannot happen, so
+The past is erased by proven time alone (`ProvenTime`). A pair that is in no table cannot happen, so
 looking it up raises `KeyError`.
 """
 
@@ -70,7 +71,7 @@ class Request(IntEnum):
     """The asking for PCs at one contact."""
 
     IDLE = auto()
-    WAITING = auto()  # for a random part of the load hint, or for another RSU to answer
+    WAITING = auto()  # for a random share of the load hint, or for another RSU to answer
     ASKING = auto()  # the same bytes again and again, ever more slowly
 
 
@@ -83,14 +84,6 @@ REQUEST = {
     (Request.ASKING, Input.ANSWERED): Request.IDLE,
     (Request.ASKING, Input.NO_PC_WANTED): Request.IDLE,
 }
-
-
-class Exposure(Enum):
-    """How far a token has been shown; it only moves down. A *batch* is the tokens shown in one visit."""
-
-    UNSHOWN = auto()
-    SHOWN = auto()  # if that bought no usable PC, one more batch may hold it
-    LINKED = auto()  # its batch shares a token with another, and only those two may hold it
 
 
 class Purpose(IntEnum):

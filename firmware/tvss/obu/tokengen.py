@@ -9,7 +9,9 @@ from __future__ import annotations
 from math import inf
 from typing import NamedTuple
 
+from tvss.component import Component, Moment, Outlet
 from tvss.errors import Reason, Refused
+from tvss.events import IdentityChanged, TokensReceived
 from tvss.limits import BoundedTable
 from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu import tuning
@@ -38,20 +40,15 @@ class _Ask(NamedTuple):
     frame: bytes
 
 
-class Gain(NamedTuple):
-    """What one slice of a grant added to the wallet."""
-
-    windows: list[int]
-    renewed: bool
-
-
-class TopUp:
+class TopUp(Component):
     """Counts the tokens, asks for those that are missing, and takes in the CA's grants."""
 
+    due = inf
+
     def __init__(
-        self, wallet: Wallet, contacts: Contacts, visits: Visits, stock: int, jitter: Jitter
+        self, wallet: Wallet, contacts: Contacts, visits: Visits, stock: int, jitter: Jitter, outlet: Outlet
     ) -> None:
-        self.due = inf
+        self._outlet = outlet
         self.state = Stock.ENOUGH
         self.refusal: Reason | None = None  # the CA's last word, if it was no
         self._wallet = wallet
@@ -79,7 +76,7 @@ class TopUp:
         self._count(max(map(self._visits.window, self._contacts.live.values())))
         return self.state in (Stock.DUE, Stock.LOW)
 
-    def poll(self, now: float) -> list[bytes]:
+    def poll(self, now: Moment) -> list[bytes]:
         carriers = [
             contact
             for contact in self._contacts.live.values()
@@ -90,48 +87,52 @@ class TopUp:
             self.due, self._ask = inf, None
             return []
         if self.due == inf:
-            self.due = now + self._jitter.about(self._first_wait(carriers[0]))
-        if now < self.due:
+            self.due = now.up + self._jitter.about(self._first_wait(carriers[0]))
+        if now.up < self.due:
             return []
-        self.due = now + self._jitter.about(tuning.TOP_UP_RETRY)
+        self.due = now.up + self._jitter.about(tuning.TOP_UP_RETRY)
         ask = self._ask
         contact = next((contact for contact in carriers if ask and contact.rsu.number == ask.rsu), None)
-        if ask is None or contact is None or now - ask.made_at > tuning.TOP_UP_LIFETIME:
+        if ask is None or contact is None or now.up - ask.made_at > tuning.TOP_UP_LIFETIME:
             # By lot, so that an RSU that swallows requests cannot keep us from one that carries them.
             contact = self._jitter.choose(carriers)
-            ask = self._ask = self._seal(contact, now)
-        if self._contacts.crowded(contact, now):
+            ask = self._ask = self._seal(contact, now.up)
+        if self._contacts.crowded(contact, now.up):
             self.due += self._jitter.up_to(tuning.TOP_UP_LIFETIME)
         self._visits.note(Input.ERRAND_BEGUN)
         return [ask.frame]
 
-    def on_slice(self, grant_slice: TokenSlice, now: float) -> Gain:
-        if grant_slice.tag not in self._reply_keys:
+    def on_slice(self, body: bytes, now: Moment) -> None:
+        tag, sealed = TokenSlice.parse(body)
+        if tag not in self._reply_keys:
             raise Refused(Reason.OVERHEARD)
-        result = read_slice(self._reply_keys[grant_slice.tag], grant_slice.sealed)
+        result = read_slice(self._reply_keys[tag], sealed)
         if isinstance(result, Reason):
-            del self._reply_keys[grant_slice.tag]
+            del self._reply_keys[tag]
             self.refusal, self._ask = result, None
             if result not in _LATE and self.state in (Stock.DUE, Stock.LOW):
                 self._move(Input.CA_REFUSED)
                 self._refused_in = self._window
             raise Refused(result)
         wallet, came = self._wallet, {token.window for token in result.tokens}
-        gain = Gain(
-            wallet.add_tokens(token for token in result.tokens if token.window < self._window + self._stock),
-            bool(result.certificate and wallet.renew(result.certificate)),
+        gained = wallet.add_tokens(
+            token for token in result.tokens if token.window < self._window + self._stock
         )
+        renewed = bool(result.certificate and wallet.renew(result.certificate))
         if not came.isdisjoint(self._to_fetch):
             self._to_fetch = [window for window in self._to_fetch if window not in came]
             self.refusal, self._ask = None, None
             more_to_come = max(came) < self._last_asked - 1  # a renewed EC may have taken the last place
-            self.due = now + self._jitter.about(BETWEEN_SLICES if more_to_come else tuning.TOP_UP_GAP)
+            self.due = now.up + self._jitter.about(BETWEEN_SLICES if more_to_come else tuning.TOP_UP_GAP)
             self._renewal_answered_at = wallet.anchor.start_of(self._window)
             if not self._to_fetch and self.state in (Stock.DUE, Stock.LOW):
                 self._move(Input.FETCHED)
-        if not any(gain):
+        if not (gained or renewed):
             raise Refused(Reason.REPEAT)
-        return gain
+        self._outlet.emit(TokensReceived(gained))
+        if renewed:
+            self._outlet.emit(IdentityChanged())
+        self._outlet.wake()
 
     def _move(self, what: Input) -> None:
         self.state = STOCK[self.state, what]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from tvss.component import Moment
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import SigningKey
@@ -84,15 +85,16 @@ def _is_live(stream: Stream, window: int) -> bool:
 class ListBroadcast:
     """Chooses the next list frame: an index, then what vehicles lack with the nearest first, then spares."""
 
-    def __init__(self, rsu: int, key: SigningKey) -> None:
-        self._rsu = rsu
+    def __init__(self, rsu: int, key: SigningKey, has_crowd: Callable[[float], bool]) -> None:
+        self._has_crowd = has_crowd
+        self.rsu = rsu
         self._key = key
         self._current: Edition | None = None
         self._newest: Edition | None = None
         self._window: int | None = None  # from which the current edition's parts are all live
         self._index: tuple[PartIndex, bytes] | None = None
-        self._index_wanted = self._index_went_last = self._crowded = False
-        self._now = self._asked_at = 0.0
+        self._index_wanted = self._index_went_last = False
+        self._asked_at = 0.0
         self._owing: list[Stream] = []
         self._sent = 0
         self._sent_since_superseded = 0
@@ -101,12 +103,11 @@ class ListBroadcast:
     def wanted(self) -> bool:
         return self._index_wanted or bool(self._owing)
 
-    def begin_turn(self, crowded: bool, now: float) -> None:
-        self._crowded, self._now = crowded, now
-        if self._owing and not crowded:
+    def expire(self, now: Moment) -> None:
+        if self._owing and not self._has_crowd(now.up):
             for stream in self._owing:
                 lapse = PART_LAPSES_AFTER if isinstance(stream.signed, ListPart) else WHOLE_LAPSES_AFTER
-                if abs(now - self._asked_at) > lapse:
+                if now.up - self._asked_at > lapse:
                     stream.owed = stream.urgent = 0
             self._owing = [stream for stream in self._owing if stream.owed]
             self._change_over_if_idle()
@@ -147,14 +148,14 @@ class ListBroadcast:
             self._owe(current, [asked for asked in zip(current.parts, query.missing) if asked[1]], now)
         else:
             self._index_wanted = True
-            if self._crowded:
+            if self._has_crowd(now):
                 self._owe(current, [(part, part.coded.needed) for part in current.parts], now)
         return True
 
-    def next_frame(self) -> bytes:
+    def next_frame(self, now: Moment) -> bytes:
         if self._index_wanted and self._current and not (self._index_went_last and self._owing):
             self._index_wanted, self._index_went_last = False, True
-            return self._index_frame(self._current)
+            return self._index_frame(self._current, now.unix)
         self._index_went_last = False
         self._sent += 1
         fair_turns, remainder = divmod(self._sent, FAIR_TURN)
@@ -164,17 +165,17 @@ class ListBroadcast:
                 stream = urgent[fair_turns % len(urgent)]
         else:
             stream = max(self._owing, key=lambda stream: stream.owed)
-        wsm = stream.next_frame(self._rsu, self._key)
+        wsm = stream.next_frame(self.rsu, self._key)
         if not stream.owed:
             self._owing.remove(stream)
-        elif self._crowded and not self._sent % INDEX_EVERY and isinstance(stream.signed, ListPart):
+        elif self._has_crowd(now.up) and not self._sent % INDEX_EVERY and isinstance(stream.signed, ListPart):
             self._index_wanted = True
         self._sent_since_superseded += self._newest is not self._current
         self._change_over_if_idle()
         return wsm
 
-    def _index_frame(self, current: Edition) -> bytes:
-        index = PartIndex(self._rsu, current.whole.coded.digest, int(self._now), current.index)
+    def _index_frame(self, current: Edition, time: float) -> bytes:
+        index = PartIndex(self.rsu, current.whole.coded.digest, int(time), current.index)
         if self._index is None or self._index[0] != index:
             self._index = (index, index.encode(self._key))
         return self._index[1]
@@ -186,7 +187,7 @@ class ListBroadcast:
             for stream in streams:
                 stream.sent = 0
         if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
-            left = CROWD_PIECES if self._crowded else 0
+            left = CROWD_PIECES if self._has_crowd(now) else 0
             for stream, missing in asked:
                 more = min(left, CROWD_ROUNDS * min(missing, stream.coded.needed))
                 stream.ask(missing, URGENT_SPARES if stream is streams[0] else 0, more)

@@ -1,31 +1,31 @@
 """Fetching PCRLs: ask when the air is silent, check each piece alone, and keep what a short contact gave.
 
-An RSU that offers parts is asked for its index, and then for the pieces of the parts that are not held.
-Any other RSU's list is fetched whole, as if it were the one part in an index.
+An RSU is asked for its index, and then for the pieces of the parts that are not held.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 from math import inf
-from typing import Any
 
+from tvss.component import Component, Moment, Outlet
 from tvss.errors import Reason, Refused
 from tvss.events import BackendsRevoked, ListMerged, PartMerged
 from tvss.limits import BoundedTable
-from tvss.navigation.contacts import Contact, Contacts
-from tvss.obu import tuning
+from tvss.navigation.contacts import CONTACTS, Contact, Contacts
+from tvss.pki.anchor import Anchor
 from tvss.pki.crypto import is_signed
 from tvss.revocation.coding import Assembly
-from tvss.revocation.parts import ListPart
-from tvss.revocation.pcrl import SignedList, WholeList
+from tvss.revocation.held import Revocations
+from tvss.revocation.legacy import WholeProgress
+from tvss.revocation.pcrl import SignedList
+from tvss.revocation.progress import Index, Progress, version_of
 from tvss.revocation.revoked_backends import RevokedBackends
-from tvss.station import Station
-from tvss.transmit.contention import Jitter
+from tvss.transmit.contention import CROWD_MEMORY, RETRY_GROWTH, Jitter
 from tvss.transmit.priority import InCrowd
-from tvss.wire.frames import PIECE_CONTEXT, Beacon, Kind, ListPiece, ListQuery
-from tvss.wire.list_frames import INDEX_CONTEXT, PartIndex, PartQuery, index_id
+from tvss.transmit.transmitter import Transmitter
+from tvss.wire.frames import PIECE_CONTEXT, ListPiece, ListQuery
+from tvss.wire.list_frames import INDEX_CONTEXT, PartIndex, PartQuery
 
 QUERY_DELAY = 0.006  # seconds; lets the PC exchange go first, and one vehicle's query speak for the rest
 QUERY_AFTER_INDEX = 0.001
@@ -35,64 +35,30 @@ QUERY_RETRY_IN_CROWD = 0.6
 QUERY_RETRY_AFTER_CROWD = 0.1  # the others have their list, and are busy with their look-ahead
 PCS_GO_FIRST = 2.0  # for so long in a contact
 PAUSE_AFTER_BAD_LIST = 2.0
-DOWNLOADS = 2 * tuning.CONTACTS
+DOWNLOADS = 2 * CONTACTS
 KNOWN_NOTICES = 8
 
 
-def _version(beacon: Beacon) -> tuple[bytes, int, bool]:
-    return beacon.list_digest, beacon.list_size, beacon.list_parts
-
-
-class _Download:
-    """What is known of one RSU's list. Each RSU has its own, so that none can spoil another's."""
-
-    def __init__(self) -> None:
-        self.version: tuple[bytes, int, bool] | None = None
-        self.index: Sequence[tuple[bytes, int]] = ()  # empty until it is known
-        self.index_time = 0
-        self.arriving = b""  # the part of the last piece heard since the last query
-        self.paused_until = -inf  # after a list that was refused
-        self.missing: dict[bytes, Assembly] = {}  # by digest, nearest first
-
-    @property
-    def is_whole(self) -> bool:
-        return bool(self.index) and not self.missing
-
-    def is_paused(self, now: float) -> bool:
-        return 0 < self.paused_until - now <= PAUSE_AFTER_BAD_LIST
-
-    def query(self, rsu: int, beacon: Beacon) -> bytes:
-        if not beacon.list_parts:
-            return ListQuery(rsu, beacon.list_digest).encode()
-        if not self.index:
-            return PartQuery(rsu).encode()
-        # More of a part that is arriving may be on its way, and would be sent twice if it were asked for.
-        nearest = next(iter(self.missing))
-        asked = {
-            part: held for part, held in self.missing.items() if part == nearest or part != self.arriving
-        }
-        counts = [asked[part].missing if part in asked else 0 for part, _ in self.index]
-        self.arriving = b""
-        return PartQuery(rsu, index_id(self.index), bytes(counts)).encode()
-
-
-class Downloads:
+class Downloads(Component):
     """Fetches the list of each RSU in range, and takes the CA's notices of revoked backends."""
 
-    def __init__(self, station: Station, contacts: Contacts, jitter: Jitter) -> None:
-        station.handlers[Kind.LIST_PIECE] = partial(self._on_piece, WholeList)
-        station.handlers[Kind.PART_PIECE] = partial(self._on_piece, ListPart)
-        station.handlers[Kind.PART_INDEX] = self._on_index
-        station.handlers[Kind.LIST_QUERY] = partial(self._on_query, ListQuery.parse)
-        station.handlers[Kind.PART_QUERY] = partial(self._on_query, PartQuery.parse)
-        station.handlers[Kind.REVOKED_BACKENDS] = self._on_notice
-        self._station = station
-        self._revocations = station.revocations
+    def __init__(
+        self,
+        anchor: Anchor,
+        revocations: Revocations,
+        contacts: Contacts,
+        transmitter: Callable[[], Transmitter],
+        jitter: Jitter,
+        outlet: Outlet,
+    ) -> None:
+        self._anchor = anchor
+        self._revocations = revocations
         self._contacts = contacts
+        self._transmitter = transmitter
+        self._outlet = outlet
         self._jitter = jitter
-        self._downloads: BoundedTable[int, _Download] = BoundedTable(DOWNLOADS)
+        self._downloads: BoundedTable[int, Progress] = BoundedTable(DOWNLOADS)
         self._notices: BoundedTable[bytes, None] = BoundedTable(KNOWN_NOTICES)
-        self._fetched: set[bytes] | None = None  # after `start_afresh`, the only lists that count as held
         self._query_at: dict[int, float] = {}
         self._asked_at = self._another_asked_at = -inf
         self._backoff = QUERY_RETRY  # grows, as for a PC, while nothing is heard
@@ -101,9 +67,9 @@ class Downloads:
     def due(self) -> float:
         return min(self._query_at.values(), default=inf)
 
-    def status(self) -> dict[str, Any]:
-        begun = (assembly for download in self._downloads.values() for assembly in download.missing.values())
-        return {"pieces_held": sum(assembly.held for assembly in begun)}
+    @property
+    def pieces_held(self) -> int:
+        return sum(begun.held for download in self._downloads.values() for begun in download.missing.values())
 
     def has_list_of(self, contact: Contact) -> bool:
         return not contact.beacon.list_size or self._download(contact).is_whole
@@ -120,12 +86,16 @@ class Downloads:
         for download in self._downloads.values():
             download.version = None
 
-    def start_afresh(self) -> None:
-        """For a drive test: the next contact fetches everything, though what is held stays in force."""
-        self._downloads.clear()
-        self._fetched = set()
+    def poll(self, now: Moment) -> list[bytes]:
+        return self._queries(now.up)
 
-    def poll(self, now: float) -> list[bytes]:
+    def on_beacon(self, contact: Contact, now: float) -> None:
+        number, was, self._backoff = contact.rsu.number, self._backoff, self._retry
+        must_wait = self._contacts.crowded(contact, now) or self._transmitter().limited
+        if number in self._query_at and was > self._backoff and not must_wait:
+            self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
+
+    def _queries(self, now: float) -> list[bytes]:
         frames = []
         for number, contact in self._contacts.live.items():
             if self.has_list_of(contact):
@@ -137,52 +107,46 @@ class Downloads:
                 wait = QUERY_RETRY_IN_CROWD if contact.beacon.spread_steps else self._retry
                 self._query_at[number] = now + self._jitter.about(wait)
             elif now >= self._query_at[number]:
-                query, self._asked_at = self._download(contact).query(number, contact.beacon), now
+                query, self._asked_at = self._download(contact).query(number), now
                 is_contended = self._contacts.crowded(contact, now) or self._backoff > self._retry
                 frames.append(InCrowd(query) if is_contended else query)
                 self._put_off(contact, now)
-                self._backoff = min(QUERY_RETRY_IN_CROWD, tuning.RETRY_GROWTH * self._backoff)
+                self._backoff = min(QUERY_RETRY_IN_CROWD, RETRY_GROWTH * self._backoff)
         return frames
-
-    def on_beacon(self, contact: Contact, now: float) -> None:
-        number, was, self._backoff = contact.rsu.number, self._backoff, self._retry
-        must_wait = self._contacts.crowded(contact, now) or self._station.transmitter.limited
-        if number in self._query_at and was > self._backoff and not must_wait:
-            self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
 
     def _would_delay_pcs(self, contact: Contact, now: float) -> bool:
         """When a crowd arrives at once, its queries would be half of the storm."""
-        if now - contact.began > PCS_GO_FIRST:
+        if now - contact.began.up > PCS_GO_FIRST:
             return False
         if contact.needed_pc and contact.pc_at is None:
-            return self._contacts.crowded(contact, now) or contact.heard_at < self._asked_at <= now
+            return self._contacts.crowded(contact, now) or contact.heard_at < self._asked_at
         return contact.beacon.spread_steps > 0
 
     @property
     def _retry(self) -> float:
-        return QUERY_RETRY_WHEN_LIMITED if self._station.transmitter.limited else QUERY_RETRY
+        return QUERY_RETRY_WHEN_LIMITED if self._transmitter().limited else QUERY_RETRY
 
-    def _download(self, contact: Contact) -> _Download:
-        """The download of the list that the RSU announces now."""
+    def _download(self, contact: Contact) -> Progress:
+        """Of the list that the RSU announces now. A new version starts from the last one's pieces."""
         number, beacon = contact.rsu.number, contact.beacon
-        if number not in self._downloads:
-            self._downloads.put(number, _Download())
-        self._downloads.move_to_end(number)
-        download = self._downloads[number]
-        if download.version != _version(beacon):
-            download.version, download.index = _version(beacon), ()
-            if beacon.list_size and not beacon.list_parts:
-                self._plan(number, download, [(beacon.list_digest, beacon.list_size)])
+        download = last = self._downloads.pop(number, None)
+        if download is None or download.version != version_of(beacon):
+            download = (Progress if beacon.list_parts else WholeProgress)(beacon)
+            if last:
+                download.missing, download.paused_until = last.missing, last.paused_until
+        self._downloads.put(number, download)
+        if download is not last and beacon.list_size and not beacon.list_parts:
+            self._plan(number, download, [(beacon.list_digest, beacon.list_size)])
         return download
 
-    def _plan(self, rsu: int, download: _Download, index: Sequence[tuple[bytes, int]]) -> None:
+    def _plan(self, rsu: int, download: Progress, index: Index) -> None:
         download.missing = {part[0]: self._assembly(*part) for part in index if not self._holds(part[0], rsu)}
         download.index = index
         if download.is_whole:
             self._revocations.narrow(rsu, dict(index))
 
     def _holds(self, digest: bytes, rsu: int) -> bool:
-        return (self._fetched is None or digest in self._fetched) and self._revocations.claim(digest, rsu)
+        return self._revocations.claim(digest, rsu)
 
     def _assembly(self, digest: bytes, size: int) -> Assembly:
         assembly = Assembly(digest, size)
@@ -192,14 +156,14 @@ class Downloads:
                 assembly.start_from(begun)
         return assembly
 
-    def _on_query(self, parse: Callable[[bytes], ListQuery | PartQuery], body: bytes, now: float) -> None:
+    def on_query(self, parse: Callable[[bytes], ListQuery | PartQuery], body: bytes, now: Moment) -> None:
         """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
         if parse(body).rsu in self._query_at:
-            self._contacts.note_other_vehicle(now)
-            self._another_asked_at = now
+            self._contacts.note_other_vehicle(now.up)
+            self._another_asked_at = now.up
         raise Refused(Reason.OVERHEARD)
 
-    def _on_index(self, body: bytes, now: float) -> None:
+    def on_index(self, body: bytes, now: Moment) -> None:
         index = PartIndex.parse(body)
         contact = self._contacts.live.get(index.rsu)
         if contact is None or not contact.beacon.list_parts or self.has_list_of(contact):
@@ -213,18 +177,18 @@ class Downloads:
             raise Refused(Reason.PIECE_FORGED)
         download.index_time, self._backoff = index.time, self._retry
         self._plan(index.rsu, download, index.parts)
-        wait = QUERY_DELAY if self._contacts.crowded(contact, now) else QUERY_AFTER_INDEX
-        self._query_at[index.rsu] = now + self._jitter.about(wait + contact.beacon.spread)
-        self._station.wake()
+        wait = QUERY_DELAY if self._contacts.crowded(contact, now.up) else QUERY_AFTER_INDEX
+        self._query_at[index.rsu] = now.up + self._jitter.about(wait + contact.beacon.spread)
 
-    def _on_piece(self, form: Callable[[bytes], SignedList], body: bytes, now: float) -> None:
+    def on_piece(self, form: Callable[[bytes], SignedList], body: bytes, now: Moment) -> None:
         piece = ListPiece.parse(body)
         contact = self._contacts.live.get(piece.rsu)
-        if contact is None or (form is ListPart) != contact.beacon.list_parts:
+        if contact is None or (download := self._download(contact)).form is not form:
             raise Refused(Reason.OVERHEARD)
-        download = self._download(contact)
-        assembly = download.missing.get(piece.digest) if download.index else None
-        if assembly is None or assembly.version != (piece.digest, piece.list_size) or download.is_paused(now):
+        assembly = (
+            download.missing.get(piece.digest) if download.index and now.up >= download.paused_until else None
+        )
+        if assembly is None or assembly.version != (piece.digest, piece.list_size):
             raise Refused(Reason.OVERHEARD)
         if not assembly.wants(piece):
             raise Refused(Reason.REPEAT)
@@ -235,23 +199,21 @@ class Downloads:
         self._backoff = self._retry
         # While only further parts come, the nearest one that we lack is asked for again.
         if piece.digest == next(iter(download.missing)):
-            self._put_off(contact, now)
+            self._put_off(contact, now.up)
         if not assembly.missing:
             try:
-                self._take(form(assembly.rebuild()), piece.rsu, download, now)
+                self._take(form(assembly.rebuild()), piece.rsu, download, now.unix)
             except Refused:
                 download.missing[piece.digest] = Assembly(*assembly.version)
-                download.paused_until = self._query_at[piece.rsu] = now + PAUSE_AFTER_BAD_LIST
+                download.paused_until = self._query_at[piece.rsu] = now.up + PAUSE_AFTER_BAD_LIST
                 raise
 
-    def _take(self, signed: SignedList, rsu: int, download: _Download, now: float) -> None:
-        station, revocations = self._station, self._revocations
-        signed.verify(station.anchor, now)
+    def _take(self, signed: SignedList, rsu: int, download: Progress, now: float) -> None:
+        outlet, revocations = self._outlet, self._revocations
+        signed.verify(self._anchor, now)
         if lost := revocations.add(signed, rsu):
-            station.drops[Reason.OVERLOAD] += lost
-        if self._fetched is not None:
-            self._fetched.add(signed.digest)
-        station.emit(PartMerged(rsu, download.index.index((signed.digest, len(signed.raw)))))
+            outlet.drops[Reason.OVERLOAD] += lost
+        outlet.emit(PartMerged(rsu, download.index.index((signed.digest, len(signed.raw)))))
         for number, other in self._downloads.items():
             if other.index and signed.digest in other.missing:
                 del other.missing[signed.digest]
@@ -259,24 +221,22 @@ class Downloads:
                 if other.is_whole:
                     revocations.narrow(number, dict(other.index))
         if download.is_whole:
-            station.emit(ListMerged(revocations.count_from(station.anchor.window(now))))
-        station.wake()
+            outlet.emit(ListMerged(revocations.count_from(self._anchor.window(now))))
+        outlet.wake()
 
-    def _on_notice(self, body: bytes, now: float) -> None:
+    def on_notice(self, body: bytes, now: Moment) -> None:
         if body in self._notices:
             raise Refused(Reason.REPEAT)
-        notice = RevokedBackends.read(body, self._station.anchor, now)
+        notice = RevokedBackends.read(body, self._anchor, now.unix)
         self._notices.put(body, None)
         if self._revocations.revoke_backends(notice):
             self.fetch_again()
-            self._station.emit(BackendsRevoked())
-            self._station.wake()
+            self._outlet.emit(BackendsRevoked())
+            self._outlet.wake()
 
     def _put_off(self, contact: Contact, now: float) -> None:
         wait = self._backoff
         if self._contacts.crowded(contact, now):
-            is_alone = (
-                now - contact.began > PCS_GO_FIRST and now - self._another_asked_at > tuning.CROWD_MEMORY
-            )
+            is_alone = now - contact.began.up > PCS_GO_FIRST and now - self._another_asked_at > CROWD_MEMORY
             wait = max(wait, QUERY_RETRY_AFTER_CROWD) if is_alone else QUERY_RETRY_IN_CROWD
         self._query_at[contact.rsu.number] = now + self._jitter.about(wait)

@@ -8,7 +8,8 @@ from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import BackendCertificate
-from tvss.revocation.pcrl import MAX_RSUS, Pcrl, SignedList
+from tvss.revocation.legacy import Unattributed
+from tvss.revocation.pcrl import MAX_RSUS, SignedList
 from tvss.revocation.revoked_backends import MAX_REVOKED_BACKENDS, RevokedBackends, backend_id
 
 MAX_HELD = 200_000  # PCs: three of the largest lists
@@ -24,10 +25,16 @@ def _room(lists: Iterable[SignedList]) -> int:
     return sum(max(LEAST_ROOM, held.count) for held in lists)
 
 
-class ListShares:
-    """A list stays while any RSU's share has it, so no RSU can push out or take back what another gave."""
+class Signer:
+    """All that a box holds on one backend's word. Each has its own room, so none can fill another's.
+
+    A list stays while any RSU's share has it, so no RSU can push out or take back what another gave.
+    """
 
     def __init__(self) -> None:
+        self.generation = 0  # of its newest certificate
+        self.rsus: BoundedTable[int, int] = BoundedTable(2 * MAX_RSUS)
+        self.rsu_lists: BoundedTable[bytes, None] = BoundedTable(KNOWN_RSU_LISTS)  # digests, of RSUs alone
         self.lists: dict[bytes, SignedList] = {}  # by digest, in order of arrival
         self._shares: BoundedTable[int, dict[bytes, SignedList]] = BoundedTable(SUPPLIERS)
         self._arrivals: dict[bytes, int] = {}
@@ -89,21 +96,6 @@ class ListShares:
         return lost
 
 
-class Signer:
-    """All that a box holds on one backend's word. Each has its own room, so none can fill another's."""
-
-    def __init__(self, generation: int = 0) -> None:
-        self.generation = generation  # of its newest certificate
-        self.shares = ListShares()
-        self.rsus: BoundedTable[int, int] = BoundedTable(2 * MAX_RSUS)
-        self.rsu_lists: BoundedTable[bytes, None] = BoundedTable(KNOWN_RSU_LISTS)  # digests, of RSUs alone
-
-    def list_rsus(self, rsus: Mapping[int, int]) -> None:
-        """Past the limit, those that have gone longest without being listed again give way."""
-        for number, until in rsus.items():
-            self.rsus.put(number, max(until, self.rsus.pop(number, 0)))
-
-
 class Revocations:
     """What a box holds of the lists. An entry leaves by expiring, or with the backend that signed it."""
 
@@ -112,9 +104,7 @@ class Revocations:
         self.signers: BoundedTable[bytes, Signer] = BoundedTable(SIGNERS)
         # By id: the CA generation that said so.
         self.revoked_backends: BoundedTable[bytes, int] = BoundedTable(2 * MAX_REVOKED_BACKENDS)
-        # What 0.1.0 stored names no signer.
-        self.pcs: dict[int, set[bytes]] = {}
-        self.unknown_signer = Signer()
+        self.unattributed = Unattributed({}, {})
         # What `expire` has removed stays out, or replayed old lists could crowd out the live entries.
         self._oldest_window = 0
         self._expired_at = 0.0
@@ -125,15 +115,15 @@ class Revocations:
         signer = self.signer(backend_id(signed.signer.public), signed.signer.generation)
         self.list_rsus(signer, signed.rsus)
         if signed.count_from(self._oldest_window):
-            return signer.shares.add(signed, supplier)
+            return signer.add(signed, supplier)
         signer.rsu_lists.put(signed.digest, None)
         return 0
 
     def claim(self, digest: bytes, supplier: int) -> bool:
         """Whether that list is held. If so it now counts as given by this RSU too."""
         for signer in self.signers.values():
-            if digest in signer.shares.lists:
-                signer.shares.add(signer.shares.lists[digest], supplier)
+            if digest in signer.lists:
+                signer.add(signer.lists[digest], supplier)
                 return True
         return any(digest in signer.rsu_lists for signer in self.signers.values())
 
@@ -141,14 +131,11 @@ class Revocations:
         """The RSU's newest list is whole, and takes the place of the PCs that it gave before."""
         digests = list(digests)
         for signer in self.signers.values():
-            signer.shares.narrow(supplier, digests)
+            signer.narrow(supplier, digests)
 
-    def merge(self, pcrl: Pcrl) -> None:
-        """Takes entries whose signer is not known."""
-        for window, ids in pcrl.pcs.items():
-            if window >= self._oldest_window:
-                self.pcs.setdefault(window, set()).update(ids)
-        self.list_rsus(self.unknown_signer, pcrl.rsus)
+    def restore(self, unattributed: Unattributed) -> None:
+        self.unattributed = unattributed
+        self._gather_rsus()
 
     def signer(self, id: bytes, generation: int) -> Signer:
         if id not in self.signers:
@@ -160,7 +147,9 @@ class Revocations:
 
     def list_rsus(self, signer: Signer, rsus: Mapping[int, int]) -> None:
         if live := {number: until for number, until in rsus.items() if until > self._expired_at}:
-            signer.list_rsus(live)
+            # Past the limit, those that have gone longest without being listed again give way.
+            for number, until in live.items():
+                signer.rsus.put(number, max(until, signer.rsus.pop(number, 0)))
             self._gather_rsus()
 
     def check_backend(self, certificate: BackendCertificate) -> None:
@@ -174,8 +163,7 @@ class Revocations:
             self.revoked_backends.put(id, max(notice.generation, self.revoked_backends.pop(id, 0)))
             self.signers.pop(id, None)
         if news:
-            self.pcs, self.unknown_signer = {}, Signer()
-            self._gather_rsus()
+            self.restore(Unattributed({}, {}))
         return bool(news)
 
     def clear_lists(self) -> None:
@@ -189,31 +177,30 @@ class Revocations:
             for signer in self.signers.values():
                 signer.rsu_lists.clear()
         self._oldest_window, self._expired_at = oldest, time
-        self.pcs = {window: ids for window, ids in self.pcs.items() if window >= oldest}
+        self.unattributed.expire(oldest, time)
         for id in [id for id, held in self.signers.items() if anchor.is_retired(held.generation, time)]:
             del self.signers[id]
         for id in [id for id, held in self.revoked_backends.items() if anchor.is_retired(held, time)]:
             del self.revoked_backends[id]
-        for signer in (self.unknown_signer, *self.signers.values()):
-            signer.shares.expire(oldest)
+        for signer in self.signers.values():
+            signer.expire(oldest)
             for number in [number for number, until in signer.rsus.items() if until <= time]:
                 del signer.rsus[number]
         self._gather_rsus()
 
     def lists_pc(self, window: int, entry: bytes) -> bool:
         for signer in self.signers.values():
-            if signer.shares.lists_pc(window, entry):
+            if signer.lists_pc(window, entry):
                 return True
-        return entry in self.pcs.get(window, ())
+        return entry in self.unattributed.pcs.get(window, ())
 
     def count_from(self, window: int) -> int:
         """A PC counts once for each different list that has it."""
         window = max(window, self._oldest_window)
-        lists = (held for signer in self.signers.values() for held in signer.shares.lists.values())
-        unsigned = sum(len(ids) for listed, ids in self.pcs.items() if listed >= window)
-        return unsigned + sum(held.count_from(window) for held in lists)
+        lists = (held for signer in self.signers.values() for held in signer.lists.values())
+        return self.unattributed.count_from(window) + sum(held.count_from(window) for held in lists)
 
     def _gather_rsus(self) -> None:
-        self.rsus = dict(self.unknown_signer.rsus)
+        self.rsus = dict(self.unattributed.rsus)
         for signer in self.signers.values():
             self.rsus.update(signer.rsus)

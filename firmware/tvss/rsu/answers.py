@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from hashlib import sha256
 from math import inf
 
+from tvss.component import Component, Moment
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.sealing import TAG_SIZE
 from tvss.rsu import tuning
-from tvss.wire.frames import answer_entry, pack_answers
+from tvss.rsu.load import Load
+from tvss.rsu.standing import Standing
+from tvss.transmit.transmitter import Transmitter
+from tvss.wire.frames import Kind, answer_entry, pack_answers
 
 
-class Answers:
+class Answers(Component):
     """While the RSU is busy, answers share frames, and each is sent again unasked a little later.
 
     In a crowd that is far cheaper than the repeat which a lost answer would bring.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, standing: Standing, load: Load, transmitter: Callable[[], Transmitter]) -> None:
+        self._standing = standing
+        self._load = load
+        self._transmitter = transmitter
+        self._could_record = True
         self._cache: BoundedTable[bytes, tuple[bytes, bool]] = BoundedTable(tuning.ANSWER_CACHE)
         self._refusals = RateLimit(tuning.REFUSALS_PER_SECOND, tuning.REFUSALS_PER_SECOND / 4)
         self._outgoing: dict[bytes, bytes] = {}
@@ -41,22 +50,26 @@ class Answers:
         self._cache.put(ticket, (entry, served))
         self._queue(ticket, entry, served, now)
 
-    def due(self, busy: bool) -> float:
+    @property
+    def due(self) -> float:
+        if self._could_record != self._standing.can_record:
+            return -inf
         since = min(self._waiting_since, self._echoes[0][0]) if self._echoes else self._waiting_since
-        return since + tuning.ANSWER_DELAY * busy
+        return since + tuning.ANSWER_DELAY * self._load.busy
 
-    def take_frames(self, now: float, echo: bool) -> list[bytes]:
+    def poll(self, now: Moment) -> list[bytes]:
         outgoing, self._outgoing, self._waiting_since = self._outgoing, {}, inf
-        if echo and outgoing:
-            self._echoes.append((now + tuning.ECHO_AFTER, outgoing.copy()))
-        while self._echoes and self._echoes[0][0] <= now:
+        # Under a duty cycle an echo would take the place of a first answer.
+        if outgoing and self._load.busy and not self._transmitter().limited:
+            self._echoes.append((now.up + tuning.ECHO_AFTER, outgoing.copy()))
+        while self._echoes and self._echoes[0][0] <= now.up:
             outgoing.update(self._echoes.popleft()[1])
+        self._could_record = self._standing.can_record
+        if not self._could_record:  # no answer leaves before its redemption is in the spool
+            self._transmitter().discard((Kind.ANSWERS,))
+            return []
         entries, most = list(outgoing.values()), tuning.ANSWERS_PER_FRAME
         return [wsm for at in range(0, len(entries), most) for wsm in pack_answers(entries[at : at + most])]
-
-    def restart_timers(self) -> None:
-        self._echoes.clear()
-        self._waiting_since = 0.0 if self._outgoing else inf
 
     def _queue(self, ticket: bytes, entry: bytes, served: bool, now: float) -> None:
         if entry and (served or self._refusals.allow(now)):

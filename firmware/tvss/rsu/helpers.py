@@ -1,8 +1,8 @@
 """Sharing a crowd's requests with other cores.
 
-A helper knows neither the TBL nor what has been served. It examines each batch as if both were empty, and
+A helper knows neither the TBL nor what has been served. It examines each job as if both were empty, and
 the RSU adopts an outcome only if they make no difference to it. If they do, it examines the request again.
-Batches travel as `marshal` bytes, since both ends are one program.
+Jobs travel as `marshal` bytes, since both ends are one program.
 """
 
 from __future__ import annotations
@@ -18,13 +18,13 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.sealing import SealingKey
 from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
-from tvss.rsu.tuning import BATCHES_PER_HELPER
+from tvss.rsu.tuning import JOBS_PER_HELPER
 
 Ticketed = tuple[bytes, Request]  # with the ticket under which its answer is cached
 
 
 class Helper:
-    """The RSU's end of one helper. `submit` gets a batch to `examine_batch`; results come in order."""
+    """The RSU's end of one helper. `submit` gets a job to `examine_job`; results come in order."""
 
     def __init__(self, submit: Callable[[bytes], None]) -> None:
         self._submit = submit
@@ -33,7 +33,7 @@ class Helper:
 
     @property
     def has_room(self) -> bool:
-        return len(self._out) < BATCHES_PER_HELPER
+        return len(self._out) < JOBS_PER_HELPER
 
     @property
     def has_results(self) -> bool:
@@ -43,10 +43,10 @@ class Helper:
     def holds(self) -> int:
         return sum(map(len, self._out))
 
-    def give(self, batch: list[Ticketed], anchor: Anchor, terms: Terms) -> None:
-        self._out.append(batch)
-        keys = {request.sealing_key.secret: request.certificate.raw for _, request in batch}
-        bodies = [(request.sealing_key.secret, request.body) for _, request in batch]
+    def give(self, job: list[Ticketed], anchor: Anchor, terms: Terms) -> None:
+        self._out.append(job)
+        keys = {request.sealing_key.secret: request.certificate.raw for _, request in job}
+        bodies = [(request.sealing_key.secret, request.body) for _, request in job]
         self._submit(marshal.dumps((tuple(anchor.raw_keys), terms[:-1], keys, bodies)))
 
     def deliver(self, result: bytes) -> None:
@@ -65,7 +65,7 @@ class Helper:
 
     def abandon(self) -> list[Ticketed]:
         """The requests that a helper which has gone will never bring back."""
-        return [ticketed for batch in self._out for ticketed in batch]
+        return [ticketed for job in self._out for ticketed in job]
 
 
 _anchor_of = lru_cache(1)(Anchor)
@@ -76,9 +76,9 @@ def _opener(secret: bytes, certificate: bytes) -> tuple[SealingKey, RsuCertifica
     return SealingKey(secret), RsuCertificate(certificate)
 
 
-def examine_batch(key: SigningKey, random_bytes: RandomBytes, batch: bytes) -> bytes:
+def examine_job(key: SigningKey, random_bytes: RandomBytes, job: bytes) -> bytes:
     """The helper's work."""
-    ca_keys, (now, first_window, last_window, least_reach), keys, bodies = marshal.loads(batch)
+    ca_keys, (now, first_window, last_window, least_reach), keys, bodies = marshal.loads(job)
     terms = Terms(now, first_window, last_window, least_reach, lambda window, token_id: False)
     openers = {secret: _opener(secret, raw) for secret, raw in keys.items()}
     requests = [Request(body, *openers[secret]) for secret, body in bodies]

@@ -24,31 +24,27 @@ class Load:
         self._busy_at = self._rush_at = -inf
 
     def note(self, served: int, now: float) -> None:
-        self._rate = self._rate * exp(-abs(now - self._at) / tuning.LOAD_MEMORY) + served / tuning.LOAD_MEMORY
+        self._rate = self._rate * exp((self._at - now) / tuning.LOAD_MEMORY) + served / tuning.LOAD_MEMORY
         self._at = now
         self._backlog -= served
         if self._rate >= tuning.BUSY_RATE:
             self._busy_at = now
             if not self.busy:
                 self._backlog = tuning.FULL_ROAD
-                if abs(now - self._rush_at) > tuning.RUSH_GAP:
+                if now - self._rush_at > tuning.RUSH_GAP:
                     self._rush_at = now
         # The hint itself brings a lull at first, which must not be taken for the end of the crowd.
-        self.busy = 0 <= now - self._busy_at < tuning.BURST_MEMORY
+        self.busy = now - self._busy_at < tuning.BURST_MEMORY
 
     def has_crowd(self, now: float) -> bool:
         """A crowd that has its PCs is still there, and asks for the list next."""
-        return 0 <= now - self._busy_at < 2 * tuning.BURST_MEMORY
+        return now - self._busy_at < 2 * tuning.BURST_MEMORY
 
     def bulk_share(self, now: float) -> float:
         """An RSU that stays busy must still get its list out."""
         if not self.busy:
             return 1.0
-        return (
-            tuning.BULK_SHARE_IN_RUSH
-            if 0 <= now - self._rush_at < tuning.RUSH
-            else tuning.BULK_SHARE_WHEN_BUSY
-        )
+        return tuning.BULK_SHARE_IN_RUSH if now - self._rush_at < tuning.RUSH else tuning.BULK_SHARE_WHEN_BUSY
 
     def spread(self, queued: int) -> float:
         if not self.busy:

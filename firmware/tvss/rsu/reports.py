@@ -7,6 +7,7 @@ room for whatever is acknowledged here. A report past its share is refused, and 
 
 from __future__ import annotations
 
+from tvss.component import Moment
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.crypto import SIGNATURE_SIZE
@@ -69,18 +70,18 @@ class ReportDesk:
             raise Refused(Reason.MALFORMED)
         return sealed
 
-    def accept(self, signed: bytes, now: float) -> bool:
+    def accept(self, signed: bytes, now: Moment) -> bool:
         """False if this reporter has filed this evidence before."""
         try:
-            reporter, shares = self._verifier.verify(signed, now, self._here, REPORT_CONTEXT), self._live
+            reporter, shares = self._verifier.verify(signed, now.unix, self._here, REPORT_CONTEXT), self._live
         except Refused as refusal:
             if refusal.reason not in (Reason.OUTSIDE_WINDOW, Reason.MESSAGE_STALE):
                 raise
-            reporter, shares = self._verify_late(signed, now), self._late
+            reporter, shares = self._verify_late(signed, now.unix), self._late
         report = Report.read(reporter, self._verifier)
         if self._live.holds(report) or self._late.holds(report):
             return False
-        shares.charge(report, now)  # last, so that forgeries cannot use a share up
+        shares.charge(report, now.up)  # last, so that forgeries cannot use a share up
         return True
 
     def _verify_late(self, signed: bytes, now: float) -> Message:

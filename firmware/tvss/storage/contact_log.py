@@ -15,7 +15,7 @@ from tvss.config.settings import Settings
 from tvss.errors import TvssError
 from tvss.events import ContactEnded
 from tvss.obu.drive_test import Pass
-from tvss.storage.files import explain, read_file
+from tvss.storage.files import failing_to, read_file
 
 _CONTACT = {"version": 1}
 _PASS = {"version": 2, "kind": "pass"}
@@ -33,14 +33,12 @@ def append_contact(path: str, record: ContactEnded | Pass) -> None:
     mark, digits = (_PASS, 5) if isinstance(record, Pass) else (_CONTACT, 4)
     fields = {name: round(v, digits) if isinstance(v, float) else v for name, v in record._asdict().items()}
     line = json.dumps({**mark, **fields}).encode() + b"\n"
-    try:
+    with failing_to("write", path):
         if os.path.isfile(path) and os.path.getsize(path) > MAX_SIZE:
             os.replace(path, path + ".1")
         with open(path, "ab+", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             torn = file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"
             file.write(b"\n" + line if torn else line)
-    except OSError as error:
-        raise TvssError(f"cannot write {path}: {explain(error)}") from None
 
 
 class ContactLog:

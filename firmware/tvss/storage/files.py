@@ -36,6 +36,15 @@ def explain(error: OSError) -> str:
     return error.strerror or str(error)
 
 
+@contextmanager
+def failing_to(verb: str, path: str) -> Iterator[None]:
+    """Turns the system's error into one that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise TvssError(f"cannot {verb} {path}: {explain(error)}") from None
+
+
 def make_folder(path: str) -> None:
     if not os.path.isdir(path):
         parent = os.path.dirname(os.path.abspath(path))
@@ -63,6 +72,15 @@ def create_file(path: str) -> int:
 def write_all(fd: int, data: bytes) -> None:
     while data:
         data = data[os.write(fd, data) :]
+
+
+def append_to(path: str, data: bytes, sync: bool) -> int:
+    """Returns the file's new size."""
+    with failing_to("write", path), open(os.open(path, os.O_WRONLY | os.O_APPEND), "wb", 0) as file:
+        write_all(file.fileno(), data)
+        if sync:
+            os.fsync(file.fileno())
+        return file.tell()
 
 
 def sync_path(path: str) -> None:
@@ -94,32 +112,23 @@ def replace_file(path: str, data: bytes) -> None:
 
 
 def remove_file(path: str) -> None:
-    try:
+    with failing_to("remove", path):
         if os.path.lexists(path):
             os.unlink(path)
-    except OSError as error:
-        raise TvssError(f"cannot remove {path}: {explain(error)}") from None
 
 
 def read_file(path: str, limit: int) -> bytes | None:
     """At most `limit` bytes of it, or None if there is no such file."""
-    try:
-        with open(path, "rb") as file:
-            return file.read(limit)
-    except FileNotFoundError:
-        return None
-    except OSError as error:
-        raise TvssError(f"cannot read {path}: {explain(error)}") from None
+    with failing_to("read", path), suppress(FileNotFoundError), open(path, "rb") as file:
+        return file.read(limit)
+    return None
 
 
 def numbered_files(folder: str) -> list[int]:
-    try:
+    with failing_to("read", folder), suppress(FileNotFoundError):
         names = [name for name in os.listdir(folder) if len(name) == _NUMBER_DIGITS]
         return sorted(int(name) for name in names if name.isascii() and name.isdigit())
-    except FileNotFoundError:
-        return []
-    except OSError as error:
-        raise TvssError(f"cannot read {folder}: {explain(error)}") from None
+    return []
 
 
 def numbered_path(folder: str, number: int) -> str:
@@ -178,10 +187,8 @@ def load_or_set_aside(
 def directory_lock(folder: str, timeout: float) -> Iterator[None]:
     """Keeps other processes that do the same out of a folder, while a file in it is read and replaced."""
     deadline = time.monotonic() + timeout
-    try:
+    with failing_to("write", folder):
         make_folder(folder)
-    except OSError as error:
-        raise TvssError(f"cannot write {folder}: {explain(error)}") from None
     while (fd := _try_lock(folder)) is None:
         if time.monotonic() > deadline:
             raise TvssError(f"another process is writing to {folder}")

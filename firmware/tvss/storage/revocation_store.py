@@ -9,8 +9,9 @@ from typing import Any
 from tvss.pki.layout import split
 from tvss.pki.pseudonym import PC_ID_SIZE
 from tvss.revocation.held import OWN_COPY, Revocations, Signer
+from tvss.revocation.legacy import Unattributed
 from tvss.revocation.parts import ListPart
-from tvss.revocation.pcrl import RSU_ENTRY, Pcrl, WholeList
+from tvss.revocation.pcrl import RSU_ENTRY, WholeList
 from tvss.storage.files import MAX_DOCUMENT, load_or_set_aside, save_document
 from tvss.wire.cbor import field, list_field
 
@@ -24,13 +25,8 @@ def load(state_dir: str, revocations: Revocations, log: Callable[[str], None]) -
     def build(stored: dict[str, Any]) -> None:
         document = {"signers": [], "revoked_backends": [], **stored}  # which 0.1.0 did not write
         pcs, rsus = field(document, "pcs", dict), field(document, "rsus", dict)
-        revocations.merge(
-            Pcrl(
-                0,
-                {int(window): split(field(pcs, window, bytes), PC_ID_SIZE) for window in pcs},
-                {int(number): field(rsus, number, int) for number in rsus},
-            )
-        )
+        ids = {int(window): split(field(pcs, window, bytes), PC_ID_SIZE) for window in pcs}
+        revocations.restore(Unattributed(ids, {int(number): field(rsus, number, int) for number in rsus}))
         for backend in list_field(document, "revoked_backends", dict):
             revocations.revoked_backends.put(field(backend, "id", bytes), field(backend, "generation", int))
         for signer in list_field(document, "signers", dict):
@@ -47,20 +43,20 @@ def _load_signer(stored: Mapping[str, Any], revocations: Revocations) -> None:
         signer.rsu_lists.put(digest, None)
     for name, form in _FORMS.items():
         for raw in list_field(stored, name, bytes):
-            signer.shares.add(form(raw), OWN_COPY)
+            signer.add(form(raw), OWN_COPY)
 
 
 def snapshot(revocations: Revocations) -> dict[str, Any]:
     """What `write` needs. It copies no list, so it is quick, and another thread may then write it."""
-    signers, room = [], MAX_STORED_LISTS
+    signers, room, old = [], MAX_STORED_LISTS, revocations.unattributed
     for id, signer in reversed(revocations.signers.items()):
         signers.append({"id": id, **_fields_of(signer)})
-        for held in reversed(signer.shares.lists.values()):  # the newest, if there is not room for all
+        for held in reversed(signer.lists.values()):  # the newest, if there is not room for all
             if (room := room - len(held.raw)) >= 0:
                 signers[-1]["part" if isinstance(held, ListPart) else "whole"].insert(0, held.raw)
     return {
-        "pcs": {str(window): b"".join(sorted(ids)) for window, ids in sorted(revocations.pcs.items())},
-        "rsus": {str(number): until for number, until in sorted(revocations.unknown_signer.rsus.items())},
+        "pcs": {str(window): b"".join(sorted(ids)) for window, ids in sorted(old.pcs.items())},
+        "rsus": {str(number): until for number, until in sorted(old.rsus.items())},
         "signers": signers[::-1],
         "revoked_backends": [
             {"id": id, "generation": generation} for id, generation in revocations.revoked_backends.items()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from tvss.revocation.pcrl import SignedLists
@@ -21,10 +22,7 @@ class RsuStore:
     def __init__(self, state_dir: str, log: Callable[[str], None]) -> None:
         self.tbl = TblStore(state_dir)
         self.tbl_indexes = TblIndexStore(state_dir)
-        self._pcrl_path = os.path.join(state_dir, "pcrl")
-        self._sync_path = os.path.join(state_dir, "last-sync")
-        self._notice_path = os.path.join(state_dir, "revoked-backends")
-        self._revoked_path = os.path.join(state_dir, "revoked")
+        self._path = partial(os.path.join, state_dir)
         self._log = log
 
     def load_lists(self) -> SignedLists | None:
@@ -33,37 +31,35 @@ class RsuStore:
                 field(stored, "pcrl", bytes), list_field({"parts": [], **stored}, "parts", bytes)
             )
 
-        return load_or_set_aside(self._pcrl_path, "pcrl", build, self._log)
+        return load_or_set_aside(self._path("pcrl"), "pcrl", build, self._log)
 
     def save_lists(self, lists: SignedLists) -> None:
-        save_document(self._pcrl_path, "pcrl", {"pcrl": lists.whole, "parts": list(lists.parts)})
+        save_document(self._path("pcrl"), "pcrl", {"pcrl": lists.whole, "parts": list(lists.parts)})
 
     def load_notice(self) -> bytes:
-        return self._load(self._notice_path, "notice", bytes) or b""
+        return self._load("revoked-backends", "notice", bytes) or b""
 
     def save_notice(self, raw: bytes) -> None:
-        save_document(self._notice_path, "revoked-backends", {"notice": raw})
+        save_document(self._path("revoked-backends"), "revoked-backends", {"notice": raw})
 
     def load_revoked(self) -> int | None:
         """The number that this RSU had when its backend said that it was revoked."""
-        return self._load(self._revoked_path, "rsu", int)
+        return self._load("revoked", "rsu", int)
 
     def save_revoked(self, number: int | None) -> None:
         if number is None:
-            remove_file(self._revoked_path)
+            remove_file(self._path("revoked"))
         else:
-            save_document(self._revoked_path, "revoked", {"rsu": number})
+            save_document(self._path("revoked"), "revoked", {"rsu": number})
 
     def load_synced_at(self) -> int:
-        return self._load(self._sync_path, "time", int) or 0
+        return self._load("last-sync", "time", int) or 0
 
     def forget_synced_at(self) -> None:
-        remove_file(self._sync_path)
+        remove_file(self._path("last-sync"))
 
     def save_synced_at(self, time: int) -> None:
-        save_document(self._sync_path, "last-sync", {"time": time})
+        save_document(self._path("last-sync"), "last-sync", {"time": time})
 
-    def _load(self, path: str, name: str, kind: type[T]) -> T | None:
-        return load_or_set_aside(
-            path, os.path.basename(path), lambda held: field(held, name, kind), self._log
-        )
+    def _load(self, file: str, name: str, kind: type[T]) -> T | None:
+        return load_or_set_aside(self._path(file), file, lambda held: field(held, name, kind), self._log)

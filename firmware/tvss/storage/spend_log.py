@@ -10,18 +10,9 @@ import os
 from collections.abc import Iterable
 from struct import Struct
 
-from tvss.errors import TvssError
 from tvss.obu.spend_history import Batch, Showing
 from tvss.pki.region import Position
-from tvss.storage.files import (
-    MAX_DOCUMENT,
-    create_file,
-    explain,
-    read_file,
-    remove_file,
-    replace_file,
-    write_all,
-)
+from tvss.storage import files
 from tvss.storage.records import file_header, pack_record, read_records
 
 NAME = "spend-history"
@@ -33,7 +24,7 @@ _RECORD = Struct(">8sIIIiiI")
 def load(state_dir: str, owner: bytes) -> list[Showing]:
     """An earlier enrolment's claims say nothing of this one's tokens."""
     path = os.path.join(state_dir, NAME)
-    records = read_records(path, NAME, read_file(path, MAX_DOCUMENT) or b"")
+    records = read_records(path, NAME, files.read_file(path, files.MAX_DOCUMENT) or b"")
     rows = (_RECORD.unpack(record) for record, _ in records if len(record) == _RECORD.size)
     return [
         Showing(window, Batch(rsu, shown_in), Position(*position), time)
@@ -44,25 +35,19 @@ def load(state_dir: str, owner: bytes) -> list[Showing]:
 
 def append(state_dir: str, owner: bytes, showings: Iterable[Showing]) -> None:
     path, data = os.path.join(state_dir, NAME), _pack(owner, showings)
-    try:
-        try:
-            fd = os.open(path, os.O_WRONLY | os.O_APPEND)
-        except FileNotFoundError:
-            fd, data = create_file(path), file_header(NAME) + data
-        try:
-            write_all(fd, data)
-        finally:
-            os.close(fd)
-    except OSError as error:
-        raise TvssError(f"cannot write {path}: {explain(error)}") from None
+    if not os.path.exists(path):
+        with files.failing_to("write", path):
+            os.close(files.create_file(path))
+        data = file_header(NAME) + data
+    files.append_to(path, data, sync=False)
 
 
 def save(state_dir: str, owner: bytes, showings: list[Showing]) -> None:
     path = os.path.join(state_dir, NAME)
     if showings:
-        replace_file(path, file_header(NAME) + _pack(owner, showings))
+        files.replace_file(path, file_header(NAME) + _pack(owner, showings))
     else:
-        remove_file(path)
+        files.remove_file(path)
 
 
 def _pack(owner: bytes, showings: Iterable[Showing]) -> bytes:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -22,7 +23,7 @@ SEGMENT_SIZE = 256 << 10
 _KIND = "spool"
 
 
-class Batch(NamedTuple):
+class Upload(NamedTuple):
     """Records for one upload, and where in their segment they end."""
 
     records: list[bytes]
@@ -38,15 +39,14 @@ class Spool:
         self._limit = limit
         self._lock = threading.Lock()
         self._syncing = threading.Lock()
-        try:
+        with files.failing_to("read", self.folder):
             self._sizes = {n: os.path.getsize(self._path(n)) for n in files.numbered_files(self.folder)}
-        except OSError as error:
-            raise TvssError(f"cannot read {error.filename}: {files.explain(error)}") from None
         self._bytes = sum(self._sizes.values())
         self._newest = max(self._sizes, default=0)
         self._fd: int | None = None  # of the newest segment, while it is open
         self._unsynced: set[int] = set()
         self._newest_named = self._newest  # the folder is synced as far as this segment
+        self._opened_at = 0.0
         self._uploaded = 0  # how far into the oldest segment
 
     @property
@@ -69,7 +69,7 @@ class Spool:
                 if self._fd is None:
                     self._newest += 1
                     self._fd = files.create_file(self._path(self._newest))
-                    data = file_header(_KIND) + data
+                    data, self._opened_at = file_header(_KIND) + data, time.monotonic()
                 files.write_all(self._fd, data)
             except OSError as error:
                 if self._newest not in self._sizes:
@@ -99,28 +99,29 @@ class Spool:
                 raise TvssError(f"cannot sync {self.folder}: {files.explain(error)}") from None
             self._newest_named = newest
 
-    def next_batch(self, most: int) -> Batch | None:
+    def next_upload(self, most: int) -> Upload | None:
         """The oldest records that the backend has not acknowledged. A damaged stretch gives none."""
         with self._lock:
             segment, size = next(iter(self._sizes.items()), (0, 0))
             if not self._sizes or (self._uploaded >= size and self._is_open(segment)):
                 return None
         found = list(islice(self._read(segment, size, self._uploaded), most))
-        return Batch([record for record, _ in found], segment, found[-1][1] if len(found) == most else size)
+        return Upload([record for record, _ in found], segment, found[-1][1] if len(found) == most else size)
 
-    def acknowledge(self, batch: Batch) -> None:
+    def acknowledge(self, upload: Upload) -> None:
         with self._lock:
-            self._uploaded = batch.end
-            if batch.end < self._sizes[batch.segment] or self._is_open(batch.segment):
+            self._uploaded = upload.end
+            if upload.end < self._sizes[upload.segment] or self._is_open(upload.segment):
                 return
-            self._bytes -= self._sizes.pop(batch.segment)
+            self._bytes -= self._sizes.pop(upload.segment)
             self._uploaded = 0
-        files.remove_file(self._path(batch.segment))
+        files.remove_file(self._path(upload.segment))
 
-    def close_segment(self) -> None:
+    def close_segment(self, older_than: float = 0.0) -> None:
         """Lets the newest segment go once it is uploaded: redemptions are location data."""
         with self._lock:
-            self._close()
+            if time.monotonic() - self._opened_at >= older_than:
+                self._close()
 
     def recent(self, segments: int) -> Iterator[bytes]:
         for segment, size in list(self._sizes.items())[-segments:]:

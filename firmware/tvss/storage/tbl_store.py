@@ -86,22 +86,18 @@ class TblStore:
             if self.has_previous:  # they are whole, and these are not
                 self._remove_pages()
             elif files.numbered_files(self.folder):
-                try:
+                with files.failing_to("move", self.folder):
                     os.rename(self.folder, self._previous.folder)
-                except OSError as error:
-                    raise TvssError(f"cannot move {self.folder}: {files.explain(error)}") from None
             self._oldest, self._open_page, self.sequence = {}, None, 0
             files.save_document(self._signer_path, _SIGNER, {"signer": signer})
             self.signer = signer
 
     def drop_previous(self) -> None:
         folder = self._previous.folder
-        try:
+        with files.failing_to("remove", folder):
             for name in os.listdir(folder):
                 os.unlink(os.path.join(folder, name))
             os.rmdir(folder)
-        except OSError as error:
-            raise TvssError(f"cannot remove {folder}: {files.explain(error)}") from None
 
     @property
     def _previous(self) -> TblStore:
@@ -145,7 +141,8 @@ class TblStore:
                 self._rewrite(page, [(self.sequence, through, entries)])
                 size = len(entries)
             else:
-                size = self._extend(page, pack_record(_SPAN.pack(self.sequence, through) + entries))
+                record = pack_record(_SPAN.pack(self.sequence, through) + entries)
+                size = files.append_to(self._path(page), record, sync=True)
             self._note(page, entries)
             self.sequence = through
             self._open_page = page if size < PAGE_SIZE else None
@@ -213,18 +210,6 @@ class TblStore:
 
     def _rewrite(self, page: int, spans: list[_Span]) -> None:
         files.replace_file(self._path(page), _pack(spans))
-
-    def _extend(self, page: int, record: bytes) -> int:
-        try:
-            fd = os.open(self._path(page), os.O_WRONLY | os.O_APPEND)
-            try:
-                files.write_all(fd, record)
-                os.fsync(fd)
-                return os.fstat(fd).st_size
-            finally:
-                os.close(fd)
-        except OSError as error:
-            raise TvssError(f"cannot write {self._path(page)}: {files.explain(error)}") from None
 
     def _path(self, page: int) -> str:
         return files.numbered_path(self.folder, page)

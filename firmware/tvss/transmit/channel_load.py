@@ -20,17 +20,17 @@ class ChannelLoad:
         self._heard = 0.0
 
     def hear(self, size: int, now: float) -> None:
-        if not 0 <= now - self._since < INTERVAL:
+        if now - self._since >= INTERVAL:
             self._close_interval(now)
         self._frames += 1
         self._bytes += size
 
     def at(self, now: float) -> float:
-        if not 0 <= now - self._since < INTERVAL:
+        if now - self._since >= INTERVAL:
             self._close_interval(now)
         return max(self.measured, self._heard)
 
     def _close_interval(self, now: float) -> None:
         busy = self._frames and self._frames * on_time(self._bytes // self._frames, self._mbit_per_second)
-        self._heard = busy and min(1.0, busy / max(INTERVAL, now - self._since))
+        self._heard = busy and min(1.0, busy / (now - self._since))
         self._since, self._frames, self._bytes = now, 0, 0

@@ -26,16 +26,14 @@ class DutyCycle:
 
     def __init__(self) -> None:
         self._sent: deque[tuple[float, float]] = deque()  # when it had ended, and its on time
-        self._last = (-inf, 0.0)
 
     def note(self, ended: float, on_time: float) -> None:
-        self._last = (ended, on_time)
-        self._sent.append(self._last)
+        self._sent.append((ended, on_time))
         while self._sent[0][0] < ended - PERIOD:
             self._sent.popleft()
 
     def silent_until(self, load: float) -> float:
-        ended, on_time = self._last
+        ended, on_time = self._sent[-1] if self._sent else (-inf, 0.0)
         return ended + off_time(on_time, load)
 
     def affordable_at(self, on_time: float) -> float:
@@ -46,7 +44,3 @@ class DutyCycle:
                 break
             excess, at = excess - used, ended + PERIOD
         return at
-
-    def shift(self, seconds: float) -> None:
-        self._sent = deque((ended + seconds, used) for ended, used in self._sent)
-        self._last = (self._last[0] + seconds, self._last[1])

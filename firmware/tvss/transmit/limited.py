@@ -68,12 +68,9 @@ class LimitedTransmitter(Transmitter):
         self._duty = DutyCycle()
         self._waiting: dict[bytes, _Waiting] = {}
         self._in_kernel = 0.0  # the on time of a frame that is not yet known to have left
-        self._left_by = self._beaconed_at = self._seen_at = -inf
+        self._left_by = self._beaconed_at = -inf
 
     def begin_turn(self, now: float) -> None:
-        if (back := self._seen_at - now) > 0:  # nobody said that the clock had stepped
-            self.clock_stepped(-back)
-        self._seen_at = now
         # The card waits for an idle channel, so the off time runs from when it is seen to have finished.
         if self._in_kernel and now >= self._left_by:
             if self.backlog():
@@ -89,7 +86,7 @@ class LimitedTransmitter(Transmitter):
             self.due = inf
             return []
         for key, waiting in list(self._waiting.items()):
-            if abs(now - waiting.since) > self._lane(waiting, now).lifetime:
+            if now - waiting.since > self._lane(waiting, now).lifetime:
                 del self._waiting[key]
                 self._drops[Reason.CONGESTION] += 1
         chosen = None if self._in_kernel else self._choose(now)
@@ -107,13 +104,6 @@ class LimitedTransmitter(Transmitter):
         held = len(self._waiting)
         self._waiting = {key: waiting for key, waiting in self._waiting.items() if waiting.kind not in kinds}
         return held - len(self._waiting)
-
-    def clock_stepped(self, seconds: float) -> None:
-        self._duty.shift(seconds)
-        self._left_by += seconds
-        self._beaconed_at += seconds
-        self._seen_at += seconds
-        self.due += seconds
 
     def _add(self, wsm: bytes, now: float) -> None:
         kind, body = open_frame(wsm)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import Protocol
 
+from tvss.component import Component, Moment
 from tvss.limits import RateLimit
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.airtime import airtime
@@ -27,17 +28,31 @@ class BulkSource(Protocol):
     @property
     def wanted(self) -> bool: ...
 
-    def next_frame(self) -> bytes: ...
+    def expire(self, now: Moment) -> None:
+        """Gives up what nobody is waiting for any more."""
+
+    def next_frame(self, now: Moment) -> bytes: ...
 
 
-class Pacer:
-    """On a quiet channel a passing vehicle gets the whole cap, and one that never stops asking a part of it.
+class Pacer(Component):
+    """On a quiet channel a passing vehicle gets the whole cap, and one that never stops asking a share of it.
 
     The cap shrinks as others fill the channel, and no frame is made while the kernel still has a backlog.
     """
 
-    def __init__(self, cap: float) -> None:
+    deferrable = True  # a lone answer waits for no list piece
+
+    def __init__(
+        self,
+        cap: float,
+        sources: Sequence[BulkSource],
+        transmitter: Callable[[], Transmitter],
+        most: Callable[[float], float],
+    ) -> None:
         self._cap = cap
+        self._sources = sources
+        self._transmitter = transmitter
+        self._most = most  # the share of the cap that the station can spare
         self._instant = RateLimit(cap, BURST)
         self._sustained = RateLimit(cap * SHARE_SUSTAINED, SPRINT)
         self._yielding = RateLimit(cap, LOADED_SPRINT)
@@ -45,36 +60,33 @@ class Pacer:
         self._held_until = -inf
         self._turn = 0
 
-    def take(
-        self, sources: Sequence[BulkSource], transmitter: Transmitter, most: float, now: float
-    ) -> list[bytes]:
-        """The frames that may go now, within `most` of the cap. Sources take turns, so none is starved."""
-        if not any(source.wanted for source in sources):
-            return []
-        share = max(LEAST_SHARE, 1 - LOAD_WEIGHT * transmitter.load.at(now))
+    @property
+    def due(self) -> float:
+        if not any(source.wanted for source in self._sources):
+            return inf
+        return max(self._held_until, *[limit.ready_at() for limit in self._limits])
+
+    def poll(self, now: Moment) -> list[bytes]:
+        """Sources take turns, so none is starved."""
+        sources, transmitter = self._sources, self._transmitter()
+        for source in sources:
+            source.expire(now)
+        share = max(LEAST_SHARE, 1 - LOAD_WEIGHT * transmitter.load.at(now.up))
         self._yielding.rate = self._cap * share
-        self._instant.rate = self._cap * min(most, max(share, LOADED_SPRINT_SHARE))
+        self._instant.rate = self._cap * min(self._most(now.up), max(share, LOADED_SPRINT_SHARE))
         frames: list[bytes] = []
         room = None
-        while (wanted := [source for source in sources if source.wanted]) and self._ready(now):
+        while (wanted := [source for source in sources if source.wanted]) and self._ready(now.up):
             room = transmitter.room_for_bulk() if room is None else room
             if len(frames) >= room:
-                self._held_until = now + transmitter.bulk_poll
+                self._held_until = now.up + transmitter.bulk_poll
                 break
             self._turn += 1
-            frames.append(wanted[self._turn % len(wanted)].next_frame())
+            frames.append(wanted[self._turn % len(wanted)].next_frame(now))
             seconds = airtime(len(frames[-1]), transmitter.mbit_per_second)
             for limit in self._limits:
                 limit.spend(seconds)
         return frames
-
-    def due(self, sources: Sequence[BulkSource]) -> float:
-        if not any(source.wanted for source in sources):
-            return inf
-        return max(self._held_until, *[limit.ready_at() for limit in self._limits])
-
-    def restart_timers(self) -> None:
-        self._held_until = -inf
 
     def _ready(self, now: float) -> bool:
         return all([limit.ready(now) for limit in self._limits])  # noqa: C419 (each must refill)

@@ -35,12 +35,9 @@ class Transmitter:
         return sorted(frames, key=category_of, reverse=True) if len(frames) > 1 else frames
 
     def room_for_bulk(self) -> int:
-        """How many list pieces or token parts it would take in this turn."""
+        """How many list pieces or slices of grants it would take in this turn."""
         return max(0, KERNEL_FRAMES - self.backlog())
 
     def discard(self, kinds: Container[int]) -> int:
         """Forgets the frames of these kinds that are still waiting, and says how many."""
         return 0
-
-    def clock_stepped(self, seconds: float) -> None:
-        """The clock has jumped by this much, though no time has passed."""

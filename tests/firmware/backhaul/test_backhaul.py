@@ -2,9 +2,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from tvss.backhaul import threads as module
-from tvss.backhaul.threads import SHORTEST_HOLD, Backhaul
+from tvss.backhaul import caller as module
+from tvss.backhaul.caller import SHORTEST_HOLD, Caller
+from tvss.backhaul.tokens import TokenCarrier
 from tvss.config.endpoint import Endpoint
+from tvss.events import TokensWanted
 from tvss.host.https import ServerError
 
 
@@ -21,10 +23,9 @@ def path(monkeypatch):
         return {}
 
     monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: path.now))
-    monkeypatch.setattr(module, "ListSync", lambda *given: given[-1])
-    backhaul = Backhaul(Endpoint.parse("https://localhost", "ab" * 32, "", ""), *[None] * 6)
-    backhaul._post = post
-    path.poll = lambda: backhaul.lists("/v1/lists", {"wait": 300}, 300)
+    caller = Caller(Endpoint.parse("https://localhost", "ab" * 32, "", ""), None, None)
+    caller.post = post
+    path.poll = lambda: caller.call("/v1/lists", {"wait": 300}, 300)
     return path
 
 
@@ -50,10 +51,9 @@ def test_the_backends_own_refusal_is_not_asked_again(path):
     assert len(path.waits) == 1
 
 
-def test_token_requests_are_relayed_urgently(monkeypatch):
-    monkeypatch.setattr(module, "ListSync", lambda *given: None)
-    backhaul, calls = Backhaul(Endpoint.parse("https://localhost", "ab" * 32, "", ""), *[None] * 6), []
-    backhaul._post = lambda *call, urgent=False: calls.append(urgent) or {"grants": []}
-    backhaul.relay(b"sealed")
-    backhaul._relay()
+def test_token_requests_are_relayed_urgently():
+    calls = []
+    carrier = TokenCarrier(lambda *call, urgent=False: calls.append(urgent) or {"grants": []}, None, None)
+    carrier.handle(TokensWanted(b"sealed"))
+    carrier.step()
     assert calls == [True]

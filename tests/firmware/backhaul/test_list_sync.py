@@ -1,13 +1,13 @@
 import random
-from types import SimpleNamespace
 
 import pytest
 
 from support.air import START, Air, T, flip, seeded_pki
 from support.faults import damage
 from support.spending import Spender
-from tvss.backhaul import lists as list_sync
+from tvss.backhaul import tbl
 from tvss.backhaul.lists import ListSync
+from tvss.component import Moment
 from tvss.daemon import rsu_lists
 from tvss.daemon.rsu_lists import LARGE_TBL, StoredLists
 from tvss.errors import Reason, Refused, TvssError
@@ -36,13 +36,16 @@ class Rig:
     def boot(self):
         self.rsu, self.log = Rsu(self.pki.anchor, *self.identity), Log("test")
         self.store = RsuStore(str(self.folder), print)
-        self.stored = StoredLists(self.rsu, self.store, self.log, lambda: None, lambda: self.now)
-        loop = SimpleNamespace(post=lambda callback: callback())
-        self.lists = ListSync(self.rsu, self.store, loop, self.log, self._call, lambda: self.now)
-        self.stored.follow(self.lists)
+        held = self.rsu.standing, self.rsu.lists
+        self.stored = StoredLists(*held, self.store, self.log, lambda: None, lambda: self.now)
+        self.lists = ListSync(
+            *held, self.store, lambda act: act(), self.log, self._call, lambda: Moment(self.now, self.now)
+        )
+        self.stored.load_tbl = self.lists.tbl.reload
 
     def restart(self):
         self.stored.finish()
+        self.lists.finish()
         self.boot()
 
     def step(self):
@@ -85,7 +88,7 @@ def test_a_reload_keeps_the_entries_that_a_failing_disk_has_not_taken(rig, monke
         rig.revoke()
     assert "list storage" in rig.log.problems
     taken = []
-    assert (rig.lists.reload(taken.append), taken) == (True, rig.entries)
+    assert (rig.lists.tbl.reload(taken.append), taken) == (True, rig.entries)
     rig.step()
     assert (rig.asked, rig.store.tbl.sequence, rig.log.problems) == ([0, 1], 1, {})
 
@@ -93,7 +96,7 @@ def test_a_reload_keeps_the_entries_that_a_failing_disk_has_not_taken(rig, monke
 def test_an_answer_in_flight_cannot_skip_what_a_reload_found_damaged(rig, tmp_path):
     rig.revoke()
     damage(*(tmp_path / "tbl").iterdir())
-    rig.meanwhile = lambda: rig.lists.reload(rig.rsu.blacklist.add)
+    rig.meanwhile = lambda: rig.lists.tbl.reload(rig.rsu.blacklist.add)
     with pytest.raises(Refused):
         rig.revoke()
     rig.meanwhile, taken = lambda: None, []
@@ -155,7 +158,7 @@ def test_an_rsu_that_still_calls_a_revoked_backend_learns_from_a_neighbour_and_r
     notice = rig.pki.revoke_backend()
     rig.pki.backend_key, rig.pki.backend = stolen
     neighbour = rig.pki.rsu()
-    neighbour.handlers[Kind.REVOKED_BACKENDS](notice, START)
+    neighbour.handlers[Kind.REVOKED_BACKENDS](notice, Moment(START, START))
     Air(neighbour, rig.rsu).run(0.01)
     for _ in range(2):
         assert rig.rsu.lists.announcement(rig.pki.window)[1] == rig.rsu.status(START)["pcrl"]["entries"] == 0
@@ -184,7 +187,7 @@ def test_a_new_list_takes_the_place_of_the_last_in_memory_and_on_disk(rig):
 
 
 def test_no_more_is_fetched_while_a_failing_disk_is_owed_too_much(rig, tmp_path, monkeypatch):
-    monkeypatch.setattr(list_sync, "MAX_UNSAVED", TBL_ENTRY.size)
+    monkeypatch.setattr(tbl, "MAX_UNSAVED", TBL_ENTRY.size)
     rig.step()
     (tmp_path / "tbl").touch()  # a file where the folder belongs
     rig.revoke()
@@ -244,7 +247,7 @@ def test_an_rsu_that_is_told_it_is_revoked_is_silent_even_after_a_restart_until_
     turn_away(rig, ServerError("refused", 403, "this RSU has been revoked"))
     assert not beacons(rig)
     rig.restart()
-    assert (beacons(rig), rig.rsu.silenced_by) == (False, Reason.RSU_REVOKED)
+    assert (beacons(rig), rig.rsu.standing.silenced_by) == (False, Reason.RSU_REVOKED)
     rig.step()
     rig.restart()
     assert beacons(rig)
@@ -266,7 +269,7 @@ def large(rig, monkeypatch):
     rig.entries.append(rig.pki.tbl_entry(crook, window) + filler)
     rig.step()
     rig.now += 30 * T
-    rig.stored.before_turn()
+    rig.stored.before_turn(rig.now)
     while rig.rsu.blacklist.has_work:
         rig.rsu.blacklist.work()
     for _ in range(10):
@@ -301,12 +304,12 @@ def test_with_no_index_that_fits_it_issues_nothing_and_says_so_until_the_pairs_c
     rig.restart()
     rig.stored.tend()
     window = rig.pki.anchor.window(rig.now)
-    assert (rig.stored.ready, list(rig.log.problems)) == (False, ["TBL"])
+    assert list(rig.log.problems) == ["TBL"]
     assert rig.verdict(large) == ["not_issuing"]
     while not rig.rsu.lists.can_issue(rig.now):
         rig.rsu.blacklist.work()
     rig.stored.tend()
-    assert (rig.stored.ready, rig.log.problems) == (True, {})
+    assert rig.log.problems == {}
     assert (rig.verdict(large), rig.verdict(rig.pki.enrol_vehicle(1, window))) == (
         ["token_blacklisted"],
         ["pc"],
@@ -314,7 +317,7 @@ def test_with_no_index_that_fits_it_issues_nothing_and_says_so_until_the_pairs_c
 
 
 def test_after_a_long_outage_a_large_tbl_is_fetched_at_the_present_and_not_walked(rig, large, monkeypatch):
-    monkeypatch.setattr(list_sync, "FAR_BEHIND_ENTRIES", LARGE_TBL)
+    monkeypatch.setattr(tbl, "FAR_BEHIND_ENTRIES", LARGE_TBL)
     rig.now += 20 * T
     rig.restart()
     window = rig.pki.anchor.window(rig.now)

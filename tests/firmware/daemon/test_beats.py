@@ -6,17 +6,17 @@ from types import SimpleNamespace
 import pytest
 
 from support.air import START, Air, T, north, seeded_pki
-from tvss.daemon.batching import REST, SAMPLE, Batching
+from tvss.component import Moment
 from tvss.daemon.beats import BeatFeed, Beats
-from tvss.daemon.obu_messages import ObuBeats
-from tvss.obu.machine import Obu
+from tvss.daemon.channel import REST, SAMPLE, Rests
 from tvss_lab.harness.issued import vehicles_with_pcs
 
 EDGE = START - 100 + T
 
 
 def streaming(station, now, interval=0.1):
-    beats = (ObuBeats if isinstance(station, Obu) else Beats)(station)
+    beats = Beats(station.anchor, station.outbox)
+    station.components.append(beats)  # for the air to run, in the place of a daemon
     feed = BeatFeed(interval, beats.pseudonym(now))
     beats.feeds, beats.due = [feed], -inf
     return beats, feed
@@ -53,7 +53,7 @@ def test_beats_stop_when_the_pc_is_lost_within_a_window(vehicle):
 def test_a_turn_that_comes_late_tells_no_beat_that_has_passed_or_cannot_be_answered(vehicle):
     beats, feed = streaming(vehicle, START)
     for feed.beat_at, now in ((START, START + 0.06), (EDGE - 0.04, EDGE - 0.01)):
-        beats.poll(now)
+        beats.poll(Moment(now, now))
     assert not feed.waiting
 
 
@@ -67,16 +67,15 @@ def test_an_rsu_has_beats_too():
     [(2000, False, True), (500, False, False), (20_000, False, False), (2000, True, False)],
 )
 def test_the_link_rests_only_on_a_busy_channel_and_not_while_a_pc_is_awaited(rate, needs_pc, rests):
-    calls, clock = [], [START]
+    calls, up = [], 0.0
     link = SimpleNamespace(
         frames_heard=0, pause=lambda: calls.append("pause"), resume=lambda: calls.append("resume")
     )
-    batching = Batching(
-        SimpleNamespace(rsus_in_range=1, pseudonym=lambda _: not needs_pc), link, lambda: clock[0]
-    )
-    for seconds in (0, 2 * SAMPLE, REST / 2, REST, -3600):
-        clock[0] += seconds
-        link.frames_heard += max(0, round(rate * seconds))
-        batching.before_turn()
-        batching.after_turn()
-    assert calls == ["pause", "resume"] * 2 * rests
+    component = Rests(link, lambda _: needs_pc)
+    for seconds in (0, 2 * SAMPLE, REST / 2, REST, REST):
+        up += seconds
+        link.frames_heard += round(rate * seconds)
+        if up >= component.due:
+            component.poll(Moment(START, up))
+        component.after_turn(Moment(START, up))
+    assert calls == (["pause", "resume"] * 2 + ["pause"]) * rests

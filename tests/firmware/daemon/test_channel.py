@@ -15,7 +15,7 @@ def radio(tmp_path):
     made = channel.Channel("radio", link, Transmitter(), Log("test"))
     made._measure_load = lambda: None
     yield made
-    made.close()
+    made.finish()
 
 
 def problem_after(radio, checks, hearing=0):

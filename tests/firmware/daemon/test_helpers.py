@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from support.air import START, Air, seeded_pki
+from tvss.component import Moment
 from tvss.daemon import helpers
 
 
@@ -18,18 +19,19 @@ def rig(monkeypatch):
         rig.uptime += seconds
         crowd = [pki.obu(tokens=1) for _ in range(vehicles)]
         air.stations[1:] = crowd
-        air.run(1, until=lambda: rig.rsu.busy == bool(vehicles))
-        service.tend()
-        service.before_turn()
-        assert len(rig.rsu.helpers) == len(rig.workers)
+        air.run(1, until=lambda: rig.rsu.issuing.load.busy == bool(vehicles))
+        if rig.uptime >= component.due:
+            component.poll(Moment(START, rig.uptime))
+        assert len(rig.rsu.issuing.helpers) == len(rig.workers)
         return len(rig.workers)
 
     pki = seeded_pki()
     rig = SimpleNamespace(rsu=pki.rsu(), workers=[], warnings=[], uptime=0.0, after=after)
     air = Air(rig.rsu, now=START)
-    service = helpers.Helpers(rig.rsu, 1, None, SimpleNamespace(warning=rig.warnings.append))
+    component = helpers.Helpers(
+        rig.rsu.issuing, rig.rsu.key, 1, None, SimpleNamespace(warning=rig.warnings.append)
+    )
     monkeypatch.setattr(helpers, "ForkedWorker", fork)
-    monkeypatch.setattr(helpers, "time", SimpleNamespace(monotonic=lambda: rig.uptime))
     return rig
 
 

@@ -1,4 +1,4 @@
-"""The OBU daemon's part in keeping a history and erasing the past. Its loop is turned by hand."""
+"""The OBU daemon's share in keeping a history and erasing the past. Its loop is turned by hand."""
 
 import pytest
 
@@ -6,6 +6,7 @@ from support.air import START, T, seeded_pki
 from support.rogue import LyingRsu
 from support.spending import of_kind
 from tvss.config.file import load_settings
+from tvss.daemon import base
 from tvss.daemon import obu as obu_daemon
 from tvss.errors import TvssError
 from tvss.storage import spend_log
@@ -17,7 +18,7 @@ from tvss.wire.frames import Kind
 
 
 class Box(obu_daemon.ObuDaemon):
-    clock, uptime = START, 0.0
+    clock = uptime = START
 
     def __init__(self, folder):
         self.pki = seeded_pki()
@@ -39,7 +40,7 @@ class Box(obu_daemon.ObuDaemon):
     def pass_rsu(self):
         for _ in range(10):
             self.take_turn()
-            self.clock += 0.01
+            self.clock = self.uptime = self.clock + 0.01
             for wsm in self.rsu.frames_to_send(self.clock):
                 self.station.receive(wsm, self.clock)
         self.take_turn()
@@ -48,7 +49,7 @@ class Box(obu_daemon.ObuDaemon):
 @pytest.fixture
 def new_box(tmp_path, monkeypatch):
     box = Box(tmp_path)
-    monkeypatch.setattr(obu_daemon, "uptime", lambda: box.uptime)
+    monkeypatch.setattr(base, "uptime", lambda: box.uptime)
     yield box
     box.control.close()
     box.link.close()
@@ -74,7 +75,8 @@ def test_a_disk_that_refuses_the_claims_costs_no_pc_and_gets_them_later(new_box,
         patch.setattr(spend_log, "save", fail)
         box.pass_rsu()
     assert box.station.pseudonym(box.clock)
-    box._tend()
+    box.uptime += 1
+    box.take_turn()
     assert spend_log.load(box.state, wallet.key.public) == wallet.spend_history.showings != []
 
 
@@ -92,8 +94,9 @@ def test_tokens_from_a_depot_bring_their_renewed_ec_to_the_running_daemon(box):
     assert box.station.wallet.certificate.raw == renewed.raw
 
 
-@pytest.mark.parametrize(("uptime", "erased"), [(1, 0), (2 * T, 2)])
+@pytest.mark.parametrize(("uptime", "erased"), [(10, 0), (2 * T, 2)])
 def test_with_no_rsu_in_range_it_erases_by_its_uptime_and_not_by_its_clock(box, uptime, erased):
-    box.clock, box.uptime = box.clock + 2 * T, uptime
-    box.take_turn()
+    box.clock, box.uptime = box.clock + 2 * T, box.uptime + uptime
+    while box.take_turn() <= box.uptime:
+        pass
     assert load_obu_identity(box.state).ratchet.window == box.pki.window + erased

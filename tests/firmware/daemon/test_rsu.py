@@ -1,6 +1,7 @@
 """The RSU daemon's writes, and its share of the message calls. Its loop is turned by hand."""
 
 import time
+from math import inf
 
 import pytest
 
@@ -27,9 +28,7 @@ class Box(RsuDaemon):
         self.state = settings.main.state_dir
         super().__init__(settings, f"local:{folder}/air", load_rsu_identity(self.state))
         self.spool = self._recorder.spool
-
-    def _spawn(self, job):
-        """No thread outlives the test."""
+        self._recorder.due = inf  # the tests do its upkeep
 
     def transmit(self, frames):
         self.sent += frames
@@ -41,7 +40,7 @@ class Box(RsuDaemon):
             for wsm in self.sent[seen:]:
                 obu.receive(wsm, self.now())
             for wsm in obu.frames_to_send(self.now()):
-                self.station.receive(wsm, self.now())
+                self._on_frame(wsm)
             return until()
 
         wait_for("the exchange", turn)
@@ -53,6 +52,7 @@ class Box(RsuDaemon):
 @pytest.fixture
 def box(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
+    monkeypatch.setattr("tvss.host.loop.Loop.spawn", lambda *_: None)  # no thread outlives the test
     box = Box(tmp_path)
     yield box
     box.spool.close_segment()
@@ -70,8 +70,8 @@ def test_no_answer_leaves_until_its_redemption_is_on_disk(box, monkeypatch, step
     with monkeypatch.context() as patch:
         patch.setattr(box.spool, step, fail)
         box.serve(obu, until=lambda: box.station.issued)
-    assert (of_kind(Kind.ANSWERS, box.sent), box.station.can_record) == ([], False)
-    box._tend()
+    assert (of_kind(Kind.ANSWERS, box.sent), box.station.standing.can_record) == ([], False)
+    box._recorder.tend()
     assert box.spool.waiting_bytes
     box.serve(obu, until=lambda: obu.pseudonym(box.now()))
 
@@ -81,9 +81,9 @@ def test_a_new_ca_key_is_stored_once_the_disk_allows(box, monkeypatch):
     box.take_turn()
     with monkeypatch.context() as patch:
         patch.setattr("tvss.daemon.recorder.save_identity", fail)
-        box._tend()
+        box._recorder.tend()
     assert "storage" in box.log.problems
-    box._tend()
+    box._recorder.tend()
     assert len(load_rsu_identity(box.state).anchor.keys) == 2
 
 

@@ -30,7 +30,7 @@ def surveys_in_a_second(tmp_path, monkeypatch):
             for turn in range(1, TURNS):
                 now = turn / TURNS
                 channel.before_turn()
-        channel.close()
+        channel.finish()
         return len(asked)
 
     return run

@@ -7,7 +7,7 @@ import pytest
 
 from tvss.client import Client, NoDaemonError, Reason, Refused, TvssError
 from tvss.host.control import ControlServer, answer
-from tvss.host.feed import Feed, Subscribed
+from tvss.host.feed import Feed
 from tvss.host.loop import Loop
 from tvss.wire import control
 
@@ -51,7 +51,7 @@ class Served:
         self.server.flush()
 
     def _listen(self, request):
-        return Subscribed(Feed(request.get("backlog", 10)))
+        return {"feed": Feed(request.get("backlog", 10))}
 
     def _status(self, request):
         self.calls.append(request)

@@ -4,8 +4,9 @@ from support.air import START, body_of, flip, north, seeded_pki
 from support.cast import refused
 from support.neighbours import hear
 from tvss.errors import Reason
-from tvss.messaging.outbox import MAX_RSU_PAYLOAD, RsuOutbox
+from tvss.messaging.outbox import MAX_RSU_PAYLOAD
 from tvss.pki.message import Claims, RsuMessage, sign_rsu_message
+from tvss.transmit.priority import is_message
 from tvss.wire.frames import Kind, frame
 
 
@@ -13,11 +14,11 @@ class Junction:
     def __init__(self):
         self.pki = seeded_pki()
         self.rsu, self.vehicle = self.pki.rsu(), self.pki.obu()
-        self.outbox = RsuOutbox(self.rsu)
+        self.outbox = self.rsu.outbox
 
     def frame(self, payload=b"red", psid=0x82):
         self.outbox.add(payload, START, psid)
-        [wsm] = self.outbox.poll(START)
+        [wsm] = filter(is_message, self.rsu.frames_to_send(START))
         return wsm
 
 
@@ -55,7 +56,7 @@ def test_a_bad_one_is_counted_under_its_own_reason(junction, why):
     elif why == "rsu_distant":
         vehicle.set_position(north(2100))
     elif why == "no_position":
-        vehicle.whereabouts = lambda: None
+        vehicle.navigator.last_position = None
     elif why.endswith("forged"):
         body = flip(body, -65 if why == "message_forged" else 100)
     assert hear(vehicle, frame(Kind.RSU_MESSAGE, body), now=now) == []
@@ -94,7 +95,7 @@ def test_an_rsu_refuses_to_send_what_nobody_would_accept(junction):
 
 
 def test_an_rsu_that_its_backend_has_called_revoked_sends_nothing(junction):
-    junction.rsu.lists.revoked = True
+    junction.rsu.standing.revoked = True
     with refused(Reason.RSU_REVOKED):
         junction.outbox.add(b"green", START)
 

@@ -6,7 +6,7 @@ from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import ObuSettings, Settings
 from tvss.errors import TvssError
 from tvss.navigation.navigator import Fix
-from tvss.obu.drive_test import DriveTest
+from tvss.obu.drive_test import DriveTest, Pass
 from tvss.revocation.pcrl import SignedLists
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.frames import Kind
@@ -19,13 +19,12 @@ class Road(Journey):
     """One RSU, and a vehicle in a drive test that hears it wherever `hears` says."""
 
     def __init__(self, known=True, entries=300):
-        super().__init__(seeded_pki())
-        self.rsu, self.passes = self.pki.rsu(), []
+        pki, rsus = seeded_pki(), {1: TEST_PLACE} if known else {}
+        super().__init__(pki, DriveTest(pki.enrol_vehicle(16), rsus, RADIUS, random_bytes=pki.random_bytes))
+        self.rsu = pki.rsu()
         if entries:
             self.rsu.lists.install(SignedLists(self.pki.pcrl(entries)), self.now)
         self.stations.append(self.rsu)
-        self.test = DriveTest(self.vehicle.obu, {1: TEST_PLACE} if known else {}, RADIUS)
-        self.vehicle.before_turn = self._follow
         self._sense = 1
 
     def lap(self, hears=lambda metres: abs(metres) < 60, start=250, seconds=None):
@@ -40,9 +39,9 @@ class Road(Journey):
         self.blocks = lambda *_: not hears(along())
         self.run(seconds or 2 * start / SPEED)
 
-    def _follow(self, now):
-        if track := self.vehicle.navigator.places.current:
-            self.passes += self.test.follow(now, track.position, track.speed)
+    @property
+    def passes(self):
+        return self.events_of(Pass)
 
 
 def test_every_pass_needs_a_pc_and_the_list_and_none_makes_a_clone():
@@ -87,7 +86,8 @@ def test_fades_split_no_pass_and_a_far_contact_is_none():
 def test_an_empty_list_is_not_counted_as_fetched_and_a_stop_is_marked():
     road = Road(entries=0)
     road.lap(seconds=7)
-    (one,) = road.test.stop()
+    road.vehicle.obu.stop()
+    (one,) = road.vehicle.take_events()
     assert (one.list_bytes, one.seconds_to_list, one.finished) == (0, None, False)
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from support.air import START, Air, T, seeded_pki
 from tvss.events import IdentityChanged
-from tvss.revocation.pcrl import Pcrl, SignedLists
+from tvss.revocation.pcrl import SignedLists, WholeList
 
 YEAR = 365 * 86_400
 
@@ -23,14 +23,10 @@ def holdings(obu):
     return wallet.ratchet.window, sorted(wallet.tokens), sorted(wallet.pseudonyms), listed
 
 
-def run_with_uptime(air, obu, seconds):
-    air.run(seconds, until=lambda: obu.set_uptime(air.now - START))
-
-
 def test_each_window_is_erased_as_it_passes_with_no_rsu_in_sight(served):
     pki, rsu, obu, air = served
     air.stations.remove(rsu)
-    run_with_uptime(air, obu, 2 * T)
+    air.run(2 * T)
     assert holdings(obu) == (
         pki.window + 2,
         list(range(pki.window + 2, pki.window + 16)),
@@ -42,11 +38,11 @@ def test_each_window_is_erased_as_it_passes_with_no_rsu_in_sight(served):
 
 def test_after_a_night_switched_off_the_first_beacon_erases_the_last_trips_keys(served):
     pki, rsu, obu, air = served
-    air.now += 10 * T
+    air.offsets = dict.fromkeys((rsu, obu), 10 * T)  # no uptime has passed
     air.run(0.1)
     assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 3
     air.stations.remove(rsu)
-    run_with_uptime(air, obu, T)
+    air.run(T)
     assert holdings(obu)[0] == min(obu.wallet.tokens) == pki.window + 11
 
 
@@ -68,7 +64,7 @@ def test_a_clock_and_a_beacon_that_are_months_ahead_together_cost_only_the_pcs_i
 def test_old_lists_cannot_crowd_out_a_live_entry_just_after_a_start(served):
     pki, _, obu, _ = served
     for age in range(1, 300):
-        obu.verifier.revocations.merge(Pcrl(0, {pki.window - age: [bytes(10)]}, {}))
+        obu.revocations.add(WholeList(pki.pcrl(1000, filler_window=pki.window - age)), 1)
     assert obu.status(START)["pcrl"]["entries"] == 30
 
 
@@ -98,7 +94,7 @@ def test_a_clock_that_creeps_ahead_in_small_steps_erases_nothing(served, step):
     _, _, obu, air = served
     before = holdings(obu)
     for count in range(round(3 * T / step)):
-        obu.set_uptime(count / 1000)
-        obu.frames_to_send(air.now + count * step)
+        obu.outlet.wake()
+        obu.frames_to_send(air.now + count * step, air.now + count / 1000)
     assert holdings(obu) == before
     assert obu.pseudonym(air.now + 600)

@@ -32,6 +32,6 @@ def test_no_trace_of_a_pc_that_was_checked_outlasts_the_next_window():
         return [trace in held for trace in (pseudonym.id, pseudonym.public, pseudonym.list_entry)]
 
     assert all(traces())
-    air.run(2 * T, until=lambda: obu.set_uptime(air.now - START))
+    air.run(2 * T)
     assert not any(traces())
     assert obu.status(air.now)["pcrl"]["entries"] == 30

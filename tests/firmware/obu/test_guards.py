@@ -8,6 +8,7 @@ from support.air import START, Air, T, flip, seeded_pki
 from support.cast import refused
 from support.spending import of_kind
 from tvss.errors import Reason
+from tvss.navigation.contacts import CONTACTS
 from tvss.obu import tuning
 from tvss.obu.machine import ObuOptions
 from tvss.obu.spend_history import Batch
@@ -43,7 +44,7 @@ def test_a_pc_that_others_would_refuse_is_not_kept(pki, monkeypatch, fault):
     if fault == "pc_forged":
         monkeypatch.setattr(pseudogen, "sign_pc", lambda *fields, sign=pseudogen.sign_pc: flip(sign(*fields)))
     else:
-        monkeypatch.setattr(pseudogen.Issuer, "_redeem", lambda _, case, terms: setattr(case, "reach", 255))
+        monkeypatch.setattr(pseudogen.Issuer, "_redeem", lambda *_: 255)
     obu = pki.obu()
     Air(pki.rsu(), obu).run(0.5)
     assert obu.drops[Reason(fault)] > 0
@@ -77,9 +78,9 @@ def test_an_older_beacon_cannot_take_the_place_of_a_newer(pki):
 
 def test_only_so_many_rsus_are_kept_in_mind(pki):
     obu = pki.obu()
-    for _ in range(tuning.CONTACTS + 1):
+    for _ in range(CONTACTS + 1):
         obu.receive(beacon(*pki.enrol_rsu()), START)
-    assert (obu.rsus_in_range, obu.drops) == (tuning.CONTACTS, {Reason.OVERLOAD: 1})
+    assert (obu.rsus_in_range, obu.drops) == (CONTACTS, {Reason.OVERLOAD: 1})
 
 
 def test_no_pc_is_used_once_the_ca_key_behind_its_issuer_has_retired(pki):
@@ -164,7 +165,7 @@ def test_a_wallet_takes_no_token_that_it_has_or_has_erased(pki):
 
 def test_no_token_is_shown_to_an_rsu_that_is_not_issuing(pki):
     rsu, obu = pki.rsu(), pki.obu()
-    rsu.can_record = False
+    rsu.standing.can_record = False
     air = Air(rsu, obu)
     air.run(0.5)
     assert (obu.rsus_in_range, air.frames(Kind.REQUEST)) == (1, [])

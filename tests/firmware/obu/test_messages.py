@@ -1,9 +1,10 @@
 import pytest
 
 from support.air import START, Air, T, flip, north, seeded_pki
+from tvss.component import Moment
 from tvss.errors import Refused
 from tvss.events import MessageHeard
-from tvss.obu import tuning
+from tvss.messaging.outbox import QUEUED_MESSAGES
 from tvss.pki.report import REPORT_CONTEXT, REPORTS_PER_PC, Report
 from tvss.revocation.pcrl import SignedLists
 from tvss.wire.backhaul import REPORT_RECORD
@@ -65,7 +66,7 @@ def test_a_bad_message_is_counted_under_its_own_reason_from_the_air_and_from_a_p
     now = air.now + {"message_stale": 11, "outside_window": T}.get(why, 0)
     bob.drops.clear()
     bob.receive(frame(Kind.MESSAGE, signed), now)
-    bob.inbox.poll(now)
+    bob.inbox.poll(Moment(now, now))
     with pytest.raises(Refused, match=why):
         bob.verify(signed, now)
     assert bob.status(now)["drops"] == {why: 2}
@@ -89,7 +90,7 @@ def test_the_pseudonym_changes_with_the_window_far_from_any_rsu(road):
 def test_sending_has_limits(road):
     with pytest.raises(Refused, match="too_long"):
         road.alice.send(bytes(MAX_BROADCAST_PAYLOAD + 1), road.air.now)
-    for _ in range(tuning.QUEUED_MESSAGES):
+    for _ in range(QUEUED_MESSAGES):
         road.alice.send(b"", road.air.now)
     with pytest.raises(Refused, match="overload"):
         road.alice.send(b"", road.air.now)

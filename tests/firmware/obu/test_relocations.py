@@ -3,6 +3,7 @@ from itertools import combinations
 from types import SimpleNamespace
 
 from support.cast import Cast
+from tvss.obu.drive_test import LinkableHistory
 from tvss.obu.spend_history import SpendHistory
 from tvss.pki.redemption import contradict, is_relocated
 from tvss.pki.region import Position
@@ -20,8 +21,7 @@ def sign(history, signed, window, rsu, time):
 
 
 def test_however_its_position_jumps_a_vehicle_signs_no_two_tokens_that_convict_it():
-    draw, history, signed = random.Random(1), SpendHistory(Cast().anchor), {}
-    history.limits_links = False
+    draw, history, signed = random.Random(1), LinkableHistory(Cast().anchor), {}
     for time in range(900, 40_000, 300):
         history.forget_before(time // 900)
         sign(history, signed, time // 900 + draw.randrange(9), draw.choice((HERE, THERE)), time)

@@ -30,7 +30,7 @@ class Road:
 
     def boot(self):
         self.obu = Obu(Wallet(*load_obu_identity(self.state)), random_bytes=self.pki.random_bytes)
-        self.storage = ObuStorage(self.obu, self.state, Log("obu"))
+        self.storage = ObuStorage(self.obu.wallet, self.obu.reports, self.state, Log("obu"))
 
     def report(self, payload):
         self.obu.report(self.liar.sign(payload, START + 1), "")
@@ -43,7 +43,7 @@ class Road:
         air.blocks = lambda sender, receiver, wsm: not acknowledged and open_frame(wsm)[0] == Kind.ANSWERS
         air.on_event = lambda station, event: station is self.obu and self.storage.handle(event)
         air.run(seconds)
-        self.storage.save()
+        self.storage.tend()
         records, verifier = (
             air.records(),
             Verifier(self.pki.anchor, Revocations()),
@@ -124,6 +124,6 @@ def test_a_stored_report_whose_signature_no_longer_holds_is_not_signed_again(roa
     road.visit(START + 2, road.home, acknowledged=False)
     road.obu.learn_ca_key(road.pki.authority.rolled_over(int(START), road.pki.random_bytes).anchor.newest.raw)
     road.storage.handle(*road.obu.take_events())
-    road.storage.save()
+    road.storage.tend()
     road.boot()
     assert (road.obu.reports.queue, road.obu.drops) == ([], {Reason.CA_KEY_RETIRED: 1})

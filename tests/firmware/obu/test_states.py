@@ -8,8 +8,8 @@ from support.rogue import SILENCE, LyingRsu
 from tvss.errors import Reason
 from tvss.obu import requester, states, tokengen, visits
 from tvss.obu.machine import ObuOptions
-from tvss.obu.states import Exposure, Readiness
-from tvss.revocation.pcrl import Pcrl
+from tvss.obu.states import Readiness
+from tvss.revocation.legacy import Unattributed
 from tvss.testpki.pki import TEST_PLACE
 
 
@@ -62,7 +62,7 @@ def test_the_status_tells_each_state_of_readiness():
     tell(START + 3 * T)
     visit(pki, obu, 0)
     tell()
-    obu.verifier.revocations.merge(Pcrl(0, {pki.window: [obu.pseudonym(START).list_entry]}, {}))
+    obu.verifier.revocations.restore(Unattributed({pki.window: [obu.pseudonym(START).list_entry]}, {}))
     tell()
     obu.set_position(None)
     tell(START + 3 * T)
@@ -70,10 +70,10 @@ def test_the_status_tells_each_state_of_readiness():
     assert set(told) == set(Readiness)
 
 
-@pytest.mark.parametrize(("silent_rsus", "exposure"), list(enumerate(Exposure)))
-def test_a_tokens_exposure_moves_down_with_each_batch(silent_rsus, exposure):
+@pytest.mark.parametrize(("silent_rsus", "batches"), [(0, 0), (1, 1), (2, 2), (3, 2)])
+def test_a_token_joins_two_batches_at_most(silent_rsus, batches):
     pki = seeded_pki()
     obu = pki.obu()
     for count in range(silent_rsus):
         Air(LyingRsu.at(pki, TEST_PLACE, lambda ahead: SILENCE), obu, now=START + 10 * count).run(0.1)
-    assert obu.wallet.spend_history.exposure(pki.window) is exposure
+    assert len(obu.wallet.spend_history.batches_of(pki.window)) == batches

@@ -6,7 +6,7 @@ from tvss.errors import Reason, Refused
 from tvss.pki.message import MAX_PAYLOAD, MESSAGE_OVERHEAD, sign_message
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.report import MAX_EVIDENCE, MAX_NOTE, REPORT_CONTEXT, Report, report_payload
-from tvss.revocation.pcrl import Pcrl
+from tvss.revocation.legacy import Unattributed
 from tvss.testpki.pki import TEST_PLACE
 
 
@@ -83,9 +83,9 @@ def test_revocation_reaches_a_pc_that_is_already_known(cast, reason):
     verifier = cast.verifier()
     verifier.verify(cast.message(), START, TEST_PLACE)
     if reason is Reason.PC_REVOKED:
-        verifier.revocations.merge(Pcrl(0, {cast.window: [cast.pseudonym().list_entry]}, {}))
+        verifier.revocations.restore(Unattributed({cast.window: [cast.pseudonym().list_entry]}, {}))
     elif reason is Reason.RSU_REVOKED:
-        verifier.revocations.merge(Pcrl(0, {}, {cast.rsu.number: cast.rsu.not_after}))
+        verifier.revocations.restore(Unattributed({}, {cast.rsu.number: cast.rsu.not_after}))
     else:
         cast.anchor.learn(cast.authority.rolled_over(int(START), cast.random).anchor.newest.raw)
     with refused(reason):

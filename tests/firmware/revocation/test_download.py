@@ -3,11 +3,13 @@ import pytest
 from support.air import START, Air, T, body_of, flip, seeded_pki
 from tvss.errors import Reason
 from tvss.events import ListMerged, PartMerged
+from tvss.obu.drive_test import DriveTest
 from tvss.revocation.broadcast import Edition
 from tvss.revocation.coding import CodedList
 from tvss.revocation.parts import ListPart, sign_part
 from tvss.revocation.pcrl import SignedLists, pcrl_digest
 from tvss.rsu.machine import Rsu, RsuOptions
+from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.frames import Kind, ListPiece, ListQuery, open_frame
 from tvss.wire.list_frames import PartIndex, PartQuery, encode_part_piece, index_id
 
@@ -128,7 +130,8 @@ def test_an_expired_part_is_left_out_of_the_index(pki):
 
 
 def test_a_drive_test_fetches_everything_at_each_contact(pki, signed):
-    lists, obu = signed(1024), pki.obu()
+    lists, obu = signed(1024), DriveTest(pki.enrol_vehicle(16), {}, 100, random_bytes=pki.random_bytes)
+    obu.set_position(TEST_PLACE)
     rsu = rsu_with(pki, lists)
     Air(rsu, obu).run(0.3)
     obu.downloads.start_afresh()

@@ -6,8 +6,9 @@ from tvss.errors import Reason, Refused
 from tvss.revocation import held as list_shares
 from tvss.revocation import parts as list_part
 from tvss.revocation.held import Revocations
+from tvss.revocation.legacy import Unattributed
 from tvss.revocation.parts import MAX_PART_PCS, ListPart, cut, sign_part
-from tvss.revocation.pcrl import MAX_PCS, MAX_RSUS, Pcrl, WholeList
+from tvss.revocation.pcrl import MAX_PCS, MAX_RSUS, WholeList
 from tvss.revocation.revoked_backends import RevokedBackends
 from tvss.wire.list_frames import MAX_PARTS
 
@@ -108,7 +109,7 @@ def test_replayed_old_lists_take_no_room(pki):
     held = Revocations()
     held.expire(pki.anchor, START + 3 * T)
     held.add(part_of(pki, pcs(pki, 9), {5: int(START)}), 1)
-    assert ([signer.shares.lists for signer in held.signers.values()], held.rsus) == ([{}], {})
+    assert ([signer.lists for signer in held.signers.values()], held.rsus) == ([{}], {})
 
 
 def fill_rsus(pki, held):
@@ -128,7 +129,7 @@ def test_a_notice_drops_all_that_a_backend_signed_or_may_have_and_refuses_more(p
     held, stolen, other = Revocations(), part_of(pki, listed := pcs(pki, 3), {1: FOR_EVER}), seeded_pki(1)
     held.add(stolen, 1)
     held.add(part_of(other, rsus={7: FOR_EVER}), 1)
-    held.merge(Pcrl(0, {}, {2: FOR_EVER}))
+    held.restore(Unattributed({}, {2: FOR_EVER}))
     notice = RevokedBackends.read(pki.revoke_backend(), pki.anchor, START)
     assert (held.revoke_backends(notice), held.revoke_backends(notice)) == (True, False)
     assert (list(held.rsus), held.lists_pc(*listed[0])) == ([7], False)

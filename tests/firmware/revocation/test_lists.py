@@ -7,7 +7,7 @@ from tvss.pki.certificates import BackendCertificate
 from tvss.pki.crypto import label
 from tvss.revocation import pcrl
 from tvss.revocation.held import Revocations
-from tvss.revocation.pcrl import Pcrl
+from tvss.revocation.pcrl import Pcrl, WholeList
 from tvss.revocation.tbl import MAX_DELTA_ENTRIES, TBL_ENTRY, TblDelta
 
 A, B = b"a" * 10, b"b" * 10
@@ -79,8 +79,11 @@ def test_a_delta_that_goes_back_or_is_misshapen_is_refused(cast, change):
 
 def test_entries_add_up_and_leave_only_by_expiring(cast):
     held, window, edge = Revocations(), cast.window, cast.anchor.start_of(cast.window + 1)
-    held.merge(Pcrl(2, {window: [A], window + 1: [B]}, {1: edge + T}))
-    held.merge(Pcrl(1, {window: [B]}, {1: edge, 2: edge}))
+    for content in (
+        Pcrl(2, {window: [A], window + 1: [B]}, {1: int(edge) + T}),
+        Pcrl(1, {window: [B]}, {1: int(edge), 2: int(edge)}),
+    ):
+        held.add(WholeList(signed(cast, content)), 1)
     held.expire(cast.anchor, edge + 1)  # a message from the old window is still accepted
     assert (held.lists_pc(window, A), held.lists_pc(window + 1, A), held.count_from(window)) == (
         True,
@@ -88,4 +91,4 @@ def test_entries_add_up_and_leave_only_by_expiring(cast):
         3,
     )
     held.expire(cast.anchor, edge + 2)
-    assert (held.pcs, held.rsus) == ({window + 1: {B}}, {1: edge + T})
+    assert (held.count_from(0), held.lists_pc(window + 1, B), held.rsus) == (1, True, {1: edge + T})

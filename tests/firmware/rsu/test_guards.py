@@ -5,6 +5,7 @@ import pytest
 from support.air import START, Air, flip, north, records_in, seeded_pki
 from support.cast import Cast, refused
 from support.spending import Spender, of_kind
+from tvss.component import Moment
 from tvss.errors import Reason
 from tvss.events import TokensWanted
 from tvss.pki.certificates import RsuCertificate
@@ -14,7 +15,6 @@ from tvss.pki.tokengen import REQUEST_SIZE
 from tvss.revocation.pcrl import pcrl_digest
 from tvss.revocation.revoked_backends import RevokedBackends
 from tvss.rsu import tuning
-from tvss.rsu.relay import TokenRelay
 from tvss.rsu.reports import ReportDesk
 from tvss.wire.frames import Kind, ListQuery, TokenRequest, frame
 from tvss.wire.list_frames import PartQuery
@@ -39,7 +39,7 @@ def test_a_token_is_refused_from_the_moment_that_its_ca_key_retires(pki):
     rsu, wallet = pki.rsu(), pki.enrol_vehicle(2)
     authority = pki.authority.rolled_over(int(START) + 5, pki.random_bytes)
     rsu.learn_ca_key(authority.anchor.newest.raw)
-    rsu.renew(renewal(authority, rsu.certificate, START, START + 86_400), START)
+    rsu.standing.renew(renewal(authority, rsu.certificate, START, START + 86_400), START)
     for ahead, now, verdict in ((0, START + 4, "pc"), (1, START + 5, "ca_key_retired")):
         road = Spender(rsu, now)
         assert road.spend(road.claim(wallet, pki.window + ahead)) == [verdict]
@@ -57,7 +57,7 @@ def test_a_renewed_certificate_must_be_the_cas_and_in_force(pki):
         (renewal(pki.authority, held, START + 99, START + 999), Reason.CERTIFICATE_TOO_EARLY),
     ):
         with refused(reason):
-            rsu.renew(certificate, START)
+            rsu.standing.renew(certificate, START)
     assert rsu.certificate is held
 
 
@@ -77,10 +77,10 @@ def test_no_answer_leaves_while_the_spool_cannot_record(pki):
     road = Spender(pki.rsu(), START)
     rsu, (request, _) = road.rsu, road.request(road.claim(pki.enrol_vehicle(1), pki.window))
     rsu.receive(request, START)
-    rsu.can_record = False  # with the request already queued
+    rsu.standing.can_record = False  # with the request already queued
     sent = [wsm for turn in range(20) for wsm in rsu.frames_to_send(START + turn / 100)]
     assert (len(records_in(rsu.take_events())), of_kind(Kind.ANSWERS, sent)) == (1, [])
-    rsu.can_record, road.now = True, START + 0.2
+    rsu.standing.can_record, road.now = True, START + 0.2
     assert len(road.answers(request)) == 1
 
 
@@ -90,7 +90,7 @@ def test_nor_does_an_answer_that_was_waiting_for_its_turn_on_the_air(pki):
     road = Spender(rsu, START)
     assert road.answers(road.request(road.claim(pki.enrol_vehicle(1), pki.window))[0]) == []
     assert len(records_in(rsu.take_events())) == 1
-    rsu.can_record = False  # the spool would not take that record
+    rsu.standing.can_record = False  # the spool would not take that record
     sent = [wsm for turn in range(2, 50) for wsm in rsu.frames_to_send(START + turn / 100)]
     assert (bool(of_kind(Kind.BEACON, sent)), of_kind(Kind.ANSWERS, sent)) == (True, [])
 
@@ -112,7 +112,7 @@ def reports_recorded(air):
 def test_a_report_is_not_taken_while_the_spool_cannot_record(pki):
     air, rsu, obu, _ = reporting(pki)
     air.blocks = lambda sender, receiver, wsm: sender is rsu  # so the vehicle does not hear that it is so
-    rsu.can_record = False
+    rsu.standing.can_record = False
     air.run(0.3)
     assert rsu.drops[Reason.NOT_ISSUING] > 0
     assert (reports_recorded(air), len(obu.reports.queue)) == (0, 1)
@@ -136,14 +136,18 @@ def test_a_token_request_is_carried_only_by_the_rsu_that_it_names_and_only_onlin
 
 
 @pytest.mark.parametrize("answered", [True, False], ids=["by their rate", "by those in flight"])
-def test_token_requests_for_the_ca_are_limited(answered):
-    relay = TokenRelay()
-    for number in range(tuning.RELAYS_IN_FLIGHT):
-        relay.admit(bytes([number]), START)
+def test_token_requests_for_the_ca_are_limited(pki, answered):
+    rsu = pki.rsu()
+    rsu.online, number = True, rsu.certificate.number
+    for count in range(tuning.RELAYS_IN_FLIGHT):
+        rsu.receive(TokenRequest(number, sealed := bytes([count]) * REQUEST_SIZE).encode(), START)
         if answered:
-            relay.deliver(bytes([number]), [])
-    with refused(Reason.OVERLOAD):
-        relay.admit(b"one more", START if answered else START + tuning.RELAY_TIMEOUT - 0.01)
+            rsu.relay.deliver(sealed, [])
+    assert not rsu.drops
+    rsu.receive(
+        TokenRequest(number, b"one more").encode(), START + (not answered) * (tuning.RELAY_TIMEOUT - 0.01)
+    )
+    assert rsu.drops == {Reason.OVERLOAD: 1}
 
 
 def test_a_revoked_backends_list_does_not_displace_a_sound_one(pki):
@@ -170,7 +174,7 @@ def test_a_query_is_heeded_only_by_the_rsu_that_it_names_and_only_on_the_air(pki
     rsu, lists = pki.rsu(), pki.lists(5)
     rsu.lists.install(lists, START)
     rsu.frames_to_send(START)
-    rsu.lists.revoked, number = silenced, rsu.certificate.number + other
+    rsu.standing.revoked, number = silenced, rsu.certificate.number + other
     rsu.frames_to_send(START + 1)
     for query in (ListQuery(number, pcrl_digest(lists.whole)), PartQuery(number)):
         rsu.receive(query.encode(), START + 1)
@@ -181,6 +185,6 @@ def test_a_late_report_is_recorded_once_and_a_fresh_one_from_afar_not_at_all():
     cast = Cast()
     report = cast.message(report_payload(cast.message(), "it lied"), context=REPORT_CONTEXT)
     with refused(Reason.OUTSIDE_AREA):
-        ReportDesk(cast.verifier(), north(900_000)).accept(report, START)
+        ReportDesk(cast.verifier(), north(900_000)).accept(report, Moment(START, START))
     desk = ReportDesk(cast.verifier(), cast.rsu.position)
-    assert [desk.accept(report, START + 60) for _ in range(2)] == [True, False]
+    assert [desk.accept(report, Moment(START + 60, 60)) for _ in range(2)] == [True, False]

@@ -11,7 +11,7 @@ from tvss.pki.crypto import SigningKey
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss.pki.status_codes import OK, reason_of
-from tvss.rsu.helpers import Helper, examine_batch
+from tvss.rsu.helpers import Helper, examine_job
 from tvss.wire.exchange import open_verdicts
 from tvss.wire.frames import Kind, parse_answers
 
@@ -23,7 +23,7 @@ class Crowd:
         self.pki = seeded_pki()
         self.rsu, self.batches = self.pki.rsu(), []
         self.spender, self.helper = Spender(self.rsu, START), Helper(self.batches.append)
-        self.rsu.helpers.append(self.helper)
+        self.rsu.issuing.helpers.append(self.helper)
         self.frames = []
 
     def claim(self, wallet=None, ahead=0, **wrong):
@@ -48,7 +48,7 @@ class Crowd:
 
     def work(self, now=START):
         while self.batches:
-            self.helper.deliver(examine_batch(self.rsu.key, os.urandom, self.batches.pop(0)))
+            self.helper.deliver(examine_job(self.rsu.key, os.urandom, self.batches.pop(0)))
         assert self.rsu.next_timer() <= now + 0.01
         self.turn(now)
 
@@ -154,13 +154,13 @@ def test_refusals_come_back_with_their_reasons(crowd):
 
 def test_an_rsu_that_has_fallen_silent_issues_nothing_that_comes_back(crowd):
     asked = crowd.ask_of_helper(claim := crowd.claim())
-    crowd.rsu.lists.revoked = True
+    crowd.rsu.standing.revoked = True
     crowd.work(START + 1)
     assert (crowd.verdicts(asked), crowd.reaches_recorded(claim)) == (None, [])
 
 
 def test_what_a_lost_helper_held_is_served_by_the_rsu(crowd):
     asked = crowd.ask_of_helper(crowd.claim())
-    crowd.rsu.lose_helper(crowd.helper)
+    crowd.rsu.issuing.lose_helper(crowd.helper)
     crowd.turn()
     assert crowd.verdicts(asked) == ["pc"]

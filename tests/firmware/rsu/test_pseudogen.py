@@ -177,7 +177,7 @@ def test_a_stale_tbl_ends_look_ahead_but_not_issuing(pki, wallet):
 def test_nothing_is_answered_while_it_cannot_be_recorded_not_even_from_the_cache(pki, wallet, road):
     request, _ = road.request(road.claim(wallet, pki.window))
     road.answers(request)
-    road.rsu.can_record = False
+    road.rsu.standing.can_record = False
     assert road.answers(request) == []
     assert not beacon_at(road.rsu, road.now + 1).issuing
     assert road.rsu.drops == {Reason.NOT_ISSUING: 1}
@@ -207,7 +207,7 @@ def renewed(pki, rsu, **changes):
 
 
 def test_a_request_in_flight_survives_a_renewal(pki, wallet, road):
-    road.rsu.renew(renewed(pki, road.rsu), START)
+    road.rsu.standing.renew(renewed(pki, road.rsu), START)
     assert road.rsu.take_events() == [IdentityChanged()]
     road.now += 0.1
     assert beacon_at(road.rsu, road.now).certificate != road.beacon.certificate
@@ -216,12 +216,12 @@ def test_a_request_in_flight_survives_a_renewal(pki, wallet, road):
 
 def test_a_renewal_cannot_move_an_rsu(pki, road):
     with pytest.raises(Refused, match="certificate_forged"):
-        road.rsu.renew(renewed(pki, road.rsu, position=north(10)), START)
+        road.rsu.standing.renew(renewed(pki, road.rsu, position=north(10)), START)
 
 
 def test_no_pc_outlives_its_issuer(pki, wallet):
     rsu = pki.rsu()
-    rsu.renew(renewed(pki, rsu, not_after=(pki.window + 1) * T + 10), START)
+    rsu.standing.renew(renewed(pki, rsu, not_after=(pki.window + 1) * T + 10), START)
     road = Spender(rsu, START)
     assert road.spend(*(road.claim(wallet, pki.window + n) for n in (0, 1))) == ["pc", "token_too_early"]
 
@@ -233,7 +233,7 @@ def test_a_wrong_clock_silences_the_rsu_until_it_is_put_right(pki, wallet, now, 
     rsu = pki.rsu()
     rsu.blacklist.add(pki.tbl_entry(wallet, pki.window))
     beacon_at(rsu, START)
-    assert rsu.frames_to_send(now) == []
+    assert rsu.frames_to_send(now, START + 0.1) == []
     assert rsu.status(now)["silenced_by"] == why
     road = Spender(rsu, START + 1)
     assert road.spend(road.claim(wallet, pki.window)) == ["token_blacklisted"]

@@ -1,13 +1,14 @@
 import pytest
 
 from support.air import START, T, seeded_pki
+from tvss.component import Moment
 from tvss.errors import Refused
 from tvss.pki.crypto import SigningKey
 from tvss.pki.message import Verifier, sign_message
 from tvss.pki.pseudonym import Pseudonym, sign_pc
 from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC, report_payload
 from tvss.revocation.held import Revocations
-from tvss.revocation.pcrl import Pcrl
+from tvss.revocation.legacy import Unattributed
 from tvss.rsu.reports import REPORTS_PER_ISSUER, ReportDesk
 from tvss.testpki.pki import TEST_PLACE
 
@@ -32,7 +33,8 @@ class Desk:
         payload = report_payload(self.signed(b"%d" % what, 999, 0, NOW), "")
         try:
             return self.desk.accept(
-                self.signed(payload, vehicle, issuer, self.now - age, REPORT_CONTEXT), self.now
+                self.signed(payload, vehicle, issuer, self.now - age, REPORT_CONTEXT),
+                Moment(self.now, self.now),
             )
         except Refused as refusal:
             return refusal.reason.value
@@ -65,6 +67,6 @@ def test_a_report_that_comes_again_late_is_acknowledged_and_not_recorded_twice(d
 
 
 def test_a_late_report_is_refused_if_too_old_from_the_future_or_under_a_revoked_issuer(desk):
-    desk.revocations.merge(Pcrl(0, {}, {desk.issuers[1][0].number: int(NOW) + T}))
+    desk.revocations.restore(Unattributed({}, {desk.issuers[1][0].number: int(NOW) + T}))
     verdicts = [desk.file(1, age=MAX_REPORT_AGE + 1), desk.file(1, age=-T), desk.file(1, issuer=1, age=T)]
     assert verdicts == ["message_stale", "message_stale", "rsu_revoked"]

@@ -67,7 +67,7 @@ def test_an_rsus_identity_lists_and_spool(v1):
     assert [TBL_ENTRY.unpack(entry)[:2] for entry in entries] == [(WINDOW, WINDOW + 19)] * 2
     assert sum(map(len, Pcrl.read(store.load_lists().whole, anchor, WRITTEN_AT).pcs.values())) == 4
 
-    *redemptions, report = Spool(str(v1 / "rsu"), 1 << 20).next_batch(99).records
+    *redemptions, report = Spool(str(v1 / "rsu"), 1 << 20).next_upload(99).records
     for record, pc_id in zip(redemptions, PC_IDS):
         redemption = Redemption.parse(record[1:])
         redemption.verify(anchor)

@@ -117,7 +117,7 @@ def test_an_rsus_list_in_parts_its_notice_and_its_spool(sample):
         assert LISTED_RSUS in [signed.rsus for signed in form]
     assert RevokedBackends.read(store.load_notice(), anchor, WRITTEN_AT).ids == [REVOKED_BACKEND]
     assert (store.load_synced_at(), store.load_revoked()) == (WRITTEN_AT, None)
-    records = Spool(str(sample / "rsu"), 1 << 20).next_batch(99).records
+    records = Spool(str(sample / "rsu"), 1 << 20).next_upload(99).records
     assert [Redemption.parse(record[1:]).claim.pc_id.hex() for record in records] == PC_IDS
 
 

@@ -5,7 +5,7 @@ from support.faults import after_each_crash, contents, damage, snapshot
 from tvss.errors import TvssError
 from tvss.obu.wallet import Wallet
 from tvss.revocation.held import Revocations
-from tvss.revocation.pcrl import Pcrl
+from tvss.revocation.legacy import Unattributed
 from tvss.storage import revocation_store
 from tvss.storage.files import directory_lock
 from tvss.storage.identity import load_obu_identity
@@ -88,8 +88,8 @@ def test_the_same_revocations_in_another_order_are_not_written_again(state):
     ids, states = [bytes([n]) * 10 for n in range(200)], []
     for order in (1, -1):
         revocations = Revocations()
-        revocations.merge(
-            Pcrl(0, dict.fromkeys([5, 6][::order], ids[::order]), dict.fromkeys([1, 2][::order], 9))
+        revocations.restore(
+            Unattributed(dict.fromkeys([5, 6][::order], ids[::order]), dict.fromkeys([1, 2][::order], 9))
         )
         revocation_store.write(str(state), revocation_store.snapshot(revocations))
         states.append(snapshot(state))

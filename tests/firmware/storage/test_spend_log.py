@@ -36,7 +36,7 @@ class Van:
 
     def start_at(self, rsu, now=START):
         self.obu = Obu(Wallet(*load_obu_identity(str(self.state))))
-        storage = ObuStorage(self.obu, str(self.state), self.log)
+        storage = ObuStorage(self.obu.wallet, self.obu.reports, str(self.state), self.log)
         self.obu.set_position(rsu.certificate.position)
         air = Air(rsu, self.obu, now=now)
         air.on_event = lambda station, event: station is self.obu and storage.handle(event)

@@ -16,7 +16,7 @@ def spool_in(folder, limit=1 << 20):
 
 def drain(spool):
     records = []
-    while batch := spool.next_batch(7):
+    while batch := spool.next_upload(7):
         records += batch.records
         spool.acknowledge(batch)
     return records
@@ -37,7 +37,7 @@ def test_records_come_out_once_and_in_order_while_another_thread_appends(tmp_pat
 def test_a_batch_comes_again_until_it_is_acknowledged_even_after_a_restart(tmp_path):
     spool = spool_in(tmp_path)
     spool.append([b"one", b"two"])
-    assert spool.next_batch(7) == spool.next_batch(7) == spool_in(tmp_path).next_batch(7)
+    assert spool.next_upload(7) == spool.next_upload(7) == spool_in(tmp_path).next_upload(7)
 
 
 def test_a_crash_at_any_step_loses_no_record_whose_append_had_returned(tmp_path):

@@ -24,21 +24,21 @@ class Card:
     """Holds each frame for a while before it sends it, as a card does on a busy channel."""
 
     def __init__(self, delay=lambda: 0.0, rate=6.0):
-        self.drops, self.now, self.air, self.step = Counter(), START, [], 0.0
+        self.drops, self.now, self.air = Counter(), START, []
         self.transmitter = LimitedTransmitter(self.drops, rate)
         self.transmitter.backlog = lambda: int(bool(self.air) and self.now < self.air[-1][1])
         self._delay, self._rate = delay, rate
 
     def turn(self, *frames):
-        self.transmitter.begin_turn(self.now + self.step)
-        for wsm in self.transmitter.schedule(list(frames), self.now + self.step):
+        self.transmitter.begin_turn(self.now)
+        for wsm in self.transmitter.schedule(list(frames), self.now):
             begins = self.now + self._delay()
             self.air.append((begins, begins + on_time(len(wsm), self._rate), wsm))
 
     def run(self, seconds):
         end = self.now + seconds
         while self.now < end:
-            self.now = min(end, max(self.now + 1e-5, self.transmitter.due - self.step))
+            self.now = min(end, max(self.now + 1e-5, self.transmitter.due))
             self.turn()
 
     @property
@@ -54,17 +54,13 @@ def assert_lawful(air, least_gap=0.025):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_no_mix_of_frames_delays_and_clock_steps_breaks_the_limits(seed):
+def test_no_mix_of_frames_and_delays_breaks_the_limits(seed):
     rng = random.Random(seed)
     card = Card(lambda: rng.choice([0, 0.0002, 0.03]) * rng.random())
     for mark in range(1500):
         kind = rng.choice([kind for kind in Kind if kind != Kind.ANSWERS])
         card.turn(made(kind, rng.choice([20, 300, 1387]), mark))
         card.run(rng.random() / 100)
-        if rng.random() < 0.01:
-            card.step += (step := rng.uniform(-5, 5))
-            if step > 0 or rng.random() < 0.5:
-                card.transmitter.clock_stepped(step)
     assert_lawful(card.air)
     assert sum(end - begin for begin, end, _ in card.air) > 0.02 * (card.now - START)
 
@@ -177,6 +173,20 @@ def test_a_vehicle_gets_its_pc_and_the_list_within_the_limits(road):
 def test_an_answer_that_waits_is_withheld_once_the_rsu_cannot_record(road):
     air, rsu, _ = road
     assert air.run(1, until=lambda: rsu.issued)
-    rsu.can_record = False
+    rsu.standing.can_record = False
     air.run(1)
     assert air.frames(Kind.ANSWERS) == []
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_step_of_a_stations_clock_breaks_the_limits(seed):
+    pki, rng = seeded_pki(seed), random.Random(seed)
+    rsu = pki.rsu()
+    rsu.use_channel(6.0, "etsi")
+    air = Air(rsu)
+    for _ in range(60):
+        air.offsets[rsu] = rng.uniform(-5, 5)
+        rsu.outbox.add(rng.randbytes(1000), air.clock(rsu))
+        air.run(rng.random() / 10)
+    assert len(air.capture) > 40
+    assert_lawful([(at, at + on_time(len(wsm), 6.0), wsm) for at, _, wsm in air.capture])

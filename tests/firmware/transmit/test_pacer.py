@@ -1,6 +1,7 @@
 import pytest
 
 from support.air import START, Air, seeded_pki
+from tvss.component import Moment
 from tvss.transmit.pacer import Pacer
 from tvss.transmit.priority import Category, InCrowd, Urgent, category_of, kind_of
 from tvss.transmit.transmitter import KERNEL_FRAMES, Transmitter
@@ -12,15 +13,16 @@ class Source:
     wanted = True
 
     def __init__(self, kind=Kind.LIST_PIECE):
-        self.next_frame = lambda: frame(kind, bytes(1387))
+        self.next_frame = lambda now: frame(kind, bytes(1387))
+        self.expire = lambda now: None
 
 
 def paced(transmitter, *sources, cap=0.9, seconds=1):
-    pacer, now, frames = Pacer(cap), START, []
+    pacer, now, frames = Pacer(cap, sources, lambda: transmitter, lambda now: 1.0), START, []
     while now < START + seconds:
-        frames += pacer.take(sources, transmitter, 1.0, now)
-        assert pacer.due(sources) > now
-        now = pacer.due(sources)
+        frames += pacer.poll(Moment(now, now))
+        assert pacer.due > now
+        now = pacer.due
     return frames
 
 

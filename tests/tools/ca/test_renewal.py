@@ -129,7 +129,7 @@ class Box:
 
     def boot(self):
         obu = Obu(Wallet(*self.identity), ObuOptions(token_stock=100))
-        return obu, ObuStorage(obu, str(self.state), Log("obu"))
+        return obu, ObuStorage(obu.wallet, obu.reports, str(self.state), Log("obu"))
 
     @property
     def identity(self):
@@ -160,7 +160,7 @@ def test_the_depot_and_a_running_daemon_undo_none_of_each_others_work(world, box
     def erase():
         obu.wallet.erase_before(obu.wallet.ratchet.window + 1)
         storage.handle(IdentityChanged())
-        storage.save()
+        storage.tend()
 
     call_ca, first = tokens_command.call_ca, obu.wallet.ratchet.window
     monkeypatch.setattr(tokens_command, "call_ca", lambda *call: erase() or call_ca(*call))
@@ -191,7 +191,7 @@ def pass_rsu(world, obu, storage, carrier):
 
     air.on_event = handle
     air.run(2)
-    storage.save()
+    storage.tend()
     return [len(body_of(wsm)) for wsm in air.frames(Kind.TOKEN_PART)]
 
 

@@ -14,6 +14,7 @@ from nacl.bindings import crypto_sign, crypto_sign_keypair, crypto_sign_open
 
 from tvss.benchmark.process import DaemonProcess, cpu_seconds, memory_mib, wait_for
 from tvss.benchmark.rounds import WINDOW, Figures, Links
+from tvss.component import Moment
 from tvss.errors import TvssError
 from tvss.host.link import ethernet_header
 from tvss.obu.machine import Obu
@@ -120,7 +121,7 @@ def _traffic(senders: list[Obu], beats: int) -> list[bytes]:
         for number, obu in enumerate(senders):
             now = began + BEAT * (beat + number / len(senders))
             obu.outbox.add(PAYLOAD, now, PSID, beat=now)
-            frames += [ethernet_header("obu") + wsm for wsm in obu.outbox.poll(now)]
+            frames += [ethernet_header("obu") + wsm for wsm in obu.outbox.poll(Moment(now, now))]
     return frames
 
 

@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 from tvss.errors import TvssError
 from tvss.events import ListMerged, PseudonymsIssued
 from tvss.obu.machine import Obu, ObuOptions
-from tvss.rsu.helpers import Helper, examine_batch
+from tvss.rsu.helpers import Helper, examine_job
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.testpki.pki import ThrowawayPki
 from tvss.transmit.priority import category_of, kind_of
@@ -71,7 +71,7 @@ class Scene(Generic[Core]):
 
     def add_rsu(self, rsu: Rsu, cores: int = 1) -> None:
         node = self._add(rsu, None, lambda event: None)
-        rsu.helpers[:] = [self._helper(rsu, node) for _ in range(cores - 1)]
+        rsu.issuing.helpers[:] = [self._helper(rsu, node) for _ in range(cores - 1)]
 
     def add_vehicle(self, link: Link) -> None:
         haul, held = Haul(), set[int]()
@@ -126,7 +126,7 @@ class Scene(Generic[Core]):
         core = self._new_core(self.clock)
 
         def examine(batch: bytes) -> None:
-            result = core.run(None, examine_batch, rsu.key, self._pki.random_bytes, batch)
+            result = core.run(None, examine_job, rsu.key, self._pki.random_bytes, batch)
             self.clock.at(core.free_at, deliver, result)
 
         def deliver(result: bytes) -> None:

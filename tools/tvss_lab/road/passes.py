@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tvss.events import ListMerged, MessageHeard, PartMerged, PseudonymsIssued
+from tvss.pki.message import Message
 from tvss.station import Station
 from tvss.transmit.channel_load import INTERVAL
 from tvss.wire.frames import Kind, open_frame
@@ -177,7 +178,7 @@ class Pass:
 
     def _on_event(self, event: object) -> None:
         outcome = self._outcome
-        if isinstance(event, MessageHeard):
+        if isinstance(event, MessageHeard) and isinstance(event.message, Message):
             outcome.listener["verified"] += 1
             if self._stations.case.overload and self._elapsed > 0 and outcome.every_sender is None:
                 self._senders.add(event.message.pseudonym.id)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 from tvss import events
 from tvss.backhaul.lists import ListSync
+from tvss.component import Moment
 from tvss.config.settings import MainSettings, ObuSettings, RsuSettings, Settings
 from tvss.daemon.obu import obu_options
 from tvss.daemon.obu_storage import ObuStorage, StoredRevocations
@@ -17,7 +17,6 @@ from tvss.daemon.rsu import rsu_options
 from tvss.daemon.rsu_lists import StoredLists
 from tvss.errors import TvssError
 from tvss.host.log import Log
-from tvss.host.loop import Loop
 from tvss.obu.machine import Obu
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes
@@ -36,7 +35,10 @@ LONGEST_CONTACT = 2.0  # seconds
 QUIET = 0.065  # longer than a vehicle waits between two of its questions
 
 _RSU = RsuSettings(backend_url="the world's", beacon_interval=100)
-_AT_ONCE = cast(Loop, SimpleNamespace(post=lambda action: action()))
+
+
+def _at_once(action: Callable[[], object]) -> None:
+    action()
 
 
 def _settings(folder: Path) -> Settings:
@@ -63,11 +65,10 @@ class Vehicle:
         """Whatever was not saved is lost."""
         wallet, self._log = Wallet(*load_obu_identity(str(self.folder))), Log(self.folder.name)
         self.obu = Obu(wallet, obu_options(_settings(self.folder)), self._random_bytes)
-        self._storage = ObuStorage(self.obu, str(self.folder), self._log)
+        self._storage = ObuStorage(wallet, self.obu.reports, str(self.folder), self._log)
         self._revocations = StoredRevocations(self.obu.revocations, str(self.folder), self._log)
 
     def turn(self, now: float) -> list[bytes]:
-        self.obu.set_uptime(now)
         frames = self.obu.frames_to_send(now)
         self._storage.before_sending()
         return frames
@@ -75,10 +76,10 @@ class Vehicle:
     def save(self) -> int:
         """Stores what has changed. Returns how many tokens have come since the last time."""
         happened = self.obu.take_events()
-        for service in (self._storage, self._revocations):
+        for component in (self._storage, self._revocations):
             for event in happened:
-                service.handle(event)
-            service.finish()
+                component.handle(event)
+            component.finish()
         _check(self._log, self.folder)
         return sum(len(event.windows) for event in happened if isinstance(event, events.TokensReceived))
 
@@ -102,12 +103,16 @@ class Roadside:
         settings = _settings(self.folder)
         self.rsu = Rsu(anchor, certificate, self.key, rsu_options(settings), self._random_bytes)
         log = self._log = Log(self.folder.name)
-        self._recorder = Recorder(self.rsu, settings, log)
+        self._recorder = Recorder(self.rsu.standing, self.rsu.issuer, settings, log)
         self.spool, store = self._recorder.spool, RsuStore(str(self.folder), log.warning)
-        self._lists = StoredLists(self.rsu, store, log, self._recorder.recall, self._now)
+        self._lists = StoredLists(
+            self.rsu.standing, self.rsu.lists, store, log, self._recorder.recall, self._now
+        )
         self._recorder.recall()
-        self._sync = ListSync(self.rsu, store, _AT_ONCE, log, self.call, self._now)
-        self._lists.follow(self._sync)
+        self._sync = ListSync(
+            self.rsu.standing, self.rsu.lists, store, _at_once, log, self.call, self._moment
+        )
+        self._lists.load_tbl = self._sync.tbl.reload
         self.fetch_lists()
 
     def call(self, path: str, document: Mapping[str, Any], wait: float = 0) -> dict[str, Any]:
@@ -120,7 +125,7 @@ class Roadside:
         self._recorder.sync()
         _check(self._log, self.folder)
         self.spool.close_segment()
-        while batch := self.spool.next_batch(backhaul.MAX_RECORDS):
+        while batch := self.spool.next_upload(backhaul.MAX_RECORDS):
             self.call(backhaul.RECORDS, {"records": batch.records})
             self.spool.acknowledge(batch)
 
@@ -134,7 +139,7 @@ class Roadside:
 
     def catch_up(self) -> None:
         """Does the work on the TBL that a daemon would have done while no vehicle was near."""
-        self._lists.before_turn()
+        self._lists.before_turn(self._world.now)
         while self.rsu.blacklist.has_work:
             self.rsu.blacklist.work()
 
@@ -149,6 +154,9 @@ class Roadside:
 
     def _now(self) -> float:
         return self._world.now
+
+    def _moment(self) -> Moment:
+        return Moment(self._world.now, self._world.now)
 
 
 def meet(

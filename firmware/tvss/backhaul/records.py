@@ -1,0 +1,24 @@
+"""The RECORDS call: the spool goes to the backend, and leaves the disk only once it is acknowledged."""
+
+from __future__ import annotations
+
+import time
+
+from tvss.backhaul.caller import Call
+from tvss.storage.spool import Spool
+from tvss.wire import backhaul
+
+UPLOAD_PAUSE = 0.2  # seconds; lets records gather
+SEGMENT_LIFETIME = 60.0
+
+
+def upload(spool: Spool, call: Call) -> None:
+    """Sends the oldest records that wait, or pauses."""
+    spool.close_segment(older_than=SEGMENT_LIFETIME)
+    waiting = spool.next_upload(backhaul.MAX_RECORDS)
+    if waiting is not None:
+        if waiting.records:
+            call(backhaul.RECORDS, {"records": waiting.records})
+        spool.acknowledge(waiting)
+    if waiting is None or not spool.has_backlog:
+        time.sleep(UPLOAD_PAUSE)
