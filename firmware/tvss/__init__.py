@@ -1,3 +1,3 @@
 """TVSS firmware: all that runs on a roadside unit or an on-board unit."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
