@@ -11,6 +11,8 @@ import pytest
 from support import fleets
 from support.daemons import heard
 from support.fleets import EVANSTON, blacklists, lists, new_fleet, open_reports, pseudonym, uploaded, verdict
+from tvss import __version__
+from tvss_lab.harness.boxes import wait_for
 from tvss_lab.harness.fleet import CHICAGO
 
 pytestmark = pytest.mark.compat
@@ -44,6 +46,25 @@ def test_each_vehicle_gets_tokens_and_pcs_through_each_rsu_and_the_backend_takes
     spent = {redemption.claim.pc_id.hex() for redemption in fleets.redemptions(road.fleet)}
     assert {pseudonym(van)["id"] for van in road.vans.values()} <= spent
     assert [rsu["faults"] for rsu in road.fleet.backend.run("rsus")["rsus"] if rsu["faults"]] == []
+
+
+def test_a_backend_shows_what_it_can_of_rsus_of_both_ages(road, request):
+    ca, backend = request.node.callspec.params["road"]
+
+    def shown():
+        rows = {row["number"]: row for row in road.fleet.backend.run("rsus")["rsus"]}
+        old, new = (rows.get(road.rsus[age].client.status()["rsu"], {}) for age in AGES)
+        return [
+            old.get("contact"),
+            new.get("contact"),
+            old.get("conditions"),
+            new.get("release"),
+            new.get("name"),
+        ]
+
+    old_conditions, release = (["outdated", "online"], __version__) if backend == "new" else (None, None)
+    expected = ["online", "online", old_conditions, release, "new" if ca == backend == "new" else None]
+    wait_for(f"{expected}", lambda: shown() == expected, pause=0.5)
 
 
 def test_a_plain_send_is_heard_by_vehicles_and_rsus_of_both_ages(road):

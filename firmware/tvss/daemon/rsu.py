@@ -17,6 +17,7 @@ from tvss.daemon.helpers import Helpers
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu_lists import StoredLists
 from tvss.errors import Reason
+from tvss.host.clock import moment
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.rsu.machine import Rsu, RsuOptions
@@ -30,7 +31,7 @@ _WHY_SILENT = {
     Reason.CERTIFICATE_TOO_EARLY: "the clock is before the certificate's start: set the time",
     Reason.CERTIFICATE_EXPIRED: "the certificate has expired: check the clock, then the way to the backend",
     Reason.CA_KEY_RETIRED: "the CA key behind the certificate is retired: the backend must renew it",
-    Reason.RSU_REVOKED: "this RSU has been revoked: ask the CA's operator why, then enrol it again",
+    Reason.RSU_REVOKED: "this RSU has been revoked or retired: ask the servers' operators why",
 }
 
 
@@ -101,17 +102,24 @@ class RsuDaemon(Daemon):
     def _start_backhaul(self, endpoint: Endpoint, store: RsuStore) -> None:
         # TLS costs memory that a bench RSU can do without.
         from tvss.backhaul.caller import Caller
+        from tvss.backhaul.health import HealthReporter, Readings
         from tvss.backhaul.lists import ListSync
         from tvss.backhaul.records import upload
         from tvss.backhaul.tokens import MAX_RELAY_BACKOFF, TokenCarrier
 
         rsu, loop = self._rsu, self.loop
         caller = Caller(endpoint, rsu.standing, self.log)
-        lists = ListSync(rsu.standing, rsu.lists, store, loop.call, self.log, caller.call)
+
+        def read(now: Moment) -> Readings:
+            load = max(channel.transmitter.load.at(now.up) for channel in self._channels)
+            return Readings(rsu.issued, self._recorder.spool.waiting_bytes, load)
+
+        health = HealthReporter(rsu.standing, read, self.log, caller.call, loop.spawn, moment())
+        lists = ListSync(rsu.standing, rsu.lists, store, loop.call, self.log, health.call)
         step = partial(upload, self._recorder.spool, caller.call)
         tokens = TokenCarrier(caller.post, rsu.relay.deliver, loop)
         self._lists.load_tbl = lists.tbl.reload
-        self.components += [lists, tokens]
+        self.components += [health, lists, tokens]
         loop.spawn(partial(caller.repeat, "backend", lists.keep_up))
         loop.spawn(partial(caller.repeat, "upload", step, wake=lists.back_online))
         loop.spawn(partial(caller.repeat, "token relay", tokens.step, MAX_RELAY_BACKOFF))

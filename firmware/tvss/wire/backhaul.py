@@ -19,7 +19,9 @@ backends. The answer then adds either if it has changed; `parts` also comes with
 digest in the place of each part that the RSU holds. LISTS may also add `blanks`, the digest of the notices
 of revoked blanks, and the answer then adds `revoked_blanks` if they have changed.
 
-A 403 says that the RSU is revoked. Any other status than 200 comes with {error: text}.
+Any call may add `health`, as `health.py` lays it down.
+
+A 403 says that the RSU is revoked or retired. Any other status than 200 comes with {error: text}.
 """
 
 from __future__ import annotations
