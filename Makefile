@@ -107,6 +107,7 @@ road: $(VENV)/.dev road-tools
 
 evaluate: $(VENV)/.dev road-tools
 	$(BIN)/tvss-lab road --report build/evaluation
+	$(BIN)/tvss-lab groups --report build/evaluation
 	$(BIN)/tvss-lab tracking --report build/evaluation
 	$(BIN)/tvss-lab evaluate
 
@@ -116,7 +117,7 @@ evaluate-quick: $(VENV)/.dev
 # From the results of the last `make evaluate`.
 readme-plot: $(VENV)/.dev
 	$(BIN)/tvss-lab evaluate --redraw
-	cp build/evaluation/passes.svg build/evaluation/road.svg docs/img/
+	cp build/evaluation/passes.svg build/evaluation/road.svg build/evaluation/groups.svg docs/img/
 
 .PHONY: dissector
 

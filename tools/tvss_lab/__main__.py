@@ -17,6 +17,7 @@ COMMANDS = {
     "bench": ("tvss_lab.bench.command", "measure the real daemons beside the crypto floor"),
     "evaluate": ("tvss_lab.evaluate.command", "rerun the paper's evaluation on an emulated channel"),
     "road": ("tvss_lab.road.command", "drive past an RSU among signing neighbours, on ns-3"),
+    "groups": ("tvss_lab.evaluate.groups", "drive groups of every size past an RSU, on our own channel"),
     "region": ("tvss_lab.region.command", "count the revoked vehicles that a vehicle refuses between RSUs"),
     "tracking": ("tvss_lab.tracking.command", "measure how well three adversaries link pseudonyms"),
     "drive": ("tvss_lab.drive.command", "turn a drive test's logs into the paper's tables and plots"),

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tvss_lab.__main__ import main
-from tvss_lab.evaluate import figures, fit, our_trials, paper, trips, words
+from tvss_lab.evaluate import figures, fit, groups, our_trials, paper, trips, words
 from tvss_lab.evaluate.channel.counted import CRYPTOGRAPHY
 from tvss_lab.evaluate.channel.parameters import Parameters
 from tvss_lab.evaluate.figures import one, select
@@ -59,7 +59,7 @@ def test_a_quick_run_writes_sane_results_and_a_self_contained_report(tmp_path, c
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "A short run" in page
-    assert page.count("Not run.") == 2
+    assert page.count("Not run.") == 3
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     images = re.findall(r'base64,([^"]+)', page)
     assert len(images) == 7
@@ -84,6 +84,25 @@ def test_the_first_releases_results_still_draw_beside_the_road_and_the_tracking(
     assert "times faster than TVSS over TLS" in capsys.readouterr().out
 
 
+def test_a_sweep_of_group_sizes_joins_the_report(tmp_path, capsys):
+    assert main(["groups", "1", "3", "--passes", "2", "--json", "--report", str(tmp_path)]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert [(row["together"], row["pc_share"]) for row in found["sizes"]] == [(1, 1), (3, 1)]
+    assert all(row["median_seconds_to_pc"] < row["median_seconds_to_look_ahead"] for row in found["sizes"])
+    shutil.copy(SAMPLES / "results_0_1_0.json", tmp_path / "results.json")
+    assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
+    assert "1 to 16 together: get a PC" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Our own channel" in (tmp_path / "groups.svg").read_text(encoding="utf-8")
+
+
+def test_a_range_of_sizes_is_judged_by_its_worst():
+    rows = [
+        {"together": size, "pc_share": 1, "look_ahead_share": ahead, "list_share": 0.9}
+        for size, ahead in ((1, 1), (7, 0.96), (16, 1), (32, 0.96))
+    ]
+    assert [row["met"] for row in groups.judge(rows)] == [True, False, False, True, True, True]
+
+
 @pytest.mark.parametrize(("passes", "is_judged"), [(5, False), (100, True)])
 def test_a_short_run_gives_no_verdict_and_says_why(tmp_path, capsys, passes, is_judged):
     results = json.loads((SAMPLES / "results_0_1_0.json").read_text())
@@ -96,8 +115,8 @@ def test_a_short_run_gives_no_verdict_and_says_why(tmp_path, capsys, passes, is_
 
 
 def test_a_crowd_is_served_by_both_cores_and_repeats_exactly(monkeypatch):
-    helper = Mock(wraps=our_trials.examine_batch)
-    monkeypatch.setattr(our_trials, "examine_batch", helper)
+    helper = Mock(wraps=our_trials.examine_job)
+    monkeypatch.setattr(our_trials, "examine_job", helper)
 
     def serve(seed):
         hauls = Lab(seed).crowd(Pass(CLEAR, 25, 6, "seed"), 24, 100, 2, ("pc",))

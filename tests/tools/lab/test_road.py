@@ -8,9 +8,10 @@ from tvss.errors import TvssError
 from tvss.transmit.priority import Category
 from tvss.wire.airtime import on_time
 from tvss_lab.__main__ import main
+from tvss_lab.evaluate import stored
 from tvss_lab.evaluate.figures import one
 from tvss_lab.evaluate.forks import fork_map
-from tvss_lab.road import build, model, suite
+from tvss_lab.road import build, model, suite, traffic
 from tvss_lab.road.air import RSU, VEHICLE, Air, Transmission
 from tvss_lab.road.eu_limits import breaches
 
@@ -106,6 +107,32 @@ def test_a_run_gives_its_shares_and_repeats_exactly(capsys):
 
 
 @needs_ns3
+def test_every_vehicle_of_a_group_is_a_real_one_and_counts_in_the_shares(capsys):
+    found = road(capsys, "--neighbours 5 --passes 2 --entries 1024 --together 3")
+    assert (found["passes"], len(found["each_pass"])) == (2, 6)
+    assert found["pc_share"] == found["look_ahead_share"] == found["list_share"] == 1
+    assert all(each["arrived"]["request"] >= 2 for each in found["each_pass"])
+    assert len({each["pc"] for each in found["each_pass"]}) == 6
+
+
+@needs_ns3
+def test_arriving_vehicles_share_an_rsu_whose_lists_cost_the_neighbours_only_while_they_are_sent(capsys):
+    found = road(capsys, "--neighbours 12 --passes 4 --arrivals 2")
+    assert found["pc_share"] == found["list_share"] == 1
+    assert found["frames_sent"]["beacon"] > 20
+    assert all(0 < each["first_beacon"] < each["pc"] < each["contact"] for each in found["each_pass"])
+    assert found["message_delivery_in_transfer"] < found["message_delivery"] < 1
+
+
+@pytest.mark.parametrize(("passes", "rate"), [(100, 0.5), (100, 2), (7, 0.05), (3, 20)])
+def test_vehicles_arrive_at_the_rate_asked_for(passes, rate):
+    scenes = traffic.draw(passes, rate, seed=1)
+    assert sum(len(scene.groups) for scene in scenes) == passes
+    assert sum(scene.ends - scene.begins for scene in scenes) == pytest.approx(passes / rate)
+    assert all(scene.begins <= group.begins <= scene.ends for scene in scenes for group in scene.groups)
+
+
+@needs_ns3
 def test_under_congestion_control_no_station_in_a_capture_breaks_the_eus_limits(capsys):
     found = road(capsys, "--neighbours 30 --passes 3 --congestion etsi")
     assert found["pc_share"] == 1
@@ -121,9 +148,14 @@ def test_an_overload_takes_no_airtime_and_times_every_sender(capsys):
 
 
 def test_each_target_is_judged_on_its_own_case():
-    cases = json.loads((Path(__file__).with_name("samples") / "road.json").read_text())["cases"]
+    cases = stored.companions(Path(__file__).with_name("samples"))["road"]["cases"]
+    busy = one(cases, **suite.BUSY.settings)
+    busy["look_ahead_share"] = 1
+    cases += [{**busy, **case.settings} for case in (*suite.GROUPS[1:], suite.STREAM, suite.DENSE_STREAM)]
+    one(cases, **suite.GROUPS[3].settings)["look_ahead_share"] = 0.96
     one(cases, **suite.PACKED.settings)["message_delivery"] -= 0.02
     assert [row["name"] for row in suite.judge(cases) if not row["met"]] == [
+        "Groups among 150: get the look-ahead",
         "200 neighbours: fall in their delivery",
         "EU, 150 neighbours: the nearest part",
     ]
@@ -152,7 +184,13 @@ def test_without_ns_3_the_command_says_how_to_get_it(monkeypatch, tmp_path):
         build.library()
 
 
-@pytest.mark.parametrize("arguments", ["--passes 0", "--neighbours -1", "--neighbours 501", "--entries 1e3"])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        *("--passes 0", "--neighbours -1", "--neighbours 501", "--entries 1e3"),
+        *("--together 0", "--arrivals 0", "--arrivals nan", "--arrivals 0,5"),
+    ],
+)
 def test_a_bad_number_is_refused_by_name(capsys, arguments):
     with pytest.raises(SystemExit):
         main(["road", *arguments.split()])

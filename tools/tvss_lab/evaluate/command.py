@@ -87,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
     (args.out / "passes.svg").write_text(plots.svg(plots.headline, whole), encoding="utf-8")
     if whole["road"]:
         (args.out / "road.svg").write_text(plots.svg(plots.busy_road, whole), encoding="utf-8")
+    if whole["groups"]:
+        (args.out / "groups.svg").write_text(plots.svg(plots.group_sizes, whole), encoding="utf-8")
     print(json.dumps(results, indent=1) if args.json else report.summary(results))
     print(f"The report is {args.out / 'report.html'}", file=sys.stderr)
     return 0

@@ -173,30 +173,49 @@ class Lab:
             for number, passage in enumerate(passes[first : first + PASSES_PER_RSU]):
                 yield self._pass(rsu, passage, number, timed(on_board=True))
 
+    def together(self, passes: Sequence[Pass], vehicles: int, entries: int) -> Iterator[Haul]:
+        """So many side by side in each pass, at an RSU that works on one core."""
+        for first in range(0, len(passes), PASSES_PER_RSU - PASSES_BEFORE_CROWD):
+            rsu = self._rsu_in_service(entries, passes[0])
+            for number, passage in zip(range(PASSES_BEFORE_CROWD, PASSES_PER_RSU), passes[first:]):
+                yield from self._group(rsu, passage, number, CountedProcessor, vehicles)
+
     def crowd(
         self, passage: Pass, vehicles: int, entries: int, cores: int, wanted: Sequence[str] = ("pc", "list")
     ) -> list[Haul]:
-        rsu, epoch = self._rsu_with_list(entries), EPOCH + PASSES_BEFORE_CROWD * PASS_SPACING
-        for number in range(PASSES_BEFORE_CROWD):
-            self._pass(rsu, passage, number, CountedProcessor)
-        scene = Scene(self._pki, passage.rng("air"), epoch, CountedProcessor)
-        scene.add_rsu(rsu, cores)
-        for vehicle in range(vehicles):
-            scene.add_vehicle(passage.link(scene.start, vehicle))
-        scene.play(passage.seconds, wanted)
-        return scene.hauls
+        rsu = self._rsu_in_service(entries, passage)
+        return self._group(rsu, passage, PASSES_BEFORE_CROWD, CountedProcessor, vehicles, cores, wanted)
 
     def _rsu_with_list(self, entries: int) -> Rsu:
         rsu = self._pki.rsu()
         rsu.lists.install(self._pki.lists(entries), EPOCH)
         return rsu
 
+    def _rsu_in_service(self, entries: int, passage: Pass) -> Rsu:
+        rsu = self._rsu_with_list(entries)
+        for number in range(PASSES_BEFORE_CROWD):
+            self._pass(rsu, passage, number, CountedProcessor)
+        return rsu
+
     def _pass(self, rsu: Rsu, passage: Pass, number: int, new_core: Callable[[Clock], Core]) -> Haul:
+        return self._group(rsu, passage, number, new_core, 1)[0]
+
+    def _group(
+        self,
+        rsu: Rsu,
+        passage: Pass,
+        number: int,
+        new_core: Callable[[Clock], Core],
+        vehicles: int,
+        cores: int = 1,
+        wanted: Sequence[str] = ("batch", "list"),
+    ) -> list[Haul]:
         scene = Scene(self._pki, passage.rng("air"), EPOCH + number * PASS_SPACING, new_core)
-        scene.add_rsu(rsu)
-        scene.add_vehicle(passage.link(scene.start))
-        scene.play(passage.seconds, ("batch", "list"))
-        return scene.hauls[0]
+        scene.add_rsu(rsu, cores)
+        for vehicle in range(vehicles):
+            scene.add_vehicle(passage.link(scene.start, vehicle))
+        scene.play(passage.seconds, wanted)
+        return scene.hauls
 
     def _await_beacon(self, new_core: Callable[[Clock], Core], seed: str) -> Scene[Core]:
         """A clear channel, at the instant before the vehicle reads its first beacon."""

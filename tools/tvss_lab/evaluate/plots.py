@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from tvss_lab.evaluate import paper, words
 from tvss_lab.evaluate.figures import EMULATED, FIELD, Row, one, select
+from tvss_lab.evaluate.stored import ONE_AT_A_TIME
 
 Results = dict[str, Any]
 
@@ -44,6 +45,9 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
 }
 
+# What `tvss-lab groups` gives with that release's firmware on the path, in 30 passes.
+GROUPS_IN_0_2_0: list[Row] = []
+
 
 def svg(plot: Callable[[Results], Figure], results: Results) -> str:
     text = io.StringIO()
@@ -68,7 +72,7 @@ def headline(results: Results) -> Figure:
 def busy_road(results: Results) -> Figure:
     figure, panels = _panels(3, 3.6)
     usual = {"entries": paper.LOCAL_ENTRIES["mass"], "congestion": "off"}
-    cases = [row for row in select(results["road"]["cases"], **usual) if not row["overload"]]
+    cases = [row for row in select(results["road"]["cases"], **usual, **ONE_AT_A_TIME) if not row["overload"]]
     lines = (
         (select(cases, kernel="patched"), "o-", COLOURS["ours"], "This TVSS"),
         (select(cases, kernel="stock"), "s", COLOURS["secmace"], "This TVSS, stock kernel"),
@@ -93,6 +97,28 @@ def busy_road(results: Results) -> Figure:
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     source = f"Emulated on ns-3: {cases[0]['passes']} passes at 85 mph"
     figure.legend(loc="outside lower center", ncols=4, title=source)
+    return figure
+
+
+def group_sizes(results: Results) -> Figure:
+    figure, panels = _panels(3, 3.6)
+    usual = {"entries": paper.LOCAL_ENTRIES["mass"], "congestion": "off", "kernel": "patched", "arrivals": 0}
+    road = select(results["road"]["cases"], neighbours=150, **usual) if results["road"] else []
+    lines = (
+        (results["groups"]["sizes"], "o-", COLOURS["ours"], "Our own channel"),
+        (road if len(road) > 1 else [], "s-", COLOURS["secmace"], "ns-3, among 150 neighbours"),
+        (GROUPS_IN_0_2_0, "o--", COLOURS["tvss_tls"], "Release 0.2.0, our own channel"),
+    )
+    for axes, (name, what) in zip(panels, words.GROUP_SHARES.items()):
+        for rows, style, colour, label in lines:
+            if points := sorted((row["together"], row[f"{name}_share"]) for row in rows):
+                shown = label if name == "pc" else None
+                axes.plot(*zip(*points), style, color=colour, markersize=4.5, label=shown)
+        axes.set_xscale("log", base=2)
+        axes.set(title=f"Vehicles that get {what}", xlabel="vehicles side by side", ylim=(0, 1.04))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside lower center", ncols=3, title="Emulated at 85 mph")
     return figure
 
 

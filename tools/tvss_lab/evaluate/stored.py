@@ -1,4 +1,4 @@
-"""The three evaluations' results in one folder, from which the report is drawn."""
+"""The evaluations' results in one folder, from which the report is drawn."""
 
 from __future__ import annotations
 
@@ -10,12 +10,14 @@ from typing import Any
 from tvss.errors import TvssError
 
 FORMAT = 1  # keys may be added; none may change its meaning
-PAPER, ROAD, TRACKING = "results.json", "road.json", "tracking.json"
+PAPER, ROAD, GROUPS, TRACKING = "results.json", "road.json", "groups.json", "tracking.json"
 _MADE_BY = {
     PAPER: "tvss-lab evaluate",
     ROAD: "tvss-lab road --report",
+    GROUPS: "tvss-lab groups --report",
     TRACKING: "tvss-lab tracking --report",
 }
+ONE_AT_A_TIME = {"together": 1, "arrivals": 0.0}  # the traffic of road results that name none
 # The road and tracking evaluations of the first release. docs/evaluation.md says how to repeat them.
 FIRST_RELEASE = Path(__file__).with_name("release_0_1_0.json")
 
@@ -51,6 +53,8 @@ def load(path: Path) -> dict[str, Any]:
 
 def companions(folder: Path) -> dict[str, Any]:
     """What the report shows beside the paper's evaluations. One that has not been run is None."""
-    paths = {"road": folder / ROAD, "tracking": folder / TRACKING}
+    paths = {"road": folder / ROAD, "groups": folder / GROUPS, "tracking": folder / TRACKING}
     found = {name: load(path) if path.exists() else None for name, path in paths.items()}
+    for row in found["road"]["cases"] if found["road"] else ():
+        row.update({**ONE_AT_A_TIME, **row})
     return {**found, "first_release": json.loads(FIRST_RELEASE.read_bytes())}

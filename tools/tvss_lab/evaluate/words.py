@@ -31,6 +31,7 @@ ADVERSARIES = {
     "ca": "CA with receivers",
     "position_tracker": "tracker that reads positions",
 }
+GROUP_SHARES = {"pc": "a PC", "look_ahead": "the look-ahead", "list": "the mass list"}
 CPUS = {"board": "CPU time scaled to the board", "host": "CPU time as measured here"}
 ENOUGH_PASSES = 100  # with fewer, one lost pass fails a target of 99%
 
@@ -72,6 +73,8 @@ def road_case(row: Row) -> str:
         return f"{row['neighbours']} senders, straight to the vehicle"
     unusual = (
         f"{row['entries']:,} entries" * (row["entries"] != LOCAL_ENTRIES["mass"]),
+        f"{row.get('together')} together" * (row.get("together", 1) > 1),
+        f"{row.get('arrivals', 0):g} arrivals a second" * (row.get("arrivals", 0) > 0),
         "EU limits" * (row["congestion"] == "etsi"),
         "stock kernel" * (row["kernel"] == "stock"),
     )

@@ -68,7 +68,7 @@ def _deliver(
     args: argparse.Namespace, limits: str, parts: tuple[int, ...], passes: int
 ) -> list[Collection[int]]:
     case = Case(args.neighbours, congestion=limits, part_entries=parts)
-    return [outcome.parts.keys() for outcome in drive(case, passes, args.seed, args.jobs)]
+    return [outcome.passages[0].parts.keys() for outcome in drive(case, passes, args.seed, args.jobs)]
 
 
 def _text(figures: dict[str, Any]) -> str:

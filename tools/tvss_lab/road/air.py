@@ -13,12 +13,13 @@ from tvss.transmit.priority import Category
 from tvss_lab.evaluate.channel.clock import Clock
 from tvss_lab.road import build, model
 
-RSU, VEHICLE, FIRST_NEIGHBOUR = range(3)  # the radios' numbers
+RSU, VEHICLE = range(2)  # the radios' numbers. Further vehicles follow, and then the neighbours
 
 
 class _Model(ctypes.Structure):
     _fields_ = (
         *((name, c_double) for name in ("range", "dbm", "exponent", "nakagami", "deadline")),
+        ("boxes", c_int),
         ("listener_spacing", c_int),
     )
 
@@ -65,7 +66,11 @@ class Air:
     """Keeps a virtual clock in step with ns-3's, and hands each box the frames that its radio hears."""
 
     def __init__(
-        self, places: Sequence[tuple[float, float]], seed: int, dbm_at_range: float = model.DBM_AT_RANGE
+        self,
+        places: Sequence[tuple[float, float]],
+        seed: int,
+        dbm_at_range: float = model.DBM_AT_RANGE,
+        boxes: int = 2,
     ) -> None:
         self.clock = Clock()
         self.listeners: dict[int, Callable[[bytes, int], None]] = {}  # each gets a WSM and its sender
@@ -77,7 +82,8 @@ class Air:
             model.EXPONENT,
             model.NAKAGAMI,
             model.MESSAGE_DEADLINE,
-            math.ceil(len(places) / model.LISTENERS),
+            boxes,
+            math.ceil((len(places) - boxes + 2) / model.LISTENERS),
         )
         flat = (c_double * (2 * len(places)))(*(metres for place in places for metres in place))
         self._bridge.road_open(byref(channel), seed % 2**31, len(places), flat)
@@ -89,6 +95,10 @@ class Air:
         """Has the bridge send each message at its time, as best effort."""
         entered = [self._enter(*frame, Category.BEST_EFFORT) for frame in frames]
         self._bridge.road_schedule(radio, len(entered), (_Frame * len(entered))(*entered))
+
+    def switch(self, radio: int, on: bool) -> None:
+        """A box that is off hears nothing."""
+        self._bridge.road_switch(radio, on)
 
     def drive(self, radio: int, metres_per_second: float) -> None:
         self._bridge.road_drive(radio, c_double(metres_per_second))

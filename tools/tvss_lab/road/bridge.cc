@@ -2,7 +2,7 @@
 //
 // ns-3 decides who sends when, and who hears what. This file adds only Linux's transmit queue, the
 // neighbours' schedules and the counts. A frame is a size and a number: its bytes stay in Python.
-// Radios 0 and 1 are the RSU and the vehicle under test, and the rest are neighbours.
+// The first radios are the boxes: the RSU, then the vehicles under test. The rest are neighbours.
 //
 // ns-3's time goes on receptions. So only some neighbours listen all the time and count what they hear.
 // The rest follow the channel from just before they have a frame to send until it has gone.
@@ -37,7 +37,7 @@ using namespace ns3;
 struct Model
 {
     double range, dbmAtRange, exponent, nakagami, deadline;
-    int listenerSpacing;
+    int boxes, listenerSpacing;
 };
 
 struct Frame
@@ -60,7 +60,6 @@ struct Sent
 namespace
 {
 
-constexpr int BOXES = 2;
 constexpr int CATEGORIES = 4;
 constexpr double TX_DBM = 15;
 constexpr uint16_t WSMP = 0x88DC;
@@ -175,7 +174,7 @@ struct Radio
 
     bool CountsMessagesOf(const Radio& sender) const
     {
-        return listens && index >= BOXES && sender.index >= BOXES && index != sender.index &&
+        return listens && index >= model.boxes && sender.index >= model.boxes && index != sender.index &&
                CalculateDistance(place, sender.place) <= model.range;
     }
 
@@ -247,7 +246,7 @@ struct Radio
     void OnHeard(Ptr<const WifiPsdu> psdu, RxSignalInfo, WifiTxVector, std::vector<bool>)
     {
         const Origin& origin = origins.at(psdu->GetPayload(0)->GetUid());
-        if (index < BOXES)
+        if (index < model.boxes)
         {
             heard.push_back({index, origin.sender->index, origin.frame.number});
             Simulator::Stop();
@@ -364,7 +363,7 @@ extern "C"
             radio.index = index;
             radio.place = Vector(places[2 * index], places[2 * index + 1], 0);
             radio.device = DynamicCast<WifiNetDevice>(devices.Get(index));
-            radio.listens = index < BOXES || (index + seed) % model.listenerSpacing == 0;
+            radio.listens = index < model.boxes || (index + seed) % model.listenerSpacing == 0;
             radio.mobility = CreateObject<ConstantVelocityMobilityModel>();
             radio.mobility->SetPosition(radio.place);
             nodes.Get(index)->AggregateObject(radio.mobility);
@@ -372,7 +371,7 @@ extern "C"
             phy->SetReceiveOkCallback(MakeCallback(&Radio::OnHeard, &radio));
             phy->TraceConnectWithoutContext("PhyTxBegin", MakeCallback(&Radio::OnSending, &radio));
             phy->TraceConnectWithoutContext("PhyTxEnd", MakeCallback(&Radio::OnSent, &radio));
-            if (index < BOXES)
+            if (index < model.boxes)
             {
                 phy->RegisterListener(&radio.busy);
             }
@@ -395,6 +394,12 @@ extern "C"
     void road_send(int radio, const Frame* frame)
     {
         radios[radio].Send(*frame);
+    }
+
+    // A box that is off hears nothing, and costs ns-3 no time.
+    void road_switch(int radio, int on)
+    {
+        radios[radio].listens = on;
     }
 
     void road_drive(int radio, double metresPerSecond)

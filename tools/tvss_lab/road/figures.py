@@ -12,28 +12,31 @@ from tvss_lab.evaluate.figures import EMULATED
 from tvss_lab.evaluate.words import number
 from tvss_lab.road import model
 from tvss_lab.road.air import Deliveries
-from tvss_lab.road.passes import Outcome
+from tvss_lab.road.outcome import Outcome, Passage
 from tvss_lab.road.stations import Case
 
 
 def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     def share(times: Iterable[float | None]) -> float:
-        return sum(time is not None for time in times) / len(outcomes)
+        return sum(time is not None for time in times) / len(passages)
 
+    passages = [passage for outcome in outcomes for passage in outcome.passages]
     listener = _total(outcome.listener for outcome in outcomes)
     return {
         "tvss": __version__,
         "source": EMULATED,
         "mph": model.MPH,
         **case.settings,
-        "passes": len(outcomes),
+        "passes": len(passages) // case.together,
         "seed": seed,
-        "pc_share": share(outcome.pc for outcome in outcomes),
-        "list_share": share(outcome.whole_list for outcome in outcomes) if case.has_list else 1.0,
-        "nearest_part_share": share(outcome.parts.get(0) for outcome in outcomes) if case.has_list else 1.0,
-        "median_seconds_to_beacon": _median(outcome.first_beacon for outcome in outcomes),
-        "median_seconds_to_pc": _median(outcome.pc for outcome in outcomes),
-        "median_seconds_to_list": _median(outcome.whole_list for outcome in outcomes),
+        "pc_share": share(passage.pc for passage in passages),
+        "look_ahead_share": share(passage.look_ahead for passage in passages),
+        "list_share": share(passage.whole_list for passage in passages) if case.has_list else 1.0,
+        "nearest_part_share": share(passage.parts.get(0) for passage in passages) if case.has_list else 1.0,
+        "median_seconds_to_beacon": _median(passage.first_beacon for passage in passages),
+        "median_seconds_to_pc": _median(passage.pc for passage in passages),
+        "median_seconds_to_look_ahead": _median(passage.look_ahead for passage in passages),
+        "median_seconds_to_list": _median(passage.whole_list for passage in passages),
         "message_delivery": _delivery(outcome.in_contact for outcome in outcomes),
         "message_delivery_without_rsu": _delivery(outcome.without_rsu for outcome in outcomes),
         "message_delivery_in_transfer": _delivery(outcome.in_transfer for outcome in outcomes),
@@ -43,9 +46,9 @@ def summarise(case: Case, seed: int, outcomes: Sequence[Outcome]) -> dict[str, A
         "channel_load": statistics.fmean(outcome.channel_load for outcome in outcomes),
         "eu_breaches": sum(sum(outcome.eu_breaches.values()) for outcome in outcomes),
         "frames_sent": _total(outcome.sent for outcome in outcomes),
-        "frames_arrived": _total(outcome.arrived for outcome in outcomes),
+        "frames_arrived": _total(passage.arrived for passage in passages),
         "frames_lost_in_box": _total(outcome.lost_in_box for outcome in outcomes),
-        "each_pass": [_describe(outcome) for outcome in outcomes],
+        "each_pass": [_describe(passage) for passage in passages],
     }
 
 
@@ -59,6 +62,7 @@ def text(figures: dict[str, Any]) -> str:
 
     rows = {
         "passes that get a PC": got("pc"),
+        "passes that get their look-ahead": got("look_ahead"),
         "passes that get the whole list": got("list"),
         "passes that get its nearest part": share("nearest_part_share"),
     }
@@ -67,8 +71,9 @@ def text(figures: dict[str, Any]) -> str:
         rows["passes that hear from every sender"] = got("every_sender")
     elif figures["neighbours"]:
         rows["channel busy without the RSU"] = share("channel_load")
+        when = "while vehicles keep coming" if figures["arrivals"] else "in a contact"
         rows["neighbours' messages delivered"] = (
-            f"{share('message_delivery')} in a contact ({share('message_delivery_in_transfer')} during a "
+            f"{share('message_delivery')} {when} ({share('message_delivery_in_transfer')} during a "
             f"transfer), {share('message_delivery_without_rsu')} without the RSU"
         )
         rows["messages that reach the listener"] = f"{share('listener_share')} of those heard"
@@ -78,16 +83,18 @@ def text(figures: dict[str, Any]) -> str:
         "Emulated on ns-3: {passes} passes at {mph} mph, {neighbours} neighbours, {entries:,} entries, "
         "{kernel} kernel, congestion control {congestion}"
     )
+    head += ", {together} vehicles together" * (figures["together"] > 1)
+    head += ", {arrivals:g} arrivals a second" * (figures["arrivals"] > 0)
     return "\n".join([head.format(**figures), *(f"  {name:35}{value}" for name, value in rows.items())])
 
 
-def _describe(outcome: Outcome) -> dict[str, Any]:
-    times = ("contact", "first_beacon", "pc", "whole_list")
+def _describe(passage: Passage) -> dict[str, Any]:
+    times = ("contact", "first_beacon", "pc", "look_ahead", "whole_list")
     return {
-        **{name: getattr(outcome, name) and round(getattr(outcome, name), 4) for name in times},
-        "parts": len(outcome.parts),
-        "sent": outcome.sent,
-        "arrived": outcome.arrived,
+        **{name: getattr(passage, name) and round(getattr(passage, name), 4) for name in times},
+        "parts": len(passage.parts),
+        "sent": passage.sent,
+        "arrived": passage.arrived,
     }
 
 

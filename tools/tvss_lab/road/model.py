@@ -10,11 +10,13 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Sequence
 
 MPH = 85
 RANGE = 150.0  # metres: the paper's radius for an RSU
 NEAREST_LANE, FARTHEST_LANE = 10.0, 40.0  # metres from the RSU: eight lanes
 OUR_LANE = 25.0
+LANES, LANE_WIDTH, HEADWAY = 8, 3.7, 10.0  # a group fills the lanes around ours, and then the row behind
 HALF_CONTACT = math.sqrt(RANGE**2 - OUR_LANE**2)
 
 EXPONENT = 3.0  # of path loss: ns-3's default
@@ -27,9 +29,18 @@ MESSAGE_DEADLINE = 0.1
 LISTENERS = 12  # about this many neighbours, spread along the road, count the messages that they hear
 
 
-def places(neighbours: int, rng: random.Random) -> list[tuple[float, float]]:
-    """Of the RSU, of the vehicle as it comes into range, and of neighbours spread evenly along the road."""
-    found = [(0.0, 0.0), (-HALF_CONTACT, OUR_LANE)]
+Place = tuple[float, float]
+
+
+def abreast(number: int) -> Place:
+    """Where a group's vehicle is as the group comes into range."""
+    row, lane = divmod(number, LANES)
+    return -HALF_CONTACT - row * HEADWAY, OUR_LANE + (-1) ** lane * math.ceil(lane / 2) * LANE_WIDTH
+
+
+def places(vehicles: Sequence[Place], neighbours: int, rng: random.Random) -> list[Place]:
+    """Of the RSU, of the vehicles, and of neighbours spread evenly along the road."""
+    found = [(0.0, 0.0), *vehicles]
     for number in range(neighbours):
         along = 2 * (number + rng.random()) / neighbours - 1
         found.append((along * HALF_CONTACT, rng.uniform(NEAREST_LANE, FARTHEST_LANE)))

@@ -36,6 +36,8 @@ class Case(NamedTuple):
     kernel: str = "patched"
     overload: bool = False  # every message reaches the vehicle's socket and takes no airtime
     part_entries: tuple[int, ...] = ()  # the list's parts, nearest first, in place of `entries`
+    together: int = 1  # vehicles side by side
+    arrivals: float = 0.0  # groups a second; at 0 each has the RSU to itself
 
     @property
     def settings(self) -> dict[str, object]:
@@ -48,9 +50,9 @@ class Case(NamedTuple):
 
 
 class Stations:
-    """An RSU with its list, a vehicle with tokens alone, and what each neighbour's own OBU sends."""
+    """An RSU with its list, vehicles with tokens alone, and what each neighbour's own OBU sends."""
 
-    def __init__(self, case: Case, seed: int, seconds: float) -> None:
+    def __init__(self, case: Case, seed: int, seconds: float, vehicles: int) -> None:
         self.case = case
         self._rng = random.Random(seed)
         self.pki = pki = ThrowawayPki(EPOCH, random_bytes=self._rng.randbytes)
@@ -59,16 +61,17 @@ class Stations:
             self._install_list()
             for number in range(EARLIER_VEHICLES):
                 _meet(self.rsu, pki.obu(tokens=BATCH), EPOCH + LONGEST_MEETING * number, ListMerged)
-        self.vehicle = pki.obu(tokens=BATCH)
-        self.vehicle.inbox.listening = True
+        self.vehicles = [pki.obu(tokens=BATCH) for _ in range(vehicles)]
         issuer = pki.rsu()
         self.schedules = [self._record_neighbour(issuer, seconds) for _ in range(case.neighbours)]
-        for schedule in self.schedules:  # they have been driving together
-            self.vehicle.receive(schedule[0][1], PASSES_BEGIN)
-            self.vehicle.frames_to_send(PASSES_BEGIN)
-        self.vehicle.take_events()
-        self.vehicle.drops.clear()
-        for station in (self.rsu, self.vehicle):
+        for vehicle in self.vehicles:
+            vehicle.inbox.listening = True
+            for schedule in self.schedules:  # they have been driving together
+                vehicle.receive(schedule[0][1], PASSES_BEGIN)
+                vehicle.frames_to_send(PASSES_BEGIN)
+            vehicle.take_events()
+            vehicle.drops.clear()
+        for station in (self.rsu, *self.vehicles):
             station.use_channel(congestion=case.congestion)
 
     def reseed(self, rng: random.Random) -> None:
