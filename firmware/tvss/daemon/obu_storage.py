@@ -106,14 +106,20 @@ class StoredRevocations(Periodic):
     def __init__(self, revocations: Revocations, state_dir: str, log: Log) -> None:
         self._revocations = revocations
         self._state_dir = state_dir
-        self._unsaved = False
+        self._has_news = False
         self._saved_at = -inf
         self._writer = Writer(log, "list storage")
         revocation_store.load(state_dir, revocations, log.warning)
+        self._saved_pcs = revocation_store.pcs_to_store(revocations)
+
+    @property
+    def _unsaved(self) -> bool:
+        """A list that has expired must go too, since it still tells where the vehicle was."""
+        return self._has_news or self._saved_pcs != revocation_store.pcs_to_store(self._revocations)
 
     def handle(self, event: Event) -> None:
         if isinstance(event, (PartMerged, BackendsRevoked)):
-            self._unsaved = True
+            self._has_news = True
 
     def tend(self) -> None:
         is_due = self._unsaved and time.monotonic() - self._saved_at > SAVE_INTERVAL
@@ -127,6 +133,7 @@ class StoredRevocations(Periodic):
             self._writer.join()
 
     def _save(self) -> None:
-        self._unsaved, self._saved_at = False, time.monotonic()
+        self._has_news, self._saved_at = False, time.monotonic()
+        self._saved_pcs = revocation_store.pcs_to_store(self._revocations)
         fields = revocation_store.snapshot(self._revocations)
         self._writer.start(partial(revocation_store.write, self._state_dir, fields))

@@ -23,9 +23,6 @@ from tvss.obu.spend_history import Batch, SpendHistory
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes
 from tvss.pki.region import Position, distance
-from tvss.revocation.download import Downloads
-from tvss.revocation.pcrl import SignedList
-from tvss.revocation.progress import Progress
 
 KNOWN_RSUS = 256
 LEAVING = 50.0  # metres beyond the radius, and beyond the nearest point, so that a noisy fix ends no pass
@@ -76,28 +73,8 @@ class LinkableHistory(SpendHistory):
         return False
 
 
-class _Refetching(Downloads):
-    """After `start_afresh` it fetches every list again, though what is held stays in force."""
-
-    _fetched: frozenset[bytes] = frozenset()
-
-    def start_afresh(self) -> None:
-        self._downloads.clear()
-        self._fetched = frozenset()
-
-    def _holds(self, digest: bytes, rsu: int) -> bool:
-        return digest in self._fetched and super()._holds(digest, rsu)
-
-    def _take(self, signed: SignedList, rsu: int, download: Progress, now: float) -> None:
-        super()._take(signed, rsu, download, now)
-        self._fetched |= {signed.digest}
-
-
 class DriveTest(Obu):
     """An OBU that gives a `Pass` among its events as each one ends."""
-
-    downloads: _Refetching
-    DOWNLOADS = _Refetching
 
     def __init__(
         self,
@@ -152,7 +129,7 @@ class DriveTest(Obu):
 
     def _begin(self, number: int, now: float) -> _Approach:
         self.forget_pseudonyms()
-        self.downloads.start_afresh()
+        self.downloads.fetch_again()
         self._places[number] = self.rsus[number]
         self._open[number] = _Approach(now, self.wallet.has_token(self.anchor.window(now)))
         return self._open[number]

@@ -51,7 +51,6 @@ class Obu(Station):
     """Sorts the frames that a vehicle hears, and gives its components their turns in order of urgency."""
 
     outbox: Outbox
-    DOWNLOADS = Downloads
 
     def __init__(
         self, wallet: Wallet, options: ObuOptions = ObuOptions(), random_bytes: RandomBytes = os.urandom
@@ -61,7 +60,7 @@ class Obu(Station):
         self._proven_time = ProvenTime(self.anchor.start_of(wallet.ratchet.window))
         self._proven_window: int | None = None
         self._planned_at = -inf
-        self._masked_in: int | None = None
+        self._masked_in = 0
 
         anchor, outlet, inbox = self.anchor, self.outlet, self.inbox
         jitter = self._jitter = Jitter(random_bytes)
@@ -80,7 +79,7 @@ class Obu(Station):
             outlet,
             self._ca_keys.teach,
         )
-        downloads = self.downloads = self.DOWNLOADS(
+        downloads = self.downloads = Downloads(
             anchor, self.revocations, contacts, lambda: self.transmitter, jitter, outlet
         )
         self.outbox = Outbox(
@@ -249,7 +248,9 @@ class Obu(Station):
         self.outlet.wake()  # another RSU may have been waiting for this one
 
     def _on_beacon(self, body: bytes, now: Moment) -> None:
-        if self._masked_in != (window := self.anchor.window(now.unix)):
+        # The mask changes by the masked clock, or the instant of that change would show the true one.
+        window = self.anchor.window(now.unix + self.contacts.clock_mask)
+        if not self._masked_in - 1 <= window <= self._masked_in:
             self._masked_in = window
             self.contacts.clock_mask = self._jitter.up_to(2 * CLOCK_MASK) - CLOCK_MASK
         try:

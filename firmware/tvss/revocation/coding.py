@@ -118,9 +118,6 @@ class Assembly:
     def add(self, piece: ListPiece) -> None:
         self._blocks[piece.block][piece.number] = piece.data
 
-    def start_from(self, other: Assembly) -> None:
-        self._blocks = [dict(held) for held in other._blocks]
-
     @property
     def held(self) -> int:
         return sum(map(len, self._blocks))

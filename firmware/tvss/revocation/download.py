@@ -1,6 +1,9 @@
 """Fetching PCRLs: ask when the air is silent, check each piece alone, and keep what a short contact gave.
 
 An RSU is asked for its index, and then for the pieces of the parts that are not held.
+
+Any RSU can put any part in its index, and read from the query which of them a vehicle has, or has pieces of.
+So a query counts only what was fetched in this window, under this pseudonym. All else stays in force.
 """
 
 from __future__ import annotations
@@ -25,7 +28,7 @@ from tvss.transmit.contention import CROWD_MEMORY, RETRY_GROWTH, Jitter
 from tvss.transmit.priority import InCrowd
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.frames import PIECE_CONTEXT, ListPiece, ListQuery
-from tvss.wire.list_frames import INDEX_CONTEXT, PartIndex, PartQuery
+from tvss.wire.list_frames import INDEX_CONTEXT, MAX_PARTS, PartIndex, PartQuery
 
 QUERY_DELAY = 0.006  # seconds; lets the PC exchange go first, and one vehicle's query speak for the rest
 QUERY_AFTER_INDEX = 0.001
@@ -36,6 +39,7 @@ QUERY_RETRY_AFTER_CROWD = 0.1  # the others have their list, and are busy with t
 PCS_GO_FIRST = 2.0  # for so long in a contact
 PAUSE_AFTER_BAD_LIST = 2.0
 DOWNLOADS = 2 * CONTACTS
+KNOWN_PARTS = DOWNLOADS * MAX_PARTS
 KNOWN_NOTICES = 8
 
 
@@ -58,6 +62,9 @@ class Downloads(Component):
         self._outlet = outlet
         self._jitter = jitter
         self._downloads: BoundedTable[int, Progress] = BoundedTable(DOWNLOADS)
+        # By digest: whether it was kept, as it is if it lists a live PC.
+        self._fetched: BoundedTable[bytes, bool] = BoundedTable(KNOWN_PARTS)
+        self._window = 0  # by the RSUs' clocks, so that no query shows ours
         self._notices: BoundedTable[bytes, None] = BoundedTable(KNOWN_NOTICES)
         self._query_at: dict[int, float] = {}
         self._asked_at = self._another_asked_at = -inf
@@ -82,18 +89,29 @@ class Downloads(Component):
         self._query_at.pop(contact.rsu.number, None)
 
     def fetch_again(self) -> None:
-        """Asks each RSU anew what it has, since entries may have been dropped."""
-        for download in self._downloads.values():
-            download.version = None
+        """Asks each RSU for its whole list anew, as if nothing were held."""
+        self._downloads.clear()
+        self._fetched.clear()
 
     def poll(self, now: Moment) -> list[bytes]:
         return self._queries(now.up)
 
     def on_beacon(self, contact: Contact, now: float) -> None:
+        # Near a window's edge two RSUs may disagree, so one window back is no change.
+        if not self._window - 1 <= (window := self._anchor.window(contact.beacon.time)) <= self._window:
+            self._begin_window(window, now)
         number, was, self._backoff = contact.rsu.number, self._backoff, self._retry
         must_wait = self._contacts.crowded(contact, now) or self._transmitter().limited
         if number in self._query_at and was > self._backoff and not must_wait:
             self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
+
+    def _begin_window(self, window: int, now: float) -> None:
+        """An RSU that has been in range across the change learns nothing from our having its list."""
+        staying = [number for number, contact in self._contacts.live.items() if contact.began.up < now]
+        whole = [each for each in self._downloads.items() if each[0] in staying and each[1].is_whole]
+        self._window = window
+        self.fetch_again()
+        self._downloads.update(whole)
 
     def _queries(self, now: float) -> list[bytes]:
         frames = []
@@ -140,21 +158,15 @@ class Downloads(Component):
         return download
 
     def _plan(self, rsu: int, download: Progress, index: Index) -> None:
-        download.missing = {part[0]: self._assembly(*part) for part in index if not self._holds(part[0], rsu)}
+        begun = {assembly.version: assembly for assembly in download.missing.values()}
+        lacking = (part for part in index if not self._holds(part[0], rsu))
+        download.missing = {part[0]: begun.get(part) or Assembly(*part) for part in lacking}
         download.index = index
         if download.is_whole:
             self._revocations.narrow(rsu, dict(index))
 
     def _holds(self, digest: bytes, rsu: int) -> bool:
-        return self._revocations.claim(digest, rsu)
-
-    def _assembly(self, digest: bytes, size: int) -> Assembly:
-        assembly = Assembly(digest, size)
-        for download in self._downloads.values():
-            begun = download.missing.get(digest)
-            if begun and begun.version == assembly.version and begun.held > assembly.held:
-                assembly.start_from(begun)
-        return assembly
+        return digest in self._fetched and (not self._fetched[digest] or self._revocations.claim(digest, rsu))
 
     def on_query(self, parse: Callable[[bytes], ListQuery | PartQuery], body: bytes, now: Moment) -> None:
         """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
@@ -220,6 +232,7 @@ class Downloads(Component):
                 revocations.claim(signed.digest, number)
                 if other.is_whole:
                     revocations.narrow(number, dict(other.index))
+        self._fetched.put(signed.digest, revocations.claim(signed.digest, rsu))
         if download.is_whole:
             outlet.emit(ListMerged(revocations.count_from(self._anchor.window(now))))
         outlet.wake()

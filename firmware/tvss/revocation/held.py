@@ -17,7 +17,6 @@ LEAST_ROOM = 512  # what a short list counts for, since each list held slows a l
 SUPPLIERS = 64
 KNOWN_PCS = 2048
 SIGNERS = 8  # backends whose lists a box holds at once
-KNOWN_RSU_LISTS = 32
 OWN_COPY = 0  # the supplier of what a box has from its own disk or backend; no RSU has this number
 
 
@@ -34,7 +33,6 @@ class Signer:
     def __init__(self) -> None:
         self.generation = 0  # of its newest certificate
         self.rsus: BoundedTable[int, int] = BoundedTable(2 * MAX_RSUS)
-        self.rsu_lists: BoundedTable[bytes, None] = BoundedTable(KNOWN_RSU_LISTS)  # digests, of RSUs alone
         self.lists: dict[bytes, SignedList] = {}  # by digest, in order of arrival
         self._shares: BoundedTable[int, dict[bytes, SignedList]] = BoundedTable(SUPPLIERS)
         self._arrivals: dict[bytes, int] = {}
@@ -56,6 +54,9 @@ class Signer:
             max(self._shares.values(), key=lambda share: _room(share.values())).popitem()
             lost += self._drop_unclaimed()
         return lost
+
+    def share_of(self, supplier: int) -> list[SignedList]:
+        return list(self._shares.get(supplier, {}).values())
 
     def narrow(self, supplier: int, digests: Iterable[bytes]) -> None:
         """The RSU's share becomes these lists, in this order, which supersede whatever else it gave."""
@@ -105,6 +106,7 @@ class Revocations:
         # By id: the CA generation that said so.
         self.revoked_backends: BoundedTable[bytes, int] = BoundedTable(2 * MAX_REVOKED_BACKENDS)
         self.unattributed = Unattributed({}, {})
+        self.last_supplier = OWN_COPY
         # What `expire` has removed stays out, or replayed old lists could crowd out the live entries.
         self._oldest_window = 0
         self._expired_at = 0.0
@@ -114,18 +116,17 @@ class Revocations:
         self.check_backend(signed.signer)
         signer = self.signer(backend_id(signed.signer.public), signed.signer.generation)
         self.list_rsus(signer, signed.rsus)
-        if signed.count_from(self._oldest_window):
-            return signer.add(signed, supplier)
-        signer.rsu_lists.put(signed.digest, None)
-        return 0
+        self.last_supplier = supplier
+        return signer.add(signed, supplier) if signed.count_from(self._oldest_window) else 0
 
     def claim(self, digest: bytes, supplier: int) -> bool:
         """Whether that list is held. If so it now counts as given by this RSU too."""
         for signer in self.signers.values():
             if digest in signer.lists:
                 signer.add(signer.lists[digest], supplier)
+                self.last_supplier = supplier
                 return True
-        return any(digest in signer.rsu_lists for signer in self.signers.values())
+        return False
 
     def narrow(self, supplier: int, digests: Iterable[bytes]) -> None:
         """The RSU's newest list is whole, and takes the place of the PCs that it gave before."""
@@ -173,9 +174,6 @@ class Revocations:
     def expire(self, anchor: Anchor, time: float) -> None:
         """What rests on a retired CA key goes too, since that key may have been stolen."""
         oldest = anchor.window(time - anchor.edge_skew)
-        if time < self._expired_at:  # the clock was ahead, and RSUs may have been dropped too soon
-            for signer in self.signers.values():
-                signer.rsu_lists.clear()
         self._oldest_window, self._expired_at = oldest, time
         self.unattributed.expire(oldest, time)
         for id in [id for id, held in self.signers.items() if anchor.is_retired(held.generation, time)]:

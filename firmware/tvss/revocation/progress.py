@@ -24,7 +24,7 @@ class Progress:
     form: Callable[[bytes], SignedList] = ListPart
 
     def __init__(self, beacon: Beacon) -> None:
-        self.version: tuple[bytes, int, bool] | None = version_of(beacon)
+        self.version = version_of(beacon)
         self.index: Index = ()  # empty until it is known
         self.index_time = 0
         self.arriving = b""  # the part of the last piece heard since the last query

@@ -1,4 +1,8 @@
-"""The revocations that an OBU holds, on disk. Which RSU gave a list would tell its path, and is left out."""
+"""The revocations that an OBU holds, on disk.
+
+Each cell of the map has its own lists of PCs, so those would tell a thief the vehicle's path. Only the last
+RSU's are stored, and not its number.
+"""
 
 from __future__ import annotations
 
@@ -39,8 +43,6 @@ def _load_signer(stored: Mapping[str, Any], revocations: Revocations) -> None:
     signer = revocations.signer(field(stored, "id", bytes), field(stored, "generation", int))
     rsus = split(field(stored, "rsus", bytes), RSU_ENTRY.size)
     revocations.list_rsus(signer, dict(map(RSU_ENTRY.unpack, rsus)))
-    for digest in list_field(stored, "rsu_lists", bytes):
-        signer.rsu_lists.put(digest, None)
     for name, form in _FORMS.items():
         for raw in list_field(stored, name, bytes):
             signer.add(form(raw), OWN_COPY)
@@ -51,7 +53,7 @@ def snapshot(revocations: Revocations) -> dict[str, Any]:
     signers, room, old = [], MAX_STORED_LISTS, revocations.unattributed
     for id, signer in reversed(revocations.signers.items()):
         signers.append({"id": id, **_fields_of(signer)})
-        for held in reversed(signer.lists.values()):  # the newest, if there is not room for all
+        for held in reversed(signer.share_of(revocations.last_supplier)):  # the newest, if not all fit
             if (room := room - len(held.raw)) >= 0:
                 signers[-1]["part" if isinstance(held, ListPart) else "whole"].insert(0, held.raw)
     return {
@@ -64,11 +66,17 @@ def snapshot(revocations: Revocations) -> dict[str, Any]:
     }
 
 
+def pcs_to_store(revocations: Revocations) -> set[bytes | int]:
+    """Names the lists of PCs that a snapshot would hold. It changes when one of them expires."""
+    shares = (signer.share_of(revocations.last_supplier) for signer in revocations.signers.values())
+    return {*(held.digest for share in shares for held in share), *revocations.unattributed.pcs}
+
+
 def _fields_of(signer: Signer) -> dict[str, Any]:
     return {
         "generation": signer.generation,
         "rsus": b"".join(RSU_ENTRY.pack(*entry) for entry in sorted(signer.rsus.items())),
-        "rsu_lists": sorted(signer.rsu_lists),
+        "rsu_lists": [],  # 0.2.0 reads no file without it
         **{name: [] for name in _FORMS},
     }
 

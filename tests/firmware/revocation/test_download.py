@@ -134,7 +134,7 @@ def test_a_drive_test_fetches_everything_at_each_contact(pki, signed):
     obu.set_position(TEST_PLACE)
     rsu = rsu_with(pki, lists)
     Air(rsu, obu).run(0.3)
-    obu.downloads.start_afresh()
+    obu.downloads.fetch_again()
     air = Air(rsu, obu, now=START + 10)
     air.run(0.3)
     assert air.events_of(ListMerged) == [ListMerged(1024)]
@@ -142,7 +142,7 @@ def test_a_drive_test_fetches_everything_at_each_contact(pki, signed):
 
 
 @pytest.mark.parametrize("same_rsu", [True, False])
-def test_a_download_cut_short_keeps_its_pieces(pki, signed, same_rsu):
+def test_a_download_cut_short_keeps_its_pieces_for_the_rsu_that_gave_them(pki, signed, same_rsu):
     obu = pki.obu()
     listed = tier(pki, 2000)
     parts = [sign_part(listed, {}, pki.backend_key, pki.backend)] if signed == pki.lists else []
@@ -163,7 +163,7 @@ def test_a_download_cut_short_keeps_its_pieces(pki, signed, same_rsu):
 
     air.blocks = blocks
     air.run(0.5)
-    assert entries(obu) == 2000
+    assert entries(obu) == (2000 if same_rsu else 0)
 
 
 def test_forged_pieces_and_indexes_are_counted_and_spoil_nothing(pki, signed):

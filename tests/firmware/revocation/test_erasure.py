@@ -56,12 +56,3 @@ def test_a_wrong_piece_gives_no_list():
     assembly.add(piece._replace(data=flip(piece.data)))
     with refused(Reason.LIST_FORGED):
         assembly.rebuild()
-
-
-def test_an_assembly_begun_from_another_does_not_add_to_it():
-    coded = CodedList(bytes(3 * MAX_PIECE_DATA))
-    first, second = Assembly(coded.digest, coded.size), Assembly(coded.digest, coded.size)
-    first.add(coded.piece(1, 0))
-    second.start_from(first)
-    second.add(coded.piece(2, 1))
-    assert (first.missing, second.missing) == (2, 1)
