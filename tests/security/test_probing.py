@@ -3,11 +3,15 @@
 import pytest
 
 from support.air import START, Air, T, body_of, flip, north, seeded_pki
+from support.neighbours import PSID
 from support.spending import of_kind
+from tvss.errors import Reason
 from tvss.obu import machine
 from tvss.obu.machine import ObuOptions
 from tvss.pki.redemption import Redemption
+from tvss.transmit.priority import kind_of
 from tvss.wire.frames import Beacon, Kind, frame
+from tvss_lab.harness.issued import vehicles_with_pcs
 
 
 def replies(obu, wsm, now):
@@ -79,3 +83,58 @@ def test_neither_when_a_request_leaves_at_a_windows_edge_nor_what_it_signs_shows
     delays, signed = zip(*map(seen, (0.0, 0.0372, -0.4113, 1.2, -1.2)))
     assert all(0 < delay < 0.035 for delay in delays)
     assert len(set(signed)) == 1
+
+
+def test_no_windows_edge_by_a_vehicles_own_clock_shows_in_which_beacons_it_takes():
+    """A recording that is just too old under one window's mask may be young enough under the next one's."""
+    pki, error = seeded_pki(), 0.0372
+    rsu, obu = pki.rsu(), pki.obu(tokens=0)
+
+    def is_taken(beacon, clock):
+        refused = obu.drops[Reason.BEACON_STALE]
+        obu.receive(beacon, clock)
+        return obu.drops[Reason.BEACON_STALE] == refused
+
+    def is_bracketed(window):
+        edge = window * T
+        [beacon] = of_kind(Kind.BEACON, rsu.frames_to_send(edge - 2.5 - error))
+        is_taken(beacon, edge - T / 2)  # any beacon makes it draw this window's mask
+        return is_taken(beacon, edge - 0.00025) != is_taken(beacon, edge + 0.00025)
+
+    assert not any(is_bracketed(pki.window + ahead) for ahead in range(1, 25))
+
+
+def test_unsigned_short_messages_do_not_measure_the_clocks_error():
+    """A name that was last heard under the old pseudonym draws an early chain, and a later one does not.
+
+    That edge must not lie at the window's start by the vehicle's own clock.
+    """
+    pki, error, windows = seeded_pki(), 0.0372, 4
+    [obu] = vehicles_with_pcs(pki, 1, windows + 1)
+
+    def hear(air, name):
+        air.inject(frame(Kind.SHORT_MESSAGE, name.ljust(80, b"\0")))
+        air.run(0.003)
+
+    def sends_chain(air):
+        obu.outbox.add(b"", air.clock(obu), PSID, beat=air.clock(obu))
+        air.run(0.1)
+        return kind_of(air.capture[-1][2]) == Kind.CHAINED_MESSAGE
+
+    def drawn_by(name, window):
+        edge = window * T - error
+        air = Air(obu, now=edge - 1)
+        air.offsets[obu] = error
+        sends_chain(air)
+        for heard, time in ((b"before", edge - 0.005), (b"after", edge + 0.005)):
+            air.run(time - air.now)
+            hear(air, heard)
+        air.run(edge + 0.2 - air.now)
+        assert sends_chain(air)  # a PC's first message
+        hear(air, name)
+        first = sends_chain(air)
+        hear(air, name)
+        return first, sends_chain(air)
+
+    names = [b"before", b"after"] * (windows // 2)
+    assert [drawn_by(name, pki.window + 1 + n) for n, name in enumerate(names)] == [(True, False)] * windows

@@ -78,7 +78,7 @@ class Outbox(Component):
         self._period = period
         self._queue: list[_Queued] = []
         self._on_air: bytes | None = None  # the id of the PC that the last frame was made under
-        self._chains = ChainSchedule()
+        self._chains: ChainSchedule | None = None  # from that PC's first message in a stream
         self._dates = DistinctDates()
 
     def add(
@@ -125,7 +125,7 @@ class Outbox(Component):
     def poll(self, now: Moment) -> list[bytes]:
         pseudonym = self.pseudonym(now.unix)
         if self._on_air != (pseudonym_id := pseudonym.id if pseudonym else None):
-            self._on_air, self._chains, self._inbox.met_since = pseudonym_id, ChainSchedule(), now.up
+            self._on_air, self._chains = pseudonym_id, None
             if held := self._transmitter().discard(MESSAGES):
                 self._drops[Reason.PSEUDONYM_CHANGED] += held
         frames, waiting = [], []
@@ -150,6 +150,9 @@ class Outbox(Component):
         if queued.psid is None:
             return frame(Kind.MESSAGE, sign_message(key, pseudonym, queued.payload, date))
         signed = sign_message(key, pseudonym, typed(queued.psid, queued.payload), date)
+        if self._chains is None:
+            # Probes can find this instant. It is on the air anyway, unlike the window's edge by our clock.
+            self._chains, self._inbox.met_since = ChainSchedule(), now.up
         return stream_frame(signed, self._chains.wants_chain(now.up, self._inbox.newcomers, queued.urgent))
 
     def _expect(self, pseudonym_id: bytes | None, now: float) -> tuple[SigningKey, Pseudonym]:
