@@ -27,6 +27,7 @@ COMMANDS = {
     "tokens": ("tvss.cli.tokens", "load tokens at a depot"),
     "radio": ("tvss.cli.radio", "set the radio up, take it down or show its state"),
     "doctor": ("tvss.cli.doctor", "check the box, and name the cure for each fault"),
+    "link": ("tvss.cli.link", "watch how well this vehicle hears each RSU"),
     "selftest": ("tvss.cli.selftest", "run the exchange between two radios in this box"),
     "contacts": ("tvss.cli.contacts", "summarise the contact log"),
     "bench": ("tvss.cli.bench", "measure this box's cost per PC and per message"),

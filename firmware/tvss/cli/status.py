@@ -9,7 +9,7 @@ from typing import Any
 
 from tvss.cli.options import add_config
 from tvss.client import Client
-from tvss.host.clock import duration, utc
+from tvss.host.clock import duration, so_many, utc
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,10 @@ def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "position", f"{where} ({place['source']})"
     yield "certificate", f"until {utc(status['certificate_expires'])}"
     yield from _rsu_lines(status) if status["role"] == "rsu" else _obu_lines(status)
-    yield "PCRL", f"{status['pcrl']['entries']} PCs, {status['pcrl']['revoked_rsus']} RSUs"
+    yield (
+        "PCRL",
+        f"{so_many(status['pcrl']['entries'], 'PC')}, {so_many(status['pcrl']['revoked_rsus'], 'RSU')}",
+    )
     for link in status.get("links", ()):
         limits = ", under ETSI's congestion limits" if link["congestion"] == "etsi" else ""
         yield "channel", f"{link['interface']}, {link['load']:.0%} used by others{limits}"
@@ -50,10 +53,8 @@ def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _rsu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     backend, tbl = status["backend"], status["tbl"]
-    yield (
-        "issued",
-        f"{status['issued']} PCs as RSU {status['rsu']}, up to {status['look_ahead']} windows ahead",
-    )
+    issued, ahead = so_many(status["issued"], "PC"), so_many(status["look_ahead"], "window")
+    yield "issued", f"{issued} as RSU {status['rsu']}, up to {ahead} ahead"
     yield (
         "backend",
         f"{backend['url']}, {'online' if backend['online'] else 'offline'}" if backend else "none",
@@ -61,7 +62,7 @@ def _rsu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "spool", f"{status['spool']['bytes']} bytes to upload"
     age = "never synced" if tbl["age"] is None else f"synced {duration(tbl['age'])} ago"
     notes = ", stale" * tbl["stale"] + ", still being indexed" * (not tbl["complete"])
-    yield "TBL", f"{tbl['entries']} vehicles, {age}{notes}"
+    yield "TBL", f"{so_many(tbl['entries'], 'vehicle')}, {age}{notes}"
 
 
 def _obu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -69,7 +70,8 @@ def _obu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     held = f"{pc['id']} from RSU {pc['issuer']}{', revoked' * pc['revoked']}" if pc else "none"
     yield "pseudonym", f"{held}; {status['pseudonyms_ahead']} more for the windows ahead"
     yield "tokens", f"{status['tokens']}, good for {duration(status['tokens'] * status['window_seconds'])}"
-    yield "in range", f"{status['rsus_in_range']} RSUs"
+    refused = status.get("refused_rsu")
+    yield "in range", so_many(status["rsus_in_range"], "RSU") + (f"; {refused['cause']}" if refused else "")
     if status["reports_queued"]:
         yield "reports", f"{status['reports_queued']} waiting for an RSU"
     if test := status.get("drive_test"):

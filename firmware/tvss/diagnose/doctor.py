@@ -9,11 +9,12 @@ from typing import Any
 
 from tvss.client import Client, NoDaemonError
 from tvss.config.file import load_settings
-from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import Settings
 from tvss.diagnose import holdings, links
+from tvss.diagnose.config_check import Stops, find_faults
 from tvss.diagnose.probes import Reference, ask_backend, ask_gpsd
 from tvss.errors import TvssError
+from tvss.host.clock import so_many
 from tvss.radio import Finding
 from tvss.radio.model import Caution, with_its_cure
 from tvss.storage.contact_log import log_path
@@ -29,13 +30,13 @@ def examine(config: str, interface: str | None) -> Iterator[Finding]:
     except TvssError as error:
         yield Finding("config", str(error), "mend it, or name another with --config")
         return
-    yield Finding("config", f"{config} is sound")
     identity = _read_identity(settings)
+    role = settings.main.role or ("" if isinstance(identity, Finding) else role_of(identity))
+    yield from _check_config(settings, role)
     status = _ask_daemon(settings)
     running = status if isinstance(status, dict) else {}
     clock = running.get("time", {})
     confirmed = Reference("a signed beacon", time.time() - clock["now"]) if clock.get("confirmed") else None
-    role = settings.main.role or ("" if isinstance(identity, Finding) else role_of(identity))
     if not role:
         yield Finding(
             "role", "none is set", "install tvss-rsu or tvss-obu, or set 'role' under 'config main'"
@@ -57,6 +58,15 @@ def examine(config: str, interface: str | None) -> Iterator[Finding]:
         yield status._replace(cure=status.cure or (f"mend the above, then {start}" if failed else start))
     else:
         yield from _check_daemon(status, role, failed)
+
+
+def _check_config(settings: Settings, role: str) -> list[Finding]:
+    """The cards are left to their own checks, which find the same and more."""
+    faults = [fault for fault in find_faults(settings, role, Stops.PART) if "radio" not in fault.section]
+    found = [
+        with_its_cure("config", fault.cause, f"mend it under 'config {fault.section}'") for fault in faults
+    ]
+    return found or [Finding("config", f"{settings.path} is sound")]
 
 
 def _ask_daemon(settings: Settings) -> dict[str, Any] | Finding:
@@ -93,10 +103,6 @@ def _check_travel_record(settings: Settings) -> Iterator[Finding]:
     yield Caution(
         "travel record", detail, "after the test, unset 'drive_test' and 'contact_log', and delete it"
     )
-    try:
-        known_rsus(settings)
-    except TvssError as error:
-        yield with_its_cure("config", str(error), "mend it")
 
 
 def _check_credentials(
@@ -142,9 +148,13 @@ def _check_daemon(status: dict[str, Any], role: str, failed: set[str]) -> Iterat
             yield Finding("daemon", "it is not ready, and names no cause", _SEE_LOG)
         if status["tbl"]["stale"]:
             yield Finding("tbl", "it is stale, so no look-ahead is given", "let the daemon reach its backend")
+    elif status["pseudonym"] is None and (refused := status.get("refused_rsu")):
+        yield Caution(*with_its_cure("pseudonym", refused["cause"], _SEE_LOG))
     elif status["pseudonym"] is None:
         yield Finding("pseudonym", f"none held for now; RSUs in range: {status['rsus_in_range']}")
     elif status["pseudonym"]["revoked"]:
         yield Finding("pseudonym", "this vehicle's PC is on the revocation list", "ask the CA's operator")
     else:
-        yield Finding("pseudonym", f"held for now, and for {status['pseudonyms_ahead']} windows ahead")
+        yield Finding(
+            "pseudonym", f"held for now, and for {so_many(status['pseudonyms_ahead'], 'window')} ahead"
+        )

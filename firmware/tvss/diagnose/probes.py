@@ -15,7 +15,7 @@ from tvss.host.https import PinnedClient, ServerError, WrongServer
 from tvss.host.loop import Loop
 from tvss.navigation.navigator import Fix
 from tvss.navigation.time_sources import TimeSources, believable
-from tvss.radio.model import Finding
+from tvss.radio.model import Caution, Finding
 from tvss.revocation.pcrl import pcrl_digest
 from tvss.revocation.tbl import TblDelta
 from tvss.storage.files import load_document
@@ -68,9 +68,8 @@ def ask_backend(settings: Settings, identity: RsuIdentity | None) -> tuple[Findi
     except TvssError as error:
         return Finding("backend", str(error), "mend it under 'config rsu'"), None
     if endpoint is None:
-        return Finding(
-            "backend", "none is set, so this RSU hears of no revocation and relays no tokens"
-        ), None
+        detail = "none is set, so this RSU hears of no revocation and relays no tokens"
+        return Caution("backend", detail, "set 'backend_url' and 'backend_pin'"), None
     if identity is None:
         return Finding("backend", f"{endpoint.url} was not tried", "mend the certificate first"), None
     try:

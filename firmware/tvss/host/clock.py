@@ -1,4 +1,4 @@
-"""The one clock that nothing can set, and times as people read them."""
+"""The one clock that nothing can set, and times and counts as people read them."""
 
 from __future__ import annotations
 
@@ -25,3 +25,7 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def so_many(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -1,14 +1,16 @@
-"""The RSUs in range, known by their beacons. Nothing is remembered of a beacon until it is verified."""
+"""The RSUs in range, known by their beacons. Nothing comes of a beacon until it is verified."""
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from math import inf
 
 from tvss.component import Component, Moment
 from tvss.errors import Reason, Refused
 from tvss.events import ContactEnded
+from tvss.navigation.refusals import why_refused
 from tvss.pki.anchor import CLOCK_SKEW, Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
@@ -63,6 +65,7 @@ class Contacts(Component):
         self.rival_clocks: Sequence[float] = ()  # seconds ahead of `now`
         self.rival_positions: Sequence[Position] = ()
         self.witness: tuple[int, Position] | None = None  # the beacon's time and its RSU's position
+        self._refused: tuple[Reason, bytes, float] | None = None  # the last beacon that was, and when
         self._others_asked_at: deque[float] = deque([-inf] * CROWD_REQUESTS, CROWD_REQUESTS)
 
     def on_beacon(self, body: bytes, now: Moment) -> Contact:
@@ -94,6 +97,20 @@ class Contacts(Component):
             contact.busy_at = now.up
         return contact
 
+    def note_refusal(self, reason: Reason, body: bytes, now: float) -> None:
+        self._refused = reason, body, now
+
+    def refused_rsu(self, now: float) -> dict[str, str] | None:
+        """Why no RSU is in range although one is heard. `now` is the Unix time."""
+        if self._refused and not self.live:
+            reason, body, _ = self._refused
+            with suppress(Refused):  # it may be no beacon at all
+                return {
+                    "reason": reason.value,
+                    "cause": why_refused(reason, Beacon.parse(body), self.here, now),
+                }
+        return None
+
     def move_to(self, here: Position | None) -> None:
         self.here = here
         if any(_misplaced(contact.rsu, here) for contact in self.live.values()):
@@ -105,6 +122,8 @@ class Contacts(Component):
             if is_silent or number in self._verifier.revocations.rsus or _misplaced(contact.rsu, self.here):
                 self._on_end(self.live.pop(number))
         self.due = min((contact.heard_at for contact in self.live.values()), default=inf) + CONTACT_TIMEOUT
+        if self._refused and now.up >= self._refused[2] + CONTACT_TIMEOUT:
+            self._refused = None
         return []
 
     def note_other_vehicle(self, now: float) -> None:

@@ -186,6 +186,8 @@ class Obu(Station):
             "has_current_token": self.wallet.has_token(window),
             "tokens_refused": self.top_up.refusal.value if self.top_up.refusal else None,
             "rsus_in_range": self.rsus_in_range,
+            "contacts": self.requester.dealings(),
+            "refused_rsu": self.contacts.refused_rsu(now),
             "reports_queued": len(self.reports.queue),
         }
 
@@ -255,7 +257,8 @@ class Obu(Station):
             self.contacts.clock_mask = self._jitter.up_to(2 * CLOCK_MASK) - CLOCK_MASK
         try:
             contact = self.contacts.on_beacon(body, now)
-        except Refused:
+        except Refused as refusal:
+            self.contacts.note_refusal(refusal.reason, body, now.up)
             self._ca_keys.on_refused_beacon(body, now.up)
             raise
         self._proven_time.confirm(now)

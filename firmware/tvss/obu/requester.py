@@ -50,7 +50,8 @@ class _Attempt:
         self.held_until = -inf
         self.urgent = False
         self.tries = 0
-        self.sealed_at = self.sent_at = -inf
+        self.first_sent_at = self.sealed_at = self.sent_at = -inf
+        self.seconds_to_pc: float | None = None  # for the last request that brought one
         self.backoff = 0.0
         self.backoff_share = 1.0  # the share of the backoff that this try waits
         self.seen_busy = False
@@ -105,6 +106,13 @@ class Requester(Component):
 
     def forget(self, contact: Contact) -> None:
         self._attempts.pop(contact.rsu.number, None)
+
+    def dealings(self) -> list[dict[str, object]]:
+        """For the link test."""
+        return [
+            {"rsu": number, "waiting_for_pc": attempt.tries > 0, "seconds_to_pc": attempt.seconds_to_pc}
+            for number, attempt in self._attempts.items()
+        ]
 
     def can_spare(self, contact: Contact) -> bool:
         """Whether buying nothing at this visit is likely to cost no coverage."""
@@ -186,6 +194,7 @@ class Requester(Component):
                 self._wallet.pseudonyms[window] = result
                 issued.append(result)
         if issued:
+            attempt.seconds_to_pc = round(now - attempt.first_sent_at, 6)
             self._outlet.emit(PseudonymsIssued(issued))
         if Reason.CA_KEY_UNKNOWN in results.values():
             self._teach_ca_keys(contact)
@@ -244,7 +253,7 @@ class Requester(Component):
         beacon, exchange = contact.beacon, attempt.exchange
         crowded = self._contacts.crowded(contact, now)
         if not attempt.tries:
-            grown = tuning.RETRY
+            grown, attempt.first_sent_at = tuning.RETRY, now
         elif crowded and not attempt.seen_busy:  # a crowd that the RSU has yet to notice
             grown = tuning.MAX_RETRY
         else:

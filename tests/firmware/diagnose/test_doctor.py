@@ -91,7 +91,7 @@ def test_a_fresh_install_is_told_each_thing_that_it_lacks(doctor, tmp_path, monk
     assert "run `tvss enrol`" in failed["certificate"]
     assert main(["doctor", "--config", str(config)]) == 1
     text = capsys.readouterr().out
-    assert text.count("FAIL ") == text.count(" cure ") == 5
+    assert (text.count("FAIL "), text.count("WARN  backend"), text.count(" cure ")) == (5, 1, 6)
     assert list(tmp_path.iterdir()) == [config]
 
 

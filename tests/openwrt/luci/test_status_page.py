@@ -67,7 +67,7 @@ def test_a_vehicle_shows_its_pseudonym_position_radio_lists_and_drops(page, luci
     assert not re.search("undefined|NaN|null", text)
     for revoked in (
         {"revoked": True, "pseudonym": None},
-        {"pseudonym": {**status["pseudonym"], "revoked": True}},
+        {"state": "revoked"},
     ):
         write_status(luci, status | revoked)
         assert poll(page).startswith("Revoked")

@@ -8,7 +8,7 @@ import time
 
 from tvss.cli.options import positive
 from tvss.errors import Refused, TvssError
-from tvss.host.clock import duration
+from tvss.host.clock import duration, so_many
 from tvss.obu.wallet import MAX_TOKENS
 from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS
 from tvss.pki.region import Position
@@ -84,8 +84,8 @@ def run(args: argparse.Namespace) -> int:
     for name in vehicles:
         write_obu(pki.enrol_vehicle(args.tokens), folder, name, place)
     print(
-        f"{args.folder}: {_so_many(rsu_count, 'RSU')}{' at their poles,' if poles else ''} and "
-        f"{_so_many(args.vehicles, 'vehicle')} at {place.degrees}, "
+        f"{args.folder}: {so_many(rsu_count, 'RSU')}{' at their poles,' if poles else ''} and "
+        f"{so_many(args.vehicles, 'vehicle')} at {place.degrees}, "
         f"with tokens for {duration(args.tokens * args.window)}"
     )
     for name, pole in zip(rsus, poles, strict=False):
@@ -108,7 +108,3 @@ def _position(latitude: float, longitude: float, *names: str) -> Position:
         return Position.from_degrees(latitude, longitude)
     except Refused:
         raise TvssError("{} must be from -90 to 90, and {} from -180 to 180".format(*names)) from None
-
-
-def _so_many(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

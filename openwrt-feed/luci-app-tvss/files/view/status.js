@@ -70,7 +70,7 @@ function cautions(status) {
 
 function runningVerdict(status, faults) {
 	const problems = Object.entries(status.problems).map(([subject, text]) => `${subject}: ${text}`);
-	if (status.revoked || status.pseudonym?.revoked)
+	if (status.revoked || status.state === 'revoked' || status.silenced_by === 'rsu_revoked')
 		return ['danger', _('Revoked'), problems.length ? problems : [_('Others refuse this box. Ask the CA\'s operator why, and enrol it again.')]];
 	const reasons = [...problems, ...faults, ...cautions(status), ...(status.refused_rsu ? [status.refused_rsu.cause] : [])];
 	if (!status.ready)
