@@ -148,6 +148,11 @@ class Station(ABC):
             return LimitedTransmitter(self.drops, mbit_per_second)
         return Transmitter(mbit_per_second)
 
+    def _on_revoked_blanks(self, body: bytes, now: Moment) -> None:
+        if not self.revocations.blanks.take(body, self.anchor, now.unix):
+            raise Refused(Reason.REPEAT)
+        self.outlet.wake()  # a vehicle's own PCs may be among them
+
     def _on_ca_key(self, body: bytes, now: Moment) -> None:
         if not self.learn_ca_key(body):
             raise Refused(Reason.OVERHEARD)

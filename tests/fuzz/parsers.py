@@ -8,7 +8,7 @@ from math import isfinite
 import cbor2
 
 from support.air import body_of
-from support.vectors import BEACON_KEY, CREDENTIALS, FRAMES, SECRETS, TEXT, TIME, anchor
+from support.vectors import BEACON_KEY, CREDENTIALS, FRAMES, FRAMES_WITH_BLANKS, SECRETS, TEXT, TIME, anchor
 from tvss.config.file import dump_settings, parse_settings
 from tvss.config.settings import Settings
 from tvss.errors import Reason, Refused, TvssError
@@ -202,7 +202,14 @@ def _every_option():
 _TYPED = "package tvss\r\nconfig position 'p' # here\r\n option latitude \"41.\\\r\n1\";o longitude -104\r\n"
 
 TARGETS = {
-    "frame": (frame, [*FRAMES.values(), bytes.fromhex("0b 01 0f01b2") + FRAMES["LIST_QUERY"][1:]]),
+    "frame": (
+        frame,
+        [
+            *FRAMES.values(),
+            *FRAMES_WITH_BLANKS.values(),
+            bytes.fromhex("0b 01 0f01b2") + FRAMES["LIST_QUERY"][1:],
+        ],
+    ),
     "credential": (credential, [bytes([choice]) + sample for choice, (_, sample) in enumerate(_READERS)]),
     "cbor": (
         cbor_guard,

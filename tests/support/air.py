@@ -13,8 +13,8 @@ T = 900
 START = 2_000_000 * T + 100.0  # 100 s into a window, in January 2027
 
 
-def seeded_pki(seed=0, window=T, now=START):
-    return ThrowawayPki(now, window, random.Random(seed).randbytes)
+def seeded_pki(seed=0, window=T, now=START, records="clear"):
+    return ThrowawayPki(now, window, random.Random(seed).randbytes, records)
 
 
 def north(metres, of=TEST_PLACE):

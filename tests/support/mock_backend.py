@@ -14,6 +14,7 @@ from tvss.errors import Refused
 from tvss.pki import chain
 from tvss.pki.redemption import Redemption
 from tvss.pki.setup import Credential, EnrolmentRequest
+from tvss.pki.stock import Delivery, open_order
 from tvss.pki.tokengen import open_request, seal_grant, seal_refusal
 from tvss.revocation.pcrl import SignedLists, pcrl_digest
 from tvss.revocation.tbl import MAX_DELTA_ENTRIES, TblDelta
@@ -62,6 +63,14 @@ def grant_for(pki, sealed, refusal=None):
     pair = chain.advance(pki.chains[certificate.number], window_range.first_window - pki.window)
     tokens = pki.authority.tokens(certificate.number, pair, window_range.first_window, window_range.windows)
     return seal_grant(reply_key, tokens, os.urandom)
+
+
+def delivery_for(pki, request, now, most=256):
+    order, _, reply_key = open_order(pki.authority.sealing_keys, request)
+    keys = pki.authority.opening_keys(order.rsu.number, pki.anchor.epoch(pki.anchor.window(now)))
+    return Delivery(keys, pki.blanks(order.rsu, order.epoch, min(order.blanks, most))).seal(
+        reply_key, os.urandom
+    )
 
 
 def http(status, body):
@@ -136,8 +145,10 @@ class MockBackend:
         except Refused as refusal:
             return http(401, cbor.encode({"error": str(refusal)}))
         answer = {"ca_keys": pki.anchor.raw_keys}
-        if path == backhaul.RECORDS:
+        if path in (backhaul.RECORDS, backhaul.SEALED):
             self.records += asked["records"]
+        elif path == backhaul.STOCK:
+            answer["reply"] = delivery_for(pki, asked["request"], self.clock())
         elif path == backhaul.TOKENS:
             answer["grants"] = [grant_for(pki, sealed, self.token_refusal) for sealed in asked["requests"]]
         elif path == backhaul.RENEW:

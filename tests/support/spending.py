@@ -20,8 +20,8 @@ def beacon_at(rsu, now):
 
 
 class Spender:
-    def __init__(self, rsu, now):
-        self.rsu, self.now = rsu, now
+    def __init__(self, rsu, now, blanks=False):
+        self.rsu, self.now, self.blanks = rsu, now, blanks
         self.beacon = beacon_at(rsu, now)
 
     def claim(self, wallet, window, token=None, holder=None, public=None, rsu=None, time=None):
@@ -33,7 +33,7 @@ class Spender:
 
     def request(self, *claims, time=None):
         fresh = SealingKey(os.urandom(32))
-        return encode_request(fresh, self.beacon.sealing_key, int(time or self.now), claims)
+        return encode_request(fresh, self.beacon.sealing_key, int(time or self.now), claims, self.blanks)
 
     def answers(self, wsm):
         self.rsu.receive(wsm, self.now)
@@ -46,5 +46,5 @@ class Spender:
         wsm, reply_key = self.request(*claims, time=time)
         [answer] = self.answers(wsm)
         [(_, reply)] = parse_answers(body_of(answer))
-        verdicts = open_verdicts(reply_key, reply, len(claims))
+        verdicts = open_verdicts(reply_key, reply, len(claims), self.blanks)
         return ["pc" if status == OK else reason_of(status).value for status, _, _ in verdicts]

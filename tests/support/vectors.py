@@ -16,6 +16,13 @@ SECRETS, CREDENTIALS, FRAMES = (
 TIME, TEXT, STATUS_CODES = _V1["time"], _V1["text"], _V1["status_codes"]
 BEACON_KEY = SealingKey(SECRETS["beacon"])
 
+_SEALED = json.loads(Path(__file__).with_name("vectors_sealed.json").read_text())
+
+SEALED, FRAMES_WITH_BLANKS = (
+    {name: bytes.fromhex(value) for name, value in _SEALED[group].items()}
+    for group in ("credentials", "frames_with_blanks")
+)
+
 
 def frame_vectors():
     """The frames in every vectors file, by kind."""

@@ -49,6 +49,7 @@ from tvss_lab.capture.list_frames import PartIndex as PartIndex
 from tvss_lab.capture.list_frames import PartPiece as PartPiece
 from tvss_lab.capture.list_frames import PartQuery as PartQuery
 from tvss_lab.capture.list_frames import RevokedBackends as RevokedBackends
+from tvss_lab.capture.list_frames import RevokedBlanks as RevokedBlanks
 from tvss_lab.capture.message_frames import ChainedMessage as ChainedMessage
 from tvss_lab.capture.message_frames import RsuMessage as RsuMessage
 from tvss_lab.capture.message_frames import ShortMessage as ShortMessage
@@ -202,7 +203,7 @@ class Beacon(Packet):
         ByteField("load_hint", 0),
         ByteField("look_ahead", 0),
         ByteField("generation", 0),
-        FlagsField("flags", 0, 8, ["issuing", "online", "list_parts"]),
+        FlagsField("flags", 0, 8, ["issuing", "online", "list_parts", "blanks"]),
         FixedBytes("signature", SIGNATURE_SIZE),
     ]
 

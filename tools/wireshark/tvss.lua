@@ -27,7 +27,7 @@ local KINDS = {
 		{ name = "load_hint", type = "uint", size = 1 },
 		{ name = "look_ahead", type = "uint", size = 1 },
 		{ name = "generation", type = "uint", size = 1 },
-		{ name = "flags", type = "uint", size = 1, hex = true, flags = { "issuing", "online", "list_parts" } },
+		{ name = "flags", type = "uint", size = 1, hex = true, flags = { "issuing", "online", "list_parts", "blanks" } },
 		{ name = "signature", type = "bytes", size = 64 },
 	} },
 	[2] = { name = "request", layout = {
@@ -189,6 +189,12 @@ local KINDS = {
 		{ name = "version", type = "uint", size = 1 },
 		{ name = "generation", type = "uint", size = 1 },
 		{ name = "ids", type = "bytes" },
+		{ name = "signature", type = "bytes", size = 64 },
+	} },
+	[24] = { name = "revoked_blanks", layout = {
+		{ name = "version", type = "uint", size = 1 },
+		{ name = "generation", type = "uint", size = 1 },
+		{ name = "secrets", type = "bytes" },
 		{ name = "signature", type = "bytes", size = 64 },
 	} },
 }

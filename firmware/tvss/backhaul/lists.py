@@ -20,6 +20,7 @@ from tvss.host.clock import moment
 from tvss.host.https import ServerError
 from tvss.host.log import Log
 from tvss.host.loop import OnLoop
+from tvss.pki.revoked_blanks import MAX_NOTICES, notices_digest
 from tvss.revocation.broadcast import Edition
 from tvss.revocation.pcrl import SignedLists, pcrl_digest
 from tvss.revocation.revoked_backends import RevokedBackends, backend_id
@@ -68,6 +69,7 @@ class ListSync(Component):
         self._clock = clock
         self._unsaved: SignedLists | None = None
         self._sync_saved_at = -inf
+        self._blanks_digest = b""  # of the backend's last notices of revoked blanks
 
     def keep_up(self) -> None:
         """One step, whose outcome says whether the RSU is online."""
@@ -109,6 +111,11 @@ class ListSync(Component):
         if "notice" in answer:
             notice = RevokedBackends.read(field(answer, "notice", bytes), anchor, now)
             self._on_loop(partial(self._lists.take_notice, notice))
+        if "revoked_blanks" in answer:
+            notices = list_field(answer, "revoked_blanks", bytes)
+            for each in notices[:MAX_NOTICES]:
+                self._on_loop(partial(self._lists.revocations.blanks.take, each, anchor, now))
+            self._blanks_digest = notices_digest(notices)
         delta, signer = TblDelta.read(raw, anchor, now), signer_of(raw)
         self._lists.revocations.check_backend(signer)
         if not self.tbl.take(delta, backend_id(signer.public)):
@@ -128,6 +135,7 @@ class ListSync(Component):
             "pcrl": held.whole and pcrl_digest(held.whole),
             "parts": [pcrl_digest(part) for part in held.parts],
             "notice": notice and pcrl_digest(notice),
+            "blanks": self._blanks_digest,
             "ca_keys": len(self._renewal.anchor.keys),
             "wait": wait,
         }

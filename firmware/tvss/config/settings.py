@@ -53,6 +53,7 @@ class RsuSettings(NamedTuple):
     sync_spool: bool = False  # wait for the disk itself before each answer
     workers: int = 0  # processes that check requests; 0: two, or one on a single core
     backend_proxy: str = ""  # empty: the environment's https_proxy
+    records: str = "clear"  # as before the option existed; the config that is installed says "blanks"
 
 
 class ObuSettings(NamedTuple):
@@ -105,6 +106,7 @@ class Settings(NamedTuple):
 CHOICES: dict[str, tuple[object, ...]] = {
     "role": ("", "rsu", "obu"),
     "source": ("gpsd", "fixed"),
+    "records": ("clear", "sealed", "blanks"),
     "width": (5, 10, 20),
     "congestion": ("auto", "etsi", "off"),
 }

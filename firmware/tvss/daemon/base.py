@@ -12,6 +12,7 @@ from tvss import __version__
 from tvss.component import Component, Moment, Periodic
 from tvss.config.settings import RadioSettings, Settings, obeys_etsi_limits
 from tvss.daemon.beats import Beats
+from tvss.daemon.blank_notices import StoredBlankNotices
 from tvss.daemon.channel import Channel
 from tvss.daemon.messages import Messages
 from tvss.errors import Reason
@@ -53,7 +54,8 @@ class Daemon(Periodic, ABC):
         calls = {"status": self.report_status, **self.messages.calls}
         self.control = ControlServer(settings.main.control_socket, loop, calls)
         self.control.on_feeds = self.messages.follow
-        self.components: list[Component] = [*self._channels, beats, self.messages]
+        notices = StoredBlankNotices(station.revocations.blanks, station.anchor, settings.main.state_dir, log)
+        self.components: list[Component] = [*self._channels, beats, self.messages, notices]
 
     def transmit(self, frames: list[bytes]) -> None:
         first, last = self._channels[0], self._channels[-1]

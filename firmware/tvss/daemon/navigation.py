@@ -52,7 +52,8 @@ class Navigation(Periodic):
                 place.gpsd_host, place.gpsd_port, loop, lambda fix: navigator.take(fix, uptime())
             )
             self._area = load_area(self._state_dir, log.warning)
-            navigator.recall(self._area, wallet.pseudonyms, time.time())
+            bought_at = wallet.spend_history.last_place_of(max(wallet.pseudonyms, default=0))
+            navigator.recall(self._area, wallet.pseudonyms, time.time(), bought_at)
 
     def now(self) -> float:
         return self._navigator.now(time.time(), uptime()) if self._gpsd else time.time()

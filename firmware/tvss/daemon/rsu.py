@@ -68,7 +68,7 @@ class RsuDaemon(Daemon):
         loop.spawn(self._sync_spool)
         loop.spawn(self._lists.keep_rolling)
         if endpoint is not None:
-            self._start_backhaul(endpoint, store)
+            self._start_backhaul(endpoint, store, own.records)
 
     now = staticmethod(time.time)
 
@@ -99,12 +99,14 @@ class RsuDaemon(Daemon):
             time.sleep(SYNC_INTERVAL)
             self._recorder.sync()
 
-    def _start_backhaul(self, endpoint: Endpoint, store: RsuStore) -> None:
+    def _start_backhaul(self, endpoint: Endpoint, store: RsuStore, records: str) -> None:
         # TLS costs memory that a bench RSU can do without.
         from tvss.backhaul.caller import Caller
         from tvss.backhaul.health import HealthReporter, Readings
         from tvss.backhaul.lists import ListSync
         from tvss.backhaul.records import upload
+        from tvss.backhaul.sealer import Sealer
+        from tvss.backhaul.stock import MAX_STOCK_BACKOFF, Restock
         from tvss.backhaul.tokens import MAX_RELAY_BACKOFF, TokenCarrier
 
         rsu, loop = self._rsu, self.loop
@@ -116,10 +118,17 @@ class RsuDaemon(Daemon):
 
         health = HealthReporter(rsu.standing, read, self.log, caller.call, loop.spawn, moment())
         lists = ListSync(rsu.standing, rsu.lists, store, loop.call, self.log, health.call)
-        step = partial(upload, self._recorder.spool, caller.call)
+        sealer = None if records == "clear" else Sealer(rsu.standing, caller.call)
+        step = partial(upload, self._recorder.spool, caller.call, sealer)
         tokens = TokenCarrier(caller.post, rsu.relay.deliver, loop)
         self._lists.load_tbl = lists.tbl.reload
         self.components += [health, lists, tokens]
         loop.spawn(partial(caller.repeat, "backend", lists.keep_up))
         loop.spawn(partial(caller.repeat, "upload", step, wake=lists.back_online))
         loop.spawn(partial(caller.repeat, "token relay", tokens.step, MAX_RELAY_BACKOFF))
+        if records == "blanks":
+            restock = Restock(rsu.standing, rsu.issuer.stock, caller.call, loop.call)
+            self.components.append(restock)
+            loop.spawn(
+                partial(caller.repeat, "blanks", restock.keep_up, MAX_STOCK_BACKOFF, lists.back_online)
+            )

@@ -58,17 +58,24 @@ class Navigator:
         self._contacts.move_to(position)
         self.last_position = position or self.last_position
 
-    def recall(self, area: Position | None, held: Mapping[int, Pseudonym], now: float) -> None:
-        """Until the first fix, messages are judged from the stored area, or the last PC's issuer."""
+    def recall(
+        self,
+        area: Position | None,
+        held: Mapping[int, Pseudonym],
+        now: float,
+        bought_at: Position | None = None,
+    ) -> None:
+        """Until the first fix, messages are judged from the stored area, or where the last PC was bought."""
         if held:
             last = held[max(held)]
-            # The issuer's position is the more exact nearby, and a PC that still runs must stay usable.
+            seller = (last.issuer.is_blank and bought_at) or last.issuer.position
+            # The RSU's position is the more exact nearby, and a PC that still runs must stay usable.
             if (
                 area is None
-                or distance(area, last.issuer.position) <= AREA_RADIUS
+                or distance(area, seller) <= AREA_RADIUS
                 or (last.window >= self._anchor.window(now) and not last.covers(area, self._anchor))
             ):
-                area = last.issuer.position
+                area = seller
         self.last_position = area  # at which no token is spent
 
     def take(self, fix: Fix, up: float) -> None:

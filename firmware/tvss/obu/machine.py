@@ -106,6 +106,7 @@ class Obu(Station):
             Kind.LIST_PIECE: partial(downloads.on_piece, WholeList),
             Kind.LIST_QUERY: partial(downloads.on_query, ListQuery.parse),
             Kind.REVOKED_BACKENDS: downloads.on_notice,
+            Kind.REVOKED_BLANKS: self._on_revoked_blanks,
             Kind.TOKEN_PART: self.top_up.on_slice,
             Kind.CA_KEY: self._on_ca_key,
             Kind.MESSAGE: inbox.on_full,
@@ -130,7 +131,7 @@ class Obu(Station):
         pseudonym, here = self.wallet.pseudonyms.get(window), self.navigator.last_position
         if (
             pseudonym is None
-            or pseudonym.issuer.number in self.revocations.rsus
+            or self.revocations.lists_issuer(pseudonym.issuer)
             or self.anchor.is_retired(
                 pseudonym.issuer.generation, max(self._now.unix, self.anchor.start_of(window))
             )

@@ -88,7 +88,7 @@ class Reports(Component):
 
     def waits_for(self, contact: Contact, now: Moment) -> bool:
         """Whether there is a report for this RSU that needs a visit for errands."""
-        return any(signer.issuer.number != contact.rsu.number for _, signer in self._sendable(contact, now))
+        return any(not self._visits.has_seen(contact, signer) for _, signer in self._sendable(contact, now))
 
     def poll(self, now: Moment) -> list[bytes]:
         self._give_up_the_old()
@@ -97,7 +97,7 @@ class Reports(Component):
             for contact in self._contacts.live.values()
             for payload, signer in self._sendable(contact, now)
             # An RSU learns nothing new from a PC of its own.
-            if signer.issuer.number == contact.rsu.number or self._visits.purpose(contact) is Purpose.ERRANDS
+            if self._visits.has_seen(contact, signer) or self._visits.purpose(contact) is Purpose.ERRANDS
         ]
         if not offers:
             self.due = inf

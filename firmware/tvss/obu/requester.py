@@ -273,7 +273,7 @@ class Requester(Component):
             try:
                 # The beacon's time agrees with our clock, and does not show its error.
                 exchange = Exchange(
-                    self._wallet, windows, contact.rsu, beacon.sealing_key, fresh, beacon.time
+                    self._wallet, windows, contact.rsu, beacon.sealing_key, fresh, beacon.time, beacon.blanks
                 )
             except Refused:  # the beacon's key is of small order
                 attempt.tries = tuning.TRIES_BEFORE_SLOWING

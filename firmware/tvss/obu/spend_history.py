@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from tvss.limits import BoundedTable
 from tvss.pki.anchor import Anchor
-from tvss.pki.certificates import RsuCertificate
+from tvss.pki.certificates import FIRST_BLANK_NUMBER, RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import MAX_RIVAL_WINDOWS, Sighting, contradict, is_relocated
 from tvss.pki.region import Position, too_far_apart
@@ -62,6 +62,9 @@ class SpendHistory:
     def batches_of(self, window: int) -> list[Batch]:
         return list(self._by_token.get(window, ()))
 
+    def last_place_of(self, window: int) -> Position | None:
+        return self._showings_of(window)[-1].position if window in self._by_token else None
+
     def batch_at(self, rsu: RsuCertificate, time: int) -> Batch:
         window = self._anchor.window(time)
         began = self._began.get((rsu.number, window - 1), 0)
@@ -78,6 +81,10 @@ class SpendHistory:
     def allows(self, window: int, rsu: RsuCertificate, time: int) -> bool:
         if window not in self._by_token:
             return True
+        if (
+            self.batches_of(window)[0].rsu >= FIRST_BLANK_NUMBER
+        ):  # `recall` had a blank, which hides the place
+            return False
         batch = self.batch_at(rsu, time)
         return (
             len(self._by_token[window].get(batch, ())) < CLAIMS_PER_BATCH

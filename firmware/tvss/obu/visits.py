@@ -10,6 +10,7 @@ from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu.spend_history import Batch
 from tvss.obu.states import PURPOSE, Input, Purpose
 from tvss.obu.wallet import Wallet
+from tvss.pki.pseudonym import Pseudonym
 
 
 class Visits:
@@ -34,6 +35,11 @@ class Visits:
         return (
             PURPOSE[purpose, Input.REQUEST_SENT] if self._wallet.spend_history.has_batch(visit) else purpose
         )
+
+    def has_seen(self, contact: Contact, pseudonym: Pseudonym) -> bool:
+        """Whether this RSU knows that PC already. Under a blank, only the spend history tells."""
+        shown_to = (batch.rsu for batch in self._wallet.spend_history.batches_of(pseudonym.window))
+        return contact.rsu.number in (shown_to if pseudonym.issuer.is_blank else (pseudonym.issuer.number,))
 
     def note(self, what: Input) -> None:
         """It holds for every RSU in range, since a listener cannot tell them apart by place."""

@@ -1,7 +1,7 @@
 """A blank: an RSU certificate that signs one PC, and names a zone and an epoch in the place of an RSU.
 
 It has an RSU certificate's layout, so that every release can verify its PC. It may be a PC's issuer and
-nothing else: whatever takes a certificate for an RSU's own must call `check_is_rsu`.
+nothing else: whatever expects an RSU's own certificate must call `check_is_rsu`, as `Verifier.issuer` does.
 """
 
 from __future__ import annotations
@@ -62,6 +62,10 @@ def check_blank(blank: RsuCertificate, seller: RsuCertificate, window: int, anch
 def fold(blank: RsuCertificate, key: SigningKey) -> bytes:
     """A held blank, which has the key's seed in the place of its public half. It is a secret."""
     return _with_key_field(blank.raw, key.seed)
+
+
+def generation_of(held: bytes) -> int:
+    return held[_KEY_AT - 1]
 
 
 def unfold(held: bytes) -> tuple[RsuCertificate, SigningKey]:

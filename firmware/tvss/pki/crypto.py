@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from hashlib import sha256
+from hashlib import blake2b, sha256
 
 from nacl._sodium import ffi, lib
 from nacl.bindings import crypto_sign_seed_keypair
@@ -26,15 +26,8 @@ def digest(context: bytes, data: bytes) -> bytes:
 
 
 def keyed(key: bytes, context: bytes, data: bytes = b"") -> bytes:
-    """Keyed BLAKE2b-256, which costs a third of an HMAC."""
-    message = context + data
-    out = ffi.new(BUFFER, KEY_SIZE)
-    if lib.crypto_generichash_blake2b_salt_personal(
-        out, KEY_SIZE, message, len(message), key, len(key), ffi.NULL, ffi.NULL
-    ):
-        raise ValueError("the key is too long")
-    hashed: bytes = ffi.buffer(out)[:]
-    return hashed
+    """Keyed BLAKE2b-256, which is much cheaper than an HMAC."""
+    return blake2b(context + data, digest_size=KEY_SIZE, key=key).digest()
 
 
 class SigningKey:

@@ -121,6 +121,8 @@ class Revoked(Protocol):
 
     rsus: dict[int, int]
 
+    def lists_issuer(self, issuer: RsuCertificate) -> bool: ...
+
     def lists_pc(self, window: int, entry: bytes) -> bool: ...
 
 
@@ -140,10 +142,11 @@ class Verifier:
         self._issuers.clear()
 
     def issuer(self, raw: bytes) -> RsuCertificate:
-        """An RSU's certificate with the CA's signature checked, and nothing else."""
+        """An RSU's own certificate, and no blank, with the CA's signature checked and nothing else."""
         certificate = self._issuers.get(raw)
         if certificate is None:
             certificate = RsuCertificate(raw)
+            certificate.check_is_rsu()
             certificate.check_signature(self._anchor)
             self._issuers.put(raw, certificate)
         return certificate
@@ -165,7 +168,7 @@ class Verifier:
             raise Refused(Reason.OUTSIDE_WINDOW)
         self._check_age(message.time, now)
         anchor.signing_key(pseudonym.issuer.generation, now)
-        if pseudonym.issuer.number in self.revocations.rsus:
+        if self.revocations.lists_issuer(pseudonym.issuer):
             raise Refused(Reason.RSU_REVOKED)
         if self.revocations.lists_pc(pseudonym.window, pseudonym.list_entry):
             raise Refused(Reason.PC_REVOKED)
@@ -201,7 +204,10 @@ class Verifier:
         pseudonym = self._pseudonyms.get(chain)
         if pseudonym is None:
             pseudonym = Pseudonym.parse(chain)
-            pseudonym = pseudonym._replace(issuer=self.issuer(pseudonym.issuer.raw))
+            if pseudonym.issuer.is_blank:  # it will not be seen again, and is not worth remembering
+                pseudonym.issuer.check_signature(self._anchor)
+            else:
+                pseudonym = pseudonym._replace(issuer=self.issuer(pseudonym.issuer.raw))
             pseudonym.verify(self._anchor)
             self._pseudonyms.put(chain, pseudonym)
         time = milliseconds / 1000

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
 from tvss.pki.anchor import Anchor
-from tvss.pki.certificates import BackendCertificate
+from tvss.pki.certificates import BackendCertificate, RsuCertificate
 from tvss.revocation.legacy import Unattributed
 from tvss.revocation.pcrl import MAX_RSUS, SignedList
 from tvss.revocation.revoked_backends import MAX_REVOKED_BACKENDS, RevokedBackends, backend_id
+from tvss.revocation.void_blanks import VoidBlanks
 
 MAX_HELD = 200_000  # PCs: three of the largest lists
 LEAST_ROOM = 512  # what a short list counts for, since each list held slows a look-up
@@ -107,6 +108,7 @@ class Revocations:
         self.revoked_backends: BoundedTable[bytes, int] = BoundedTable(2 * MAX_REVOKED_BACKENDS)
         self.unattributed = Unattributed({}, {})
         self.last_supplier = OWN_COPY
+        self.blanks = VoidBlanks()
         # What `expire` has removed stays out, or replayed old lists could crowd out the live entries.
         self._oldest_window = 0
         self._expired_at = 0.0
@@ -176,6 +178,7 @@ class Revocations:
         oldest = anchor.window(time - anchor.edge_skew)
         self._oldest_window, self._expired_at = oldest, time
         self.unattributed.expire(oldest, time)
+        self.blanks.expire(anchor, time)
         for id in [id for id, held in self.signers.items() if anchor.is_retired(held.generation, time)]:
             del self.signers[id]
         for id in [id for id, held in self.revoked_backends.items() if anchor.is_retired(held, time)]:
@@ -185,6 +188,9 @@ class Revocations:
             for number in [number for number, until in signer.rsus.items() if until <= time]:
                 del signer.rsus[number]
         self._gather_rsus()
+
+    def lists_issuer(self, issuer: RsuCertificate) -> bool:
+        return issuer.number in self.rsus or (issuer.is_blank and self.blanks.voids(issuer))
 
     def lists_pc(self, window: int, entry: bytes) -> bool:
         for signer in self.signers.values():

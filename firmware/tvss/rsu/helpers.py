@@ -2,6 +2,7 @@
 
 A helper knows neither the TBL nor what has been served. It examines each job as if both were empty, and
 the RSU adopts an outcome only if they make no difference to it. If they do, it examines the request again.
+Each job comes with a loan of blanks, which goes back to the stock but for those in an adopted outcome.
 Jobs travel as `marshal` bytes, since both ends are one program.
 """
 
@@ -16,8 +17,10 @@ from tvss.errors import Reason
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
+from tvss.pki.redemption import CLAIM_SIZE
 from tvss.pki.sealing import SealingKey
 from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
+from tvss.rsu.stock import Shelves, Stock
 from tvss.rsu.tuning import JOBS_PER_HELPER
 
 Ticketed = tuple[bytes, Request]  # with the ticket under which its answer is cached
@@ -29,6 +32,7 @@ class Helper:
     def __init__(self, submit: Callable[[bytes], None]) -> None:
         self._submit = submit
         self._out: deque[list[Ticketed]] = deque()
+        self._loans: deque[Shelves] = deque()
         self._results: deque[bytes] = deque()
 
     @property
@@ -43,11 +47,13 @@ class Helper:
     def holds(self) -> int:
         return sum(map(len, self._out))
 
-    def give(self, job: list[Ticketed], anchor: Anchor, terms: Terms) -> None:
+    def give(self, job: list[Ticketed], anchor: Anchor, terms: Terms, stock: Stock) -> None:
+        loan = stock.lend(sum(len(request.body) for _, request in job) // CLAIM_SIZE, terms.first_window)
         self._out.append(job)
+        self._loans.append(loan)
         keys = {request.sealing_key.secret: request.certificate.raw for _, request in job}
         bodies = [(request.sealing_key.secret, request.body) for _, request in job]
-        self._submit(marshal.dumps((tuple(anchor.raw_keys), terms[:-1], keys, bodies)))
+        self._submit(marshal.dumps((tuple(anchor.raw_keys), terms[:-1], keys, bodies, loan)))
 
     def deliver(self, result: bytes) -> None:
         self._results.append(result)
@@ -63,9 +69,14 @@ class Helper:
             returned += zip(self._out.popleft(), outcomes)
         return returned
 
+    def take_loans(self) -> list[Shelves]:
+        """Those of the jobs that have been taken or abandoned."""
+        return [self._loans.popleft() for _ in range(len(self._loans) - len(self._out))]
+
     def abandon(self) -> list[Ticketed]:
         """The requests that a helper which has gone will never bring back."""
-        return [ticketed for job in self._out for ticketed in job]
+        jobs, self._out = self._out, deque()
+        return [ticketed for job in jobs for ticketed in job]
 
 
 _anchor_of = lru_cache(1)(Anchor)
@@ -78,11 +89,12 @@ def _opener(secret: bytes, certificate: bytes) -> tuple[SealingKey, RsuCertifica
 
 def examine_job(key: SigningKey, random_bytes: RandomBytes, job: bytes) -> bytes:
     """The helper's work."""
-    ca_keys, (now, first_window, last_window, least_reach), keys, bodies = marshal.loads(job)
+    ca_keys, (now, first_window, last_window, least_reach), keys, bodies, loan = marshal.loads(job)
     terms = Terms(now, first_window, last_window, least_reach, lambda window, token_id: False)
     openers = {secret: _opener(secret, raw) for secret, raw in keys.items()}
     requests = [Request(body, *openers[secret]) for secret, body in bodies]
-    outcomes = Issuer(_anchor_of(ca_keys), key, random_bytes).examine(requests, terms)
+    anchor = _anchor_of(ca_keys)
+    outcomes = Issuer(anchor, key, random_bytes, Stock(anchor, loan)).examine(requests, terms)
     served, refused = [], []
     for position, outcome in enumerate(outcomes):
         # It may hang on a claim before it, which the RSU might not adopt. That is rare.
@@ -91,7 +103,6 @@ def examine_job(key: SigningKey, random_bytes: RandomBytes, job: bytes) -> bytes
             in_doubt = bool(outcome.served) or Reason.TOKEN_REUSED in outcome.refusals
             if not in_doubt:
                 refused.append((position, [reason.value for reason in outcome.refusals]))
-        served.append(
-            None if in_doubt else (outcome.reply, outcome.redemptions, outcome.issued, outcome.served)
-        )
+        fields = outcome.reply, outcome.redemptions, outcome.issued, outcome.served, outcome.blanks_used
+        served.append(None if in_doubt else fields)
     return marshal.dumps((served, refused))

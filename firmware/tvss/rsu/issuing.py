@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf
 
 from tvss.component import Component, Moment, Outlet
@@ -14,6 +14,7 @@ from tvss.rsu.helpers import Helper, Ticketed
 from tvss.rsu.load import Load
 from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
 from tvss.rsu.standing import Standing
+from tvss.rsu.stock import Signed
 from tvss.wire.backhaul import REDEMPTION_RECORD
 from tvss.wire.frames import HINT_SIZE
 
@@ -57,12 +58,14 @@ class Issuing(Component):
     def lose_helper(self, helper: Helper) -> None:
         self.helpers.remove(helper)
         self._requests[:0] = helper.abandon()
+        self._issuer.stock.take_back(helper.take_loans())
 
     def poll(self, now: Moment) -> list[bytes]:
         returned = [each for helper in self.helpers for each in helper.take()]
         if not self._standing.silenced_by:
             self._conclude(self._examine(returned, self._terms(now.unix)), now.up)
         elif dropped := len(returned) + len(self._take(len(self._requests))):
+            self._take_back_loans()
             self._outlet.drops[Reason.NOT_ISSUING] += dropped
         return []
 
@@ -71,16 +74,24 @@ class Issuing(Component):
     ) -> list[tuple[bytes, Outcome]]:
         for helper in self.helpers:
             while helper.has_room and (share := min(tuning.REQUESTS_PER_JOB, len(self._requests) // 2)):
-                helper.give(self._take(share), self._standing.anchor, terms)
-        outcomes = []
+                helper.give(self._take(share), self._standing.anchor, terms, self._issuer.stock)
+        outcomes, own = [], []
         for (ticket, request), outcome in returned:
-            if outcome is None or not self._issuer.adopt(outcome.issued, terms):
-                [outcome] = self._issuer.examine([request], terms)
-            outcomes.append((ticket, outcome))
-        if own := self._take(tuning.REQUESTS_PER_TURN):
+            if outcome is not None and self._issuer.adopt(outcome.issued, terms):
+                outcomes.append((ticket, outcome))
+            else:
+                own.append((ticket, request))
+        if returned:
+            self._take_back_loans(signed for _, outcome in outcomes for signed in outcome.blanks_used)
+        if own := own + self._take(tuning.REQUESTS_PER_TURN):
             tickets, requests = zip(*own)
             outcomes += zip(tickets, self._issuer.examine(requests, terms))
         return outcomes
+
+    def _take_back_loans(self, adopted: Iterable[Signed] = ()) -> None:
+        self._issuer.stock.take_back(
+            [loan for helper in self.helpers for loan in helper.take_loans()], adopted
+        )
 
     def _take(self, count: int) -> list[Ticketed]:
         taken, self._requests = self._requests[:count], self._requests[count:]

@@ -25,6 +25,7 @@ from tvss.pki.status_codes import OK, code_of
 from tvss.revocation.blacklist import Blacklist
 from tvss.revocation.broadcast import ListBroadcast
 from tvss.revocation.rsu_lists import Lists
+from tvss.revocation.void_blanks import NoticeBroadcast
 from tvss.rsu import tuning
 from tvss.rsu.answers import Answers
 from tvss.rsu.beaconing import Beaconing
@@ -34,6 +35,7 @@ from tvss.rsu.pseudogen import Issuer, Request, Terms
 from tvss.rsu.relay import TokenRelay
 from tvss.rsu.reports import ReportDesk
 from tvss.rsu.standing import Standing
+from tvss.rsu.stock import Stock
 from tvss.station import Station
 from tvss.transmit.pacer import Pacer
 from tvss.wire.backhaul import REPORT_RECORD
@@ -72,6 +74,7 @@ class Rsu(Station):
         key: SigningKey,
         options: RsuOptions = RsuOptions(),
         random_bytes: RandomBytes = os.urandom,
+        stock: Stock | None = None,
     ) -> None:
         super().__init__(anchor, options.max_message_age, random_bytes)
         self.use_channel(options.mbit_per_second)
@@ -88,7 +91,7 @@ class Rsu(Station):
             options.stale_after,
             lambda: standing.silenced_by,
         )
-        self.issuer = Issuer(anchor, key, random_bytes)
+        self.issuer = Issuer(anchor, key, random_bytes, stock)
         self.relay = TokenRelay(standing, self.outlet)
         self.outbox = RsuOutbox(self._signer, self.outlet)
         self._beaconing = Beaconing(standing, self._beacon, options.beacon_interval, random_bytes)
@@ -99,13 +102,23 @@ class Rsu(Station):
         pacer = Pacer(
             options.list_airtime, (broadcast, self.relay), lambda: self.transmitter, load.bulk_share
         )
+        notices = NoticeBroadcast(self.revocations.blanks, anchor, lambda: standing.silenced_by)
 
-        self.components = [self._beaconing, self.issuing, self._answers, pacer, self.lists, self.inbox]
+        self.components = [
+            self._beaconing,
+            self.issuing,
+            self._answers,
+            pacer,
+            self.lists,
+            notices,
+            self.inbox,
+        ]
         self.handlers = {
             Kind.REQUEST: self._on_request,
             Kind.PART_QUERY: self.lists.on_part_query,
             Kind.LIST_QUERY: self.lists.on_whole_query,
             Kind.REVOKED_BACKENDS: self.lists.on_notice,
+            Kind.REVOKED_BLANKS: self._on_revoked_blanks,
             Kind.TOKEN_REQUEST: self.relay.on_request,
             Kind.REPORT: self._on_report,
             Kind.CA_KEY_QUERY: self._on_key_query,
@@ -155,6 +168,7 @@ class Rsu(Station):
             "certificate_expires": self.certificate.not_after,
             "silenced_by": silenced_by.value if silenced_by else None,
             "issued": self.issued,
+            "blanks": self.issuer.stock.count(self.anchor.window(now)),
             "look_ahead": self.look_ahead(now),
             "tbl": self.lists.tbl_status(now),
         }
@@ -178,6 +192,7 @@ class Rsu(Station):
             self.standing.can_record and self.lists.can_issue(now.unix),
             self.online,
             list_parts,
+            self.issuer.stock.count(window) > 0,
         )
 
     def _terms(self, now: float) -> Terms:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.pki.anchor import Anchor
+from tvss.pki.blank import BLANK_REACH
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.pseudonym import sign_pc
@@ -14,8 +15,9 @@ from tvss.pki.redemption import Claim, Redemption, encode_redemption
 from tvss.pki.sealing import SealingKey
 from tvss.pki.status_codes import OK, code_of
 from tvss.pki.token import Token
+from tvss.rsu.stock import WINDOWS_AHEAD, Signed, Stock
 from tvss.rsu.tuning import MAX_REQUEST_AGE, SERVED_TOKENS
-from tvss.wire.exchange import VERDICT, open_request
+from tvss.wire.exchange import VERDICT, VERDICT_WITH_ISSUER, open_request, takes_blanks
 
 # After one of these the sender is no vehicle of ours, and its other claims are not worth checking.
 _HOSTILE = (Reason.TOKEN_FORGED, Reason.TOKEN_STOLEN)
@@ -45,20 +47,32 @@ class Terms(NamedTuple):
 class Outcome:
     """What one request has led to."""
 
-    __slots__ = ("issued", "redemptions", "refusals", "reply", "served")
+    __slots__ = ("blanks_used", "issued", "layout", "redemptions", "refusals", "reply", "served")
 
-    def __init__(self, reply: bytes, redemptions: list[bytes], issued: list[Issued], served: int) -> None:
+    def __init__(
+        self,
+        reply: bytes,
+        redemptions: list[bytes],
+        issued: list[Issued],
+        served: int,
+        blanks_used: list[Signed],
+    ) -> None:
         self.reply = reply
         self.redemptions = redemptions
         self.issued = issued  # PCs that this RSU had not signed before
         self.served = served  # PCs in the reply
+        self.blanks_used = blanks_used
         self.refusals: list[Reason] = []
+        self.layout = VERDICT  # as the request asks
 
 
 class Issuer:
     """Judges claims and signs PCs. It remembers each token that it has served, to catch a second key."""
 
-    def __init__(self, anchor: Anchor, key: SigningKey, random_bytes: RandomBytes) -> None:
+    def __init__(
+        self, anchor: Anchor, key: SigningKey, random_bytes: RandomBytes, stock: Stock | None = None
+    ) -> None:
+        self.stock = stock or Stock(anchor)
         self._anchor = anchor
         self._key = key
         self._random_bytes = random_bytes
@@ -86,8 +100,15 @@ class Issuer:
         yield b""
         reach = self._redeem(claim, time, certificate, terms, outcome)
         yield b""
-        signature = sign_pc(self._key, certificate, claim.pc_id, claim.public, token.window, reach)
-        yield VERDICT.pack(OK, reach, signature)
+        signed = None
+        if reach == BLANK_REACH and self._may_have_blank(token, terms, outcome):
+            signed = self.stock.sign(claim, outcome.blanks_used)
+        if signed is None:  # the shorter layout cuts the certificate off
+            signed = (
+                sign_pc(self._key, certificate, claim.pc_id, claim.public, token.window, reach)
+                + certificate.raw
+            )
+        yield outcome.layout.pack(OK, reach, signed)
 
     def examine(self, requests: Sequence[Request], terms: Terms) -> list[Outcome]:
         """Opens each request, runs `pseudogen` for its claims, and seals their verdicts.
@@ -98,7 +119,9 @@ class Issuer:
         outcomes, opened = [], []
         runs: list[tuple[Iterator[bytes], Outcome]] = []
         for body, sealing_key, certificate in requests:
-            outcomes.append(outcome := Outcome(b"", [], [], 0))
+            outcomes.append(outcome := Outcome(b"", [], [], 0, []))
+            if takes_blanks(body):
+                outcome.layout = VERDICT_WITH_ISSUER
             try:
                 time, claims, reply_key = open_request(sealing_key, body)
             except Refused as refusal:
@@ -115,7 +138,7 @@ class Issuer:
                     verdicts[at] = verdicts[at] or next(run)
                 except Refused as refusal:
                     outcome.refusals.append(refusal.reason)
-                    verdicts[at] = VERDICT.pack(code_of(refusal.reason), 0, b"")
+                    verdicts[at] = outcome.layout.pack(code_of(refusal.reason), 0, b"")
         for outcome, reply_key, own in opened:
             outcome.reply = reply_key.seal(b"".join(verdicts[own]), self._random_bytes)
         return outcomes
@@ -144,6 +167,7 @@ class Issuer:
             served.setdefault(claim.token.id, claim.pc_id + claim.public + bytes([redemption.reach]))
 
     def forget_before(self, window: int) -> None:
+        self.stock.review(window)
         self._served = {held: served for held, served in self._served.items() if held >= window}
         while sum(map(len, self._served.values())) > SERVED_TOKENS:
             del self._served[min(self._served)]
@@ -153,6 +177,10 @@ class Issuer:
             raise Refused(Reason.TOKEN_EXPIRED)
         if token.window > terms.last_window:
             raise Refused(Reason.TOKEN_TOO_EARLY)
+
+    @staticmethod
+    def _may_have_blank(token: Token, terms: Terms, outcome: Outcome) -> bool:
+        return outcome.layout is VERDICT_WITH_ISSUER and token.window <= terms.first_window + WINDOWS_AHEAD
 
     def _redeem(
         self, claim: Claim, time: int, certificate: RsuCertificate, terms: Terms, outcome: Outcome
@@ -164,6 +192,8 @@ class Issuer:
         first = served.get(token.id)
         if first is None:
             reach = min(max(token.window - terms.first_window + 1, terms.least_reach), certificate.max_reach)
+            if self._may_have_blank(token, terms, outcome) and self.stock.count(token.window):
+                reach = BLANK_REACH
             first = served[token.id] = pc + bytes([reach])
             outcome.redemptions.append(encode_redemption(time, reach, certificate, claim))
             outcome.issued.append((token.window, token.id, first))

@@ -10,6 +10,7 @@ from __future__ import annotations
 from tvss.component import Moment
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
+from tvss.pki.blank import zone_of
 from tvss.pki.crypto import SIGNATURE_SIZE
 from tvss.pki.message import MESSAGE_OVERHEAD, Message, Verifier
 from tvss.pki.region import Position
@@ -24,17 +25,21 @@ ISSUER_SHARES = 64  # remembered at once
 _SHORTEST = QUESTION_OVERHEAD + 2 * MESSAGE_OVERHEAD
 _MARK = 8  # bytes of a key or a signature that are enough to count by
 
+_Share = tuple[object, int]  # an RSU's number or a zone, and a window
+
 
 class _Shares:
     """What each reporter has filed, by its PC's issuer and window."""
 
     def __init__(self) -> None:
         self._limit = RateLimit(REPORTS_PER_SECOND, REPORTS_PER_SECOND)
-        self._filed: BoundedTable[tuple[int, int], set[bytes]] = BoundedTable(ISSUER_SHARES)
+        self._filed: BoundedTable[_Share, set[bytes]] = BoundedTable(ISSUER_SHARES)
 
-    def _entry(self, report: Report) -> tuple[tuple[int, int], bytes]:
+    def _entry(self, report: Report) -> tuple[_Share, bytes]:
         pseudonym, evidence = report.reporter.pseudonym, report.evidence.raw[-SIGNATURE_SIZE:]
-        return (pseudonym.issuer.number, pseudonym.window), pseudonym.public[:_MARK] + evidence[-_MARK:]
+        issuer = pseudonym.issuer
+        seller = zone_of(issuer) if issuer.is_blank else issuer.number  # or each blank would have a share
+        return (seller, pseudonym.window), pseudonym.public[:_MARK] + evidence[-_MARK:]
 
     def holds(self, report: Report) -> bool:
         share, mark = self._entry(report)

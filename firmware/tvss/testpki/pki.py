@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
@@ -12,6 +13,7 @@ from tvss.pki.anchor import DEFAULT_WINDOW_SECONDS, Anchor
 from tvss.pki.authority import Authority
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import KEY_SIZE, RandomBytes, SigningKey
+from tvss.pki.opening import OpeningKeys
 from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
 from tvss.pki.ratchet import Ratchet
 from tvss.pki.region import Position
@@ -20,6 +22,8 @@ from tvss.revocation.pcrl import Pcrl, SignedLists
 from tvss.revocation.revoked_backends import NOTICE_CONTEXT, backend_id
 from tvss.revocation.tbl import TBL_ENTRY
 from tvss.rsu.machine import Rsu, RsuOptions
+from tvss.rsu.sealing import seal_records
+from tvss.rsu.stock import Stock
 
 TEST_PLACE = Position.from_degrees(41.14, -104.82)
 VALIDITY = 365 * 86_400
@@ -27,12 +31,30 @@ MAX_REACH = 97
 TIERS = 8  # over which a list's filler is spread
 
 
+class _EndlessStock(Stock):
+    """Stands in for the CA and the backhaul, and makes each blank only when it is about to be needed."""
+
+    def __init__(self, anchor: Anchor, make: Callable[[int, int], list[bytes]]) -> None:
+        super().__init__(anchor)
+        self._make = make
+
+    def _shelf(self, epoch: int, needed: int = 1) -> list[bytes]:
+        if (short := needed - len(super()._shelf(epoch))) > 0:
+            self.add(epoch, self._make(epoch, short))
+        return super()._shelf(epoch)
+
+
 class ThrowawayPki:
     """Everything that it makes is valid from `now`. A seeded `random_bytes` makes a run repeatable."""
 
     def __init__(
-        self, now: float, window_seconds: int = DEFAULT_WINDOW_SECONDS, random_bytes: RandomBytes = os.urandom
+        self,
+        now: float,
+        window_seconds: int = DEFAULT_WINDOW_SECONDS,
+        random_bytes: RandomBytes = os.urandom,
+        records: str = "clear",
     ) -> None:
+        self.records = records  # the mode of its RSUs, unless `rsu` is given another
         self.now = now
         self.random_bytes = random_bytes
         self.authority = Authority.create(window_seconds, random_bytes)
@@ -41,6 +63,8 @@ class ThrowawayPki:
         self.chains: list[bytes] = []  # each vehicle's pair at `window`, by enrolment number
         self._validity = (self.authority.anchor.start_of(self.window), int(now) + VALIDITY)
         self._rsus = 0
+        self._modes: dict[int, str] = {}
+        self._opening_keys: dict[int, OpeningKeys] = {}
         self.backend = self.authority.certify_backend(self.backend_key.public, *self._validity)
 
     @property
@@ -62,8 +86,32 @@ class ThrowawayPki:
         wallet.add_tokens(self.authority.tokens(number, pair, first, tokens))
         return wallet
 
-    def rsu(self, position: Position = TEST_PLACE, options: RsuOptions = RsuOptions()) -> Rsu:
-        return Rsu(self.anchor, *self.enrol_rsu(position), options, self.random_bytes)
+    def rsu(
+        self, position: Position = TEST_PLACE, options: RsuOptions = RsuOptions(), records: str = ""
+    ) -> Rsu:
+        """With `records` at "blanks", it never runs out of them."""
+        anchor, (certificate, key) = self.anchor, self.enrol_rsu(position)
+        self._modes[certificate.number] = mode = records or self.records
+        stock = _EndlessStock(anchor, partial(self.blanks, certificate)) if mode == "blanks" else None
+        return Rsu(anchor, certificate, key, options, self.random_bytes, stock)
+
+    def blanks(self, rsu: RsuCertificate, epoch: int, count: int) -> list[bytes]:
+        return self.authority.blanks(rsu, epoch, count, self.random_bytes)
+
+    def uploads(self, rsu: Rsu, records: Iterable[bytes]) -> list[bytes]:
+        """What the backend gets of the records that this RSU has spooled."""
+        number, anchor = rsu.certificate.number, self.authority.anchor
+        if self._modes.get(number, self.records) == "clear":
+            return list(records)
+        if number not in self._opening_keys:
+            self._opening_keys[number] = self.authority.opening_keys(number, anchor.epoch(self.window))
+        return seal_records(records, self._opening_keys[number], anchor)
+
+    def revoke_blanks(self, rsu: RsuCertificate, window: int) -> bytes:
+        """The CA's notice, were it to revoke that RSU in that window."""
+        epoch = self.authority.anchor.epoch(window)
+        [notice] = self.authority.revoke_blanks([(rsu.number, epoch), (rsu.number, epoch + 1)])
+        return notice
 
     def obu(
         self, position: Position = TEST_PLACE, options: ObuOptions = ObuOptions(), tokens: int = 16

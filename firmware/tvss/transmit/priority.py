@@ -29,7 +29,16 @@ class InCrowd(bytes):
 
 
 MESSAGES = frozenset({Kind.MESSAGE, Kind.CHAINED_MESSAGE, Kind.SHORT_MESSAGE, Kind.RSU_MESSAGE})
-BULK = frozenset({Kind.LIST_PIECE, Kind.PART_INDEX, Kind.PART_PIECE, Kind.REVOKED_BACKENDS, Kind.TOKEN_PART})
+BULK = frozenset(
+    {
+        Kind.LIST_PIECE,
+        Kind.PART_INDEX,
+        Kind.PART_PIECE,
+        Kind.REVOKED_BACKENDS,
+        Kind.REVOKED_BLANKS,
+        Kind.TOKEN_PART,
+    }
+)
 # Nothing waits for these, and a vehicle may have many to send.
 ERRANDS = frozenset({Kind.REPORT})
 

@@ -52,6 +52,7 @@ class Kind(IntEnum):
     PART_INDEX = 21
     PART_PIECE = 22
     REVOKED_BACKENDS = 23
+    REVOKED_BLANKS = 24
 
 
 _KINDS = frozenset(Kind)
@@ -76,7 +77,7 @@ def key_hint(sealing_key: bytes) -> bytes:
 
 
 _BEACON = Struct(f">{RsuCertificate.SIZE}s32sI8sIBBBB")
-_ISSUING, _ONLINE, _LIST_PARTS = 1, 2, 4
+_ISSUING, _ONLINE, _LIST_PARTS, _BLANKS = 1, 2, 4, 8
 SPREAD_STEP = 0.01
 
 
@@ -94,16 +95,18 @@ class Beacon(NamedTuple):
     issuing: bool
     online: bool  # it can carry TokenGen
     list_parts: bool = False  # its list is also on offer in parts
+    blanks: bool = False  # it has some in stock
 
     def encode(self, key: SigningKey) -> bytes:
         flags = self.issuing * _ISSUING | self.online * _ONLINE | self.list_parts * _LIST_PARTS
-        return frame(Kind.BEACON, key.signed(BEACON_CONTEXT, _BEACON.pack(*self[:-3], flags)))
+        body = _BEACON.pack(*self[:-4], flags | self.blanks * _BLANKS)
+        return frame(Kind.BEACON, key.signed(BEACON_CONTEXT, body))
 
     @classmethod
     def parse(cls, body: bytes) -> Beacon:
         *fields, flags = unpack(_BEACON, body, SIGNATURE_SIZE)
         beacon = cls._make(
-            (*fields, bool(flags & _ISSUING), bool(flags & _ONLINE), bool(flags & _LIST_PARTS))
+            (*fields, *[bool(flags & bit) for bit in (_ISSUING, _ONLINE, _LIST_PARTS, _BLANKS)])
         )
         if beacon.list_size > MAX_PCRL_SIZE:
             raise Refused(Reason.MALFORMED)

@@ -44,6 +44,7 @@ const WORDS = {
 	list_airtime: [_('Airtime for lists'), _('Per cent of the channel.')],
 	stale_after: [_('Blacklist is stale after'), _('Seconds.')],
 	spool_limit: [_('Room for redemptions'), _('MiB.')],
+	records: [_('Privacy of purchases'), _('sealed hides them from the backend. blanks also keeps this RSU\'s name off its pseudonyms. Both need servers of 0.3.0 or later.')],
 	sync_spool: [_('Wait for the disk before answering')],
 	workers: [_('Workers'), _('0 picks by the number of cores.')],
 	look_ahead: [_('Pseudonyms to fetch ahead')],

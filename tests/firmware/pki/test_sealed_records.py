@@ -1,10 +1,7 @@
-import hashlib
-
 import pytest
 
 from support.air import START, flip, north, seeded_pki
 from tvss.errors import Reason, Refused
-from tvss.pki.crypto import keyed
 from tvss.pki.opening import Opening, subject_of
 from tvss.pki.redemption import Claim, Redemption
 from tvss.pki.sealed_record import SEALED_RECORD_SIZE, SealedRecord
@@ -29,10 +26,6 @@ class Scene:
 @pytest.fixture
 def scene():
     return Scene()
-
-
-def test_the_keyed_hash_is_blake2b():
-    assert keyed(KEY, b"a", b"b") == hashlib.blake2b(b"ab", digest_size=32, key=KEY).digest()
 
 
 def test_a_record_is_sealed_alike_each_time_and_opens_with_its_tokens_id(scene):

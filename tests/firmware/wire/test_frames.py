@@ -64,7 +64,7 @@ def test_a_size_or_count_out_of_range_is_refused(cast, value):
         value.parse(body_of(encoded(value, cast)))
 
 
-@pytest.mark.parametrize("payload", [b"\2\1", b"\1\0", bytes([1, len(Kind) + 1])])
+@pytest.mark.parametrize("payload", [b"\2\1", b"\1\0", bytes([1, max(Kind) + 1])])
 def test_a_later_version_or_kind_is_told_apart_from_damage(payload):
     with refused(Reason.UNKNOWN_VERSION):
         frames.open_frame(wsmp.wrap(payload))
@@ -107,6 +107,6 @@ def test_a_request_holds_whole_claims_up_to_a_frameful(cast):
     exchange.check_request_shape(request(exchange.MAX_CLAIMS))
     with refused(Reason.TOO_LONG):
         request(exchange.MAX_CLAIMS + 1)
-    for body in (request(0), request(1)[:-1], request(1) + b"x"):
+    for body in (request(0), request(1)[:-1], request(1) + b"xx"):
         with refused(Reason.MALFORMED):
             exchange.check_request_shape(body)

@@ -76,7 +76,7 @@ def test_an_upgraded_vehicle_makes_the_same_request_and_so_is_no_clone_of_itself
 
 def test_the_beacon_verifies():
     fields = (RSU.raw, BEACON_KEY.public, TIME, pcrl_digest(PCRL), len(PCRL), 3, 8, 0, True, False, False)
-    assert frames.Beacon.parse(BODIES["BEACON"]) == fields
+    assert frames.Beacon.parse(BODIES["BEACON"]) == frames.Beacon(*fields)
     assert is_signed(RSU.public, frames.BEACON_CONTEXT, BODIES["BEACON"])
 
 

@@ -72,9 +72,11 @@ def test_the_firmware_reads_what_the_layers_build():
     tag, key, digest = b"tag-tag-", b"k" * 32, b"digest.."
     issuer = layers.RsuCertificate(generation=2, number=7, latitude=-5, longitude=6, max_reach=9)
     own = {"sealing_key": key, "seconds": 1, "list_digest": digest, "list_size": 2, "load_hint": 3}
-    beacon = layers.Beacon(certificate=issuer, look_ahead=4, generation=5, flags="online+list_parts", **own)
+    beacon = layers.Beacon(
+        certificate=issuer, look_ahead=4, generation=5, flags="online+list_parts+blanks", **own
+    )
     parsed = frames.Beacon.parse(body(Kind.BEACON, beacon))
-    assert parsed[1:] == (key, 1, digest, 2, 3, 4, 5, False, True, True)
+    assert parsed[1:] == (key, 1, digest, 2, 3, 4, 5, False, True, True, True)
     read = RsuCertificate(parsed.certificate)
     assert (read.generation, read.number, read.position, read.max_reach) == (2, 7, (-5, 6), 9)
     answers = layers.Answers(entries=[layers.Answer(tag=tag, sealed=b"x" * size) for size in (3, 300)])

@@ -1,4 +1,4 @@
-"""Layers and summaries for a list in parts and the notice of revoked backends, as docs/lists.md has them."""
+"""Layers and summaries for list parts and the CA's notices, as docs/lists.md and sealed.md have them."""
 
 # ruff: noqa: RUF012
 
@@ -11,6 +11,7 @@ from scapy.packet import Packet
 
 from tvss.pki.crypto import SIGNATURE_SIZE
 from tvss.pki.layout import VERSION
+from tvss.pki.revoked_blanks import secrets_in
 from tvss.revocation.pcrl import DIGEST_SIZE
 from tvss.revocation.revoked_backends import ids_in
 from tvss.wire import frames, list_frames
@@ -79,6 +80,17 @@ class RevokedBackends(Packet):
     ]
 
 
+class RevokedBlanks(Packet):
+    """The CA's notice. Each of its `secrets` is an epoch (4) and a secret (16)."""
+
+    fields_desc = [
+        ByteField("version", VERSION),
+        ByteField("generation", 0),
+        SignedBytes("secrets"),
+        FixedBytes("signature", SIGNATURE_SIZE),
+    ]
+
+
 def _query(body: bytes) -> Fields:
     query = list_frames.PartQuery.parse(body)
     return {"rsu": query.rsu, "index": query.index_id.hex(), "missing": list(query.missing)}
@@ -104,10 +116,12 @@ BODIES: dict[Kind, type[Packet]] = {
     Kind.PART_INDEX: PartIndex,
     Kind.PART_PIECE: PartPiece,
     Kind.REVOKED_BACKENDS: RevokedBackends,
+    Kind.REVOKED_BLANKS: RevokedBlanks,
 }
 SUMMARIES: dict[Kind, Callable[[bytes], Fields]] = {
     Kind.PART_QUERY: _query,
     Kind.PART_INDEX: _index,
     Kind.PART_PIECE: _piece,
     Kind.REVOKED_BACKENDS: lambda body: {"backends": [id.hex() for id in ids_in(body)]},
+    Kind.REVOKED_BLANKS: lambda body: {"epochs": [epoch for epoch, _ in secrets_in(body)]},
 }

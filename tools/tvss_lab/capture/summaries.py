@@ -31,6 +31,7 @@ def _beacon(body: bytes) -> Fields:
         "issuing": beacon.issuing,
         "online": beacon.online,
         "list_parts": beacon.list_parts,
+        "blanks": beacon.blanks,
     }
 
 

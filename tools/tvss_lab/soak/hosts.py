@@ -8,6 +8,8 @@ from typing import Any
 
 from tvss import events
 from tvss.backhaul.lists import ListSync
+from tvss.backhaul.sealer import Sealer
+from tvss.backhaul.stock import Restock
 from tvss.component import Moment
 from tvss.config.settings import MainSettings, ObuSettings, RsuSettings, Settings
 from tvss.daemon.obu import obu_options
@@ -87,8 +89,9 @@ class Vehicle:
 class Roadside:
     """An RSU that has been enrolled in `folder`. The caller takes the place of its backhaul's threads."""
 
-    def __init__(self, world: World, folder: Path, random_bytes: RandomBytes) -> None:
+    def __init__(self, world: World, folder: Path, random_bytes: RandomBytes, records: str = "clear") -> None:
         self.folder = folder
+        self._records = records
         self._world = world
         self._random_bytes = random_bytes
         self._client = Client(world.backend.url, world.backend.pin)
@@ -113,6 +116,8 @@ class Roadside:
             self.rsu.standing, self.rsu.lists, store, _at_once, log, self.call, self._moment
         )
         self._lists.load_tbl = self._sync.tbl.reload
+        self._sealer = Sealer(self.rsu.standing, self.call, self._now)
+        self._restock = Restock(self.rsu.standing, self.rsu.issuer.stock, self.call, _at_once, self._now)
         self.fetch_lists()
 
     def call(self, path: str, document: Mapping[str, Any], wait: float = 0) -> dict[str, Any]:
@@ -126,8 +131,20 @@ class Roadside:
         _check(self._log, self.folder)
         self.spool.close_segment()
         while batch := self.spool.next_upload(backhaul.MAX_RECORDS):
-            self.call(backhaul.RECORDS, {"records": batch.records})
+            self.send(batch.records)
             self.spool.acknowledge(batch)
+        if self._records != "clear":
+            self._sealer.on_all_uploaded()
+
+    def send(self, records: list[bytes]) -> None:
+        if self._records == "clear":
+            self.call(backhaul.RECORDS, {"records": records})
+        else:
+            self._sealer.upload(records)
+
+    def restock(self) -> None:
+        if self._records == "blanks":
+            self._restock.fill()
 
     def fetch_lists(self) -> None:
         self._sync.step(hold=False)
