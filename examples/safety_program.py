@@ -29,8 +29,10 @@ def show(neighbours: Listener) -> None:
 
 def main() -> None:
     config = sys.argv[1] if len(sys.argv) > 1 else "/etc/config/tvss"
-    with Client.from_config(config) as box, box.stream(PSID) as stream:
-        threading.Thread(target=show, args=[box.listen(psids=[PSID])], daemon=True).start()
+    # With `reconnect`, both wait for a daemon that is restarting, or has yet to start.
+    with Client.from_config(config) as box, box.stream(PSID, reconnect=True) as stream:
+        neighbours = box.listen(psids=[PSID], reconnect=True)
+        threading.Thread(target=show, args=[neighbours], daemon=True).start()
         for beat in stream:
             if beat.new:  # whatever stayed the same would link the new pseudonym to the old
                 my_id, count = os.urandom(4), os.urandom(1)[0]

@@ -10,6 +10,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
 from math import inf
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,6 +19,7 @@ from tvss.config.file import load_settings
 from tvss.config.settings import DEFAULT_PATH
 from tvss.errors import Reason, Refused, TvssError
 from tvss.host.connection import Connection, NoDaemonError
+from tvss.wire.control import BEAT_INTERVALS
 
 __all__ = [
     "Beat",
@@ -29,6 +32,8 @@ __all__ = [
     "Stream",
     "TvssError",
 ]
+
+_RECONNECT_PAUSE = 0.2  # seconds
 
 _Self = TypeVar("_Self", bound="_Connected")
 
@@ -72,10 +77,14 @@ class _Connected:
 
 
 class Client(_Connected):
-    """For one thread. A refusal raises `Refused`, which has a `reason`; any other fault, `TvssError`."""
+    """For one thread. A refusal raises `Refused`, which has a `reason`; any other fault, `TvssError`.
+
+    Every time and interval is in seconds.
+    """
 
     def __init__(self, socket_path: str, timeout: float = 10.0) -> None:
         self._connection = Connection(socket_path, timeout)
+        _check_timeout(timeout)
 
     @classmethod
     def from_config(cls, path: str = DEFAULT_PATH, timeout: float = 10.0) -> Client:
@@ -96,9 +105,19 @@ class Client(_Connected):
         """Signs and broadcasts, once. Nothing tells whether anyone heard it."""
         self._call("send", payload=bytes(payload), psid=psid, pseudonym=pseudonym, urgent=urgent or None)
 
-    def stream(self, psid: int, interval: float = 0.1, timeout: float | None = None) -> Stream:
-        """For a periodic sender: a beat every `interval` seconds. They end after `timeout` with none."""
-        return Stream(self._connection, psid, interval, timeout)
+    def stream(
+        self, psid: int, interval: float = 0.1, timeout: float | None = None, *, reconnect: bool = False
+    ) -> Stream:
+        """For a periodic sender: a beat every `interval` seconds. They end after `timeout` with none.
+
+        With `reconnect`, the beats only pause while the daemon is away.
+        """
+        least, most = BEAT_INTERVALS
+        if not (0 < interval < inf and least <= round(interval * 1000) <= most):
+            raise TvssError(
+                f"'interval' must be from {least / 1e3:g} to {most / 1e3:g} seconds, not {interval}"
+            )
+        return Stream(self._connection, psid, interval, timeout, reconnect)
 
     def listen(
         self,
@@ -107,13 +126,17 @@ class Client(_Connected):
         psids: Iterable[int] | None = None,
         rsus: bool = False,
         backlog: int | None = None,
+        reconnect: bool = False,
     ) -> Listener:
-        """Each verified message heard from this call on. It ends after `timeout` seconds of silence."""
+        """Each verified message heard from this call on. It ends after `timeout` seconds of silence.
+
+        With `reconnect`, a daemon that is away is only silence.
+        """
         wanted = None if psids is None else list(psids)
-        return Listener(self._connection, timeout, psids=wanted, rsus=rsus, backlog=backlog)
+        return Listener(self._connection, timeout, reconnect, psids=wanted, rsus=rsus, backlog=backlog)
 
     def report(self, signed: bytes, note: str = "") -> None:
-        """Hands a signed message to the operator, through the next RSU, as evidence of misbehaviour."""
+        """Hands a signed message to the operator, as evidence of misbehaviour. An OBU waits for an RSU."""
         self._call("report", signed=bytes(signed), note=note)
 
     def prefetch(self, windows: int) -> None:
@@ -129,24 +152,54 @@ class Client(_Connected):
 
 
 class _Subscription(_Connected):
-    def __init__(self, beside: Connection, timeout: float | None, call: str, **arguments: object) -> None:
+    def __init__(
+        self, beside: Connection, timeout: float | None, reconnect: bool, call: str, **arguments: object
+    ) -> None:
         self._connection = beside.another()
         self._timeout = timeout
-        self._connection.subscribe(call, **arguments)
+        self._reconnects = reconnect
+        self._subscribe = partial(self._connection.subscribe, call, **arguments)
+        _check_timeout(timeout)
+        with self._outlasting_the_daemon():
+            self._subscribe()
 
     def __del__(self) -> None:
         self.close()
+
+    def close(self) -> None:
+        self._reconnects = False
+        super().close()
+
+    def _outlasting_the_daemon(self) -> suppress:
+        return suppress(*[NoDaemonError] * self._reconnects)
+
+    def _fed(self) -> dict[str, Any] | None:
+        """The next document; None once closed, or after the timeout."""
+        if not self._reconnects:
+            return self._connection.fed(self._timeout)
+        left, began = self._timeout, time.monotonic()
+        while self._reconnects:
+            with suppress(NoDaemonError):
+                if self._connection.fileno() < 0:
+                    self._subscribe()
+                return self._connection.fed(left)
+            time.sleep(_RECONNECT_PAUSE if left is None else min(left, _RECONNECT_PAUSE))
+            if self._timeout is not None and (left := began + self._timeout - time.monotonic()) <= 0:
+                break
+        return None
 
 
 class Listener(_Subscription, Iterator[Message]):
     """The messages that a box hears, on a connection of its own. It skips any that grew too old unread."""
 
-    def __init__(self, beside: Connection, timeout: float | None, **wanted: object) -> None:
-        super().__init__(beside, timeout, "listen", **wanted)
+    def __init__(
+        self, beside: Connection, timeout: float | None, reconnect: bool = False, **wanted: object
+    ) -> None:
+        super().__init__(beside, timeout, reconnect, "listen", **wanted)
 
     def __next__(self) -> Message:
         missed = 0
-        while (fields := self._connection.fed(self._timeout)) is not None:
+        while (fields := self._fed()) is not None:
             missed += fields.get("missed", 0)
             if time.monotonic() <= fields.get("expires", inf):
                 return _message(fields, missed)
@@ -158,14 +211,16 @@ class Listener(_Subscription, Iterator[Message]):
 class Stream(_Subscription, Iterator[Beat]):
     """Yields each `Beat`. What is sent belongs to the pseudonym of the last beat yielded."""
 
-    def __init__(self, sender: Connection, psid: int, interval: float, timeout: float | None) -> None:
-        super().__init__(sender, timeout, "stream", interval=max(1, round(interval * 1000)))
+    def __init__(
+        self, sender: Connection, psid: int, interval: float, timeout: float | None, reconnect: bool = False
+    ) -> None:
+        super().__init__(sender, timeout, reconnect, "stream", interval=round(interval * 1000))
         self._sender = sender
         self._psid = psid
         self._beat: Beat | None = None
 
     def __next__(self) -> Beat:
-        while (fields := self._connection.fed(self._timeout)) is not None:
+        while (fields := self._fed()) is not None:
             # An answer to a beat that has passed would have to wait, so the next is the one to answer.
             if fields["event"] == "beat" and time.monotonic() <= fields["expires"]:
                 new = self._beat is None or self._beat.pseudonym != fields["pseudonym"]
@@ -177,14 +232,22 @@ class Stream(_Subscription, Iterator[Beat]):
     def send(self, payload: bytes, *, urgent: bool = False) -> None:
         """If that pseudonym has gone, it is refused: take the next beat, and make the payload anew."""
         pseudonym, _, beat = self._beat or (None, None, None)
-        self._sender.call(
-            "send",
-            payload=bytes(payload),
-            psid=self._psid,
-            pseudonym=pseudonym,
-            beat=beat,
-            urgent=urgent or None,
-        )
+        with self._outlasting_the_daemon():
+            self._sender.call(
+                "send",
+                payload=bytes(payload),
+                psid=self._psid,
+                pseudonym=pseudonym,
+                beat=beat,
+                urgent=urgent or None,
+            )
+            return
+        raise Refused(Reason.SEND_FAILED)
+
+
+def _check_timeout(timeout: float | None) -> None:
+    if timeout is not None and not 0 <= timeout < 1e9:
+        raise TvssError(f"'timeout' must be None, or from 0 to 1e9 seconds, not {timeout}")
 
 
 def _message(fields: dict[str, Any], missed: int = 0) -> Message:

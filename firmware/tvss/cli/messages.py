@@ -7,7 +7,7 @@ import json
 import sys
 from itertools import islice
 
-from tvss.cli.options import add_config, positive
+from tvss.cli.options import add_config, add_reconnect, positive, seconds
 from tvss.client import Client, Message, Reason, Refused, TvssError
 from tvss.wire.control import MAX_SIZE
 from tvss.wire.wsmp import parse_psid
@@ -15,8 +15,8 @@ from tvss.wire.wsmp import parse_psid
 _ADVICE = {
     Reason.NO_PSEUDONYM: "this box holds no PC for now; only a vehicle that has met an RSU does",
     Reason.NO_POSITION: "this box does not know where it is; see `tvss status`",
-    Reason.SEND_FAILED: "the radio is down; see `tvss status`",
-    Reason.TOO_LONG: "`sign` takes 65536 bytes, `send` 1084, and a report's note 255",
+    Reason.SEND_FAILED: "the radio is down, or the daemon away; see `tvss status`",
+    Reason.TOO_LONG: "`sign` takes 65536 bytes, `send` 2302, and a report's note 255",
     Reason.PSEUDONYM_CHANGED: "make the payload anew, for the one that `tvss status` shows",
     Reason.OVERLOAD: "too many are waiting already",
 }
@@ -36,9 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     if command == "listen":
         parser.add_argument("--psid", type=psid, action="append", help="only this type, in hex; repeatable")
         parser.add_argument("--count", type=positive(int), metavar="N", help="stop after N messages")
-        parser.add_argument(
-            "--timeout", type=positive(float), metavar="SECONDS", help="stop after this silence"
-        )
+        parser.add_argument("--timeout", type=seconds, metavar="SECONDS", help="stop after this silence")
+        add_reconnect(parser)
     if command == "report":
         parser.add_argument("--note", default="", help="what was wrong with it, for the operator")
 
@@ -78,7 +77,8 @@ def explain(refusal: Refused) -> str:
 
 def _listen(box: Client, args: argparse.Namespace) -> int:
     heard = 0
-    for message in islice(box.listen(args.timeout, psids=args.psid, rsus=args.rsus), args.count):
+    listener = box.listen(args.timeout, psids=args.psid, rsus=args.rsus, reconnect=args.reconnect)
+    for message in islice(listener, args.count):
         heard += 1
         if message.missed and not args.json:
             print(f"tvss: missed {message.missed} messages, by reading too slowly", file=sys.stderr)

@@ -24,6 +24,18 @@ def add_config(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_reconnect(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--reconnect", action="store_true", help="wait for the daemon whenever it is away")
+
+
+def seconds(text: str) -> float:
+    """An argparse type."""
+    try:
+        return positive(float)(text)
+    except (ValueError, argparse.ArgumentTypeError):
+        raise argparse.ArgumentTypeError(f"{text} is not a number of seconds above 0 and below 1e9") from None
+
+
 def positive(kind: Callable[[str], Number]) -> Callable[[str], Number]:
     """An argparse type for a count or a time."""
 

@@ -9,6 +9,7 @@ from tvss.wire import cbor
 
 VERSION = 1
 MAX_SIZE = 128 << 10  # twice the longest signed message
+BEAT_INTERVALS = (10, 60_000)  # ms
 
 _LENGTH_SIZE = 4
 
