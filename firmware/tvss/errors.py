@@ -70,10 +70,14 @@ class Reason(str, Enum):
     CHAIN_UNKNOWN = "chain_unknown"
     RSU_DISTANT = "rsu_distant"
     LISTENER_BEHIND = "listener_behind"
+    HEAD_MISSING = "head_missing"
+    NOT_HEARD = "not_heard"
     # The gateway
     DATAGRAM_MALFORMED = "datagram_malformed"
     DATAGRAM_UNSUPPORTED = "datagram_unsupported"
     UNKNOWN_PEER = "unknown_peer"
+    RSU_ONLY = "rsu_only"
+    NOT_STORED = "not_stored"
 
 
 class Refused(Exception):

@@ -51,6 +51,8 @@ from tvss_lab.capture.list_frames import PartQuery as PartQuery
 from tvss_lab.capture.list_frames import RevokedBackends as RevokedBackends
 from tvss_lab.capture.list_frames import RevokedBlanks as RevokedBlanks
 from tvss_lab.capture.message_frames import ChainedMessage as ChainedMessage
+from tvss_lab.capture.message_frames import MessageHead as MessageHead
+from tvss_lab.capture.message_frames import MessageTail as MessageTail
 from tvss_lab.capture.message_frames import RsuMessage as RsuMessage
 from tvss_lab.capture.message_frames import ShortMessage as ShortMessage
 

@@ -161,6 +161,15 @@ local KINDS = {
 		{ name = "data", type = "bytes" },
 		{ name = "signature", type = "bytes", size = 64 },
 	} },
+	[15] = { name = "message_head", layout = {
+		{ name = "whole_kind", type = "uint", size = 1, names = { [6] = "message", [12] = "chained_message", [14] = "rsu_message" } },
+		{ name = "data", type = "bytes" },
+	} },
+	[16] = { name = "message_tail", layout = {
+		{ name = "head", type = "bytes", size = 16 },
+		{ name = "data", type = "bytes" },
+		{ name = "signature", type = "bytes", size = 64 },
+	} },
 	[20] = { name = "part_query", layout = {
 		{ name = "rsu", type = "uint", size = 4 },
 		{ name = "index", type = "bytes", size = 4 },

@@ -26,7 +26,6 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey, digest, label
 from tvss.pki.message import (
     MESSAGE_CONTEXT,
-    RSU_MESSAGE_OVERHEAD,
     TYPE_LABEL,
     sign_message,
     sign_rsu_message,
@@ -35,11 +34,11 @@ from tvss.pki.message import (
 from tvss.pki.pseudonym import Pseudonym
 from tvss.transmit.priority import MESSAGES, Urgent
 from tvss.transmit.transmitter import Transmitter
-from tvss.wire.frames import MAX_BODY, MAX_BROADCAST_PAYLOAD, Kind, frame
-from tvss.wire.stream_frames import stream_frame
+from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind
+from tvss.wire.large_frames import message_frames
+from tvss.wire.stream_frames import MAX_CHAINED_PAYLOAD, stream_body, stream_frame
 
 QUEUED_MESSAGES = 256
-MAX_RSU_PAYLOAD = MAX_BODY - RSU_MESSAGE_OVERHEAD
 
 _BEAT = label("send beat")
 _CLOCK = label("clock mask")
@@ -134,8 +133,7 @@ class Outbox(Component):
                 waiting.append(queued)
                 continue
             try:
-                wsm = self._frame(queued, now)
-                frames.append(Urgent(wsm) if queued.urgent else wsm)
+                frames += [Urgent(wsm) if queued.urgent else wsm for wsm in self._frames(queued, now)]
             except Refused as refusal:
                 self._drops[refusal.reason] += 1
         self._queue = waiting
@@ -143,17 +141,20 @@ class Outbox(Component):
         self.due = now.up_at(min([ends, *(queued.slot for queued in waiting)]))
         return frames
 
-    def _frame(self, queued: _Queued, now: Moment) -> bytes:
+    def _frames(self, queued: _Queued, now: Moment) -> list[bytes]:
         key, pseudonym = self._expect(queued.pseudonym_id, now.unix)
         last = self._anchor.start_of(pseudonym.window + 1) - 0.001
         date = min(last, self._dates.date(queued.payload, self._date(key, pseudonym, now.unix)))
         if queued.psid is None:
-            return frame(Kind.MESSAGE, sign_message(key, pseudonym, queued.payload, date))
+            return message_frames(Kind.MESSAGE, sign_message(key, pseudonym, queued.payload, date))
         signed = sign_message(key, pseudonym, typed(queued.psid, queued.payload), date)
         if self._chains is None:
             # Probes can find this instant. It is on the air anyway, unlike the window's edge by our clock.
             self._chains, self._inbox.met_since = ChainSchedule(), now.up
-        return stream_frame(signed, self._chains.wants_chain(now.up, self._inbox.newcomers, queued.urgent))
+        if len(queued.payload) > MAX_CHAINED_PAYLOAD:
+            # Outside the schedule, since boxes of older releases miss it and still need the chain.
+            return message_frames(*stream_body(signed, with_chain=True))
+        return [stream_frame(signed, self._chains.wants_chain(now.up, self._inbox.newcomers, queued.urgent))]
 
     def _expect(self, pseudonym_id: bytes | None, now: float) -> tuple[SigningKey, Pseudonym]:
         pseudonym = self.pseudonym(now)
@@ -216,7 +217,8 @@ class RsuOutbox:
     ) -> None:
         if pseudonym_id is not None:
             raise Refused(Reason.NO_PSEUDONYM)
-        if len(payload) > MAX_RSU_PAYLOAD:
+        if len(payload) > MAX_BROADCAST_PAYLOAD:
             raise Refused(Reason.TOO_LONG)
         signed = sign_rsu_message(*self._signer(now), payload, psid, self._dates.date(payload, now))
-        self._outlet.send(frame(Kind.RSU_MESSAGE, signed))
+        for wsm in message_frames(Kind.RSU_MESSAGE, signed):
+            self._outlet.send(wsm)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from tvss.component import Moment
 from tvss.errors import Reason, Refused
 from tvss.events import IdentityChanged
+from tvss.messaging.joiner import Joiner
 from tvss.messaging.outbox import Outbox
 from tvss.navigation.contacts import Contact, Contacts
 from tvss.navigation.navigator import Navigator
@@ -93,9 +94,19 @@ class Obu(Station):
         )
         self.top_up = TopUp(wallet, contacts, visits, options.token_stock, jitter, outlet)
         self.reports = Reports(self.verifier, self.outbox, contacts, visits, jitter, outlet)
+        joiner = Joiner(inbox)
         inbox.listening, inbox.lacks_pc = True, lambda now: self.pseudonym(now) is None
 
-        self.components = [contacts, self.requester, downloads, self.top_up, self.reports, self.outbox, inbox]
+        self.components = [
+            contacts,
+            self.requester,
+            downloads,
+            self.top_up,
+            self.reports,
+            self.outbox,
+            joiner,
+            inbox,
+        ]
         self.handlers = {
             Kind.BEACON: self._on_beacon,
             Kind.ANSWERS: self._on_answers,
@@ -113,6 +124,8 @@ class Obu(Station):
             Kind.CHAINED_MESSAGE: inbox.on_chained,
             Kind.SHORT_MESSAGE: inbox.on_short,
             Kind.RSU_MESSAGE: inbox.on_rsu,
+            Kind.MESSAGE_HEAD: joiner.on_head,
+            Kind.MESSAGE_TAIL: joiner.on_tail,
         }
         outlet.wake()
 

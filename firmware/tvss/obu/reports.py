@@ -20,13 +20,15 @@ from tvss.obu.spend_history import Batch
 from tvss.obu.states import Purpose
 from tvss.obu.visits import Visits
 from tvss.pki.crypto import KEY_SIZE
-from tvss.pki.message import Message, Verifier
+from tvss.pki.message import MESSAGE_OVERHEAD, Message, Verifier
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC, report_payload
-from tvss.pki.sealing import ReplyKey, SealingKey, tag_of
+from tvss.pki.sealing import QUESTION_OVERHEAD, ReplyKey, SealingKey, tag_of
 from tvss.pki.status_codes import OK
 from tvss.transmit.contention import Jitter
 from tvss.wire.frames import MAX_FRAGMENT_DATA, REPORT_SEAL, ReportFragment, key_hint
+
+_FITS_TWO_FRAGMENTS = 2 * MAX_FRAGMENT_DATA - QUESTION_OVERHEAD - MESSAGE_OVERHEAD
 
 
 class _Sealed(NamedTuple):
@@ -114,6 +116,8 @@ class Reports(Component):
             return sealed.frames
         # A report under today's PC goes first, since a 0.1.0 RSU takes no other.
         live = [offer for offer in offers if offer[2].window == self._visits.window(offer[1])] or offers
+        # One that needs a third fragment goes last, since an RSU before 0.3.0 would never answer it.
+        live.sort(key=lambda offer: len(offer[0]) > _FITS_TWO_FRAGMENTS)
         try:
             self._sealed = self._seal(*self._jitter.choose([o for o in live if o[0] == live[0][0]]), now)
             self.due = now.up + 1e-3  # it goes in the next turn, so that what was signed is stored first

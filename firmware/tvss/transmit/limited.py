@@ -15,7 +15,7 @@ from typing import NamedTuple
 from tvss.errors import Reason
 from tvss.transmit.channel_load import INTERVAL
 from tvss.transmit.duty_cycle import MAX_ON_TIME, MIN_OFF_TIME, DutyCycle
-from tvss.transmit.priority import BULK, ERRANDS, MESSAGES, Urgent, kind_of
+from tvss.transmit.priority import BULK, ERRANDS, HALVES, MESSAGES, Urgent, kind_of
 from tvss.transmit.transmitter import KERNEL_POLL, Transmitter
 from tvss.wire.airtime import airtime, on_time
 from tvss.wire.frames import HINT_SIZE, Kind, encode_answers, open_frame, parse_answers
@@ -142,7 +142,7 @@ class LimitedTransmitter(Transmitter):
         if kind in MESSAGES:
             if isinstance(waiting.wsm, Urgent):
                 return _URGENT_MESSAGE
-            return _SINGLE_MESSAGE if kind == Kind.MESSAGE else _PERIODIC_MESSAGE
+            return _SINGLE_MESSAGE if kind == Kind.MESSAGE or kind in HALVES else _PERIODIC_MESSAGE
         if kind in BULK or kind in ERRANDS:
             return _BULK
         return _EXCHANGE if kind in (Kind.REQUEST, Kind.ANSWERS) else _QUERY
@@ -155,7 +155,13 @@ class LimitedTransmitter(Transmitter):
             self.due = min(self.due, silent_until) if self._waiting else inf
             return None
         self._pack_answers()
+        head_waits = False
         for key, waiting in sorted(self._waiting.items(), key=lambda item: self._lane(item[1], now).rank):
+            if (
+                head_waits and waiting.kind == Kind.MESSAGE_TAIL
+            ):  # it is shorter, and useless if it goes first
+                continue
+            head_waits |= waiting.kind == Kind.MESSAGE_HEAD
             lane = self._lane(waiting, now)
             allowed = self._duty.affordable_at(on_time(len(waiting.wsm), self.mbit_per_second) + lane.reserve)
             if lane is _SPARE_BEACON:

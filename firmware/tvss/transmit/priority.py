@@ -28,7 +28,8 @@ class InCrowd(bytes):
     """
 
 
-MESSAGES = frozenset({Kind.MESSAGE, Kind.CHAINED_MESSAGE, Kind.SHORT_MESSAGE, Kind.RSU_MESSAGE})
+HALVES = frozenset({Kind.MESSAGE_HEAD, Kind.MESSAGE_TAIL})  # of a large message
+MESSAGES = HALVES | {Kind.MESSAGE, Kind.CHAINED_MESSAGE, Kind.SHORT_MESSAGE, Kind.RSU_MESSAGE}
 BULK = frozenset(
     {
         Kind.LIST_PIECE,

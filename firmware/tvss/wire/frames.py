@@ -17,12 +17,11 @@ from tvss.pki import tokengen
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, label
 from tvss.pki.layout import VERSION, check_version, unpack, unpack_head
-from tvss.pki.message import MESSAGE_OVERHEAD
 from tvss.pki.sealing import TAG_SIZE
 from tvss.wire import wsmp
 
 MAX_BODY = wsmp.MAX_PAYLOAD - 2
-MAX_BROADCAST_PAYLOAD = MAX_BODY - MESSAGE_OVERHEAD
+MAX_BROADCAST_PAYLOAD = 2302  # the most that a WAVE message carries; see large_frames.py
 HINT_SIZE = 4
 MAX_PCRL_SIZE = 700_000  # above any list that a backend can sign
 
@@ -48,6 +47,8 @@ class Kind(IntEnum):
     CHAINED_MESSAGE = 12
     SHORT_MESSAGE = 13
     RSU_MESSAGE = 14
+    MESSAGE_HEAD = 15
+    MESSAGE_TAIL = 16
     PART_QUERY = 20
     PART_INDEX = 21
     PART_PIECE = 22
@@ -226,11 +227,11 @@ class TokenSlice(NamedTuple):
 
 _FRAGMENT = Struct(f">{HINT_SIZE}s{TAG_SIZE}sBB")
 MAX_FRAGMENT_DATA = MAX_BODY - _FRAGMENT.size
-MAX_FRAGMENTS = 2
+MAX_FRAGMENTS = 3  # RSUs before 0.3.0 take two, which hold any report but that of a large message
 
 
 class ReportFragment(NamedTuple):
-    """A report holds a whole message and more, so it may take two frames."""
+    """A report holds a whole message and more, so it may take several frames."""
 
     hint: bytes
     tag: bytes

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from tvss.errors import Reason, Refused
 from tvss.pki.crypto import SIGNATURE_SIZE, digest, label
 from tvss.pki.message import CHAIN_SIZE, Claims, lay_out, typed
-from tvss.wire.frames import Kind, frame
+from tvss.wire.frames import MAX_BODY, Kind, frame
 
 REFERENCE_SIZE = 8
 
@@ -20,6 +20,8 @@ _SHORT = Struct(f">{REFERENCE_SIZE}sII")  # reference, the low bits of the milli
 _CHAINED = Struct(f">{CHAIN_SIZE}sII")
 _TIME_RANGE = 1 << 32
 
+MAX_CHAINED_PAYLOAD = MAX_BODY - _CHAINED.size - SIGNATURE_SIZE  # in one frame
+
 
 def reference_to(chain: bytes) -> bytes:
     return digest(_REFERENCE, chain)[:REFERENCE_SIZE]
@@ -27,12 +29,14 @@ def reference_to(chain: bytes) -> bytes:
 
 def stream_frame(signed: bytes, with_chain: bool) -> bytes:
     """The frame for a typed message."""
+    return frame(*stream_body(signed, with_chain))
+
+
+def stream_body(signed: bytes, with_chain: bool) -> tuple[Kind, bytes]:
     chain, milliseconds, psid, rest = Claims.of_vehicle(signed)
     if with_chain:
-        return frame(Kind.CHAINED_MESSAGE, _CHAINED.pack(chain, milliseconds % _TIME_RANGE, psid) + rest)
-    return frame(
-        Kind.SHORT_MESSAGE, _SHORT.pack(reference_to(chain), milliseconds % _TIME_RANGE, psid) + rest
-    )
+        return Kind.CHAINED_MESSAGE, _CHAINED.pack(chain, milliseconds % _TIME_RANGE, psid) + rest
+    return Kind.SHORT_MESSAGE, _SHORT.pack(reference_to(chain), milliseconds % _TIME_RANGE, psid) + rest
 
 
 class StreamMessage(NamedTuple):

@@ -4,10 +4,9 @@ from support.air import START, body_of, flip, north, seeded_pki
 from support.cast import refused
 from support.neighbours import hear
 from tvss.errors import Reason
-from tvss.messaging.outbox import MAX_RSU_PAYLOAD
 from tvss.pki.message import Claims, RsuMessage, sign_rsu_message
 from tvss.transmit.priority import is_message
-from tvss.wire.frames import Kind, frame
+from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
 
 
 class Junction:
@@ -29,9 +28,9 @@ def junction():
 
 @pytest.mark.parametrize("psid", [0, 0x82, None])
 def test_a_vehicle_with_no_pc_hears_an_rsu_as_an_rsu(junction, psid):
-    [message] = hear(junction.vehicle, junction.frame(bytes(MAX_RSU_PAYLOAD), psid))
+    [message] = hear(junction.vehicle, junction.frame(bytes(1191), psid))
     assert isinstance(message, RsuMessage)
-    assert (len(message.payload), message.psid, message.rsu.number) == (MAX_RSU_PAYLOAD, psid, 1)
+    assert (len(message.payload), message.psid, message.rsu.number) == (1191, psid, 1)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +85,7 @@ def test_it_is_not_verified_for_listeners_who_want_only_vehicles(junction):
 
 def test_an_rsu_refuses_to_send_what_nobody_would_accept(junction):
     with refused(Reason.TOO_LONG):
-        junction.outbox.add(bytes(MAX_RSU_PAYLOAD + 1), START)
+        junction.outbox.add(bytes(MAX_BROADCAST_PAYLOAD + 1), START)
     with refused(Reason.CERTIFICATE_EXPIRED):
         junction.outbox.add(b"", junction.rsu.certificate.not_after)
     junction.rsu.verifier.revocations.rsus[1] = 2**31

@@ -10,7 +10,8 @@ from tvss.messaging import inbox
 from tvss.pki.message import TYPE_LABEL, Verifier, typed
 from tvss.revocation.held import Revocations
 from tvss.transmit.priority import Urgent, kind_of
-from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind, frame
+from tvss.wire.frames import Kind, frame
+from tvss.wire.stream_frames import MAX_CHAINED_PAYLOAD
 from tvss_lab.harness.issued import vehicles_with_pcs
 
 PAYLOAD = bytes(100)
@@ -144,8 +145,8 @@ def test_an_untyped_payload_cannot_pass_for_a_typed_one(pair):
 
 
 def test_the_longest_payload_fits_with_its_chain(pair):
-    [message] = hear(pair[1], stream_frame_of(pair[0], bytes(MAX_BROADCAST_PAYLOAD), START))
-    assert len(message.payload) == MAX_BROADCAST_PAYLOAD
+    [message] = hear(pair[1], stream_frame_of(pair[0], bytes(MAX_CHAINED_PAYLOAD), START))
+    assert len(message.payload) == MAX_CHAINED_PAYLOAD
 
 
 def test_an_urgent_message_leaves_at_once_with_its_chain_past_a_full_queue(pair):

@@ -3,9 +3,10 @@ import pytest
 from support.air import START
 from support.cast import refused
 from tvss.errors import Reason
+from tvss.pki.message import MESSAGE_OVERHEAD
+from tvss.pki.report import MAX_EVIDENCE, MAX_NOTE
 from tvss.wire import backhaul, cbor
 from tvss.wire.backhaul import LISTS, MAX_PROOF_AGE, RECORDS, Proof
-from tvss.wire.frames import MAX_FRAGMENT_DATA, MAX_FRAGMENTS
 
 
 def proof(cast, key=None):
@@ -38,5 +39,5 @@ def test_another_header_is_no_proof(header):
 
 
 def test_a_full_upload_of_the_largest_reports_fits_a_body():
-    records = [bytes(MAX_FRAGMENTS * MAX_FRAGMENT_DATA)] * backhaul.MAX_RECORDS
+    records = [bytes(1 + MESSAGE_OVERHEAD + 1 + MAX_NOTE + MAX_EVIDENCE)] * backhaul.MAX_RECORDS
     assert cbor.decode(cbor.encode({"records": records}), backhaul.MAX_BODY) == {"records": records}

@@ -56,7 +56,7 @@ def test_each_frame_reads_back_at_its_largest_and_not_as_a_stub(cast, kind, valu
         PIECE._replace(list_size=MAX_PCRL_SIZE + 1),
         PIECE._replace(data=b""),
         FRAGMENT._replace(number=2),
-        FRAGMENT._replace(total=3),
+        FRAGMENT._replace(total=4),
     ],
 )
 def test_a_size_or_count_out_of_range_is_refused(cast, value):

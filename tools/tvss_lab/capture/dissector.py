@@ -60,7 +60,7 @@ def _describe(layer: type[Packet], field: Any) -> dict[str, Any]:
     if isinstance(field, fields.PacketField):
         return {"parts": field.cls}
     if isinstance(field, fields.StrFixedLenField):
-        return {"type": "bytes", "size": field.length_from(None)}
+        return {"type": "bytes", "size": field.length_from(layer())}
     if isinstance(field, fields.StrField):
         return {"type": "bytes", "counted_by": counted_by}
     if isinstance(field, fields.FlagsField):

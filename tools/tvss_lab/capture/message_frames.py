@@ -1,4 +1,4 @@
-"""Layers and summaries for a stream's two frames and an RSU's message, as docs/client.md lays them out."""
+"""Layers and summaries for typed, RSUs' and large messages, as docs/client.md lays them out."""
 
 # ruff: noqa: RUF012
 
@@ -6,12 +6,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from scapy.fields import AnyField, IntField, LongField, PacketField, XByteField, XIntField
+from scapy.fields import (
+    AnyField,
+    ByteEnumField,
+    IntField,
+    LongField,
+    PacketField,
+    XByteField,
+    XIntField,
+    XStrField,
+)
 from scapy.packet import Packet
 
 from tvss.pki.crypto import SIGNATURE_SIZE
 from tvss.pki.message import RSU_MESSAGE_TAG, Claims
 from tvss.wire.frames import Kind
+from tvss.wire.large_frames import HEAD_ID_SIZE, WHOLE_KINDS, head_id, parse_tail
 from tvss.wire.stream_frames import REFERENCE_SIZE, StreamMessage, reference_to
 from tvss_lab.capture.fields import Fields, FixedBytes, PseudonymCertificate, RsuCertificate, SignedBytes
 
@@ -44,6 +54,23 @@ class RsuMessage(Packet):
     ]
 
 
+class MessageHead(Packet):
+    fields_desc = [
+        ByteEnumField(
+            "whole_kind", Kind.RSU_MESSAGE.value, {kind.value: kind.name.lower() for kind in WHOLE_KINDS}
+        ),
+        XStrField("data", b""),
+    ]
+
+
+class MessageTail(Packet):
+    fields_desc = [
+        FixedBytes("head", HEAD_ID_SIZE),
+        SignedBytes("data"),
+        FixedBytes("signature", SIGNATURE_SIZE),
+    ]
+
+
 def _content(message: StreamMessage | Claims) -> Fields:
     return {"psid": message.psid, "payload_bytes": len(message.rest) - SIGNATURE_SIZE}
 
@@ -73,9 +100,13 @@ BODIES: dict[Kind, type[Packet]] = {
     Kind.CHAINED_MESSAGE: ChainedMessage,
     Kind.SHORT_MESSAGE: ShortMessage,
     Kind.RSU_MESSAGE: RsuMessage,
+    Kind.MESSAGE_HEAD: MessageHead,
+    Kind.MESSAGE_TAIL: MessageTail,
 }
 SUMMARIES: dict[Kind, Callable[[bytes], Fields]] = {
     Kind.CHAINED_MESSAGE: _chained,
     Kind.SHORT_MESSAGE: _short,
     Kind.RSU_MESSAGE: _rsu,
+    Kind.MESSAGE_HEAD: lambda body: {"head": head_id(body).hex(), "of": Kind(body[0]).name.lower()},
+    Kind.MESSAGE_TAIL: lambda body: {"head": parse_tail(body)[0].hex()},
 }
