@@ -17,6 +17,7 @@ from tvss.revocation.held import Revocations
 from tvss.wire.backhaul import MAX_PROOF_AGE
 from tvss_backend import cases, roster, sightings, store
 from tvss_backend.backend import Backend, short_id
+from tvss_backend.bsm import read_bsm
 from tvss_backend.service import reports
 from tvss_server.database import count, insert_new
 from tvss_server.errors import Denied
@@ -118,11 +119,16 @@ def with_evidence(backend: Backend, stored: Stored) -> dict[str, Any]:
     result["note"] = report.note
     result["redemption"] = _fate_of_redemption(backend, accused, report.evidence.pseudonym.issuer)
     result["reporter"] = _signer(backend, report.reporter)
+    if report.is_from_rsu:
+        result["reporter"] |= {"rsu": report.reporter.pseudonym.issuer.number, "pc": None}
     result["evidence"] = {
         **_signer(backend, report.evidence),
         "text": payload.decode(errors="replace"),
         "hex": payload.hex(),
+        "psid": report.evidence.psid,
     }
+    if claims := read_bsm(payload):
+        result["evidence"]["bsm"] = claims
     return result
 
 

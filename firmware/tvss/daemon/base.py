@@ -14,6 +14,7 @@ from tvss.config.settings import RadioSettings, Settings, obeys_etsi_limits
 from tvss.daemon.beats import Beats
 from tvss.daemon.blank_notices import StoredBlankNotices
 from tvss.daemon.channel import Channel
+from tvss.daemon.gateway_support import GatewayStatus
 from tvss.daemon.messages import Messages
 from tvss.errors import Reason
 from tvss.host.clock import uptime
@@ -51,7 +52,8 @@ class Daemon(Periodic, ABC):
         self.messages = Messages(
             station.anchor, station.inbox, station.outbox, beats, self.message_link, station.drops, self.now
         )
-        calls = {"status": self.report_status, **self.messages.calls}
+        self._gateways = GatewayStatus()
+        calls = {"status": self.report_status, **self.messages.calls, "gateway_status": self._gateways.tell}
         self.control = ControlServer(settings.main.control_socket, loop, calls)
         self.control.on_feeds = self.messages.follow
         notices = StoredBlankNotices(station.revocations.blanks, station.anchor, settings.main.state_dir, log)
@@ -116,7 +118,8 @@ class Daemon(Periodic, ABC):
             "version": __version__,
             "interface": self.link.name,
             "links": links,
-            "problems": self.log.problems,
+            **self._gateways.status(now),
+            "problems": {**self._gateways.problems(now), **self.log.problems},
         }
 
     @abstractmethod

@@ -9,6 +9,7 @@ from math import inf
 
 from tvss.component import Periodic
 from tvss.daemon.beats import BeatFeed, Beats
+from tvss.daemon.gateway_support import RecentMessages
 from tvss.errors import Reason, Refused, TvssError
 from tvss.events import Event, MessageHeard
 from tvss.host.control import Document, Handler
@@ -19,13 +20,13 @@ from tvss.messaging.outbox import Outbox, RsuOutbox
 from tvss.pki.anchor import Anchor
 from tvss.pki.message import Message, RsuMessage
 from tvss.wire.cbor import field, list_field, optional_field
+from tvss.wire.control import BEAT_INTERVALS
 from tvss.wire.wsmp import MAX_PSID
 
 BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
 MAX_BACKLOG = 4096
 MAX_PSIDS = 64
 BEAT_INTERVAL = 100  # ms
-BEAT_INTERVALS = (10, 60_000)
 
 
 class ListenerFeed(Feed):
@@ -37,6 +38,7 @@ class ListenerFeed(Feed):
         self.rsus = rsus
         self.brief = brief
         self.counted = 0
+        self.reportable = False  # its program may report a message by its payload
 
 
 class Messages(Periodic):
@@ -69,6 +71,7 @@ class Messages(Periodic):
         self._drops = drops
         self._clock = clock
         self._listeners: list[ListenerFeed] = []
+        self._recent = RecentMessages()
         self.follow([])
 
     def handle(self, event: Event) -> None:
@@ -77,10 +80,16 @@ class Messages(Periodic):
 
     def tend(self) -> None:
         """Counts what listeners have missed."""
+        self._recent.forget_old(time.monotonic())
         for listener in self._listeners:
             if listener.lost > listener.counted:
                 self._drops[Reason.LISTENER_BEHIND] += listener.lost - listener.counted
                 listener.counted = listener.lost
+
+    def evidence(self, request: Document) -> bytes:
+        """The signed message that a `report` call gives, or names by its payload."""
+        payload = optional_field(request, "payload", bytes)
+        return field(request, "signed", bytes) if payload is None else self._recent.find(payload)
 
     def follow(self, feeds: list[Feed]) -> None:
         self.tend()
@@ -96,8 +105,12 @@ class Messages(Periodic):
         expires = time.monotonic() + message.time + self._inbox.verifier.max_age - self._clock()
         for listener in self._listeners:
             if (rsu is None or listener.rsus) and (listener.psids is None or message.psid in listener.psids):
+                if listener.reportable and isinstance(message, Message):
+                    self._recent.add(message, time.monotonic())
                 if listener.brief:
-                    listener.push({"payload": message.payload, "rsu": rsu, "expires": expires})
+                    listener.push(
+                        {"payload": message.payload, "psid": message.psid, "rsu": rsu, "expires": expires}
+                    )
                 else:
                     listener.push({**self._describe(message), "signed": message.raw, "expires": expires})
 
@@ -128,16 +141,15 @@ class Messages(Periodic):
     def _send(self, request: Document) -> Document:
         payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
         psid = _number(request, "psid", 0, MAX_PSID)
-        beat, urgent = optional_field(request, "beat", float), bool(optional_field(request, "urgent", bool))
+        beat, urgent = _seconds(request, "beat"), bool(optional_field(request, "urgent", bool))
         if self._link.fault:
             raise Refused(Reason.SEND_FAILED)
         self._outbox.add(payload, self._clock(), psid, expected, beat, urgent)
         return {}
 
     def _stream(self, request: Document) -> Document:
-        interval = 0 if request.get("interval") == 0 else _number(request, "interval", *BEAT_INTERVALS)
         pseudonym = self._beats.pseudonym(self._clock())
-        feed = BeatFeed((BEAT_INTERVAL if interval is None else interval) / 1000, pseudonym)
+        feed = BeatFeed(_beat_interval(request), pseudonym)
         return {"feed": feed, "pseudonym": pseudonym, "rsu": self.rsu_number}
 
     def _listen(self, request: Document) -> Document:
@@ -145,9 +157,9 @@ class Messages(Periodic):
         if psids is not None and (len(psids) > MAX_PSIDS or not all(0 <= psid <= MAX_PSID for psid in psids)):
             raise TvssError(f"'psids' takes up to {MAX_PSIDS} numbers from 0 to {MAX_PSID}")
         rsus, brief = (bool(optional_field(request, name, bool)) for name in ("rsus", "brief"))
-        return {
-            "feed": ListenerFeed(psids, rsus, brief, _number(request, "backlog", 1, MAX_BACKLOG) or BACKLOG)
-        }
+        feed = ListenerFeed(psids, rsus, brief, _number(request, "backlog", 1, MAX_BACKLOG) or BACKLOG)
+        feed.reportable = bool(optional_field(request, "reportable", bool))
+        return {"feed": feed}
 
     def _count_drops(self, request: Document) -> Document:
         """The gateway's, so that `tvss status` shows every drop on the box."""
@@ -162,6 +174,30 @@ def _number(request: Document, name: str, least: int, most: int) -> int | None:
     if value is not None and not least <= value <= most:
         raise TvssError(f"'{name}' must be from {least} to {most}")
     return value
+
+
+def _seconds(request: Document, name: str) -> float | None:
+    value = request.get(name)
+    if value is not None and type(value) not in (int, float):
+        raise TvssError(f"'{name}' must be a number of seconds")
+    return value
+
+
+def _beat_interval(request: Document) -> float:
+    """In seconds; 0 for changes alone."""
+    (least, most), seconds = BEAT_INTERVALS, _seconds(request, "interval_seconds")
+    milliseconds = request.get("interval")
+    if seconds is not None:
+        if milliseconds is not None:
+            raise TvssError("give 'interval_seconds' or 'interval' in milliseconds, and not both")
+        if seconds and not least <= 1000 * seconds <= most:
+            raise TvssError(
+                f"'interval_seconds' must be from {least / 1e3:g} to {most / 1e3:g} seconds, or 0"
+            )
+        return seconds
+    if milliseconds not in (None, 0) and not (type(milliseconds) is int and least <= milliseconds <= most):
+        raise TvssError(f"'interval' must be from {least} to {most} whole milliseconds, or 0")
+    return (BEAT_INTERVAL if milliseconds is None else milliseconds) / 1000
 
 
 def _expected_pseudonym(request: Document) -> bytes | None:

@@ -95,7 +95,7 @@ class ObuDaemon(Daemon):
         return None
 
     def _report(self, request: Document) -> dict[str, Any]:
-        self._obu.report(field(request, "signed", bytes), field(request, "note", str))
+        self._obu.report(self.messages.evidence(request), field(request, "note", str))
         self.take_events()
         self._storage.tend()  # stored before the caller is told that it is taken
         return {}

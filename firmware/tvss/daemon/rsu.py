@@ -17,12 +17,14 @@ from tvss.daemon.helpers import Helpers
 from tvss.daemon.recorder import Recorder
 from tvss.daemon.rsu_lists import StoredLists
 from tvss.errors import Reason
-from tvss.host.clock import moment
+from tvss.host.clock import moment, uptime
+from tvss.host.control import Document
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.storage.identity import RsuIdentity
 from tvss.storage.rsu_store import RsuStore
+from tvss.wire.cbor import field
 
 SYNC_INTERVAL = 1.0  # seconds: the most that a power cut can take from the spool
 _SWITCH_INTERVAL = 0.0005  # how long another thread's Python can keep the radio waiting
@@ -64,6 +66,7 @@ class RsuDaemon(Daemon):
         self._lists = StoredLists(rsu.standing, rsu.lists, store, log, self._recorder.recall)
         cores = own.workers or min(2, len(os.sched_getaffinity(0)))
         self.components += [self._recorder, self._lists, Helpers(rsu.issuing, rsu.key, cores - 1, loop, log)]
+        self.control.handlers["report"] = self._report
         self._recorder.recall()
         loop.spawn(self._sync_spool)
         loop.spawn(self._lists.keep_rolling)
@@ -93,6 +96,13 @@ class RsuDaemon(Daemon):
         self.take_events()
         if self._recorder.record_turn():
             self.transmit(frames)
+
+    def _report(self, request: Document) -> Document:
+        evidence, note = self.messages.evidence(request), field(request, "note", str)
+        self._rsu.report(evidence, note, Moment(self.now(), uptime()))
+        self.take_events()
+        self._recorder.record()  # stored before the caller is told that it is taken
+        return {}
 
     def _sync_spool(self) -> None:
         while True:

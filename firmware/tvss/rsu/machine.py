@@ -15,12 +15,14 @@ from tvss.component import Moment
 from tvss.errors import Reason, Refused
 from tvss.events import Recorded
 from tvss.limits import RateLimit
+from tvss.messaging.joiner import Joiner
 from tvss.messaging.outbox import RsuOutbox
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.message import DEFAULT_MAX_AGE
 from tvss.pki.region import Position
+from tvss.pki.report import report_payload, sign_rsu_report
 from tvss.pki.status_codes import OK, code_of
 from tvss.revocation.blacklist import Blacklist
 from tvss.revocation.broadcast import ListBroadcast
@@ -99,6 +101,7 @@ class Rsu(Station):
         self.issuing = Issuing(self.issuer, standing, self._terms, self._answers, load, self.outlet)
         self._reports = ReportDesk(self.verifier, certificate.position)
         self._key_limit = RateLimit(tuning.CA_KEYS_PER_SECOND, 4)
+        joiner = Joiner(self.inbox)
         pacer = Pacer(
             options.list_airtime, (broadcast, self.relay), lambda: self.transmitter, load.bulk_share
         )
@@ -111,6 +114,7 @@ class Rsu(Station):
             pacer,
             self.lists,
             notices,
+            joiner,
             self.inbox,
         ]
         self.handlers = {
@@ -127,6 +131,8 @@ class Rsu(Station):
             Kind.CHAINED_MESSAGE: self.inbox.on_chained,
             Kind.SHORT_MESSAGE: self.inbox.on_short,
             Kind.RSU_MESSAGE: self.inbox.on_rsu,
+            Kind.MESSAGE_HEAD: joiner.on_head,
+            Kind.MESSAGE_TAIL: joiner.on_tail,
         }
 
     @property
@@ -158,6 +164,14 @@ class Rsu(Station):
         return max(
             0, min(self.options.max_look_ahead, self.certificate.max_reach - 1, self.lists.windows_ahead(now))
         )
+
+    def report(self, evidence: bytes, note: str, now: Moment) -> None:
+        """Records a report of its own, within the share that any one reporter has."""
+        self.standing.check_can_record()
+        window, payload = self.anchor.window(now.unix), report_payload(evidence, note)
+        signed = sign_rsu_report(*self._signer(now.unix), window, payload, now.unix)
+        if self._reports.accept(signed, now):
+            self.outlet.emit(Recorded([REPORT_RECORD + signed]))
 
     def status(self, now: float) -> dict[str, Any]:
         silenced_by = self.standing.silenced_by

@@ -111,6 +111,35 @@ def test_the_longest_report_waits_for_an_rsu_and_reaches_it_once_under_loss(road
     assert road.bob.reports.queue == []
 
 
+def test_a_report_too_long_for_an_old_rsu_holds_up_no_other(road, monkeypatch):
+    monkeypatch.setattr("tvss.wire.frames.MAX_FRAGMENTS", 2)
+    for payload in (bytes(MAX_BROADCAST_PAYLOAD), b"short"):
+        road.bob.report(road.alice.sign(payload, road.air.now), "")
+    road.air.run(1)
+    assert ([report.evidence.payload for report in road.reports()], len(road.bob.reports.queue)) == (
+        [b"short"],
+        1,
+    )
+
+
+def test_an_rsu_reports_as_itself_once_for_each_message_and_within_one_reporters_share(road):
+    now, lies = (
+        Moment(road.air.now, road.air.now),
+        [road.alice.sign(b"%d" % n, road.air.now) for n in range(17)],
+    )
+    with pytest.raises(Refused, match="message_forged"):
+        road.rsu.report(flip(lies[0]), "", now)
+    for lie in [lies[0], *lies[:REPORTS_PER_PC]]:
+        road.rsu.report(lie, "too fast", now)
+    with pytest.raises(Refused, match="overload"):
+        road.rsu.report(lies[-1], "", now)
+    road.bob.report(lies[-1], "")
+    road.air.run(2)
+    assert [(r.evidence.raw, r.is_from_rsu) for r in road.reports()] == [
+        (lie, lie != lies[-1]) for lie in lies
+    ]
+
+
 def test_forged_evidence_is_not_queued(road):
     with pytest.raises(Refused, match="message_forged"):
         road.bob.report(flip(road.alice.sign(b"", road.air.now)), "")

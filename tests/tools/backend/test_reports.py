@@ -3,9 +3,12 @@ import os
 import pytest
 
 from support.servers import DAY, WINDOW, Rsu, Vehicle, entries_of, new_key, sqlite_only, status_of
+from support.v2x import j2735, pack, unsecured
 from tvss.errors import TvssError
+from tvss.pki.message import typed
 from tvss.pki.pseudonym import list_entry
 from tvss.pki.redemption import Claim
+from tvss.pki.report import report_payload, sign_rsu_report
 from tvss.wire.backhaul import REPORT_RECORD
 from tvss_backend import reports, retention, service, store
 
@@ -67,6 +70,28 @@ def test_a_dismissal_stops_a_whole_decision_until_it_is_taken_back(world):
     assert [entry["action"] for entry in entries] == ["accept", "reopen", "dismiss"]
     with pytest.raises(TvssError, match="cannot be undone"):
         world.backend.run("reports", "reopen", first, "--reason", "oops")
+
+
+@pytest.mark.parametrize("wrap", [bytes, unsecured])
+def test_an_rsus_own_report_of_a_bsm_shows_what_that_claims_and_revokes(world, wrap):
+    rsu, van = Rsu(world), Vehicle(world)
+    spent = van.spend(rsu)
+    place = (411_400_000 + 900_000_000, 31), (-1_048_200_000 + 1_799_999_999, 32)
+    core = (0, 3), (5, 7), (0xC0FFEE, 32), (0, 16), *place, (0, 51), (4525, 13), (28_800, 15), (0, 93)
+    evidence = van.sign(rsu, spent, typed(0x20, wrap(j2735(20, pack(*core)))))
+    rsu.upload(spent)
+    window, payload = int(world.now // WINDOW), report_payload(evidence, "in a car park")
+    rsu.upload_report(sign_rsu_report(rsu.key, rsu.certificate, window, payload, world.now))
+    [id] = [row["id"] for row in world.backend.run("reports", "list")["reports"]]
+    shown = world.backend.run("reports", "show", id)
+    assert (shown["reporter"]["rsu"], shown["reporter"]["pc"], shown["evidence"]["psid"]) == (
+        rsu.number,
+        None,
+        32,
+    )
+    assert list(shown["evidence"]["bsm"].values()) == [41.14, -104.82, 90.5, None, "00c0ffee", 5]
+    assert "speed: 90.5 m/s\n    heading: unavailable\n" in world.backend.output("reports", "show", id)
+    assert (accept(world, id), world.revoked_names()) == (["revoked"], {van.name})
 
 
 def test_a_strangers_note_stays_text(world):

@@ -6,6 +6,7 @@ import argparse
 
 from tvss_backend import decisions, reports
 from tvss_backend.backend import Backend
+from tvss_backend.bsm import UNITS
 from tvss_backend.commands.cases import add_deciding, show_outcome
 from tvss_server import cli
 from tvss_server.text import clean_reason
@@ -46,7 +47,12 @@ def _list(args: argparse.Namespace, backend: Backend) -> int:
 
 
 def _show(args: argparse.Namespace, backend: Backend) -> int:
-    return cli.show(args, reports.with_evidence(backend, reports.find(backend, args.id)))
+    report = reports.with_evidence(backend, reports.find(backend, args.id))
+    if not args.json and (evidence := report.get("evidence")):
+        evidence["psid"] = None if evidence["psid"] is None else hex(evidence["psid"])
+        for name, unit in UNITS.items() if (claims := evidence.get("bsm")) else ():
+            claims[name] = "unavailable" if claims[name] is None else f"{claims[name]} {unit}"
+    return cli.show(args, report)
 
 
 def _accept(args: argparse.Namespace, backend: Backend) -> int:
