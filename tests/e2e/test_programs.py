@@ -1,10 +1,12 @@
 """Streams, listeners, the gateway and the example, against real daemons."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -15,7 +17,8 @@ import pytest
 from support.cast import refused
 from support.daemons import Daemons, complaint, tvss
 from support.gateways import GatewayProcess, bsm, immediate_forward, read_bsm, udp_socket
-from tvss.client import Reason, TvssError
+from tvss.client import NoDaemonError, Reason, TvssError
+from tvss.config.file import load_settings
 from tvss_lab.harness.boxes import Box, wait_for
 from tvss_lab.harness.issued import vehicles_with_pcs, write_obu_with_pcs
 
@@ -111,7 +114,12 @@ def test_bad_arguments_are_named(road):
     for call, named in (
         (lambda: client.send(b"", psid=-1), "'psid' must be from"),
         (lambda: client.send(b"", pseudonym="xyz"), "in hex"),
-        (lambda: client.stream(0x20, 0.001), "'interval' must be from 10"),
+        (lambda: client.stream(0x20, 0.001), "'interval' must be from 0.01 to 60 seconds, not 0.001"),
+        (lambda: client.stream(0x20, 100), "from 0.01 to 60 seconds, not 100"),
+        (lambda: client.listen(-1), "'timeout' must be .* seconds"),
+        (lambda: client._call("stream", interval=0.1), "from 10 to 60000 whole milliseconds"),
+        (lambda: client._call("stream", interval_seconds=100), "from 0.01 to 60 seconds"),
+        (lambda: client._call("send", payload=b"", beat="now"), "'beat' must be a number of seconds"),
         (lambda: client.listen(psids=range(65)), "up to 64"),
         (lambda: client.listen(backlog=0), "'backlog' must be from 1"),
     ):
@@ -146,14 +154,14 @@ def test_the_client_skips_what_grew_old_in_its_socket(road, monkeypatch):
 def test_one_process_streams_many_lines(road):
     with road.bob.client.listen(60, psids=[0x83]) as heard:
         done = tvss(
-            "stream", "--psid", "8003", "--config", road.alice.config, stdin=b"a\n" + bytes(2000) + b"\nb"
+            "stream", "--psid", "8003", "--config", road.alice.config, stdin=b"a\n" + bytes(2303) + b"\nb"
         )
         assert complaint(done).startswith("tvss: line 2: refused: too_long")
         assert [message.payload for message in islice(heard, 2)] == [b"a", b"b"]
 
 
 def test_a_program_on_pipes_is_given_the_beat_and_answers_it(road):
-    words = road.alice.command("stream", "--psid", "0x21", "--json")
+    words = road.alice.command("stream", "--psid", "0x21", "--json", "--interval", "0.05s")
     with road.bob.client.listen(60, psids=[0x21]) as heard, running(words) as program:
         beats = [json.loads(program.stdout.readline()) for _ in range(2)]
         assert [(beat["pseudonym"], beat["new"]) for beat in beats] == [(road.id, True), (road.id, False)]
@@ -164,6 +172,86 @@ def test_a_program_on_pipes_is_given_the_beat_and_answers_it(road):
         ):
             print(json.dumps(line), file=program.stdin)
         assert next(heard).payload == b"hi"
+
+
+def test_the_commands_errors_name_their_unit(road):
+    for words, told in (
+        (("stream", "--psid", "20", "--json", "--interval", "5"), "from 10 to 60000 milliseconds, not 5"),
+        (
+            ("stream", "--psid", "20", "--interval", "0.1"),
+            "neither whole milliseconds nor a time such as 0.1s",
+        ),
+        (("listen", "--timeout", "100ms"), "not a number of seconds"),
+    ):
+        assert told in tvss(*words, "--config", road.alice.config).stderr.decode()
+
+
+def test_streams_listeners_and_the_example_carry_on_after_a_restart_if_they_asked_to(road):
+    alice, bob = road.alice.client, road.bob.client
+    with (
+        running([sys.executable, EXAMPLE, road.alice.config]) as example,
+        running(road.alice.command("stream", "--psid", "0x22", "--json", "--reconnect")) as piped,
+        alice.stream(0x21, timeout=60, reconnect=True) as stream,
+        alice.listen(60, psids=[0x23], reconnect=True) as patient,
+        alice.listen(60, psids=[0x23]) as as_before,
+    ):
+        with bob.listen(60, psids=[0x4021]) as heard:
+            assert (next(heard).pseudonym, next(stream).new, bool(piped.stdout.readline())) == (
+                road.id,
+                True,
+                True,
+            )
+        road.alice.stop()
+        with refused(Reason.SEND_FAILED):
+            stream.send(b"")
+        with pytest.raises(NoDaemonError):
+            next(as_before)
+        assert list(alice.listen(0.05, reconnect=True)) == []
+        road.alice.start()
+        began = time.time()
+        with bob.listen(60) as heard, ThreadPoolExecutor(1) as pool:
+            waiting = pool.submit(next, patient)
+            wait_for("the listener", lambda: bob.send(b"again", psid=0x23, urgent=True) or waiting.done())
+            assert (waiting.result().payload, next(stream).new) == (b"again", False)
+            stream.send(b"")
+            while json.loads(piped.stdout.readline()).get("beat", 0) < began:
+                pass
+            print(json.dumps({"payload": "00"}), file=piped.stdin)
+            missing = {0x21, 0x22, 0x4021}
+            while missing:
+                missing.discard(next(heard).psid)
+        assert example.poll() is None
+
+
+def test_an_rsu_repeats_a_large_map_also_after_its_gateway_restarts_until_it_is_removed(road):
+    large = os.urandom(2302)
+    with road.bob.client.listen(60, psids=[0x82], rsus=True) as heard:
+        with GatewayProcess(road.rsu, forward=False) as gateway:
+            gateway.logs("listening").send(immediate_forward(large, "8002", TxInterval=0.1))
+            assert [message.payload for message in islice(heard, 2)] == [large] * 2
+        stopped = time.time()
+        with GatewayProcess(road.rsu, forward=False):
+            assert next(message for message in heard if message.time > stopped).payload == large
+            road.rsu.wait_until("the count", lambda status: status["gateway"]["stored"] == 1)
+            assert tvss("stored", "remove", "--all", "--config", road.rsu.config).returncode == 0
+            road.rsu.wait_until("its removal", lambda status: status["gateway"]["stored"] == 0)
+
+
+@pytest.mark.parametrize("role", ["rsu", "bob"])
+def test_a_udp_program_reports_a_payload_that_it_was_forwarded(road, role):
+    box, lie = getattr(road, role), bsm(1, 2, role.encode() * 12)
+    with udp_socket("127.0.0.4") as reporter:
+        port = ("127.0.0.5", reporter.getsockname()[1])
+        with GatewayProcess(box, "--listen-reports", "{}:{}".format(*port)) as gateway:
+            gateway.logs("listening")
+            road.alice.client.send(lie, psid=0x20, urgent=True)
+            assert gateway.program.recv(2048) == lie
+            for payload, result in ((lie[:-1], b"not_heard"), (lie, b"reported")):
+                reporter.sendto(f"Payload={payload.hex()}\nNote=from {role}".encode(), port)
+                assert reporter.recv(99) == b"Result=%s\n" % result
+    spool = Path(load_settings(str(road.rsu.config)).main.state_dir) / "spool"
+    wanted = f"from {role}".encode()
+    wait_for("the report", lambda: any(wanted in file.read_bytes() for file in spool.iterdir()))
 
 
 def test_two_vehicles_that_run_the_example_hear_each_other(road):
@@ -186,13 +274,15 @@ def test_gateways_carry_a_vehicles_bsm_and_an_rsus_phases_and_count_bad_datagram
         for gateway in (alice, bob, rsu):
             gateway.logs("listening")
         stranger.sendto(immediate_forward(b"as alice"), alice.address)
-        for datagram in (b"junk", immediate_forward(b"1", Encryption=True), immediate_forward(bytes(2000))):
+        for datagram in (b"junk", immediate_forward(b"1", Encryption=True), immediate_forward(bytes(2303))):
             alice.send(datagram)
-        alice.send(immediate_forward(bsm(5, 77, b"the rest")))
+        alice.send(immediate_forward(bsm(5, 77, b"the rest" * 4)))
         alice.send(immediate_forward(b"not a BSM", "BFEE"))
         _, id, rest = read_bsm(bob.program.recv(2048))
-        assert (id != 77, rest, bob.program.recv(2048)) == (True, b"the rest", b"not a BSM")
-        alice.logs("PSID 0x406e is not a BSM")
+        assert (id != 77, rest, bob.program.recv(2048)) == (True, b"the rest" * 4, b"not a BSM")
+        road.alice.wait_until(
+            "a warning", lambda status: "0x406e" in status["problems"].get("payload ids", "")
+        )
         rsu.send(bsm(5, 77))
         assert phases.recv(2048) == alice.program.recv(2048) == bsm(5, 77)
         for reason in ("unknown_peer", "datagram_malformed", "datagram_unsupported", "too_long"):

@@ -4,14 +4,19 @@ import re
 
 from tvss.config import uci
 from tvss.config.file import parse_settings
-from tvss.config.settings import RANGES, RadioSettings, RsuSettings, Settings
+from tvss.config.settings import RANGES, GatewaySettings, RadioSettings, RsuSettings, Settings
+from tvss.gateway.ids.table import TYPES
 from tvss_lab.openwrt.feed import CHECKOUT
 
 OPTIONS = {kind: set(section._fields) for kind, section in Settings._field_defaults.items()}
 
 
-def test_the_default_config_shows_every_option_and_departs_from_the_defaults_only_for_the_eu_and_privacy():
-    new_install = Settings("", radio=RadioSettings(congestion="auto"), rsu=RsuSettings(records="blanks"))
+def test_the_default_config_shows_every_option_and_departs_from_the_defaults_only_to_be_safer():
+    roadside = sorted({psid for kind in TYPES.values() for psid in kind.roadside})
+    gateway = GatewaySettings(rsu_only=" ".join(map(hex, roadside)))
+    new_install = Settings(
+        "", radio=RadioSettings(congestion="auto"), rsu=RsuSettings(records="blanks"), gateway=gateway
+    )
     text = (CHECKOUT / "openwrt-feed/tvss/files/tvss.config").read_bytes()
     assert parse_settings(text, "") == new_install
     shown = text.replace(b"# option", b"option")

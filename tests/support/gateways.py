@@ -3,6 +3,7 @@
 import socket
 import subprocess
 
+from support.v2x import j2735
 from tvss_lab.harness.boxes import wait_for
 
 LOOPBACK = "127.0.0.1"
@@ -11,12 +12,7 @@ LOOPBACK = "127.0.0.1"
 def bsm(count, id, rest=bytes(34), flags=0):
     """A J2735 BSM in UPER, as far as a gateway reads it."""
     core = f"{flags:03b}{count % 128:07b}{id:032b}101010"
-    body = int(core, 2).to_bytes(6, "big") + rest
-    return (
-        b"\0\x14"
-        + (bytes([len(body)]) if len(body) < 128 else (0x8000 | len(body)).to_bytes(2, "big"))
-        + body
-    )
+    return j2735(20, int(core, 2).to_bytes(6, "big") + rest)
 
 
 def read_bsm(payload):

@@ -21,6 +21,7 @@ COMMANDS = {
     "listen": ("tvss.cli.messages", "print each verified message as it is heard"),
     "stream": ("tvss.cli.stream", "broadcast each line of standard input, and print the pseudonym's beat"),
     "gateway": ("tvss.cli.gateway", "carry UDP programs' messages to and from the air"),
+    "stored": ("tvss.cli.stored", "list or remove the messages that an RSU's gateway repeats"),
     "report": ("tvss.cli.messages", "report a signed message as misbehaviour"),
     "prefetch": ("tvss.cli.prefetch", "fetch a longer batch of PCs before a stretch with no RSUs"),
     "enrol": ("tvss.cli.enrol", "make this box's key and get it certified"),

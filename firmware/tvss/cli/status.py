@@ -46,6 +46,10 @@ def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for link in status.get("links", ()):
         limits = ", under ETSI's congestion limits" if link["congestion"] == "etsi" else ""
         yield "channel", f"{link['interface']}, {link['load']:.0%} used by others{limits}"
+    if stored := status.get("gateway", {}).get("stored"):
+        yield "gateway", f"repeats {stored} stored messages; see `tvss stored`"
+    if unread := status.get("gateway", {}).get("not_understood"):
+        yield "gateway", f"{unread} payloads were not understood"
     yield "drops", ", ".join(f"{reason} {count}" for reason, count in status["drops"].items()) or "none"
     for subject, text in status["problems"].items():
         yield "problem", f"{subject}: {text}"

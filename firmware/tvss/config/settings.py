@@ -78,6 +78,10 @@ class GatewaySettings(NamedTuple):
     peers: str = ""  # addresses or networks, apart by spaces
     raw: bool = False
     psid: str = "0x20"
+    rewrite_ids: bool = True
+    notify: str = ""
+    listen_reports: str = ""
+    rsu_only: str = ""  # PSIDs, apart by spaces. As before the option existed; the installed config has some
 
 
 class Settings(NamedTuple):

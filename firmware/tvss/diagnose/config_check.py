@@ -88,9 +88,9 @@ def _two_interfaces(settings: Settings) -> None:
 def _gateway(settings: Settings) -> None:
     from tvss.gateway.options import GatewayOptions
 
-    listen = GatewayOptions.read(settings.gateway).listen
-    if service.installed_roles(settings):
-        service.check_can_listen("listen", listen.family, listen.socket_address)
+    for inlet in GatewayOptions.read(settings.gateway).inlets:
+        if inlet.address and service.installed_roles(settings):
+            service.check_can_listen(inlet.option, *inlet.address)
 
 
 # A rule of the section `rsu` or `obu` is in use only in that role.

@@ -2,37 +2,31 @@
 
 from __future__ import annotations
 
-import re
-import socket
 from collections.abc import Callable
-from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from ipaddress import IPv4Network, IPv6Network, ip_network
+from typing import NamedTuple, TypeVar
 
 from tvss.config.settings import GatewaySettings
 from tvss.errors import TvssError
+from tvss.gateway.addresses import Address, Place, ip
 from tvss.wire.wsmp import parse_psid
 
-_HOST_AND_PORT = re.compile(r"(?:\[([!-~]+)\]|([\w.-]+)):([0-9]{1,5})", re.ASCII)
-
 T = TypeVar("T")
-
-
-class Address(NamedTuple):
-    """A UDP address, resolved."""
-
-    family: int
-    socket_address: Any
-    text: str
 
 
 class GatewayOptions(NamedTuple):
     """What the gateway runs with."""
 
-    listen: Address
-    forward: Address | None
-    forward_rsu: Address | None
+    listen: Place
+    listen_reports: Place | None
+    forward: Place | None
+    forward_rsu: Place | None
+    notify: Place | None
     peers: tuple[IPv4Network | IPv6Network, ...]
     raw_psid: int | None  # None: datagrams are Immediate Forward
+    rewrite_ids: bool
+    rsu_only: frozenset[int]
 
     @classmethod
     def read(cls, settings: GatewaySettings) -> GatewayOptions:
@@ -42,44 +36,60 @@ class GatewayOptions(NamedTuple):
             except ValueError as wanted:
                 raise TvssError(f"the gateway's '{name}' must be {wanted}, not {text[:80]!r}") from None
 
-        def destination(name: str, text: str) -> Address | None:
-            address = checked(name, _address, text) if text else None
-            if address and _reaches(address, listen):
-                raise TvssError(f"the gateway's '{name}' is its own port: it would sign whatever it heard")
-            return address
+        def place(name: str) -> Place | None:
+            text = getattr(settings, name)
+            return checked(name, partial(Place, name), text) if text else None
 
-        listen = checked("listen", _address, settings.listen)
-        peers = tuple(checked("peers", _network, peer) for peer in settings.peers.replace(",", " ").split())
-        if not peers and not _ip(listen.socket_address[0]).is_loopback:
+        def each(name: str, parse: Callable[[str], T]) -> list[T]:
+            return [checked(name, parse, word) for word in getattr(settings, name).replace(",", " ").split()]
+
+        forward, psid = place("forward"), checked("psid", parse_psid, settings.psid)
+        options = cls(
+            checked("listen", partial(Place, "listen"), settings.listen),
+            place("listen_reports"),
+            forward,
+            place("forward_rsu") or forward,
+            place("notify"),
+            tuple(each("peers", _network)),
+            psid if settings.raw else None,
+            settings.rewrite_ids,
+            frozenset(each("rsu_only", parse_psid)),
+        )
+        for inlet in options.inlets:
+            if inlet.address:
+                options.check_inlet(inlet, inlet.address)
+        for outlet in options.outlets:
+            if outlet.address:
+                options.check_outlet(outlet, outlet.address)
+        return options
+
+    @property
+    def inlets(self) -> list[Place]:
+        return [place for place in (self.listen, self.listen_reports) if place]
+
+    @property
+    def outlets(self) -> list[Place]:
+        return list(dict.fromkeys(place for place in (self.forward, self.forward_rsu, self.notify) if place))
+
+    def check_inlet(self, place: Place, address: Address) -> None:
+        if not self.peers and not ip(address.socket_address[0]).is_loopback:
             raise TvssError(
-                f"whoever reaches {listen.text} would sign as this box: "
+                f"whoever reaches {place.text} would sign as this box: "
                 "name those who may, with --peer or the option 'peers'"
             )
-        forward, psid = destination("forward", settings.forward), checked("psid", parse_psid, settings.psid)
-        forward_rsu = destination("forward_rsu", settings.forward_rsu) or forward
-        return cls(listen, forward, forward_rsu, peers, psid if settings.raw else None)
+        main = self.listen.address
+        if place is not self.listen and main and (address.reaches(main) or main.reaches(address)):
+            raise TvssError(f"the gateway's '{place.option}' needs a port of its own, not that of 'listen'")
+
+    def check_outlet(self, place: Place, address: Address) -> None:
+        if any(inlet.address and address.reaches(inlet.address) for inlet in self.inlets):
+            raise TvssError(
+                f"the gateway's '{place.option}' is its own port: it would sign whatever it heard"
+            )
 
     def admits(self, host: str) -> bool:
-        source = _ip(host)
+        source = ip(host)
         return any(source in peer for peer in self.peers) if self.peers else source.is_loopback
-
-
-def _ip(host: str) -> IPv4Address | IPv6Address:
-    address = ip_address(host.partition("%")[0])
-    return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address
-
-
-def _address(text: str) -> Address:
-    found = _HOST_AND_PORT.fullmatch(text)
-    if not found or not 0 < int(found[3]) < 65_536:
-        raise ValueError("HOST:PORT, such as 127.0.0.1:1516 or [::1]:1516")
-    try:
-        # As bytes, since text would need a codec that OpenWrt packages apart.
-        choices = socket.getaddrinfo((found[1] or found[2]).encode(), int(found[3]), type=socket.SOCK_DGRAM)
-    except OSError:
-        raise ValueError("an address, or a name that resolves") from None
-    family, *_, socket_address = min(choices, key=lambda choice: choice[0] != socket.AF_INET)
-    return Address(family, socket_address, text)
 
 
 def _network(text: str) -> IPv4Network | IPv6Network:
@@ -87,17 +97,3 @@ def _network(text: str) -> IPv4Network | IPv6Network:
         return ip_network(text, strict=False)
     except ValueError:
         raise ValueError("addresses or networks, such as 192.168.1.20 or 192.168.1.0/24") from None
-
-
-def _reaches(destination: Address, listen: Address) -> bool:
-    if destination.socket_address[1] != listen.socket_address[1]:
-        return False
-    to, at = _ip(destination.socket_address[0]), _ip(listen.socket_address[0])
-    if not at.is_unspecified:
-        return to == at or (to.is_unspecified and at.is_loopback)
-    with socket.socket(destination.family, socket.SOCK_DGRAM) as probe:
-        try:
-            probe.bind((destination.socket_address[0], 0))  # only an address of this host will bind
-        except OSError:
-            return False
-    return True

@@ -189,7 +189,7 @@ def directory_lock(folder: str, timeout: float) -> Iterator[None]:
     deadline = time.monotonic() + timeout
     with failing_to("write", folder):
         make_folder(folder)
-    while (fd := _try_lock(folder)) is None:
+    while (fd := try_lock(folder)) is None:
         if time.monotonic() > deadline:
             raise TvssError(f"another process is writing to {folder}")
         time.sleep(0.01)
@@ -199,7 +199,7 @@ def directory_lock(folder: str, timeout: float) -> Iterator[None]:
         os.close(fd)
 
 
-def _try_lock(folder: str) -> int | None:
+def try_lock(folder: str) -> int | None:
     fd = None
     try:
         fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -215,7 +215,7 @@ def _try_lock(folder: str) -> int | None:
 
 def lock_state(folder: str, cure: str) -> int:
     """Takes the state folder until the descriptor is closed, and clears away half-written files."""
-    fd = _try_lock(folder)
+    fd = try_lock(folder)
     if fd is None:
         raise TvssError(f"a daemon is using {folder}: {cure}")
     for parent, _, names in os.walk(folder):

@@ -61,6 +61,10 @@ const WORDS = {
 	peers: [_('Who may send'), _('Addresses or networks. Needed unless it listens on loopback.')],
 	raw: [_('A datagram is the payload itself')],
 	psid: [_('Type of raw payloads'), _('A PSID.')],
+	rewrite_ids: [_('Change the ids in payloads with the pseudonym'), _('Switch this off only for a program that changes them itself.')],
+	notify: [_('Tell of each change of pseudonym at'), 'HOST:PORT'],
+	listen_reports: [_('Listen for reports of misbehaviour on'), 'HOST:PORT'],
+	rsu_only: [_('Types that only an RSU may send'), _('PSIDs. A vehicle\'s message of such a type is not forwarded.')],
 };
 
 return baseclass.extend({ SECTIONS, WORDS });

@@ -1,12 +1,9 @@
-import random
-
 import pytest
 
 from support.cast import refused
-from support.gateways import bsm, immediate_forward, read_bsm
-from tvss.errors import Reason
-from tvss.gateway.bsm import BsmIdentity
-from tvss.gateway.immediate_forward import parse_datagram
+from support.gateways import immediate_forward
+from tvss.errors import Reason, Refused
+from tvss.gateway.datagrams import parse_message, parse_report
 
 PAYLOAD = bytes.fromhex("0013abcdef")
 SOUND = immediate_forward(PAYLOAD)
@@ -27,7 +24,7 @@ SOUND = immediate_forward(PAYLOAD)
     ],
 )
 def test_a_psid_is_read_as_its_value_or_its_encoding(written, psid):
-    assert parse_datagram(immediate_forward(PAYLOAD, written)) == (psid, PAYLOAD)
+    assert parse_message(immediate_forward(PAYLOAD, written)) == (psid, PAYLOAD, None, None)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +40,7 @@ def test_a_psid_is_read_as_its_value_or_its_encoding(written, psid):
     ],
 )
 def test_the_ways_that_programs_and_people_write_one_are_all_read(datagram):
-    assert parse_datagram(datagram) == (0x20, PAYLOAD)
+    assert parse_message(datagram) == (0x20, PAYLOAD, None, None)
 
 
 @pytest.mark.parametrize(
@@ -56,29 +53,49 @@ def test_the_ways_that_programs_and_people_write_one_are_all_read(datagram):
 )
 def test_anything_else_is_malformed(datagram):
     with refused(Reason.DATAGRAM_MALFORMED):
-        parse_datagram(datagram)
+        parse_message(datagram)
 
 
-@pytest.mark.parametrize(
-    "asked", [{"Encryption": True}, {"TxInterval": 10}, {"DeliveryStart": "01/01/2027, 00:00"}]
-)
-def test_what_the_gateway_cannot_do_is_refused_and_not_done_otherwise(asked):
+def test_encryption_is_refused_and_not_sent_in_the_clear():
     with refused(Reason.DATAGRAM_UNSUPPORTED):
-        parse_datagram(immediate_forward(PAYLOAD, **asked))
-
-
-@pytest.mark.parametrize("size", [34, 300])
-@pytest.mark.parametrize("flags", [0, 7])
-def test_only_a_bsms_id_and_count_change_and_the_count_keeps_its_steps(size, flags):
-    identity, rest = BsmIdentity(random.Random(1).randbytes), random.Random(2).randbytes(size)
-    offset, id, _ = read_bsm(identity.rewrite(bsm(0, 7)))
-    assert 0 not in (offset, id - 7)
-    for count in range(128):
-        assert identity.rewrite(bsm(count, count, rest, flags)) == bsm(count + offset, id, rest, flags)
+        parse_message(immediate_forward(PAYLOAD, Encryption=True))
 
 
 @pytest.mark.parametrize(
-    "payload", [b"", b"\0\x14", bsm(0, 0)[:-1], b"\0\x13" + bsm(0, 0)[2:], b"\0\x14\5" + bytes(9)]
+    "written",
+    [
+        "01/15/2027, 08:00",
+        "1/15/2027,8:00",
+        "01/15/2027 08:00:00",
+        '"01/15/2027, 08:00\u201d',
+        "2027-01-15T08:00:00Z",
+    ],
 )
-def test_what_is_not_a_whole_bsm_is_not_rewritten(payload):
-    assert BsmIdentity(bytes).rewrite(payload) is None
+def test_a_schedule_is_read_in_seconds_and_utc(written):
+    datagram = immediate_forward(
+        PAYLOAD, TxInterval="0.5", DeliveryStart=written, DeliveryStop="02/01/2027, 00:00"
+    )
+    assert parse_message(datagram).schedule == (0.5, 1_800_000_000, 1_801_440_000)
+    assert parse_message(immediate_forward(PAYLOAD, TxInterval=10)).schedule == (10, None, None)
+
+
+@pytest.mark.parametrize(
+    ("asked", "told"),
+    [
+        *[({"TxInterval": each}, "from 0.1 to 600 seconds") for each in (1000, -1, "0.01", "nan", "1s")],
+        ({"TxInterval": 0, "DeliveryStart": "01/01/2027, 00:00"}, "or 0 with no DeliveryStart"),
+        *[
+            ({"DeliveryStop": each}, "DeliveryStop must be")
+            for each in ("15/01/2027, 08:00", "01/15/27, 08:00", "soon")
+        ],
+        ({"DeliveryStart": "02/01/2027, 00:00", "DeliveryStop": "01/02/2027, 00:00"}, "before DeliveryStart"),
+    ],
+)
+def test_a_schedule_that_could_be_misread_is_refused_with_its_cause(asked, told):
+    with pytest.raises(Refused, match=told):
+        parse_message(immediate_forward(PAYLOAD, **{"TxInterval": 1, **asked}))
+
+
+def test_a_reports_note_is_kept_as_it_was_written():
+    assert parse_report(b"payload = 00FF\r\nNOTE= Lane #2, v=90 \r\n") == (b"\0\xff", "Lane #2, v=90")
+    assert parse_report(b"Payload=00") == (b"\0", "")

@@ -12,7 +12,7 @@ def read(**given):
 
 def test_by_default_it_listens_on_loopback_and_admits_nobody_else():
     options = read()
-    assert options.listen.socket_address == ("127.0.0.1", 1516)
+    assert options.listen.address.socket_address == ("127.0.0.1", 1516)
     assert [options.admits(host) for host in ("127.0.0.9", "::1", "192.0.2.1")] == [True, True, False]
 
 
@@ -33,7 +33,12 @@ def test_with_peers_it_admits_those_alone():
         ({"forward": "127.0.0.1:70000"}, "'forward' must be HOST:PORT"),
         ({"peers": "192.0.2.1:1516"}, "'peers' must be addresses"),
         ({"psid": "BSM"}, "'psid' must be a PSID"),
+        ({"rsu_only": "0x82 SPaT"}, "'rsu_only' must be a PSID"),
+        ({"forward": "192.0.2.300:5398"}, "'forward' must be an address or a name"),
         ({"forward": "localhost:1516"}, "its own port"),
+        ({"listen_reports": "127.0.0.1:1517", "notify": "127.0.0.1:1517"}, "'notify' is its own port"),
+        ({"listen_reports": "127.0.0.1:1516"}, "a port of its own"),
+        ({"listen_reports": "0.0.0.0:1517"}, "name those who may"),
         ({"listen": "0.0.0.0:1516", "peers": "127.0.0.1", "forward_rsu": "127.0.0.3:1516"}, "its own port"),
     ],
 )

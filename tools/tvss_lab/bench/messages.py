@@ -23,7 +23,11 @@ from tvss.testpki.pki import ThrowawayPki
 from tvss_lab.harness.issued import vehicles_with_pcs, write_obu_with_pcs
 
 PSID = 0x20
-PAYLOAD = bytes(100)
+PAYLOAD = b"\x00\x14\x61" + bytes(97)  # a bare BSM
+DATAGRAM = (
+    "Version=0.7\nType=BSM\nPSID=0020\nPriority=6\nTxMode=ALT\nTxChannel=183\nTxInterval=0\nDeliveryStart=\n"
+    f"DeliveryStop=\nSignature=False\nEncryption=False\nPayload={PAYLOAD.hex()}\n"
+).encode()
 BEAT = 0.1
 SENDERS = 200  # at 10 Hz, 2,000 messages a second
 BEATS_PER_ROUND = 10
@@ -97,11 +101,22 @@ def _through_gateway(box: DaemonProcess, senders: list[Obu], interface: str, rou
                     "delivery_over_bare": (daemon + relay) / delivered / bare,
                 }
             )
+        sending = [_sending_seconds(program, gateway) for _ in range(rounds)]
         return {
+            "sending_gateway_us": 1e6 * median(sending),
             **{name: median(figures[name] for figures in taken) for name in taken[0]},
             "gateway_resident_mib": memory_mib(gateway, "VmRSS"),
             "gateway_added_mib": memory_mib(gateway, "RssAnon"),  # its files are those that the daemon maps
         }
+
+
+def _sending_seconds(program: socket.socket, gateway: int) -> float:
+    """The gateway's CPU time for one BSM in an Immediate Forward datagram."""
+    before = cpu_seconds(gateway)
+    for _ in range(SENDERS):
+        program.sendto(DATAGRAM, ("127.0.0.1", 1516))
+        time.sleep(BEAT / 50)
+    return (cpu_seconds(gateway) - before) / SENDERS
 
 
 @contextmanager

@@ -1,0 +1,44 @@
+"""Keeps from a program what only an RSU may send, when a vehicle has sent it.
+
+A forwarded datagram carries no PSID, and the program goes by the payload. So a signal's phases are kept back
+under whichever PSID they were signed. Some programs search a datagram for a frame that runs to its end, so
+one that lies behind other bytes counts too.
+"""
+
+from __future__ import annotations
+
+import re
+
+from tvss.gateway.ids.envelopes import Contents
+from tvss.gateway.ids.table import BSM, TYPES
+
+_SHORTEST = 4  # bytes in a frame's body; to look for less would catch honest payloads by chance
+
+
+class RoadsideOnly:
+    """The option `rsu_only`."""
+
+    def __init__(self, psids: frozenset[int]) -> None:
+        self._psids = psids
+        self._prefixes = {prefix for prefix, kind in TYPES.items() if psids.intersection(kind.roadside)}
+        numbers = bytes(number for version, number in self._prefixes if not version)
+        # J2735's message id, after a byte that has nothing but the frame's extension bit.
+        self._frames = re.compile(b"[%s](?<=[\0\x80].)" % re.escape(numbers), re.S) if numbers else None
+
+    def bars(self, psid: int | None, payload: bytes) -> bool:
+        if psid not in self._psids and payload.startswith(BSM.prefix) and _fills(payload[2:]):
+            return False  # the commonest by far, and a search stops at it
+        kind = Contents(payload).type
+        if psid in self._psids and not (kind and kind.borrows == psid):
+            return True
+        if payload[:2] in self._prefixes or (kind and kind.prefix in self._prefixes):
+            return True
+        found = self._frames.finditer(payload) if self._frames else ()
+        return any(_fills(payload[frame.end() :]) for frame in found)
+
+
+def _fills(rest: bytes) -> bool:
+    """Whether it is a length and just that many bytes."""
+    if len(rest) <= _SHORTEST:
+        return False
+    return rest[0] == len(rest) - 1 if rest[0] < 0x80 else (rest[0] & 0x7F) << 8 | rest[1] == len(rest) - 2
