@@ -3,6 +3,7 @@
 Each pair of servers has an old and a new RSU, far apart, with an old and a new vehicle at each.
 """
 
+import time
 from itertools import product
 from types import SimpleNamespace
 
@@ -11,7 +12,9 @@ import pytest
 from support import fleets
 from support.daemons import heard
 from support.fleets import EVANSTON, blacklists, lists, new_fleet, open_reports, pseudonym, uploaded, verdict
+from support.servers import Rsu
 from tvss import __version__
+from tvss.wire.backhaul import RECORDS
 from tvss_lab.harness.boxes import wait_for
 from tvss_lab.harness.fleet import CHICAGO
 
@@ -55,16 +58,18 @@ def test_a_backend_shows_what_it_can_of_rsus_of_both_ages(road, request):
         rows = {row["number"]: row for row in road.fleet.backend.run("rsus")["rsus"]}
         old, new = (rows.get(road.rsus[age].client.status()["rsu"], {}) for age in AGES)
         return [
-            old.get("contact"),
-            new.get("contact"),
+            bool(old.get("last_contact")),
+            bool(new.get("last_contact")),
             old.get("conditions"),
             new.get("release"),
             new.get("name"),
         ]
 
     old_conditions, release = (["outdated", "online"], __version__) if backend == "new" else (None, None)
-    expected = ["online", "online", old_conditions, release, "new" if ca == backend == "new" else None]
+    expected = [True, True, old_conditions, release, "new" if ca == backend == "new" else None]
     wait_for(f"{expected}", lambda: shown() == expected, pause=0.5)
+    servers = SimpleNamespace(ca=road.fleet.ca, backend=road.fleet.backend, now=time.time())
+    assert Rsu(servers).call(RECORDS, {"records": [], "health": {"problems": {"radio": "gone"}}}) == {}
 
 
 def test_a_plain_send_is_heard_by_vehicles_and_rsus_of_both_ages(road):

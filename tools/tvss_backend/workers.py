@@ -55,7 +55,6 @@ class Workers:
             ("contacts", self._backend.contacts.store, CONTACTS_EVERY, threading.Event()),
             ("pulse", self._note_pulse, pulse.EVERY, threading.Event()),
         ):
-            self._fared[job[0]] = pulse.Task()
             threading.Thread(target=self._repeat, args=job, name=job[0], daemon=True).start()
 
     def _repeat(self, name: str, step: Callable[[], bool], every: float, wake: threading.Event) -> None:
@@ -67,7 +66,7 @@ class Workers:
             except Exception as error:
                 complaints.add(f"job {name}", error)
                 cause = str(error) if isinstance(error, TvssError) else "its log says why"
-                self._fared[name] = self._fared[name]._replace(error=cause)
+                self._fared[name] = self._fared.get(name, pulse.Task())._replace(error=cause)
                 time.sleep(RETRY_AFTER)
                 continue
             self._fared[name] = pulse.Task(self._backend.clock())
@@ -77,7 +76,7 @@ class Workers:
                 wake.wait(every)
 
     def _note_pulse(self) -> bool:
-        pulse.note(self._backend, dict(self._fared))
+        pulse.note(self._backend, self._fared | {"pulse": pulse.Task(self._backend.clock())})
         return False
 
     def _announce(self) -> bool:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import asyncio
 import json
 import threading
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
-import anyio
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
@@ -43,19 +45,23 @@ class Calls:
         return Route(path, endpoint, methods=[method])
 
     async def _in_time(self, work: Work, arguments: Document) -> Document:
-        hung = Unavailable("the database does not answer")
+        outcome: Future[Document] = Future()
+        outcome.set_running_or_notify_cancel()
 
-        def run() -> Document:
-            if not self._threads.acquire(blocking=False):
-                raise hung
+        def run() -> None:
             try:
-                return work(arguments)
+                outcome.set_result(work(arguments))
+            except Exception as error:
+                outcome.set_exception(error)
             finally:
                 self._threads.release()
 
-        with anyio.move_on_after(ANSWER_SECONDS):
-            return await anyio.to_thread.run_sync(run, abandon_on_cancel=True)
-        raise hung
+        if self._threads.acquire(blocking=False):
+            # Not from a pool, whose threads would keep the process from ending while the database hangs.
+            threading.Thread(target=run, daemon=True).start()
+            with suppress(asyncio.TimeoutError):
+                return await asyncio.wait_for(asyncio.wrap_future(outcome), ANSWER_SECONDS)
+        raise Unavailable("the database does not answer")
 
 
 async def _arguments(request: Request) -> Document:

@@ -9,7 +9,7 @@ from typing import Any
 
 from tvss.limits import BoundedTable
 
-VERSIONS_KEPT = 8  # one for each tab that is open; any other gets the whole table
+VERSIONS_KEPT = 4  # one for each tab that is open; any other gets the whole table
 
 Row = Mapping[str, Any]
 

@@ -2,7 +2,6 @@ import pytest
 
 from support.browser import chromium
 from support.console import Desk
-from tvss_lab.harness.world import World
 
 
 @pytest.fixture(scope="session")
@@ -13,10 +12,11 @@ def browser(tmp_path_factory):
 
 
 @pytest.fixture
-def world(tmp_path):
-    with World(tmp_path) as world:
-        world.now += 60
-        yield world.set_up()
+def database_option(request):
+    """SQLite, but for the one test that tries the console's own queries on both."""
+    if getattr(request, "param", "sqlite") == "sqlite":
+        return tuple
+    return lambda: ("--database", request.getfixturevalue("postgres").new_database())
 
 
 @pytest.fixture

@@ -62,13 +62,20 @@ def test_the_page_says_that_the_ca_is_down_and_that_serve_is(desk, well):
 
 def test_the_page_says_that_the_database_hangs_and_how_old_its_view_is(desk, well, monkeypatch):
     database, is_back = desk.world.backend.core.database, threading.Event()
+    held = []
+
+    def hang():
+        held.append(threading.current_thread())
+        return is_back.wait()
+
     with monkeypatch.context() as patch:
         patch.setattr(calls, "ANSWER_SECONDS", 0.2)
-        patch.setattr(database, "read", lambda read=database.read: is_back.wait() and read())
+        patch.setattr(database, "read", lambda read=database.read: hang() and read())
         try:
             desk.refresh()
             assert "What is shown is from" in desk.browser.shows("#fault", "The database does not answer")
             assert "online" not in desk.browser.text(ROWS)
+            assert desk.browser.until(lambda: held)[0].daemon  # or Ctrl-C could not end the console
         finally:
             is_back.set()
     recovers(desk)
@@ -96,6 +103,7 @@ def test_an_rsu_that_dies_in_a_long_poll_is_last_heard_when_it_called(desk, well
     assert "13 min ago" in desk.browser.shows(ROWS, "silent")
 
 
+@pytest.mark.parametrize("database_option", ["sqlite", "postgresql"], indirect=True)
 def test_cases_faults_and_the_audit_log_say_when_where_and_why(desk):
     world, browser = desk.world, desk.browser
     here, there, clone = Rsu(world, name="Elm Street"), Rsu(world, DENVER, "Colfax"), Vehicle(world)

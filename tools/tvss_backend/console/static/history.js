@@ -64,6 +64,7 @@ const auditTable = new Table(
 
 let linkedTo = "";
 
+addEventListener("hashchange", () => (linkedTo &&= undefined));
 $("#words").oninput = () => auditTable.turn(-auditTable.page);
 
 export const audit = {

@@ -4,7 +4,7 @@ import { audit, cases } from "./history.js";
 import { $, dated, element, fill, number, plural, prose, sentence } from "./page.js";
 import * as reports from "./reports.js";
 import * as rsus from "./rsus.js";
-import { server } from "./server.js";
+import { NoAnswer, server } from "./server.js";
 
 const REFRESH_SECONDS = 5;
 // Each has `refresh(detail)`, where the detail is the rest of the address. `draw()` needs no answer.
@@ -24,7 +24,7 @@ function showCounts(counts) {
 function showTroubles(error) {
   const line = (text, lead, time) => element("p", {}, ...prose(sentence(text)), ...(time ? [` ${lead} `, dated(time), "."] : []));
   const troubles = error
-    ? [line(error.message, "What is shown is from", server.heard)]
+    ? [line(error.message, "What is shown is from", server.isLost && server.heard)]
     : server.troubles.map(({ text, since }) => line(text, "It last worked", since));
   fill($("#fault"), ...troubles);
   $("#fault").hidden = !troubles.length;
@@ -52,8 +52,11 @@ async function refresh() {
     showCounts(await server.refresh());
     server.isLost = false;
     const [view, detail] = showView();
-    await view.refresh(detail);
-    showTroubles();
+    const refusal = await view.refresh(detail)?.catch((error) => {
+      if (error instanceof NoAnswer) throw error;
+      return error; // such as a mistyped address, which casts no doubt on the rest
+    });
+    showTroubles(refusal);
   } catch (error) {
     server.isLost = true;
     showTroubles(error);

@@ -140,6 +140,8 @@ async function decide(action) {
 $("#decision").onsubmit = (event) => event.preventDefault();
 for (const action in STATES) $(`#${action}`).onclick = () => decide(action);
 
+addEventListener("hashchange", () => (linkedTo = ""));
+
 // `id` comes from a link of the audit log.
 export async function refresh(id) {
   if (id && id !== linkedTo) choose([id]);
