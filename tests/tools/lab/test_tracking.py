@@ -4,11 +4,17 @@ import statistics
 
 import pytest
 
+from support.air import START
+from tvss.obu.machine import ObuOptions
+from tvss.pki.region import distance
+from tvss.pki.zone import zone_centre
 from tvss_lab.__main__ import main
 from tvss_lab.tracking import adversaries, clues, positions
-from tvss_lab.tracking.roads import ROADS
+from tvss_lab.tracking.roads import ROADS, WINDOW
+from tvss_lab.tracking.roadside import Roadside, position_of
 from tvss_lab.tracking.scenes import ZONE_SIDE, gather
 from tvss_lab.tracking.sightings import Change, Grants, Motion, Sale, Sighting, TopUp
+from tvss_lab.tracking.trip import Conditions, Driver
 
 ROAD = ROADS["motorway"]
 PARTIES = {name: getattr(clues, name) for name in ("LISTENER", "BACKEND", "CA_ALONE", "CA")}
@@ -141,9 +147,65 @@ def test_top_ups_are_chained_only_if_their_sizes_follow_the_gap():
 
 def test_real_vehicles_show_no_clock_and_rsus_chain_no_more_than_two_batches(capsys):
     assert main(["tracking", "--road", "motorway", "--vehicles", "8", "--json"]) == 0
-    (found,) = json.loads(capsys.readouterr().out)["roads"]
+    results = json.loads(capsys.readouterr().out)
+    (found,) = results["roads"]
+    assert results["records"] == "blanks"
     assert found["backend_withholding"]["batches_chained"] == 2
     assert found["backend"]["coverage"] > 0.95
     assert found["listener_if_hidden"]["both"]["value"] < 0.25
-    assert found["backend"]["value"] > 0.9
     assert found["position_tracker"]["value"] > 0.9
+
+
+def changes(records, withholding=False, vehicles=3):
+    trips = (
+        Driver(Conditions(ROADS["city"], 2, withholding, records), n, 1).drive() for n in range(vehicles)
+    )
+    return [change for trip in trips for change in trip.changes if change]
+
+
+@pytest.mark.parametrize(
+    ("records", "withholding", "names_rsu", "is_recorded"),
+    [
+        ("clear", False, True, True),
+        ("sealed", False, True, False),
+        ("blanks", False, False, False),
+        ("blanks", True, False, True),
+    ],
+    ids=["clear", "sealed", "blanks", "blanks at altered RSUs"],
+)
+def test_each_party_gets_what_real_boxes_show_it(records, withholding, names_rsu, is_recorded):
+    pcs = [change.new for change in changes(records, withholding)]
+    assert {(pc.issuer == pc.seller, pc.recorded is not None) for pc in pcs} == {(names_rsu, is_recorded)}
+    assert {(pc.traced == pc.seller, pc.owner) for pc in pcs} == {(True, None)}
+
+
+def test_in_a_city_blanks_take_away_most_of_what_a_listener_and_a_backend_link():
+    def linked_under(records):
+        rng, road = random.Random(1), ROADS["city"]
+        crowds = gather(changes(records, vehicles=16), road, rng)
+        return [
+            success(adversaries.link(crowds, party, road, rng)) for party in (clues.LISTENER, clues.BACKEND)
+        ]
+
+    assert min(linked_under("sealed")) > 0.6
+    assert max(linked_under("blanks")) < 0.25
+
+
+def test_a_backend_reads_a_sealed_record_once_its_token_has_been_shown_to_a_second_rsu():
+    roadside = Roadside(int(START), "sealed", None, random.Random(1))
+    obu, readable = roadside.pki.obu(options=ObuOptions(look_ahead=0)), []
+    for hop, place in enumerate([(0, 0), (1000, 0)]):
+        obu.set_position(position_of(place))
+        rsu, now = roadside.begin_visit(place, START), START + 60 * hop
+        for sender, receiver in ((rsu, obu), (obu, rsu)):
+            for wsm in sender.frames_to_send(now):
+                receiver.receive(wsm, now)
+        rsu.frames_to_send(now)  # the answer is lost
+        roadside.serve(place, now)
+        readable.append(roadside.last_sale(roadside.pki.window).readable)
+    assert readable == [False, True]
+
+
+def test_the_zones_that_are_laid_over_a_crowd_are_as_wide_as_real_ones():
+    here, east, north = (zone_centre(position_of(at), WINDOW) for at in ((1, 1), (130_000, 1), (1, 130_000)))
+    assert [distance(here, east), distance(here, north)] == pytest.approx([ZONE_SIDE] * 2, rel=0.01)

@@ -14,6 +14,7 @@ from tvss_lab.evaluate.arguments import add_numbers
 from tvss_lab.evaluate.figures import EMULATED, Row
 from tvss_lab.evaluate.words import ADVERSARIES, number
 from tvss_lab.tracking.roads import ROADS
+from tvss_lab.tracking.roadside import MODES
 from tvss_lab.tracking.study import study
 
 VEHICLES = 300
@@ -21,6 +22,9 @@ VEHICLES = 300
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--road", choices=ROADS, action="append", help="only this one; may be repeated")
+    parser.add_argument(
+        "--records", choices=MODES, default=MODES[-1], help=f"the RSUs' `records` (default {MODES[-1]})"
+    )
     add_numbers(
         parser,
         ("--vehicles", 1, None, VEHICLES, "trips on each road"),
@@ -35,15 +39,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.report:
         stored.check_writable(args.report, "--report")
-    rows = study(args.road or list(ROADS), args.vehicles, args.look_ahead, args.seed, args.jobs)
-    plan = {"vehicles": args.vehicles, "look_ahead": args.look_ahead, "seed": args.seed}
+    rows = study(args.road or list(ROADS), args.vehicles, args.look_ahead, args.seed, args.jobs, args.records)
+    plan = {
+        "vehicles": args.vehicles,
+        "look_ahead": args.look_ahead,
+        "seed": args.seed,
+        "records": args.records,
+    }
     results = {"tvss": __version__, "source": EMULATED, **plan, "roads": rows}
     if args.report:
         stored.save(args.report / stored.TRACKING, results)
     if args.json:
         print(json.dumps(results, indent=1))
     else:
-        print(f"Emulated, {args.vehicles} trips on each road. Changes of pseudonym linked:")
+        print(f"Emulated, {args.vehicles} trips on each road, records {args.records}. Changes linked:")
         print("\n".join(line for row in rows for line in _lines(row)))
     return 0
 

@@ -39,7 +39,7 @@ class Sighting(NamedTuple):
         tuple[int, int, int] | None
     )  # equal for two PCs of one change if tokens shown twice join their batches
     # The CA:
-    traced: Place | None  # the RSU behind its issuer's certificate
+    traced: Place  # the RSU behind its issuer's certificate
     owner: int | None  # the vehicle, if the PC repeats a part of its token
     # The truth, which no clue reads. A receiver learns only the zone that it lies in.
     seller: Place

@@ -20,13 +20,22 @@ from tvss_lab.tracking.trip import Conditions, Driver
 TRIPS_PER_FORK = 25
 
 
-def study(roads: Sequence[str], vehicles: int, look_ahead: int, seed: int, at_once: int | None) -> list[Row]:
+def study(
+    roads: Sequence[str],
+    vehicles: int,
+    look_ahead: int,
+    seed: int,
+    at_once: int | None,
+    records: str = "clear",
+) -> list[Row]:
     driven: dict[Conditions, list[Trip]] = {}
     rows = []
     for name in roads:
         road, rng = ROADS[name], random.Random(f"{seed} {name}")
         # A vehicle drives alone, so roads that differ only in their traffic share their trips.
-        both = [Conditions(road._replace(others_in_range=0), look_ahead, lie) for lie in (False, True)]
+        both = [
+            Conditions(road._replace(others_in_range=0), look_ahead, lie, records) for lie in (False, True)
+        ]
         for conditions in both:
             if conditions not in driven:
                 driven[conditions] = drive(conditions, vehicles, seed, at_once)

@@ -18,7 +18,7 @@ from tvss_lab.tracking.roads import WINDOW, Place, Road, Waypoint
 from tvss_lab.tracking.roadside import EPOCH_SECONDS, Roadside, position_of
 from tvss_lab.tracking.sightings import Change, Grants, Motion, Sale, Sighting, TopUp, Trip
 
-FIRST_WINDOW = 2_000_000  # trips begin within one epoch of it
+FIRST_WINDOW = 1_920_000  # trips begin within an epoch of it; opening keys for a later one are slow to derive
 CLOCK_ERROR = 0.01  # its deviation: GNSS time without a pulse
 CLOCK_WANDER = 0.0003  # from one side of a change to the other
 TOKEN_STOCK = 300  # a month's would take too long to sign
@@ -38,6 +38,7 @@ class Conditions(NamedTuple):
     road: Road
     look_ahead: int
     withholding: bool  # RSUs refuse the last token of each full batch, to see it again
+    records: str = "clear"
 
 
 class Driver:
@@ -49,7 +50,7 @@ class Driver:
         self._rng = rng = random.Random(f"trip {seed} {number}")
         first = FIRST_WINDOW + rng.randrange(EPOCH_SECONDS // WINDOW)
         withheld = conditions.look_ahead if conditions.withholding else None
-        self._roadside = Roadside(first * WINDOW, withheld, rng)
+        self._roadside = Roadside(first * WINDOW, conditions.records, withheld, rng)
         pki = self._roadside.pki
         self._clock_error = rng.gauss(0, CLOCK_ERROR)
         self._last_top_up = first - rng.randint(*SINCE_TOP_UP)
@@ -84,7 +85,7 @@ class Driver:
 
     def _visit(self, place: Place, time: float) -> None:
         obu, rng, mph = self._obu, self._rng, self._conditions.road.mph
-        rsu = self._roadside.open_rsu(place, time)
+        rsu = self._roadside.begin_visit(place, time)
         link = FROZEN.link(rng, mph, time, draw_contacts(mph, 1, rng.getrandbits(32))[0])
         obu.set_position(position_of(place))
         now = busy_at = time
@@ -96,7 +97,7 @@ class Driver:
                         sent, busy_at = True, now
                     if link.carries(now + FRAME_SECONDS, FRAME_SECONDS):
                         receiver.receive(wsm, now + self._clock_error * (receiver is obu))
-            self._roadside.serve(rsu, place, now)
+            self._roadside.serve(place, now)
             for event in obu.take_events():
                 if isinstance(event, PseudonymsIssued):
                     self._sellers.update((pseudonym.window, place) for pseudonym in event.pseudonyms)
@@ -137,7 +138,7 @@ class Driver:
                 next_sale=relative_sale(roadside.last_sale(pc.window + 1)),
                 recorded=relative_sale(roadside.record_of(pc)),
                 chain=None if chain is None else (self._number, window, chain),
-                traced=traced and relative(traced),
+                traced=relative(traced),
                 owner=self._number if roadside.repeats_token(pc) else None,
                 seller=relative(self._sellers[pc.window]),
             )
