@@ -1,37 +1,62 @@
-"""The bare cryptography, as the yardstick, and what verifying a message adds to it. Times are CPU seconds."""
+"""The bare cryptography, as the yardstick, and what verifying a message adds to it. Times are CPU seconds.
+
+The yardsticks call libsodium directly, as the product does. PyNaCl's wrappers would flatter every ratio.
+"""
 
 from __future__ import annotations
 
 import os
 import time
 
-from nacl.bindings import (
-    crypto_scalarmult,
-    crypto_scalarmult_base,
-    crypto_sign,
-    crypto_sign_keypair,
-    crypto_sign_open,
-)
+from nacl._sodium import ffi, lib
+from nacl.bindings import crypto_scalarmult_base, crypto_sign, crypto_sign_keypair
 
-from tvss.pki.crypto import KEY_SIZE, SIGNATURE_SIZE
+from tvss.pki.crypto import BUFFER, KEY_SIZE, SIGNATURE_SIZE
 from tvss.testpki.pki import ThrowawayPki
 
 PAYLOAD_SIZE = 200  # about a basic safety message
 
 
-def floor_per_pc(count: int) -> float:
-    """One X25519, two verifications and one signature: what no RSU can do without."""
+def floor_per_pc(count: int, cores: int = 1) -> float:
+    """One X25519, two verifications and one signature: what no RSU can do without.
+
+    Two cores may share their circuits, so it is taken with as many at work as the RSU has.
+    """
     public, secret = crypto_sign_keypair()
     ours, theirs = os.urandom(KEY_SIZE), crypto_scalarmult_base(os.urandom(KEY_SIZE))
     inputs = [
         (crypto_sign(os.urandom(61), secret), crypto_sign(os.urandom(209), secret)) for _ in range(count)
     ]
+    out, none = ffi.new(BUFFER, 256), ffi.NULL
+
+    def work() -> float:
+        began = time.process_time()
+        for token, claim in inputs:
+            lib.crypto_scalarmult(out, ours, theirs)
+            lib.crypto_sign_open(none, none, token, len(token), public)
+            lib.crypto_sign_open(none, none, claim, len(claim), public)
+            lib.crypto_sign(out, none, token, 79, secret)
+        return (time.process_time() - began) / count
+
+    others = []
+    for _ in range(cores - 1):
+        if not (pid := os.fork()):
+            work()
+            os._exit(0)
+        others.append(pid)
+    seconds = work()
+    for pid in others:
+        os.waitpid(pid, 0)
+    return seconds
+
+
+def bare_verification(size: int, count: int) -> float:
+    """One Ed25519 verification of a signed message of this size."""
+    public, secret = crypto_sign_keypair()
+    messages = [crypto_sign(os.urandom(size - SIGNATURE_SIZE), secret) for _ in range(count)]
     began = time.process_time()
-    for token, claim in inputs:
-        crypto_scalarmult(ours, theirs)
-        crypto_sign_open(token, public)
-        crypto_sign_open(claim, public)
-        crypto_sign(token[:79], secret)
+    for signed in messages:
+        lib.crypto_sign_open(ffi.NULL, ffi.NULL, signed, size, public)
     return (time.process_time() - began) / count
 
 
@@ -44,13 +69,8 @@ def verify_and_bare(count: int) -> tuple[float, float]:
         for wsm in source.frames_to_send(now):
             target.receive(wsm, now)
     messages = [sender.sign(os.urandom(PAYLOAD_SIZE), now) for _ in range(count)]
-    public, secret = crypto_sign_keypair()
-    bare = [crypto_sign(message[:-SIGNATURE_SIZE], secret) for message in messages]
     receiver.verify(messages[0], now)
     began = time.process_time()
     for message in messages:
         receiver.verify(message, now)
-    between = time.process_time()
-    for signed in bare:
-        crypto_sign_open(signed, public)
-    return (between - began) / count, (time.process_time() - between) / count
+    return (time.process_time() - began) / count, bare_verification(len(messages[0]), count)

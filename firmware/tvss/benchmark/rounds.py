@@ -1,7 +1,12 @@
-"""The RSU's cost per PC beside the floor. Measurements take turns, so a busy moment hits them all alike."""
+"""The RSU's cost per PC beside the floor.
+
+A machine's speed drifts within a second. So the RSU and the floor take turns every few tens of milliseconds,
+each round has a ratio of its own, and the spread of those is given beside their median.
+"""
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -15,6 +20,7 @@ from tvss.testpki.pki import ThrowawayPki
 
 WINDOW = 86_400  # so that the run's tokens are good from start to end
 IN_FLIGHT = 96
+STRETCH = 4 * IN_FLIGHT  # requests between two readings of the floor
 ROUND_SECONDS = 0.3  # of the floor; a slower machine does fewer PCs in a round
 
 Figures = dict[str, float]
@@ -25,6 +31,14 @@ class Links(NamedTuple):
 
     rsu: str
     vehicles: str
+
+
+class Cost(NamedTuple):
+    """Of one PC, in one round."""
+
+    cpu_us: float
+    floor_us: float
+    per_second: float
 
 
 def start_rsu(pki: ThrowawayPki, folder: str, name: str, links: Links, workers: int = 0) -> DaemonProcess:
@@ -43,20 +57,37 @@ def measure_rounds(
     with Traffic(pki, links.vehicles) as traffic:
         for number in range(rounds):
             load = partial(_under_load, pki, folder, links, traffic, count)
-            figures = {"floor_us_per_pc": 1e6 * floor_per_pc(count // 2)}
-            figures["one_core_cpu_us_per_pc"], figures["one_core_pcs_per_second"] = load(f"one{number}", 1)
-            figures["rsu_cpu_us_per_pc"], figures["pcs_per_second"] = load(f"all{number}", 0)
-            figures["floor_us_per_pc"] = (figures["floor_us_per_pc"] + 1e6 * floor_per_pc(count // 2)) / 2
-            figures["one_by_one_cpu_us_per_pc"], _ = load(f"single{number}", 0, in_flight=1)
-            figures["verify_us"], figures["bare_verify_us"] = (1e6 * s for s in verify_and_bare(count))
-            taken.append({**figures, **{name: take() for name, take in others.items()}})
-    medians = {name: sorted(figures[name] for figures in taken)[rounds // 2] for name in taken[0]}
-    return {
-        **medians,
-        "rsu_over_floor": medians["rsu_cpu_us_per_pc"] / medians["floor_us_per_pc"],
-        "cores_speed_up": medians["pcs_per_second"] / medians["one_core_pcs_per_second"],
-        "verify_over_bare": medians["verify_us"] / medians["bare_verify_us"],
-    }
+            one, every = load(f"one{number}", 1), load(f"all{number}", min(2, len(os.sched_getaffinity(0))))
+            verify, bare = verify_and_bare(count)
+            taken.append(
+                {
+                    "floor_us_per_pc": every.floor_us,
+                    "one_core_cpu_us_per_pc": one.cpu_us,
+                    "one_core_pcs_per_second": one.per_second,
+                    "rsu_cpu_us_per_pc": every.cpu_us,
+                    "pcs_per_second": every.per_second,
+                    "one_by_one_cpu_us_per_pc": load(f"single{number}", 1, in_flight=1).cpu_us,
+                    "verify_us": 1e6 * verify,
+                    "bare_verify_us": 1e6 * bare,
+                    **{name: take() for name, take in others.items()},
+                    "rsu_over_floor": every.cpu_us / every.floor_us,
+                    "one_core_over_floor": one.cpu_us / one.floor_us,
+                    "cores_speed_up": every.per_second / one.per_second,
+                    "verify_over_bare": verify / bare,
+                }
+            )
+    return summarise_rounds(taken)
+
+
+def summarise_rounds(rounds: list[Figures]) -> Figures:
+    """Each figure's median, and each ratio's least and most too."""
+    summary = {}
+    for name in rounds[0]:
+        values = sorted(figures[name] for figures in rounds)
+        summary[name] = values[len(values) // 2]
+        if "_over_" in name:
+            summary[f"{name}_least"], summary[f"{name}_most"] = values[0], values[-1]
+    return summary
 
 
 def measure_idle(folder: str, links: Links, seconds: float) -> Figures:
@@ -95,16 +126,22 @@ def _under_load(
     name: str,
     workers: int,
     in_flight: int = IN_FLIGHT,
-) -> tuple[float, float]:
-    """Microseconds of CPU for each PC, and PCs a second."""
+) -> Cost:
     count = min(count, 100 * in_flight)
+    used = seconds = floor = 0.0
     with start_rsu(pki, folder, name, links, workers) as rsu:
-        vehicles = traffic.vehicles(count + IN_FLIGHT, pki.window + 1)
+        vehicles = traffic.vehicles(count + STRETCH, pki.window + 1)
         rsu.wait_until("ready", lambda status: status["ready"])
         exchanges = traffic.prepare(vehicles, time.time() + 5)
         traffic.run(exchanges[count:], IN_FLIGHT)  # warms it up
-        before = cpu_seconds(rsu.pid)
-        served = traffic.run(exchanges[:count], in_flight)
-        used = cpu_seconds(rsu.pid) - before
-    check_pcs(exchanges[:count], served)
-    return 1e6 * used / count, count / served.seconds
+        answered = []
+        for start in range(0, count, STRETCH):
+            stretch = exchanges[start : min(count, start + STRETCH)]
+            floor += floor_per_pc(IN_FLIGHT, workers) * len(stretch) / 2
+            before = cpu_seconds(rsu.pid)
+            answered.append((stretch, served := traffic.run(stretch, in_flight)))
+            used, seconds = used + cpu_seconds(rsu.pid) - before, seconds + served.seconds
+            floor += floor_per_pc(IN_FLIGHT, workers) * len(stretch) / 2
+    for stretch, served in answered:
+        check_pcs(stretch, served)
+    return Cost(1e6 * used / count, 1e6 * floor / count, count / seconds)

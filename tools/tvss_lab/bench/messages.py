@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import socket
 import subprocess
 import time
@@ -10,10 +9,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from statistics import median
 
-from nacl.bindings import crypto_sign, crypto_sign_keypair, crypto_sign_open
-
+from tvss.benchmark.crypto import bare_verification
 from tvss.benchmark.process import DaemonProcess, cpu_seconds, memory_mib, wait_for
-from tvss.benchmark.rounds import WINDOW, Figures, Links
+from tvss.benchmark.rounds import WINDOW, Figures, Links, summarise_rounds
 from tvss.component import Moment
 from tvss.errors import TvssError
 from tvss.host.link import ethernet_header
@@ -28,6 +26,7 @@ DATAGRAM = (
     "Version=0.7\nType=BSM\nPSID=0020\nPriority=6\nTxMode=ALT\nTxChannel=183\nTxInterval=0\nDeliveryStart=\n"
     f"DeliveryStop=\nSignature=False\nEncryption=False\nPayload={PAYLOAD.hex()}\n"
 ).encode()
+SIGNED_SIZE = MESSAGE_OVERHEAD + len(PAYLOAD)
 BEAT = 0.1
 SENDERS = 200  # at 10 Hz, 2,000 messages a second
 BEATS_PER_ROUND = 10
@@ -86,10 +85,10 @@ def _through_gateway(box: DaemonProcess, senders: list[Obu], interface: str, rou
         taken = []
         for _ in range(rounds):
             frames = _traffic(senders, BEATS_PER_ROUND)
-            bare, before = _bare_seconds(), (cpu_seconds(box.pid), cpu_seconds(gateway))
+            bare, before = bare_verification(SIGNED_SIZE, 500), (cpu_seconds(box.pid), cpu_seconds(gateway))
             delivered = _play(frames, air, program)
             daemon, relay = cpu_seconds(box.pid) - before[0], cpu_seconds(gateway) - before[1]
-            bare = (bare + _bare_seconds()) / 2
+            bare = (bare + bare_verification(SIGNED_SIZE, 500)) / 2
             if not delivered:
                 raise TvssError("the gateway delivered nothing")
             taken.append(
@@ -104,7 +103,7 @@ def _through_gateway(box: DaemonProcess, senders: list[Obu], interface: str, rou
         sending = [_sending_seconds(program, gateway) for _ in range(rounds)]
         return {
             "sending_gateway_us": 1e6 * median(sending),
-            **{name: median(figures[name] for figures in taken) for name in taken[0]},
+            **summarise_rounds(taken),
             "gateway_resident_mib": memory_mib(gateway, "VmRSS"),
             "gateway_added_mib": memory_mib(gateway, "RssAnon"),  # its files are those that the daemon maps
         }
@@ -151,12 +150,3 @@ def _play(frames: list[bytes], air: socket.socket, program: socket.socket) -> in
             while True:
                 delivered += program.recv(2048) == PAYLOAD
     return delivered
-
-
-def _bare_seconds(count: int = 500) -> float:
-    public, secret = crypto_sign_keypair()
-    signed = [crypto_sign(os.urandom(MESSAGE_OVERHEAD + len(PAYLOAD) - 64), secret) for _ in range(count)]
-    began = time.process_time()
-    for message in signed:
-        crypto_sign_open(message, public)
-    return (time.process_time() - began) / count
