@@ -19,7 +19,7 @@ from tvss.config.file import load_settings
 from tvss.config.settings import DEFAULT_PATH
 from tvss.errors import Reason, Refused, TvssError
 from tvss.host.connection import Connection, NoDaemonError
-from tvss.wire.control import BEAT_INTERVALS
+from tvss.wire.control import BEAT_INTERVALS, LIFETIMES
 
 __all__ = [
     "Beat",
@@ -100,10 +100,28 @@ class Client(_Connected):
         return _message({**self._call("verify", signed=bytes(signed), rsus=rsus), "signed": bytes(signed)})
 
     def send(
-        self, payload: bytes, *, psid: int | None = None, pseudonym: str | None = None, urgent: bool = False
+        self,
+        payload: bytes,
+        *,
+        psid: int | None = None,
+        pseudonym: str | None = None,
+        urgent: bool = False,
+        periodic: bool = False,
+        lifetime: float | None = None,
     ) -> None:
-        """Signs and broadcasts, once. Nothing tells whether anyone heard it."""
-        self._call("send", payload=bytes(payload), psid=psid, pseudonym=pseudonym, urgent=urgent or None)
+        """Signs and broadcasts, once. Nothing tells whether anyone heard it.
+
+        A `periodic` message may give way to the next of its PSID. `lifetime` is the seconds that it may wait.
+        """
+        self._call(
+            "send",
+            payload=bytes(payload),
+            psid=psid,
+            pseudonym=pseudonym,
+            urgent=urgent or None,
+            periodic=periodic or None,
+            lifetime=lifetime,
+        )
 
     def stream(
         self, psid: int, interval: float = 0.1, timeout: float | None = None, *, reconnect: bool = False
@@ -217,6 +235,7 @@ class Stream(_Subscription, Iterator[Beat]):
         super().__init__(sender, timeout, reconnect, "stream", interval=round(interval * 1000))
         self._sender = sender
         self._psid = psid
+        self._lifetime = min(interval, LIFETIMES[1])
         self._beat: Beat | None = None
 
     def __next__(self) -> Beat:
@@ -240,6 +259,8 @@ class Stream(_Subscription, Iterator[Beat]):
                 pseudonym=pseudonym,
                 beat=beat,
                 urgent=urgent or None,
+                periodic=True,
+                lifetime=None if urgent else self._lifetime,
             )
             return
         raise Refused(Reason.SEND_FAILED)

@@ -23,6 +23,7 @@ class Reason(str, Enum):
     BAD_SEAL = "bad_seal"
     SEND_FAILED = "send_failed"
     CONGESTION = "congestion"
+    MESSAGE_EXPIRED = "message_expired"
     # The CA's keys and certificates
     CA_KEY_UNKNOWN = "ca_key_unknown"
     CA_KEY_RETIRED = "ca_key_retired"

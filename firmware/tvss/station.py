@@ -9,7 +9,7 @@ A simulation whose clock never steps may leave `up` out, and its timers are then
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf
 from typing import Any
 
@@ -62,17 +62,21 @@ class Station(ABC):
         return self.message_transmitter
 
     def receive(self, wsm: bytes, now: float, up: float | None = None) -> None:
-        moment = self._now = Moment(now, now if up is None else up)
-        kind = 0
-        try:
-            kind, body = open_frame(wsm)
-            if kind in self.handlers:
-                self.handlers[kind](body, moment)
-            else:
-                self.drops[Reason.OVERHEARD] += 1
-        except Refused as refusal:
-            self.drops[refusal.reason] += 1
-        (self.message_transmitter if kind in MESSAGES else self.transmitter).load.hear(len(wsm), moment.up)
+        self.receive_all((wsm,), Moment(now, now if up is None else up))
+
+    def receive_all(self, frames: Iterable[bytes], now: Moment) -> None:
+        self._now, handlers = now, self.handlers
+        for wsm in frames:
+            kind = 0
+            try:
+                kind, body = open_frame(wsm)
+                if kind in handlers:
+                    handlers[kind](body, now)
+                else:
+                    self.drops[Reason.OVERHEARD] += 1
+            except Refused as refusal:
+                self.drops[refusal.reason] += 1
+            (self.message_transmitter if kind in MESSAGES else self.transmitter).load.hear(len(wsm), now.up)
 
     def frames_to_send(self, now: float, up: float | None = None) -> list[bytes]:
         up = now if up is None else up

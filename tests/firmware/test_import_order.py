@@ -16,7 +16,7 @@ ORDER = [
     {"pki"},
     {"wire", "events"},
     {"component"},
-    {"transmit"},
+    {"helper", "transmit"},
     {"navigation", "messaging"},
     {"revocation"},
     {"station"},

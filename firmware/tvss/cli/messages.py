@@ -33,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     if command == "send":
         parser.add_argument("--psid", type=psid, help="give it this signed type, in hex")
         parser.add_argument("--urgent", action="store_true", help="do not wait for the pseudonym's beat")
+        parser.add_argument(
+            "--lifetime",
+            type=float,
+            metavar="SECONDS",
+            help="how long it may wait under the EU's limits (default: 2)",
+        )
     if command == "listen":
         parser.add_argument("--psid", type=psid, action="append", help="only this type, in hex; repeatable")
         parser.add_argument("--count", type=positive(int), metavar="N", help="stop after N messages")
@@ -54,7 +60,9 @@ def run(args: argparse.Namespace) -> int:
                 message = box.verify(data, rsus=args.rsus)
                 write_out(_json_line(message) if args.json else message.payload)
             elif args.command == "send":
-                box.send(data, psid=args.psid, pseudonym=args.pseudonym, urgent=args.urgent)
+                box.send(
+                    data, psid=args.psid, pseudonym=args.pseudonym, urgent=args.urgent, lifetime=args.lifetime
+                )
             else:
                 box.report(data, args.note.encode(errors="replace").decode())
         except Refused as refusal:

@@ -134,7 +134,7 @@ class _Pipes:
         while True:
             try:
                 with self._outlasting_the_daemon():
-                    self._sender.call("send", psid=self._psid, **fields)
+                    self._sender.call("send", psid=self._psid, periodic=True, **fields)
                     return
                 raise Refused(Reason.SEND_FAILED)
             except Refused as refusal:

@@ -15,8 +15,10 @@ from tvss.daemon.beats import Beats
 from tvss.daemon.blank_notices import StoredBlankNotices
 from tvss.daemon.channel import Channel
 from tvss.daemon.gateway_support import GatewayStatus
+from tvss.daemon.helpers import Helpers
 from tvss.daemon.messages import Messages
 from tvss.errors import Reason
+from tvss.events import MessageHeard
 from tvss.host.clock import uptime
 from tvss.host.control import ControlServer, Document
 from tvss.host.link import link_class
@@ -40,6 +42,7 @@ class Daemon(Periodic, ABC):
         self.loop = loop
         self.log = log
         self._stopping = False
+        self._heard: list[bytes] = []  # frames for the next turn
         self._reported_drops: Counter[Reason] = Counter()
         self._drops_reported_at = uptime()
         self._channels = [self._open_channel("radio", settings.radio, interface, station.use_channel)]
@@ -58,6 +61,9 @@ class Daemon(Periodic, ABC):
         self.control.on_feeds = self.messages.follow
         notices = StoredBlankNotices(station.revocations.blanks, station.anchor, settings.main.state_dir, log)
         self.components: list[Component] = [*self._channels, beats, self.messages, notices]
+        self.components.append(
+            Helpers(station.inbox.checking, settings.rsu.workers if self.ROLE == "rsu" else 0, loop, log)
+        )
 
     def transmit(self, frames: list[bytes]) -> None:
         first, last = self._channels[0], self._channels[-1]
@@ -65,9 +71,15 @@ class Daemon(Periodic, ABC):
             (last if last is not first and is_message(wsm) else first).send(wsm)
 
     def take_events(self) -> None:
+        messages = []
         for event in self.station.take_events():
+            if type(event) is MessageHeard:  # thousands a second, and for one component alone
+                messages.append(event.message)
+                continue
             for component in self.components:
                 component.handle(event)
+        if messages:
+            self.messages.publish(messages)
 
     def take_turn(self) -> float:
         """Returns the uptime by which the next is due."""
@@ -77,7 +89,8 @@ class Daemon(Periodic, ABC):
                 component.poll(now)
         for channel in self._channels:
             channel.before_turn()
-        self._turn(Moment(self.now(), uptime()))
+        self._hear(now := Moment(self.now(), uptime()))
+        self._turn(now)
         self.control.flush()
         return min(self.station.next_timer(), *[component.due for component in components])
 
@@ -101,7 +114,8 @@ class Daemon(Periodic, ABC):
                 self.log.info("dropped in the last minute: " + ", ".join(counts))
 
     def finish(self) -> None:
-        self.take_events()  # of the frames that came with the signal
+        self._hear(Moment(self.now(), uptime()))  # the frames that came with the signal
+        self.take_events()
         for component in self.components:
             component.finish()
         self.control.close()
@@ -133,13 +147,14 @@ class Daemon(Periodic, ABC):
     def _open_channel(
         self, subject: str, radio: RadioSettings, interface: str, use: Callable[[float, str], Transmitter]
     ) -> Channel:
-        link = link_class(interface)(interface, self.ROLE, self.loop, self._on_frame, self.station.drops)
+        link = link_class(interface)(interface, self.ROLE, self.loop, self._heard.append, self.station.drops)
         return Channel(
             subject, link, use(radio.rate, "etsi" if obeys_etsi_limits(radio) else "off"), self.log
         )
 
-    def _on_frame(self, wsm: bytes) -> None:
-        self.station.receive(wsm, self.now(), uptime())
+    def _hear(self, now: Moment) -> None:
+        self.station.receive_all(self._heard, now)
+        self._heard.clear()
 
     def _stop(self) -> None:
         self._stopping = True

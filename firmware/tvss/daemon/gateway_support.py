@@ -12,7 +12,6 @@ from tvss.host.control import Document
 from tvss.host.log import printable
 from tvss.limits import BoundedTable
 from tvss.pki.crypto import SIGNATURE_SIZE
-from tvss.pki.message import Message
 from tvss.wire.cbor import field
 
 RECENT_MESSAGES = 4096
@@ -28,8 +27,8 @@ class RecentMessages:
     def __init__(self) -> None:
         self._heard: deque[tuple[float, int, bytes]] = deque(maxlen=RECENT_MESSAGES)
 
-    def add(self, message: Message, up: float) -> None:
-        self._heard.append((up, len(message.payload), message.raw))
+    def add(self, payload: bytes, signed: bytes, up: float) -> None:
+        self._heard.append((up, len(payload), signed))
 
     def forget_old(self, up: float) -> None:
         while self._heard and self._heard[0][0] < up - RECENT_SECONDS:

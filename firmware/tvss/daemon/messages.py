@@ -11,16 +11,17 @@ from tvss.component import Periodic
 from tvss.daemon.beats import BeatFeed, Beats
 from tvss.daemon.gateway_support import RecentMessages
 from tvss.errors import Reason, Refused, TvssError
-from tvss.events import Event, MessageHeard
 from tvss.host.control import Document, Handler
 from tvss.host.feed import Feed
 from tvss.host.link import Link
 from tvss.messaging.inbox import Inbox
 from tvss.messaging.outbox import Outbox, RsuOutbox
 from tvss.pki.anchor import Anchor
+from tvss.pki.certificates import RsuCertificate
 from tvss.pki.message import Message, RsuMessage
+from tvss.transmit.priority import Manner
 from tvss.wire.cbor import field, list_field, optional_field
-from tvss.wire.control import BEAT_INTERVALS
+from tvss.wire.control import BEAT_INTERVALS, LIFETIMES
 from tvss.wire.wsmp import MAX_PSID
 
 BACKLOG = 512  # messages kept for a listener that is behind, unless it asks for another number
@@ -74,10 +75,6 @@ class Messages(Periodic):
         self._recent = RecentMessages()
         self.follow([])
 
-    def handle(self, event: Event) -> None:
-        if isinstance(event, MessageHeard):
-            self._publish(event.message)
-
     def tend(self) -> None:
         """Counts what listeners have missed."""
         self._recent.forget_old(time.monotonic())
@@ -100,19 +97,20 @@ class Messages(Periodic):
         inbox.from_rsus = any(listener.rsus for listener in listeners)
         inbox.psids = frozenset().union(*filters) if len(filters) == len(listeners) else None
 
-    def _publish(self, message: Message | RsuMessage) -> None:
-        rsu = message.rsu.number if isinstance(message, RsuMessage) else None
-        expires = time.monotonic() + message.time + self._inbox.verifier.max_age - self._clock()
+    def publish(self, messages: list[Message | RsuMessage]) -> None:
+        up = time.monotonic()
+        lasts = up + self._inbox.verifier.max_age - self._clock()  # from a message's date to its `expires`
         for listener in self._listeners:
-            if (rsu is None or listener.rsus) and (listener.psids is None or message.psid in listener.psids):
-                if listener.reportable and isinstance(message, Message):
-                    self._recent.add(message, time.monotonic())
-                if listener.brief:
-                    listener.push(
-                        {"payload": message.payload, "psid": message.psid, "rsu": rsu, "expires": expires}
-                    )
-                else:
-                    listener.push({**self._describe(message), "signed": message.raw, "expires": expires})
+            for message in messages:
+                payload, date, signer, raw, psid = message
+                rsu = signer.number if isinstance(signer, RsuCertificate) else None
+                if (rsu is None or listener.rsus) and (listener.psids is None or psid in listener.psids):
+                    if listener.reportable and rsu is None:
+                        self._recent.add(payload, raw, up)
+                    if listener.brief:
+                        listener.push({"payload": payload, "psid": psid, "rsu": rsu, "expires": date + lasts})
+                    else:
+                        listener.push({**self._describe(message), "signed": raw, "expires": date + lasts})
 
     def _describe(self, message: Message | RsuMessage) -> Document:
         if isinstance(message, RsuMessage):
@@ -141,10 +139,10 @@ class Messages(Periodic):
     def _send(self, request: Document) -> Document:
         payload, expected = field(request, "payload", bytes), _expected_pseudonym(request)
         psid = _number(request, "psid", 0, MAX_PSID)
-        beat, urgent = _seconds(request, "beat"), bool(optional_field(request, "urgent", bool))
+        beat, manner = _seconds(request, "beat"), _manner(request)
         if self._link.fault:
             raise Refused(Reason.SEND_FAILED)
-        self._outbox.add(payload, self._clock(), psid, expected, beat, urgent)
+        self._outbox.add(payload, self._clock(), psid, expected, beat, manner)
         return {}
 
     def _stream(self, request: Document) -> Document:
@@ -181,6 +179,16 @@ def _seconds(request: Document, name: str) -> float | None:
     if value is not None and type(value) not in (int, float):
         raise TvssError(f"'{name}' must be a number of seconds")
     return value
+
+
+def _manner(request: Document) -> Manner:
+    urgent, periodic = (optional_field(request, name, bool) for name in ("urgent", "periodic"))
+    lifetime, (least, most) = _seconds(request, "lifetime"), LIFETIMES
+    if lifetime is not None and not least <= lifetime <= most:
+        raise TvssError(f"'lifetime' must be from {least:g} to {most:g} seconds")
+    if periodic is None:
+        periodic = request.get("beat") is not None
+    return Manner(periodic and not urgent, bool(urgent), lifetime)
 
 
 def _beat_interval(request: Document) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import time
 from functools import partial
@@ -64,8 +63,7 @@ class RsuDaemon(Daemon):
         super().__init__(settings, interface, rsu, loop, log)
         self.messages.rsu_number = rsu.certificate.number
         self._lists = StoredLists(rsu.standing, rsu.lists, store, log, self._recorder.recall)
-        cores = own.workers or min(2, len(os.sched_getaffinity(0)))
-        self.components += [self._recorder, self._lists, Helpers(rsu.issuing, rsu.key, cores - 1, loop, log)]
+        self.components += [self._recorder, self._lists, Helpers(rsu.issuing, own.workers, loop, log)]
         self.control.handlers["report"] = self._report
         self._recorder.recall()
         loop.spawn(self._sync_spool)

@@ -15,6 +15,7 @@ from tvss.config.settings import MainSettings
 from tvss.errors import Reason, Refused, TvssError
 from tvss.gateway import datagrams
 from tvss.gateway.datagrams import BadDatagram, Outgoing
+from tvss.gateway.ids.envelopes import Contents
 from tvss.gateway.ids.rewriter import Rewriter
 from tvss.gateway.ids.table import BSM
 from tvss.gateway.options import GatewayOptions
@@ -180,7 +181,13 @@ class Gateway:
             raise Refused(Reason.SEND_FAILED)
         else:
             payload = self._for_pseudonym(message) if self._is_vehicle else message.payload
-            self._calls.call("send", payload=payload, psid=message.psid, pseudonym=self._pseudonym)
+            self._calls.call(
+                "send",
+                payload=payload,
+                psid=message.psid,
+                pseudonym=self._pseudonym,
+                periodic=_is_periodic(payload) or None,
+            )
 
     def _for_pseudonym(self, message: Outgoing) -> bytes:
         if self._pseudonym is None:
@@ -246,3 +253,8 @@ class Gateway:
             outlet.send(shown)
         else:
             outlet.send(payload)
+
+
+def _is_periodic(payload: bytes) -> bool:
+    kind = BSM if payload.startswith(BSM.prefix) else Contents(payload).type
+    return kind is not None and kind.periodic

@@ -1,7 +1,10 @@
 """Messages that wait to be verified, and the choice among them when the box cannot verify them all.
 
 While the box keeps up, they are verified in order of arrival. Once it falls behind, and until it has caught
-up, each sender whose signature has held takes turns, and a turn goes to its newest message of a type.
+up, each sender whose signature has held takes turns. A periodic message is passed over for its sender's next
+of that type. No other is, since a PSID is not a type: a junction's map shares one with its signals' phases. A
+vehicle's turn is one message. RSUs are few and speak to everyone, so an RSU's turn is all that it has sent.
+Either way, a sender's messages are delivered in the order in which they were heard.
 
 A frame names its sender, but anyone can write that name. If a forgery could take a sender's turn, or replace
 its newest message, a few would silence it. So frames go into a lottery while their sender is new, or has
@@ -13,43 +16,46 @@ from __future__ import annotations
 
 from collections import Counter, OrderedDict, deque
 from math import inf
-from operator import attrgetter
 from typing import NamedTuple
 
 from tvss.errors import Reason
 from tvss.pki.crypto import RandomBytes
+from tvss.pki.message import Claims
 
 # The box is behind when a message has waited this long and more than these few wait, or when that many do.
 MAX_WAIT = 0.1
 FEW = 32
 MANY = 1024
 PER_SENDER = 8
+PER_RSU = 32
 LOTTERY_SIZE = 256
 DOUBT = 1.0  # seconds for which a refused frame keeps its sender's name in the lottery
-
-_TIME = attrgetter("milliseconds")
 
 
 class Sender:
     """Whoever a frame says that it is from."""
 
-    __slots__ = ("chain", "doubted_at", "heard_at", "proven", "reference")
+    __slots__ = ("chain", "delivered", "doubted_at", "heard_at", "passed_over", "proven", "reference")
 
     def __init__(self, reference: bytes) -> None:
         self.reference = reference
         self.chain: bytes | None = None
         self.proven = False
         self.doubted_at = self.heard_at = -inf
+        self.delivered = 0  # the serial number of its last message that was
+        self.passed_over: list[Waiting] = []  # kept until what took their place proves to be no forgery
 
 
 class Waiting(NamedTuple):
     """A whole signed message, with what it claims."""
 
     sender: Sender
-    psid: int | None
-    milliseconds: int
+    claims: Claims
     signed: bytes
+    mark: bytes  # the start of its signature, by which a repeat is known
+    periodic: bool
     arrived: float
+    serial: int
 
 
 class Backlog:
@@ -76,58 +82,88 @@ class Backlog:
             while queue:
                 self._sort(queue.popleft())
 
-    def take(self) -> Waiting:
+    def take(self) -> Waiting | None:
         if self._in_order:
             return self._in_order.popleft()
         self._drew_last = bool(self._lottery) and not (self._turns and self._drew_last)
         if self._drew_last:
-            index = int.from_bytes(self._random_bytes(4), "big") % len(self._lottery)
+            index = self._draw(len(self._lottery))
             message = self._lottery[index]
             del self._lottery[index]
             return message
+        if not self._turns:
+            return None
         sender, queue = self._turns.popitem(last=False)
-        message = max((other for other in reversed(queue) if other.psid == queue[0].psid), key=_TIME)
-        queue.remove(message)
-        if queue:
-            self._turns[sender] = queue
-        return message
+        if queue[0].claims.by_rsu:
+            self._in_order += queue
+            return self._in_order.popleft()
+        index = _next_in(queue)
+        sender.passed_over += queue[:index]
+        if later := queue[index + 1 :]:
+            self._turns[sender] = later
+        return queue[index]
 
-    def passed(self, message: Waiting) -> None:
-        """Only now are the sender's older messages given up, since the newest might have been a forgery."""
+    def passed(self, message: Waiting) -> bool:
+        """False if it must be dropped all the same, since a later one of its sender's has been delivered."""
         sender = message.sender
+        if is_in_order := message.serial > sender.delivered:
+            sender.delivered = message.serial
+        if sender.passed_over or not is_in_order:
+            self._drops[Reason.OVERLOAD] += len(sender.passed_over) + (not is_in_order)
+            sender.passed_over = []
         if not sender.proven:
             sender.proven = True
             for other in [m for m in self._lottery if m.sender is sender]:
                 self._lottery.remove(other)
                 self._sort(other)
-        if queue := self._turns.get(sender):
-            kept = [m for m in queue if m.psid != message.psid or m.milliseconds > message.milliseconds]
-            if len(kept) < len(queue):
-                self._drops[Reason.OVERLOAD] += len(queue) - len(kept)
-                queue[:] = kept
-            if not kept:
-                del self._turns[sender]
+        return is_in_order
 
     def failed(self, message: Waiting, now: float) -> None:
-        message.sender.doubted_at = now
-        for other in self._turns.pop(message.sender, ()):
+        sender = message.sender
+        for other in (*sender.passed_over, *self._turns.pop(sender, ())):
             self._enter_lottery(other)
+        sender.doubted_at, sender.passed_over = now, []
 
     def _sort(self, message: Waiting) -> None:
         sender = message.sender
-        if not sender.proven or message.arrived - sender.doubted_at < DOUBT:
-            self._enter_lottery(message)
-            return
-        queue = self._turns.setdefault(sender, [])
-        queue.append(message)
-        if len(queue) > PER_SENDER:
-            # From the type that has most, so that a chatty program cannot crowd out the box's others.
-            types = [other.psid for other in queue]
-            commonest = max(types, key=types.count)
-            queue.remove(min((other for other in queue if other.psid == commonest), key=_TIME))
+        if message.serial < sender.delivered:
             self._drops[Reason.OVERLOAD] += 1
+        elif not sender.proven or message.arrived - sender.doubted_at < DOUBT:
+            self._enter_lottery(message)
+        else:
+            queue = self._turns.setdefault(sender, [])
+            queue.append(message)
+            if len(queue) > (PER_RSU if message.claims.by_rsu else PER_SENDER):
+                queue.remove(self._least_missed(queue))
+                self._drops[Reason.OVERLOAD] += 1
+
+    def _least_missed(self, queue: list[Waiting]) -> Waiting:
+        """From the PSID that has most, so that a chatty program cannot crowd out the box's others.
+
+        If none is periodic it goes by lot, or the one-off that always comes before another might always go.
+        """
+        psids = [message.claims.psid for message in queue]
+        commonest = max(psids, key=psids.count)
+        many = [message for message in queue if message.claims.psid == commonest]
+        return next((one for one in many[:-1] if one.periodic), None) or many[self._draw(len(many))]
+
+    def _draw(self, among: int) -> int:
+        return int.from_bytes(self._random_bytes(4), "big") % among
 
     def _enter_lottery(self, message: Waiting) -> None:
         if len(self._lottery) == LOTTERY_SIZE:
             self._drops[Reason.OVERLOAD] += 1
         self._lottery.append(message)
+
+
+def _next_in(queue: list[Waiting]) -> int:
+    """The newest of the PSID that has waited longest, of those that only superseded messages stand before."""
+    newest = {message.claims.psid: message for message in queue if message.periodic}
+    chosen = 0
+    for index, message in enumerate(queue):
+        claims, best = message.claims, queue[chosen].claims
+        if claims.psid == best.psid and claims.milliseconds >= best.milliseconds:
+            chosen = index
+        if not message.periodic or newest[claims.psid] is message:
+            break
+    return chosen

@@ -32,7 +32,7 @@ from tvss.pki.message import (
     typed,
 )
 from tvss.pki.pseudonym import Pseudonym
-from tvss.transmit.priority import MESSAGES, Urgent
+from tvss.transmit.priority import MESSAGES, Manner, MessageFrame
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD, Kind
 from tvss.wire.large_frames import message_frames
@@ -50,7 +50,7 @@ class _Queued(NamedTuple):
     pseudonym_id: bytes
     payload: bytes
     psid: int | None
-    urgent: bool
+    manner: Manner
 
 
 class Outbox(Component):
@@ -87,23 +87,25 @@ class Outbox(Component):
         psid: int | None = None,
         pseudonym_id: bytes | None = None,
         beat: float | None = None,
-        urgent: bool = False,
+        manner: Manner | None = None,
     ) -> None:
-        """With a `psid` it goes as a stream's message. `beat` is the time of the beat that it answers."""
+        """`beat` is the time of the beat that it answers. By default, only such an answer is periodic."""
+        manner = manner or Manner(periodic=beat is not None)
         if len(payload) > MAX_BROADCAST_PAYLOAD:
             raise Refused(Reason.TOO_LONG)
         if psid is None:
             _check_untyped(payload)
-        if len(self._queue) >= QUEUED_MESSAGES + urgent:
+        room = min(QUEUED_MESSAGES, self._transmitter().room_for_messages()) + manner.urgent
+        if len(self._queue) >= room:
             raise Refused(Reason.OVERLOAD)
         key, pseudonym = self._expect(pseudonym_id, now)
         slot = self._next_slot(key, pseudonym, now, self._period)
-        if urgent or (beat is not None and (0 <= now - beat <= ANSWER_TIME or slot == inf)):
+        if manner.urgent or (beat is not None and (0 <= now - beat <= ANSWER_TIME or slot == inf)):
             slot = now
         if slot == inf:
             self._drops[Reason.PSEUDONYM_CHANGED] += 1
             return
-        self._queue.append(_Queued(now, slot, pseudonym.id, payload, psid, urgent))
+        self._queue.append(_Queued(now, slot, pseudonym.id, payload, psid, manner))
         self.due = -inf
 
     def sign(
@@ -127,13 +129,14 @@ class Outbox(Component):
             self._on_air, self._chains = pseudonym_id, None
             if held := self._transmitter().discard(MESSAGES):
                 self._drops[Reason.PSEUDONYM_CHANGED] += held
-        frames, waiting = [], []
+        frames: list[bytes] = []
+        waiting = []
         for queued in self._queue:
             if queued.accepted <= now.unix < queued.slot:
                 waiting.append(queued)
                 continue
             try:
-                frames += [Urgent(wsm) if queued.urgent else wsm for wsm in self._frames(queued, now)]
+                frames += [MessageFrame.of(wsm, queued.manner) for wsm in self._frames(queued, now)]
             except Refused as refusal:
                 self._drops[refusal.reason] += 1
         self._queue = waiting
@@ -144,7 +147,8 @@ class Outbox(Component):
     def _frames(self, queued: _Queued, now: Moment) -> list[bytes]:
         key, pseudonym = self._expect(queued.pseudonym_id, now.unix)
         last = self._anchor.start_of(pseudonym.window + 1) - 0.001
-        date = min(last, self._dates.date(queued.payload, self._date(key, pseudonym, now.unix)))
+        periodic = queued.manner.periodic
+        date = min(last, self._dates.date(queued.payload, self._date(key, pseudonym, now.unix), periodic))
         if queued.psid is None:
             return message_frames(Kind.MESSAGE, sign_message(key, pseudonym, queued.payload, date))
         signed = sign_message(key, pseudonym, typed(queued.psid, queued.payload), date)
@@ -154,7 +158,8 @@ class Outbox(Component):
         if len(queued.payload) > MAX_CHAINED_PAYLOAD:
             # Outside the schedule, since boxes of older releases miss it and still need the chain.
             return message_frames(*stream_body(signed, with_chain=True))
-        return [stream_frame(signed, self._chains.wants_chain(now.up, self._inbox.newcomers, queued.urgent))]
+        # A one-off has no next message from which a new neighbour could learn the chain.
+        return [stream_frame(signed, self._chains.wants_chain(now.up, self._inbox.newcomers, not periodic))]
 
     def _expect(self, pseudonym_id: bytes | None, now: float) -> tuple[SigningKey, Pseudonym]:
         pseudonym = self.pseudonym(now)
@@ -192,7 +197,13 @@ def _check_untyped(payload: bytes) -> None:
 class RsuOutbox:
     """The same calls for an RSU. It has no pseudonym and nothing to hide, so its messages go at once."""
 
-    def __init__(self, signer: Callable[[float], tuple[SigningKey, RsuCertificate]], outlet: Outlet) -> None:
+    def __init__(
+        self,
+        signer: Callable[[float], tuple[SigningKey, RsuCertificate]],
+        transmitter: Callable[[], Transmitter],
+        outlet: Outlet,
+    ) -> None:
+        self._transmitter = transmitter
         self._signer = signer
         self._outlet = outlet
         self._dates = DistinctDates()
@@ -213,12 +224,17 @@ class RsuOutbox:
         psid: int | None = None,
         pseudonym_id: bytes | None = None,
         beat: float | None = None,
-        urgent: bool = False,
+        manner: Manner | None = None,
     ) -> None:
         if pseudonym_id is not None:
             raise Refused(Reason.NO_PSEUDONYM)
         if len(payload) > MAX_BROADCAST_PAYLOAD:
             raise Refused(Reason.TOO_LONG)
-        signed = sign_rsu_message(*self._signer(now), payload, psid, self._dates.date(payload, now))
+        if len(self._outlet.frames) >= self._transmitter().room_for_messages():
+            raise Refused(Reason.OVERLOAD)
+        manner = manner or Manner(periodic=beat is not None)
+        signed = sign_rsu_message(
+            *self._signer(now), payload, psid, self._dates.date(payload, now, manner.periodic)
+        )
         for wsm in message_frames(Kind.RSU_MESSAGE, signed):
-            self._outlet.send(wsm)
+            self._outlet.send(MessageFrame.of(wsm, manner))

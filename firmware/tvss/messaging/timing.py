@@ -21,11 +21,11 @@ class ChainSchedule:
         self._newcomers = 0
         self._limit = RateLimit(CHAINS_PER_SECOND, 1)
 
-    def wants_chain(self, now: float, newcomers: int, urgent: bool) -> bool:
+    def wants_chain(self, now: float, newcomers: int, needed: bool) -> bool:
         """Ask once for each message. `newcomers` counts every neighbour that has come into range so far."""
         can_spare = self._limit.ready(now)
         is_due = now - self._sent_at >= CHAIN_INTERVAL
-        if not (urgent or is_due or (can_spare and newcomers != self._newcomers)):
+        if not (needed or is_due or (can_spare and newcomers != self._newcomers)):
             return False
         self._limit.spend(can_spare)
         self._sent_at, self._newcomers = now, newcomers
@@ -44,7 +44,7 @@ def next_tick(first: float, interval: float, now: float) -> float:
 
 
 REMEMBERED = 256
-MOST_AHEAD = 500  # milliseconds; well within the skew that receivers allow
+MOST_AHEAD = 1000  # milliseconds; well within the skew that receivers allow
 
 
 class DistinctDates:
@@ -53,9 +53,10 @@ class DistinctDates:
     def __init__(self) -> None:
         self._latest: BoundedTable[int, int] = BoundedTable(REMEMBERED)
 
-    def date(self, payload: bytes, wanted: float) -> float:
-        key, milliseconds = hash(payload), int(wanted * 1000)
+    def date(self, payload: bytes, wanted: float, periodic: bool) -> float:
+        """An even millisecond marks a periodic message: see `is_periodic`."""
+        key, milliseconds = hash((payload, periodic)), int(wanted * 500) * 2 + (not periodic)
         if 0 <= self._latest.get(key, -1) - milliseconds < MOST_AHEAD:
-            milliseconds = self._latest[key] + 1
+            milliseconds = self._latest[key] + 2
         self._latest.put(key, milliseconds)
         return (milliseconds + 0.5) / 1000  # the half survives rounding

@@ -95,7 +95,7 @@ class Obu(Station):
         self.top_up = TopUp(wallet, contacts, visits, options.token_stock, jitter, outlet)
         self.reports = Reports(self.verifier, self.outbox, contacts, visits, jitter, outlet)
         joiner = Joiner(inbox)
-        inbox.listening, inbox.lacks_pc = True, lambda now: self.pseudonym(now) is None
+        inbox.listening, inbox.checking.lacks_pc = True, lambda now: self.pseudonym(now) is None
 
         self.components = [
             contacts,

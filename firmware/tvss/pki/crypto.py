@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from hashlib import blake2b, sha256
 
 from nacl._sodium import ffi, lib
@@ -14,6 +14,7 @@ SIGNATURE_SIZE = 64
 BUFFER = ffi.typeof("unsigned char[]")
 
 RandomBytes = Callable[[int], bytes]
+SignatureCheck = tuple[bytes, bytes]  # a public key; and the signature, its context and what it signs
 
 
 def label(name: str) -> bytes:
@@ -58,6 +59,14 @@ def verifies(public: bytes, context: bytes, data: bytes, signature: bytes) -> bo
         return False
     signed = signature + context + data
     return not lib.crypto_sign_open(ffi.NULL, ffi.NULL, signed, len(signed), public)
+
+
+def pass_checks(checks: Iterable[SignatureCheck]) -> bytes:
+    """A byte for each, which is 1 if it holds. No Python runs between them, since each empties the caches."""
+    check, none = lib.crypto_sign_open, ffi.NULL
+    return bytes(
+        [len(key) == KEY_SIZE and not check(none, none, signed, len(signed), key) for key, signed in checks]
+    )
 
 
 def is_signed(public: bytes, context: bytes, signed: bytes) -> bool:

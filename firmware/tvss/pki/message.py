@@ -7,13 +7,13 @@ prefix of the payload, so that an RSU or a backend that knows nothing of types s
 from __future__ import annotations
 
 from struct import Struct
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable
 from tvss.pki.anchor import CLOCK_SKEW, Anchor
 from tvss.pki.certificates import RsuCertificate
-from tvss.pki.crypto import SIGNATURE_SIZE, SigningKey, is_signed, label
+from tvss.pki.crypto import SIGNATURE_SIZE, SignatureCheck, SigningKey, is_signed, label, pass_checks
 from tvss.pki.layout import VERSION, check_version
 from tvss.pki.pseudonym import PC_SIZE, Pseudonym
 from tvss.pki.region import RADIO_RANGE, Position, distance
@@ -40,6 +40,9 @@ _RSU_HEAD = Struct(f">c{RsuCertificate.SIZE}sQI")  # tag, certificate, milliseco
 
 MESSAGE_OVERHEAD = _PAYLOAD_AT + SIGNATURE_SIZE
 RSU_MESSAGE_OVERHEAD = _RSU_HEAD.size + SIGNATURE_SIZE
+
+
+T = TypeVar("T")
 
 
 class Message(NamedTuple):
@@ -69,6 +72,7 @@ class Claims(NamedTuple):
     milliseconds: int
     psid: int | None
     rest: bytes  # the payload, then the signature
+    by_rsu: bool = False
 
     @classmethod
     def of_vehicle(cls, raw: bytes) -> Claims:
@@ -87,7 +91,7 @@ class Claims(NamedTuple):
         tag, certificate, milliseconds, psid = _RSU_HEAD.unpack_from(raw)
         if tag != RSU_MESSAGE_TAG:
             raise Refused(Reason.UNKNOWN_VERSION)
-        return cls(certificate, milliseconds, None if psid == NO_PSID else psid, raw[_RSU_HEAD.size :])
+        return cls(certificate, milliseconds, None if psid == NO_PSID else psid, raw[_RSU_HEAD.size :], True)
 
 
 def typed(psid: int, payload: bytes) -> bytes:
@@ -126,6 +130,17 @@ class Revoked(Protocol):
     def lists_pc(self, window: int, entry: bytes) -> bool: ...
 
 
+class _Known:
+    """A PC whose chain has been checked, with what is costly to work out again for each of its messages."""
+
+    __slots__ = ("covered", "list_entry", "pseudonym")
+
+    def __init__(self, pseudonym: Pseudonym) -> None:
+        self.pseudonym = pseudonym
+        self.list_entry = pseudonym.list_entry
+        self.covered: Position | None = None  # the last place that was found to be in its area
+
+
 class Verifier:
     """Remembers the chains that it has checked, so a known PC's message costs one verification."""
 
@@ -133,7 +148,7 @@ class Verifier:
         self.revocations = revocations
         self._anchor = anchor
         self.max_age = max_age
-        self._pseudonyms: BoundedTable[bytes, Pseudonym] = BoundedTable(KNOWN_PCS)
+        self._pseudonyms: BoundedTable[bytes, _Known] = BoundedTable(KNOWN_PCS)
         self._issuers: BoundedTable[bytes, RsuCertificate] = BoundedTable(KNOWN_ISSUERS)
 
     def forget(self) -> None:
@@ -153,69 +168,78 @@ class Verifier:
 
     def authenticate(self, raw: bytes, context: bytes = MESSAGE_CONTEXT) -> Message:
         """Who signed it and when, with no regard to here and now: the check for evidence."""
-        message = self._read(raw)
-        self._anchor.signing_key(message.pseudonym.issuer.generation, message.time)
-        self._check_signature(message, context)
-        return message
+        claims = Claims.of_vehicle(raw)
+        pseudonym, time = self._know(claims).pseudonym, claims.milliseconds / 1000
+        self._anchor.signing_key(pseudonym.issuer.generation, time)
+        if not is_signed(pseudonym.public, context, raw):
+            raise Refused(Reason.MESSAGE_FORGED)
+        return Message(claims.rest[:-SIGNATURE_SIZE], time, pseudonym, raw, claims.psid)
 
     def verify(
         self, raw: bytes, now: float, here: Position | None, context: bytes = MESSAGE_CONTEXT
     ) -> Message:
-        message = self._read(raw)
-        anchor, pseudonym = self._anchor, message.pseudonym
+        return _if_signed(*self.screen(Claims.of_vehicle(raw), raw, now, here, context))
+
+    def verify_rsu(self, raw: bytes, now: float, here: Position | None) -> RsuMessage:
+        return _if_signed(*self.screen_rsu(Claims.of_rsu(raw), raw, now, here))
+
+    def screen(
+        self, claims: Claims, raw: bytes, now: float, here: Position | None, context: bytes = MESSAGE_CONTEXT
+    ) -> tuple[Message, SignatureCheck]:
+        """Makes every check but the last. The message is worth nothing until that one has passed too."""
+        known, anchor, time = self._know(claims), self._anchor, claims.milliseconds / 1000
+        pseudonym = known.pseudonym
         starts = pseudonym.window * anchor.window_seconds
         if not starts - anchor.edge_skew <= now < starts + anchor.window_seconds + anchor.edge_skew:
             raise Refused(Reason.OUTSIDE_WINDOW)
-        self._check_age(message.time, now)
+        if not -CLOCK_SKEW <= now - time <= self.max_age:
+            raise Refused(Reason.MESSAGE_STALE)
         anchor.signing_key(pseudonym.issuer.generation, now)
         if self.revocations.lists_issuer(pseudonym.issuer):
             raise Refused(Reason.RSU_REVOKED)
-        if self.revocations.lists_pc(pseudonym.window, pseudonym.list_entry):
+        if self.revocations.lists_pc(pseudonym.window, known.list_entry):
             raise Refused(Reason.PC_REVOKED)
         if here is None:
             raise Refused(Reason.NO_POSITION)
         # A sender at the rim of its area is still heard a little beyond it.
-        if not pseudonym.covers(here, anchor, margin=RADIO_RANGE):
+        if here != known.covered and not pseudonym.covers(here, anchor, margin=RADIO_RANGE):
             raise Refused(Reason.OUTSIDE_AREA)
-        self._check_signature(message, context)
-        return message
+        known.covered = here
+        message = Message(claims.rest[:-SIGNATURE_SIZE], time, pseudonym, raw, claims.psid)
+        return message, (pseudonym.public, raw[-SIGNATURE_SIZE:] + context + raw[:-SIGNATURE_SIZE])
 
-    def verify_rsu(self, raw: bytes, now: float, here: Position | None) -> RsuMessage:
-        certificate, milliseconds, psid, rest = Claims.of_rsu(raw)
-        rsu = self.issuer(certificate)
+    def screen_rsu(
+        self, claims: Claims, raw: bytes, now: float, here: Position | None
+    ) -> tuple[RsuMessage, SignatureCheck]:
+        rsu, time = self.issuer(claims.credentials), claims.milliseconds / 1000
         rsu.check_time(self._anchor, now)
-        self._check_age(milliseconds / 1000, now)
+        if not -CLOCK_SKEW <= now - time <= self.max_age:
+            raise Refused(Reason.MESSAGE_STALE)
         if rsu.number in self.revocations.rsus:
             raise Refused(Reason.RSU_REVOKED)
         if here is None:
             raise Refused(Reason.NO_POSITION)
         if distance(here, rsu.position) > RADIO_RANGE:
             raise Refused(Reason.RSU_DISTANT)
-        if not is_signed(rsu.public, RSU_MESSAGE_CONTEXT, raw):
-            raise Refused(Reason.MESSAGE_FORGED)
-        return RsuMessage(rest[:-SIGNATURE_SIZE], milliseconds / 1000, rsu, raw, psid)
+        message = RsuMessage(claims.rest[:-SIGNATURE_SIZE], time, rsu, raw, claims.psid)
+        return message, (rsu.public, raw[-SIGNATURE_SIZE:] + RSU_MESSAGE_CONTEXT + raw[:-SIGNATURE_SIZE])
 
-    def _check_age(self, time: float, now: float) -> None:
-        if not -CLOCK_SKEW <= now - time <= self.max_age:
-            raise Refused(Reason.MESSAGE_STALE)
-
-    def _read(self, raw: bytes) -> Message:
-        chain, milliseconds, psid, rest = Claims.of_vehicle(raw)
-        pseudonym = self._pseudonyms.get(chain)
-        if pseudonym is None:
-            pseudonym = Pseudonym.parse(chain)
+    def _know(self, claims: Claims) -> _Known:
+        known = self._pseudonyms.get(claims.credentials)
+        if known is None:
+            pseudonym = Pseudonym.parse(claims.credentials)
             if pseudonym.issuer.is_blank:  # it will not be seen again, and is not worth remembering
                 pseudonym.issuer.check_signature(self._anchor)
             else:
                 pseudonym = pseudonym._replace(issuer=self.issuer(pseudonym.issuer.raw))
             pseudonym.verify(self._anchor)
-            self._pseudonyms.put(chain, pseudonym)
-        time = milliseconds / 1000
-        if time // self._anchor.window_seconds != pseudonym.window:
+            self._pseudonyms.put(claims.credentials, known := _Known(pseudonym))
+        if claims.milliseconds // (1000 * self._anchor.window_seconds) != known.pseudonym.window:
             raise Refused(Reason.OUTSIDE_WINDOW)
-        return Message(rest[:-SIGNATURE_SIZE], time, pseudonym, raw, psid)
+        return known
 
-    @staticmethod
-    def _check_signature(message: Message, context: bytes) -> None:
-        if not is_signed(message.pseudonym.public, context, message.raw):
-            raise Refused(Reason.MESSAGE_FORGED)
+
+def _if_signed(message: T, check: SignatureCheck) -> T:
+    if not pass_checks((check,))[0]:
+        raise Refused(Reason.MESSAGE_FORGED)
+    return message

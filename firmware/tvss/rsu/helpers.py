@@ -9,8 +9,6 @@ Jobs travel as `marshal` bytes, since both ends are one program.
 from __future__ import annotations
 
 import marshal
-from collections import deque
-from collections.abc import Callable
 from functools import lru_cache
 
 from tvss.errors import Reason
@@ -21,62 +19,25 @@ from tvss.pki.redemption import CLAIM_SIZE
 from tvss.pki.sealing import SealingKey
 from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
 from tvss.rsu.stock import Shelves, Stock
-from tvss.rsu.tuning import JOBS_PER_HELPER
 
 Ticketed = tuple[bytes, Request]  # with the ticket under which its answer is cached
+Job = tuple[list[Ticketed], Shelves]  # what the RSU keeps of one: its requests, and the loan
 
 
-class Helper:
-    """The RSU's end of one helper. `submit` gets a job to `examine_job`; results come in order."""
+def pack_job(requests: list[Ticketed], anchor: Anchor, terms: Terms, stock: Stock) -> tuple[Job, bytes]:
+    loan = stock.lend(sum(len(request.body) for _, request in requests) // CLAIM_SIZE, terms.first_window)
+    keys = {request.sealing_key.secret: request.certificate.raw for _, request in requests}
+    bodies = [(request.sealing_key.secret, request.body) for _, request in requests]
+    return (requests, loan), marshal.dumps((tuple(anchor.raw_keys), terms[:-1], keys, bodies, loan))
 
-    def __init__(self, submit: Callable[[bytes], None]) -> None:
-        self._submit = submit
-        self._out: deque[list[Ticketed]] = deque()
-        self._loans: deque[Shelves] = deque()
-        self._results: deque[bytes] = deque()
 
-    @property
-    def has_room(self) -> bool:
-        return len(self._out) < JOBS_PER_HELPER
-
-    @property
-    def has_results(self) -> bool:
-        return bool(self._results)
-
-    @property
-    def holds(self) -> int:
-        return sum(map(len, self._out))
-
-    def give(self, job: list[Ticketed], anchor: Anchor, terms: Terms, stock: Stock) -> None:
-        loan = stock.lend(sum(len(request.body) for _, request in job) // CLAIM_SIZE, terms.first_window)
-        self._out.append(job)
-        self._loans.append(loan)
-        keys = {request.sealing_key.secret: request.certificate.raw for _, request in job}
-        bodies = [(request.sealing_key.secret, request.body) for _, request in job]
-        self._submit(marshal.dumps((tuple(anchor.raw_keys), terms[:-1], keys, bodies, loan)))
-
-    def deliver(self, result: bytes) -> None:
-        self._results.append(result)
-
-    def take(self) -> list[tuple[Ticketed, Outcome | None]]:
-        """Each request that has come back. With None, the RSU must examine it itself."""
-        returned: list[tuple[Ticketed, Outcome | None]] = []
-        while self._results:
-            served, refused = marshal.loads(self._results.popleft())
-            outcomes = [fields and Outcome(*fields) for fields in served]
-            for position, reasons in refused:
-                outcomes[position].refusals = list(map(Reason, reasons))
-            returned += zip(self._out.popleft(), outcomes)
-        return returned
-
-    def take_loans(self) -> list[Shelves]:
-        """Those of the jobs that have been taken or abandoned."""
-        return [self._loans.popleft() for _ in range(len(self._loans) - len(self._out))]
-
-    def abandon(self) -> list[Ticketed]:
-        """The requests that a helper which has gone will never bring back."""
-        jobs, self._out = self._out, deque()
-        return [ticketed for job in jobs for ticketed in job]
+def read_outcomes(result: bytes) -> list[Outcome | None]:
+    """One for each request. With None, the RSU must examine it itself."""
+    served, refused = marshal.loads(result)
+    outcomes = [fields and Outcome(*fields) for fields in served]
+    for position, reasons in refused:
+        outcomes[position].refusals = list(map(Reason, reasons))
+    return outcomes
 
 
 _anchor_of = lru_cache(1)(Anchor)

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from math import inf
 
-from tvss.component import Component, Moment, Outlet
+from tvss.component import Moment, Outlet
 from tvss.errors import Reason, Refused
 from tvss.events import Recorded
+from tvss.helper import Helper, Sharing
 from tvss.rsu import tuning
 from tvss.rsu.answers import Answers
-from tvss.rsu.helpers import Helper, Ticketed
+from tvss.rsu.helpers import Job, Ticketed, examine_job, pack_job, read_outcomes
 from tvss.rsu.load import Load
 from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
 from tvss.rsu.standing import Standing
-from tvss.rsu.stock import Signed
 from tvss.wire.backhaul import REDEMPTION_RECORD
 from tvss.wire.frames import HINT_SIZE
 
 
-class Issuing(Component):
+class Issuing(Sharing[Job]):
     """Examines a few requests a turn, shares the rest with its helpers, and records before it answers."""
 
     def __init__(
@@ -32,7 +32,7 @@ class Issuing(Component):
         outlet: Outlet,
     ) -> None:
         self.issued = 0
-        self.helpers: list[Helper] = []
+        self.helpers = []
         self.load = load
         self._issuer = issuer
         self._standing = standing
@@ -43,11 +43,11 @@ class Issuing(Component):
 
     @property
     def due(self) -> float:
-        return -inf if self._requests or any(helper.has_results for helper in self.helpers) else inf
+        return -inf if self._requests or any(helper.results for helper in self.helpers) else inf
 
     @property
     def queued(self) -> int:
-        return len(self._requests) + sum(helper.holds for helper in self.helpers)
+        return len(self._requests) + sum(len(job[0]) for helper in self.helpers for job in helper.out)
 
     def admit(self, request: Request, now: Moment) -> None:
         self._standing.check_can_record()
@@ -55,43 +55,46 @@ class Issuing(Component):
             raise Refused(Reason.OVERLOAD)
         self._requests.append((self._answers.admit(request.body[HINT_SIZE:], now.up), request))
 
-    def lose_helper(self, helper: Helper) -> None:
+    @property
+    def wants_help(self) -> bool:
+        return self.load.busy
+
+    def work(self, job: bytes) -> bytes:
+        return examine_job(self._standing.key, self._issuer.random_bytes, job)
+
+    def lose_helper(self, helper: Helper[Job]) -> None:
         self.helpers.remove(helper)
-        self._requests[:0] = helper.abandon()
-        self._issuer.stock.take_back(helper.take_loans())
+        self._requests[:0] = [ticketed for requests, _ in helper.out for ticketed in requests]
+        self._issuer.stock.take_back([loan for _, loan in helper.out])
 
     def poll(self, now: Moment) -> list[bytes]:
         returned = [each for helper in self.helpers for each in helper.take()]
         if not self._standing.silenced_by:
             self._conclude(self._examine(returned, self._terms(now.unix)), now.up)
-        elif dropped := len(returned) + len(self._take(len(self._requests))):
-            self._take_back_loans()
+        elif dropped := sum(len(job[0]) for job, _ in returned) + len(self._take(len(self._requests))):
+            self._issuer.stock.take_back([loan for (_, loan), _ in returned])
             self._outlet.drops[Reason.NOT_ISSUING] += dropped
         return []
 
-    def _examine(
-        self, returned: list[tuple[Ticketed, Outcome | None]], terms: Terms
-    ) -> list[tuple[bytes, Outcome]]:
+    def _examine(self, returned: list[tuple[Job, bytes]], terms: Terms) -> list[tuple[bytes, Outcome]]:
+        stock = self._issuer.stock
         for helper in self.helpers:
             while helper.has_room and (share := min(tuning.REQUESTS_PER_JOB, len(self._requests) // 2)):
-                helper.give(self._take(share), self._standing.anchor, terms, self._issuer.stock)
+                helper.give(*pack_job(self._take(share), self._standing.anchor, terms, stock))
         outcomes, own = [], []
-        for (ticket, request), outcome in returned:
-            if outcome is not None and self._issuer.adopt(outcome.issued, terms):
-                outcomes.append((ticket, outcome))
-            else:
-                own.append((ticket, request))
+        for (given, _), result in returned:
+            for (ticket, request), outcome in zip(given, read_outcomes(result)):
+                if outcome is not None and self._issuer.adopt(outcome.issued, terms):
+                    outcomes.append((ticket, outcome))
+                else:
+                    own.append((ticket, request))
         if returned:
-            self._take_back_loans(signed for _, outcome in outcomes for signed in outcome.blanks_used)
+            adopted = [signed for _, outcome in outcomes for signed in outcome.blanks_used]
+            stock.take_back([loan for (_, loan), _ in returned], adopted)
         if own := own + self._take(tuning.REQUESTS_PER_TURN):
             tickets, requests = zip(*own)
             outcomes += zip(tickets, self._issuer.examine(requests, terms))
         return outcomes
-
-    def _take_back_loans(self, adopted: Iterable[Signed] = ()) -> None:
-        self._issuer.stock.take_back(
-            [loan for helper in self.helpers for loan in helper.take_loans()], adopted
-        )
 
     def _take(self, count: int) -> list[Ticketed]:
         taken, self._requests = self._requests[:count], self._requests[count:]

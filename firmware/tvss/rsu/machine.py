@@ -95,7 +95,7 @@ class Rsu(Station):
         )
         self.issuer = Issuer(anchor, key, random_bytes, stock)
         self.relay = TokenRelay(standing, self.outlet)
-        self.outbox = RsuOutbox(self._signer, self.outlet)
+        self.outbox = RsuOutbox(self._signer, lambda: self.message_transmitter, self.outlet)
         self._beaconing = Beaconing(standing, self._beacon, options.beacon_interval, random_bytes)
         self._answers = Answers(standing, load, lambda: self.transmitter)
         self.issuing = Issuing(self.issuer, standing, self._terms, self._answers, load, self.outlet)

@@ -75,7 +75,7 @@ class Issuer:
         self.stock = stock or Stock(anchor)
         self._anchor = anchor
         self._key = key
-        self._random_bytes = random_bytes
+        self.random_bytes = random_bytes
         # Window, then token id: the PC's id and key, its reach, and _REPORTED once a second key is recorded.
         # The id alone would not do: at 80 bits, a vehicle could find two keys that share one.
         self._served: dict[int, dict[bytes, bytes]] = {}
@@ -140,7 +140,7 @@ class Issuer:
                     outcome.refusals.append(refusal.reason)
                     verdicts[at] = outcome.layout.pack(code_of(refusal.reason), 0, b"")
         for outcome, reply_key, own in opened:
-            outcome.reply = reply_key.seal(b"".join(verdicts[own]), self._random_bytes)
+            outcome.reply = reply_key.seal(b"".join(verdicts[own]), self.random_bytes)
         return outcomes
 
     def adopt(self, issued: list[Issued], terms: Terms) -> bool:

@@ -9,7 +9,6 @@ LEAST_REACH = 3  # covers the usual look-ahead, so that a PC's reach does not te
 REQUEST_QUEUE = 512  # a full interstate
 REQUESTS_PER_TURN = 12  # the more, the less each costs; the fewer, the sooner a beacon
 REQUESTS_PER_JOB = 12  # to a helper
-JOBS_PER_HELPER = 3  # so that it has work for as long as the RSU's own turn lasts
 ANSWER_CACHE = 4096  # five seconds of a channel full of requests
 SERVED_TOKENS = 250_000  # past this, second keys are left for the backend to catch
 REFUSALS_PER_SECOND = 100.0  # so that a flood of forgeries is not echoed

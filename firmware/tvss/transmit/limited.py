@@ -1,8 +1,9 @@
 """Congestion control: choosing what to send when a station gets at most 40 frames a second.
 
 Frames wait in lanes. Each chance to send goes to the first lane that has a frame, and whose reserve the
-budget still covers, so the less pressing lanes can never spend what an answer will need. While a frame waits,
-a newer one of its kind replaces it, answers are packed together, and what has grown stale is dropped.
+budget still covers, so the less pressing lanes can never spend what an answer will need. So that this order
+starves neither, messages and a vehicle's requests go first once they have been passed over a few times. While
+frames wait, a newer beacon or question replaces the last, answers are packed, and what is stale is dropped.
 """
 
 from __future__ import annotations
@@ -15,12 +16,14 @@ from typing import NamedTuple
 from tvss.errors import Reason
 from tvss.transmit.channel_load import INTERVAL
 from tvss.transmit.duty_cycle import MAX_ON_TIME, MIN_OFF_TIME, DutyCycle
-from tvss.transmit.priority import BULK, ERRANDS, HALVES, MESSAGES, Urgent, kind_of
+from tvss.transmit.priority import BULK, ERRANDS, MESSAGES, kind_of, manner_of
 from tvss.transmit.transmitter import KERNEL_POLL, Transmitter
 from tvss.wire.airtime import airtime, on_time
 from tvss.wire.frames import HINT_SIZE, Kind, encode_answers, open_frame, parse_answers
 
 WAITING_FRAMES = 64
+WAITING_MESSAGES = 48  # of those frames, so that a message that was accepted is never pushed out
+PASSED_OVER = 3  # chances in a row, after which a lane with a share has the next
 # An RSU beacons this often whatever else it has to send, and more often with what is left.
 BEACON_FLOOR = 0.1
 SPARE_BEACON_GAP = 0.033  # spreads the spare beacons over the second, where a budget alone would bunch them
@@ -34,17 +37,20 @@ class Lane(NamedTuple):
     rank: int  # the lowest goes first
     reserve: float  # of the budget, which it must leave for the lanes before it
     lifetime: float
+    has_share: bool = False
 
 
 _OVERDUE_BEACON = Lane(0, 0.0, 0.5)
-_EXCHANGE = Lane(1, 0.0005, 1.0)
-_URGENT_MESSAGE = Lane(2, 0.0005, 1.0)
+_ANSWERS = Lane(1, 0.0005, 1.0)
+_URGENT_MESSAGE = Lane(2, 0.0005, 2.0)
 _NEEDED_BEACON = Lane(3, 0.001, 0.5)
-_PERIODIC_MESSAGE = Lane(4, 0.003, 0.1)  # the next will say it better
-_SINGLE_MESSAGE = Lane(4, 0.003, 1.0)
-_QUERY = Lane(5, 0.001, 0.5)
-_BULK = Lane(6, 0.004, 1.0)
-_SPARE_BEACON = Lane(7, 0.015, 0.5)
+_PERIODIC_MESSAGE = Lane(4, 0.003, 0.1, has_share=True)
+_ONE_OFF_MESSAGE = Lane(5, 0.003, 2.0, has_share=True)
+# A vehicle that has messages to send has its PC for now, so its request is for later ones.
+_REQUEST = Lane(6, 0.004, 1.0, has_share=True)
+_QUERY = Lane(7, 0.004, 0.5)
+_BULK = Lane(8, 0.004, 1.0)
+_SPARE_BEACON = Lane(9, 0.015, 0.5)
 
 # Of these only the newest matters, for each RSU. The body's first bytes say which RSU.
 _SUPERSEDED = frozenset({Kind.BEACON, Kind.REQUEST, Kind.LIST_QUERY, Kind.PART_QUERY, Kind.TOKEN_REQUEST})
@@ -67,6 +73,7 @@ class LimitedTransmitter(Transmitter):
         self._drops = drops
         self._duty = DutyCycle()
         self._waiting: dict[bytes, _Waiting] = {}
+        self._passed_over: Counter[Lane] = Counter()
         self._in_kernel = 0.0  # the on time of a frame that is not yet known to have left
         self._left_by = self._beaconed_at = -inf
 
@@ -86,9 +93,11 @@ class LimitedTransmitter(Transmitter):
             self.due = inf
             return []
         for key, waiting in list(self._waiting.items()):
-            if now - waiting.since > self._lane(waiting, now).lifetime:
+            manner = manner_of(waiting.wsm)
+            if now - waiting.since > (manner.lifetime or self._lane(waiting, now).lifetime):
                 del self._waiting[key]
-                self._drops[Reason.CONGESTION] += 1
+                is_one_off = waiting.kind in MESSAGES and not manner.periodic
+                self._drops[Reason.MESSAGE_EXPIRED if is_one_off else Reason.CONGESTION] += 1
         chosen = None if self._in_kernel else self._choose(now)
         if chosen is not None:
             self._in_kernel = on_time(len(chosen), self.mbit_per_second)
@@ -99,6 +108,9 @@ class LimitedTransmitter(Transmitter):
 
     def room_for_bulk(self) -> int:
         return int(not any(waiting.kind in BULK for waiting in self._waiting.values()))
+
+    def room_for_messages(self) -> float:
+        return WAITING_MESSAGES - sum(waiting.kind in MESSAGES for waiting in self._waiting.values())
 
     def discard(self, kinds: Container[int]) -> int:
         held = len(self._waiting)
@@ -140,12 +152,11 @@ class LimitedTransmitter(Transmitter):
                 return _OVERDUE_BEACON if silence >= BEACON_OVERDUE else _NEEDED_BEACON
             return _SPARE_BEACON
         if kind in MESSAGES:
-            if isinstance(waiting.wsm, Urgent):
-                return _URGENT_MESSAGE
-            return _SINGLE_MESSAGE if kind == Kind.MESSAGE or kind in HALVES else _PERIODIC_MESSAGE
+            periodic, urgent, _ = manner_of(waiting.wsm)
+            return _URGENT_MESSAGE if urgent else _PERIODIC_MESSAGE if periodic else _ONE_OFF_MESSAGE
         if kind in BULK or kind in ERRANDS:
             return _BULK
-        return _EXCHANGE if kind in (Kind.REQUEST, Kind.ANSWERS) else _QUERY
+        return _ANSWERS if kind == Kind.ANSWERS else _REQUEST if kind == Kind.REQUEST else _QUERY
 
     def _choose(self, now: float) -> bytes | None:
         """The frame to send now; or None, with `due` set to when there may be one."""
@@ -155,23 +166,26 @@ class LimitedTransmitter(Transmitter):
             self.due = min(self.due, silent_until) if self._waiting else inf
             return None
         self._pack_answers()
-        head_waits = False
-        for key, waiting in sorted(self._waiting.items(), key=lambda item: self._lane(item[1], now).rank):
-            if (
-                head_waits and waiting.kind == Kind.MESSAGE_TAIL
-            ):  # it is shorter, and useless if it goes first
-                continue
-            head_waits |= waiting.kind == Kind.MESSAGE_HEAD
-            lane = self._lane(waiting, now)
-            allowed = self._duty.affordable_at(on_time(len(waiting.wsm), self.mbit_per_second) + lane.reserve)
+        firsts: dict[Lane, bytes] = {}  # a lane keeps its order, so no message overtakes its sender's last
+        for key, waiting in self._waiting.items():
+            firsts.setdefault(self._lane(waiting, now), key)
+        owed = [lane for lane in firsts if self._passed_over[lane] >= PASSED_OVER]
+        for lane in sorted(
+            firsts, key=lambda lane: (lane is not _OVERDUE_BEACON, lane not in owed, lane.rank)
+        ):
+            waiting, reserve = self._waiting[firsts[lane]], _ANSWERS.reserve if lane in owed else lane.reserve
+            allowed = self._duty.affordable_at(on_time(len(waiting.wsm), self.mbit_per_second) + reserve)
             if lane is _SPARE_BEACON:
                 allowed = max(allowed, self._beaconed_at + SPARE_BEACON_GAP)
             if now >= allowed:
-                del self._waiting[key]
+                del self._waiting[firsts[lane]], self._passed_over[lane]
+                self._passed_over.update(other for other in firsts if other.has_share and other is not lane)
                 if waiting.kind == Kind.BEACON:
                     self._beaconed_at = now
                 return waiting.wsm
             self.due = min(self.due, allowed)
+            if lane in owed:  # or shorter frames would go on taking the budget as it comes free
+                break
         return None
 
     def _pack_answers(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import NamedTuple
 
 from tvss.wire.frames import Kind
 from tvss.wire.wsmp import own_payload_at
@@ -17,8 +18,28 @@ class Category(IntEnum):
     VOICE = 6
 
 
-class Urgent(bytes):
-    """A message's frame that goes ahead of ordinary messages."""
+class Manner(NamedTuple):
+    """How a program wants its message sent."""
+
+    periodic: bool = False  # its sender's next will say it better
+    urgent: bool = False  # it goes ahead of ordinary messages
+    lifetime: float | None = None  # seconds for which it may wait for the air; None for the usual
+
+
+class MessageFrame(bytes):
+    """A message's frame, with its manner."""
+
+    manner: Manner
+
+    @classmethod
+    def of(cls, wsm: bytes, manner: Manner) -> MessageFrame:
+        made = cls(wsm)
+        made.manner = manner
+        return made
+
+
+def manner_of(wsm: bytes) -> Manner:
+    return wsm.manner if isinstance(wsm, MessageFrame) else Manner()
 
 
 class InCrowd(bytes):
@@ -57,7 +78,7 @@ def category_of(wsm: bytes) -> Category:
     """Bulk frames are few and paced, so they can go ahead of messages without drowning them."""
     kind = kind_of(wsm)
     if kind in MESSAGES:
-        return Category.VIDEO if isinstance(wsm, Urgent) else Category.BEST_EFFORT
+        return Category.VIDEO if manner_of(wsm).urgent else Category.BEST_EFFORT
     if kind in ERRANDS or isinstance(wsm, InCrowd):
         return Category.BEST_EFFORT
     return Category.VIDEO if kind in BULK else Category.VOICE

@@ -41,3 +41,7 @@ class Transmitter:
     def discard(self, kinds: Container[int]) -> int:
         """Forgets the frames of these kinds that are still waiting, and says how many."""
         return 0
+
+    def room_for_messages(self) -> float:
+        """How many more frames of messages could wait their turn."""
+        return inf

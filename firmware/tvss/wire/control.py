@@ -10,6 +10,7 @@ from tvss.wire import cbor
 VERSION = 1
 MAX_SIZE = 128 << 10  # twice the longest signed message
 BEAT_INTERVALS = (10, 60_000)  # ms
+LIFETIMES = (0.01, 8.0)  # seconds; a receiver takes a message for ten, unless its owner says otherwise
 
 _LENGTH_SIZE = 4
 

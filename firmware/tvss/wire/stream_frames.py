@@ -33,7 +33,7 @@ def stream_frame(signed: bytes, with_chain: bool) -> bytes:
 
 
 def stream_body(signed: bytes, with_chain: bool) -> tuple[Kind, bytes]:
-    chain, milliseconds, psid, rest = Claims.of_vehicle(signed)
+    chain, milliseconds, psid, rest, _ = Claims.of_vehicle(signed)
     if with_chain:
         return Kind.CHAINED_MESSAGE, _CHAINED.pack(chain, milliseconds % _TIME_RANGE, psid) + rest
     return Kind.SHORT_MESSAGE, _SHORT.pack(reference_to(chain), milliseconds % _TIME_RANGE, psid) + rest
@@ -52,13 +52,18 @@ class StreamMessage(NamedTuple):
         layout = _CHAINED if with_chain else _SHORT
         if len(body) < layout.size + SIGNATURE_SIZE:
             raise Refused(Reason.MALFORMED)
-        return cls._make((*layout.unpack_from(body), body[layout.size :]))
+        sender, low, psid = layout.unpack_from(body)
+        return cls(sender, low, psid, body[layout.size :])
 
-    def milliseconds(self, now: float) -> int:
-        """Of all the times with these low bits, 49 days apart, the nearest."""
-        earliest = max(0, int(now * 1000) - _TIME_RANGE // 2)
-        return earliest + (self.low_milliseconds - earliest) % _TIME_RANGE
+    def expand(self, chain: bytes, now: float) -> tuple[Claims, bytes]:
+        """What it claims, and the message as it was signed, which stands alone."""
+        _, low, psid, rest = self
+        # Of all the times with these low bits, 49 days apart, the nearest.
+        earliest = int(now * 1000) - _TIME_RANGE // 2 if now > _TIME_RANGE / 2000 else 0
+        milliseconds = earliest + (low - earliest) % _TIME_RANGE
+        return Claims(chain, milliseconds, psid, rest), lay_out(chain, milliseconds, typed(psid, rest))
 
-    def signed(self, chain: bytes, milliseconds: int) -> bytes:
-        """The message as it was signed, which stands alone."""
-        return lay_out(chain, milliseconds, typed(self.psid, self.rest))
+
+def is_periodic(milliseconds: int) -> bool:
+    """Of a message with its chain. The date says so, since it is signed and older boxes see nothing new."""
+    return not milliseconds % 2

@@ -19,7 +19,7 @@ def signed(payload, signer=b"a"):
 def test_a_payload_finds_the_first_to_sign_just_that_and_only_for_a_while():
     recent = RecentMessages()
     for up, message in enumerate([signed(b"not a lie", b"c"), signed(b"a lie"), signed(b"a lie", b"b")]):
-        recent.add(message, up)
+        recent.add(message.payload, message.raw, up)
     assert recent.find(b"a lie") == signed(b"a lie").raw
     recent.forget_old(3 + RECENT_SECONDS)
     with refused(Reason.NOT_HEARD):
@@ -29,7 +29,7 @@ def test_a_payload_finds_the_first_to_sign_just_that_and_only_for_a_while():
 def test_the_oldest_make_room():
     recent = RecentMessages()
     for number in range(RECENT_MESSAGES + 1):
-        recent.add(signed(b"%d" % number), 0)
+        recent.add(b"%d" % number, signed(b"%d" % number).raw, 0)
     assert recent.find(b"1")
     with refused(Reason.NOT_HEARD):
         recent.find(b"0")

@@ -28,9 +28,7 @@ def rig(monkeypatch):
     pki = seeded_pki()
     rig = SimpleNamespace(rsu=pki.rsu(), workers=[], warnings=[], uptime=0.0, after=after)
     air = Air(rig.rsu, now=START)
-    component = helpers.Helpers(
-        rig.rsu.issuing, rig.rsu.key, 1, None, SimpleNamespace(warning=rig.warnings.append)
-    )
+    component = helpers.Helpers(rig.rsu.issuing, 2, None, SimpleNamespace(warning=rig.warnings.append))
     monkeypatch.setattr(helpers, "ForkedWorker", fork)
     return rig
 

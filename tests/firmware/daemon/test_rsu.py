@@ -40,7 +40,7 @@ class Box(RsuDaemon):
             for wsm in self.sent[seen:]:
                 obu.receive(wsm, self.now())
             for wsm in obu.frames_to_send(self.now()):
-                self._on_frame(wsm)
+                self._heard.append(wsm)
             return until()
 
         wait_for("the exchange", turn)

@@ -101,7 +101,7 @@ def test_a_frame_that_would_cost_a_receiver_more_than_its_sender_is_malformed(ju
 
 def test_the_longest_message_that_two_frames_can_hold_can_be_reported():
     longest = StreamMessage.parse(bytes(HEAD_SIZE - 1 + MAX_BODY - HEAD_ID_SIZE), with_chain=True)
-    assert len(longest.signed(longest.sender, 0)) <= MAX_EVIDENCE
+    assert len(longest.expand(longest.sender, 0)[1]) <= MAX_EVIDENCE
 
 
 def test_under_the_eus_limits_no_tail_overtakes_its_head(junction):

@@ -10,6 +10,7 @@ from support.neighbours import PSID, hear
 from tvss.errors import Reason
 from tvss.messaging.timing import ANSWER_TIME
 from tvss.obu.machine import ObuOptions
+from tvss.transmit.priority import Manner
 from tvss_lab.harness.issued import vehicles_with_pcs
 
 EDGE = START - 100 + T
@@ -66,7 +67,7 @@ def test_frames_that_the_eu_limits_hold_back_do_not_leave_after_the_change(vehic
     vehicle.use_channel(congestion="etsi")
     air = Air(vehicle, now=EDGE - 0.01)
     for payload in (b"1", b"2", b"3"):
-        vehicle.outbox.add(payload, air.now, PSID, urgent=True)
+        vehicle.outbox.add(payload, air.now, PSID, manner=Manner(urgent=True))
     air.run(1)
     assert ([at < EDGE for at, *_ in air.capture], sum(vehicle.drops.values())) == ([True], 2)
 
@@ -124,5 +125,5 @@ def test_a_payload_that_is_sent_again_at_once_is_no_replay_and_is_dated_within_i
     [sender] = vehicles_with_pcs(seeded_pki(), 1, options=ObuOptions(send_jitter=0))
     for _ in range(5):
         sender.send(b"same", now)
-    assert len(hear(vehicles[1], *sender.frames_to_send(now), now=now)) == (5 if now == START else 3)
+    assert len(hear(vehicles[1], *sender.frames_to_send(now), now=now)) == (5 if now == START else 2)
     assert set(vehicles[1].drops) <= {Reason.REPEAT}

@@ -8,11 +8,12 @@ from types import SimpleNamespace
 import pytest
 
 from support.air import START, body_of, flip, seeded_pki
-from support.neighbours import delivered, hear, stream_frame_of
+from support.neighbours import PSID, delivered, hear, stream_frame_of
+from tvss.component import Moment
 from tvss.errors import Reason
-from tvss.messaging.inbox import TURN_SECONDS
+from tvss.messaging.checking import TURN_SECONDS
 from tvss.pki import crypto
-from tvss.transmit.priority import kind_of
+from tvss.transmit.priority import Manner, is_message, kind_of
 from tvss.wire.frames import Kind, frame
 from tvss_lab.harness.issued import vehicles_with_pcs
 
@@ -177,3 +178,50 @@ def test_a_slow_box_that_holds_its_pc_still_keeps_its_turns_short(road, monkeypa
     box = SlowBox(vehicles_with_pcs(road[0], 1)[0], monkeypatch)
     box.run(road[2][:1500])
     assert max(Counter(at for at, _ in box.heard).values()) <= TURN_SECONDS * CAPACITY
+
+
+def one_off(vehicle, payload, at):
+    vehicle.outbox.add(payload, at, PSID, beat=at, manner=Manner(periodic=False))
+    [wsm] = vehicle.outbox.poll(Moment(at, at))
+    return at, wsm
+
+
+def test_no_one_off_gives_way_to_the_stream_that_shares_its_psid(road, monkeypatch):
+    pki, _, traffic = road
+    [sender] = vehicles_with_pcs(pki, 1, 1)
+    own = []
+    for beat in range(16):
+        at = START + beat / 10
+        own += [one_off(sender, b"warning %d" % beat, at)] if beat in (8, 11) else []
+        own.append((at + 0.001, stream_frame_of(sender, b"beat %d" % beat, at + 0.001)))
+    box = SlowBox(pki.obu(), monkeypatch)
+    box.run([*traffic, *own])
+    heard = [message.payload for _, message in box.heard if not message.payload.isdigit()]
+    assert [payload for payload in heard if payload.startswith(b"warning")] == [b"warning 8", b"warning 11"]
+    assert len(heard) < len(own) - 4  # the stream was thinned
+
+
+def test_a_junctions_map_is_not_displaced_by_the_phases_that_share_its_psid(road, monkeypatch):
+    pki, _, traffic = road
+    rsu, own = pki.rsu(), []
+    for tick in range(16):
+        at = START + tick / 10
+        for payload in [b"map %d" % tick] * (tick % 5 == 0) + [b"phases %d" % tick]:
+            rsu.outbox.add(payload, at, 0x82)
+        own += [(at + n / 1000, wsm) for n, wsm in enumerate(filter(is_message, rsu.frames_to_send(at)))]
+    box = SlowBox(pki.obu(), monkeypatch)
+    box.run([*traffic, *own])
+    heard = [message.payload for _, message in box.heard if not message.payload.isdigit()]
+    assert [payload for payload in heard if payload.startswith(b"map")] == [
+        b"map %d" % n for n in (0, 5, 10, 15)
+    ]
+
+
+def test_a_box_that_is_behind_delivers_each_senders_messages_in_order(road, monkeypatch):
+    pki, _, traffic = road
+    box, last = SlowBox(pki.obu(), monkeypatch), {}
+    box.run(traffic[:4000])
+    for _, message in box.heard:
+        assert int(message.payload) > last.get(message.pseudonym.id, -1)
+        last[message.pseudonym.id] = int(message.payload)
+    assert len(box.heard) > len(last) > SENDERS / 2

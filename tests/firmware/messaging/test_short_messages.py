@@ -9,7 +9,7 @@ from tvss.errors import Reason
 from tvss.messaging import inbox
 from tvss.pki.message import TYPE_LABEL, Verifier, typed
 from tvss.revocation.held import Revocations
-from tvss.transmit.priority import Urgent, kind_of
+from tvss.transmit.priority import Manner, kind_of
 from tvss.wire.frames import Kind, frame
 from tvss.wire.stream_frames import MAX_CHAINED_PAYLOAD
 from tvss_lab.harness.issued import vehicles_with_pcs
@@ -155,9 +155,9 @@ def test_an_urgent_message_leaves_at_once_with_its_chain_past_a_full_queue(pair)
     with refused(Reason.OVERLOAD):
         while True:
             sender.send(b"", START + 0.001)
-    sender.outbox.add(b"crash", START + 0.001, PSID, urgent=True)
+    sender.outbox.add(b"crash", START + 0.001, PSID, manner=Manner(urgent=True))
     [wsm] = sender.frames_to_send(START + 0.001)
-    assert isinstance(wsm, Urgent)
+    assert wsm.manner.urgent
     assert [message.payload for message in hear(pair[1], wsm)] == [b"crash"]
 
 

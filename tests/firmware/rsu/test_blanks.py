@@ -7,6 +7,7 @@ import pytest
 from support.air import START, Air, T, body_of, flip, north, records_in, seeded_pki
 from support.spending import Spender, beacon_at, of_kind
 from tvss.errors import Reason, Refused
+from tvss.helper import Helper
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.pki import blank
 from tvss.pki.certificates import RsuCertificate
@@ -16,7 +17,7 @@ from tvss.pki.report import REPORT_CONTEXT, report_payload
 from tvss.pki.stock import BLANKS_PER_REPLY
 from tvss.revocation import void_blanks
 from tvss.rsu import reports, stock
-from tvss.rsu.helpers import Helper, examine_job
+from tvss.rsu.helpers import examine_job
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.exchange import VERDICT_WITH_ISSUER, open_verdicts
 from tvss.wire.frames import Kind, frame, parse_answers
@@ -238,7 +239,7 @@ def test_a_helper_uses_up_only_the_blanks_whose_answers_go_out(pki, fate):
     if fate == "helper lost":
         rsu.issuing.lose_helper(helper)
     else:
-        helper.deliver(examine_job(rsu.key, os.urandom, *jobs))
+        helper.results.append(examine_job(rsu.key, os.urandom, *jobs))
     frames += of_kind(Kind.ANSWERS, rsu.frames_to_send(START + 0.1) + rsu.frames_to_send(START + 0.2))
     sold = [Redemption.parse(record[1:]) for record in records_in(rsu.take_events())]
     assert [each.reach for each in sold] == [blank.BLANK_REACH] * (

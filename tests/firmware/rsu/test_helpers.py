@@ -7,11 +7,12 @@ import pytest
 from support.air import START, T, body_of, records_in, seeded_pki
 from support.spending import Spender, of_kind
 from tvss.errors import Reason, Refused
+from tvss.helper import Helper
 from tvss.pki.crypto import SigningKey
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss.pki.status_codes import OK, reason_of
-from tvss.rsu.helpers import Helper, examine_job
+from tvss.rsu.helpers import examine_job
 from tvss.wire.exchange import open_verdicts
 from tvss.wire.frames import Kind, parse_answers
 
@@ -48,7 +49,7 @@ class Crowd:
 
     def work(self, now=START):
         while self.batches:
-            self.helper.deliver(examine_job(self.rsu.key, os.urandom, self.batches.pop(0)))
+            self.helper.results.append(examine_job(self.rsu.key, os.urandom, self.batches.pop(0)))
         assert self.rsu.next_timer() <= now + 0.01
         self.turn(now)
 

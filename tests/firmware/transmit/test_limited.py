@@ -11,7 +11,7 @@ from tvss.events import ListMerged
 from tvss.revocation.pcrl import SignedLists
 from tvss.transmit.duty_cycle import off_time
 from tvss.transmit.limited import WAITING_FRAMES, LimitedTransmitter
-from tvss.transmit.priority import MESSAGES, Urgent, kind_of
+from tvss.transmit.priority import MESSAGES, Manner, MessageFrame, kind_of
 from tvss.wire.airtime import on_time
 from tvss.wire.frames import Kind, encode_answers, frame, parse_answers
 
@@ -87,10 +87,12 @@ def test_a_congested_channel_slows_the_station_down(measured):
 
 
 def test_the_most_pressing_frame_goes_first():
-    card, kinds = Card(), [Kind.LIST_PIECE, Kind.LIST_QUERY, Kind.MESSAGE]
-    card.turn(*map(made, kinds), Urgent(made(Kind.SHORT_MESSAGE)), made(Kind.REQUEST))
+    card, kinds = Card(), [Kind.LIST_PIECE, Kind.LIST_QUERY, Kind.REQUEST, Kind.MESSAGE]
+    card.turn(
+        *map(made, kinds), MessageFrame.of(made(Kind.SHORT_MESSAGE), Manner(urgent=True)), made(Kind.ANSWERS)
+    )
     card.run(1)
-    assert [kind_of(wsm) for wsm in card.sent] == [Kind.REQUEST, Kind.SHORT_MESSAGE, *reversed(kinds)]
+    assert [kind_of(wsm) for wsm in card.sent] == [Kind.ANSWERS, Kind.SHORT_MESSAGE, *reversed(kinds)]
 
 
 def test_a_newer_request_replaces_one_that_waits_and_answers_share_a_frame():
@@ -100,8 +102,8 @@ def test_a_newer_request_replaces_one_that_waits_and_answers_share_a_frame():
     for answer in (*answers, answers[0]):
         card.turn(*encode_answers([answer]))
     card.run(1)
-    assert card.sent[1] == made(Kind.REQUEST, mark=2)
-    assert [parse_answers(body_of(wsm)) for wsm in card.sent[2:]] == [answers]
+    assert card.sent[2:] == [made(Kind.REQUEST, mark=2)]
+    assert parse_answers(body_of(card.sent[1])) == answers
 
 
 def test_at_a_low_rate_no_frame_lasts_too_long():
@@ -134,21 +136,25 @@ def test_bulk_leaves_room_for_beacons_and_for_an_answer():
 def test_stale_messages_are_dropped_and_counted_and_the_queue_is_bounded():
     card = Card()
     card.turn(
-        *[made(Kind.SHORT_MESSAGE, mark=mark) for mark in range(WAITING_FRAMES + 10)], made(Kind.REQUEST)
+        *[
+            MessageFrame.of(made(Kind.SHORT_MESSAGE, mark=mark), Manner(periodic=True))
+            for mark in range(WAITING_FRAMES + 10)
+        ],
+        made(Kind.ANSWERS),
     )
     assert card.drops[Reason.CONGESTION] == 11
     card.run(1)
-    assert kind_of(card.sent[0]) == Kind.REQUEST
+    assert kind_of(card.sent[0]) == Kind.ANSWERS
     assert card.air[-1][0] <= START + 0.1
     assert len(card.sent) + card.drops[Reason.CONGESTION] == WAITING_FRAMES + 11
 
 
 def test_discarded_frames_never_leave():
     card = Card()
-    card.turn(made(Kind.REQUEST), made(Kind.MESSAGE), made(Kind.LIST_QUERY))
+    card.turn(made(Kind.ANSWERS), made(Kind.MESSAGE), made(Kind.LIST_QUERY))
     assert card.transmitter.discard(MESSAGES) == 1
     card.run(1)
-    assert [kind_of(wsm) for wsm in card.sent] == [Kind.REQUEST, Kind.LIST_QUERY]
+    assert [kind_of(wsm) for wsm in card.sent] == [Kind.ANSWERS, Kind.LIST_QUERY]
 
 
 @pytest.fixture

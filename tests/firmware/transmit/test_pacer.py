@@ -3,7 +3,7 @@ import pytest
 from support.air import START, Air, seeded_pki
 from tvss.component import Moment
 from tvss.transmit.pacer import Pacer
-from tvss.transmit.priority import Category, InCrowd, Urgent, category_of, kind_of
+from tvss.transmit.priority import Category, InCrowd, Manner, MessageFrame, category_of, kind_of
 from tvss.transmit.transmitter import KERNEL_FRAMES, Transmitter
 from tvss.wire.airtime import airtime
 from tvss.wire.frames import Kind, frame
@@ -58,7 +58,7 @@ def test_the_exchange_goes_ahead_of_lists_and_those_ahead_of_messages():
     sent = Transmitter().schedule([frame(kind, b"") for kind in kinds], START)
     assert [kind_of(wsm) for wsm in sent] == [*kinds[2:], Kind.LIST_PIECE, Kind.MESSAGE]
     assert [category_of(wsm) for wsm in sent[2:]] == [Category.VOICE, Category.VIDEO, Category.BEST_EFFORT]
-    assert category_of(Urgent(sent[-1])) == Category.VIDEO
+    assert category_of(MessageFrame.of(sent[-1], Manner(urgent=True))) == Category.VIDEO
     assert category_of(InCrowd(sent[1])) == Category.BEST_EFFORT
 
 

@@ -23,7 +23,7 @@ def test_both_of_a_streams_frames_are_made_the_same_and_expand_to_one_signed_mes
         with_chain = kind is Kind.CHAINED_MESSAGE
         assert stream_frame(SIGNED, with_chain) == VECTORS[kind]
         parsed = StreamMessage.parse(body_of(VECTORS[kind]), with_chain)
-        assert (parsed.sender, parsed.signed(PC.raw, parsed.milliseconds(TIME + 5))) == (sender, SIGNED)
+        assert (parsed.sender, parsed.expand(PC.raw, TIME + 5)[1]) == (sender, SIGNED)
     message = Verifier(anchor(), Revocations()).verify(SIGNED, TIME, PC.issuer.position)
     assert (message.psid, message.payload, message.time) == (0x20, b"brake", TIME)
 
@@ -37,4 +37,4 @@ def test_an_rsus_message_is_made_the_same_and_verifies():
 def test_the_time_is_found_on_either_side_of_where_its_low_bits_wrap():
     wraps = 420 << 32
     for sent, heard in ((wraps - 1, wraps + 900), (wraps + 1, wraps - 900)):
-        assert StreamMessage(b"", sent % (1 << 32), 0, b"").milliseconds(heard / 1000) == sent
+        assert StreamMessage(b"", sent % (1 << 32), 0, b"").expand(b"", heard / 1000)[0].milliseconds == sent

@@ -11,7 +11,6 @@ from typing import Generic, NamedTuple, TypeVar
 from tvss.errors import TvssError
 from tvss.events import ListMerged, PseudonymsIssued
 from tvss.obu.machine import Obu, ObuOptions
-from tvss.rsu.helpers import Helper, examine_job
 from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.testpki.pki import ThrowawayPki
 from tvss.transmit.priority import category_of, kind_of
@@ -71,7 +70,9 @@ class Scene(Generic[Core]):
 
     def add_rsu(self, rsu: Rsu, cores: int = 1) -> None:
         node = self._add(rsu, None, lambda event: None)
-        rsu.issuing.helpers[:] = [self._helper(rsu, node) for _ in range(cores - 1)]
+        rsu.issuing.helpers.clear()
+        for _ in range(cores - 1):
+            node.add_helper(rsu.issuing, self._new_core(self.clock))
 
     def add_vehicle(self, link: Link) -> None:
         haul, held = Haul(), set[int]()
@@ -121,20 +122,6 @@ class Scene(Generic[Core]):
         radio = Station(self._medium, link, hear_first if link else node.hear)
         box.transmitter.backlog = radio.backlog
         return node
-
-    def _helper(self, rsu: Rsu, node: Node) -> Helper:
-        core = self._new_core(self.clock)
-
-        def examine(batch: bytes) -> None:
-            result = core.run(None, examine_job, rsu.key, self._pki.random_bytes, batch)
-            self.clock.at(core.free_at, deliver, result)
-
-        def deliver(result: bytes) -> None:
-            helper.deliver(result)
-            node.wake()
-
-        helper = Helper(lambda batch: self.clock.at(self.clock.now, examine, batch))
-        return helper
 
 
 def timed(on_board: bool) -> Callable[[Clock], Processor]:

@@ -141,6 +141,7 @@ class Scene:
         clock.at(len(self._loads[radio]) * INTERVAL, self._measure_load, radio, station, 0.0)
         transmit, on_event = functools.partial(self._transmit, radio), functools.partial(self._note, radio)
         self._nodes[radio] = Node(clock, station, CountedProcessor(clock), self._epoch, transmit, on_event)
+        self._nodes[radio].offer_core(station.inbox.checking, CountedProcessor(clock))
 
     def _measure_load(self, radio: int, station: Station, busy_before: float) -> None:
         """As the daemon reads it from the card."""

@@ -19,6 +19,7 @@ class MessageType(NamedTuple):
     names_others: bool  # it may hold an id of the box that hears it
     roadside: tuple[int, ...]  # the PSIDs that stand for it, if it is the roadside's to send
     borrows: int | None  # a PSID of the roadside's, under which vehicles send it
+    periodic: bool  # each one makes its sender's last needless
 
 
 def _entries(
@@ -28,10 +29,11 @@ def _entries(
     names_others: bool = False,
     roadside: tuple[int, ...] = (),
     borrows: int | None = None,
+    periodic: bool = False,
 ) -> dict[bytes, MessageType]:
     steps = tuple(map(step, layouts))
     return {
-        prefix: MessageType(name, prefix, steps, names_others, roadside, borrows)
+        prefix: MessageType(name, prefix, steps, names_others, roadside, borrows, periodic)
         for prefix in map(bytes, prefixes)
     }
 
@@ -47,8 +49,8 @@ def _etsi(number: int, *versions: int) -> list[tuple[int, int]]:
 TYPES: dict[bytes, MessageType] = {
     # SAE J2735
     **_entries(_sae(18), "MAP", unread, roadside=(0x82, 0x204097)),
-    **_entries(_sae(19), "SPaT", unread, roadside=(0x82,), names_others=True),
-    **_entries(_sae(20), "BSM", j2735.BASIC_SAFETY),
+    **_entries(_sae(19), "SPaT", unread, roadside=(0x82,), names_others=True, periodic=True),
+    **_entries(_sae(20), "BSM", j2735.BASIC_SAFETY, periodic=True),
     **_entries(_sae(21), "CSR", j2735.COMMON_SAFETY_REQUEST),
     **_entries(_sae(22), "EVA", j2735.EMERGENCY_VEHICLE_ALERT),
     **_entries(_sae(23), "ICA", j2735.INTERSECTION_COLLISION),
@@ -58,7 +60,7 @@ TYPES: dict[bytes, MessageType] = {
     **_entries(_sae(29), "SRM", j2735.signal_request(7)),
     **_entries(_sae(30), "SSM", j2735.signal_status(7), roadside=(0x204095,), names_others=True),
     **_entries(_sae(31), "TIM", unread, roadside=(0x83,)),
-    **_entries(_sae(32), "PSM", j2735.PERSONAL_SAFETY),
+    **_entries(_sae(32), "PSM", j2735.PERSONAL_SAFETY, periodic=True),
     **_entries(_sae(33), "RSM", unread, roadside=(0x83,)),
     **_entries(_sae(34), "RWM", j2735.ROAD_WEATHER),
     **_entries(_sae(36), "PDR", rest),
@@ -81,9 +83,9 @@ TYPES: dict[bytes, MessageType] = {
     # ETSI
     **_entries(_etsi(1, 1), "DENM", etsi.notification(1), names_others=True),
     **_entries(_etsi(1, 2), "DENM", etsi.notification(2), names_others=True),
-    **_entries(_etsi(2, 1), "CAM", etsi.awareness(1)),
-    **_entries(_etsi(2, 2), "CAM", etsi.awareness(2)),
-    **_entries(_etsi(4), "SPATEM", etsi.HEADER_ALONE, roadside=(0x89,), names_others=True),
+    **_entries(_etsi(2, 1), "CAM", etsi.awareness(1), periodic=True),
+    **_entries(_etsi(2, 2), "CAM", etsi.awareness(2), periodic=True),
+    **_entries(_etsi(4), "SPATEM", etsi.HEADER_ALONE, roadside=(0x89,), names_others=True, periodic=True),
     **_entries(_etsi(5), "MAPEM", etsi.HEADER_ALONE, roadside=(0x8A,)),
     **_entries(_etsi(6), "IVIM", etsi.HEADER_ALONE, roadside=(0x8B,), names_others=True),
     **_entries(_etsi(7), "EV-RSR", etsi.HEADER_ALONE, names_others=True),
@@ -93,8 +95,8 @@ TYPES: dict[bytes, MessageType] = {
     **_entries(_etsi(14, 1), "CPM", etsi.HEADER_ALONE),
     **_entries(_etsi(14, 2), "CPM", *etsi.PERCEPTION),
     **_entries(_etsi(15), "IMZM", etsi.HEADER_ALONE),
-    **_entries(_etsi(16, 1, 2), "VAM", etsi.HEADER_ALONE, names_others=True),
-    **_entries(_etsi(16, 3), "VAM", *etsi.PEDESTRIAN, names_others=True),
+    **_entries(_etsi(16, 1, 2), "VAM", etsi.HEADER_ALONE, names_others=True, periodic=True),
+    **_entries(_etsi(16, 3), "VAM", *etsi.PEDESTRIAN, names_others=True, periodic=True),
     **_entries(_etsi(17), "DSM", etsi.HEADER_ALONE),
     **_entries(_etsi(19), "MVM", etsi.HEADER_ALONE, names_others=True),
     **_entries(_etsi(20), "MCM", etsi.HEADER_ALONE, names_others=True),

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
+from tvss.helper import Helper, Sharing
 from tvss_lab.evaluate.channel.clock import Clock
 from tvss_lab.evaluate.channel.counted import CountedProcessor
 from tvss_lab.evaluate.channel.processor import Processor
@@ -49,6 +50,7 @@ class Node:
         self._inbox: deque[bytes] = deque()
         self._working = self._woken = False
         self._alarm = math.inf
+        self._spare_cores: list[tuple[Sharing[Any], Processor | CountedProcessor]] = []
         self._set_alarm(self._clock.now)
 
     def hear(self, frame: bytes) -> None:
@@ -64,6 +66,22 @@ class Node:
         if not self._working:
             self._begin_turn()
 
+    def offer_core(self, sharing: Sharing[Any], core: Processor | CountedProcessor) -> None:
+        """It becomes a helper once the component wants one. The fork itself costs nothing here."""
+        self._spare_cores.append((sharing, core))
+
+    def add_helper(self, sharing: Sharing[Any], core: Processor | CountedProcessor) -> None:
+        def work(job: bytes) -> None:
+            result = core.run(None, sharing.work, job)
+            self._clock.at(core.free_at, deliver, result)
+
+        def deliver(result: bytes) -> None:
+            helper.results.append(result)
+            self.wake()
+
+        helper: Helper[Any] = Helper(lambda job: self._clock.at(self._clock.now, work, job))
+        sharing.helpers.append(helper)
+
     def _begin_turn(self) -> None:
         self._working, self._woken = True, False
         heard = [self._inbox.popleft() for _ in range(min(len(self._inbox), FRAMES_PER_TURN))]
@@ -77,6 +95,8 @@ class Node:
 
     def _end_turn(self, frames: list[bytes], events: Sequence[object], timer: float | None) -> None:
         self._working = False
+        if self._spare_cores and self._spare_cores[-1][0].wants_help:
+            self.add_helper(*self._spare_cores.pop())
         for event in events:
             self._on_event(event)
         for frame in frames:
