@@ -23,6 +23,7 @@ ODD_NAMES = [
     ["Elm", "Total 66", "Oak"],
     ["Elm", "Oak", "Total 66"],
     ["Vans 12", "Page 7", "Sum 41"],
+    ["Count", "Sum", "Ash"],
     ["Vehicle", "Unit", "Site"],
     ["Elm", "Pole", "South"],
     ["0042", "17", "Total Energies 7"],
@@ -50,6 +51,8 @@ COLUMNS = {
     "W": ["25", "40", "25"],
     "height": ["6", "8", "6"],
     "elevation": ["34.5", "36.25", "31.0"],
+    "Lat ref": ["WGS84"],
+    "Status": ["request", "ok", "ok"],
     "Sec": ["4", "12", "9"],
     "min": ["1", "2", "3"],
     "lat_min": ["40.5"],
@@ -129,6 +132,8 @@ def _pole_tables(city, places):
     for heading, form in PAIRS if city != "whole degrees" else ():
         yield NAMES, _text([plain[0], (heading, [form.format(*place) for place in places])])
     yield NAMES, _text([*plain, ("max_reach", [33, 5, 97])])
+    yield NAMES, _text([*plain, ("max_reach", [33, 5, 97]), ("height", [6])])
+    yield NAMES, _text([*plain, ("max_reach", [33, 5, 97])]).replace("\r\n", ",\r\n").replace("h,", "h", 1)
     yield NAMES, _text([plain[0], plain[2], plain[1], ("max_reach", [33]), ("notes", ["new"])])
     yield NAMES, _text(plain, delimiter=";").replace(".", ",")
     for latitudes, longitudes in (sizes, (north, east)):

@@ -39,6 +39,10 @@ class Faults(TvssError):
     """What is wrong with a table's rows. Each fault starts a line, so the caller can say what follows."""
 
 
+class NoRows(TvssError):
+    """The table is a header and nothing more."""
+
+
 def site_from(latitude: str, longitude: str, max_reach: int | None) -> Site:
     angles = coordinates.degrees(latitude, LATITUDE), coordinates.degrees(longitude, LONGITUDE)
     return Site(coordinates.position(*angles), max_reach or DEFAULT_MAX_REACH)
@@ -78,7 +82,7 @@ def read(
     doubts = reader.positions.doubts() if reader.positions else []
     raise_faults(path, faults or [(doubt.line, doubt.text) for doubt in doubts if doubt.stops])
     if not reader.rows:
-        raise TvssError(f"{path} has no rows under its header on line {table.line}")
+        raise NoRows(f"{path} has no rows under its header on line {table.line}")
     if warnings is not None:
         warnings += [(doubt.line, doubt.text) for doubt in doubts]
     return list(reader.rows.values())

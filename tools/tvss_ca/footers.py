@@ -31,7 +31,7 @@ def ends_vehicles(name: str, other_cells: Sequence[str], rows_above: int, is_las
     if numbered := _NUMBERED.fullmatch(name):
         is_described = any(re.search(r"[^\W\d]", cell) for cell in other_cells)
         return is_last and not is_described and int(numbered[1]) == rows_above
-    return True
+    return is_last or not name.isalpha() or bool(_NEVER_A_NAME.fullmatch(name))
 
 
 def ends_poles(name: str, position: Position, above: Sequence[Position]) -> bool:

@@ -17,7 +17,7 @@ MAX_TITLE_ROWS = 30
 # Each may head the names, or say what kind of thing a row is.
 _KINDS = re.compile("rsu|obu|vehicle|pole|site|unit|label")
 _FAMILIAR = re.compile(
-    "type|kind|class|category|make|model|year|colou?r|driver|owner|status|notes?|comments?|description"
+    "request|type|kind|class|category|make|model|year|colou?r|driver|owner|status|notes?|comments?|description"
     "|lat(itude)?|lon(g|gitude)?|lng"
 )
 
@@ -51,7 +51,7 @@ def find(path: str, ways: Sequence[Sheet], role: str, choices: Choices) -> tuple
         raise TvssError(f"{path} has tables on the sheets {', '.join(map(repr, titles))}; give --sheet")
     best, sheet, rows, at = max(found, key=lambda each: each[0])
     if at and best.fields == 1 and not best.familiar and not best.is_sure:
-        _refuse_if_under_a_header(path, rows[at - 1], rows[at], choices)
+        _refuse_if_under_a_header(path, rows[:at], rows[at], choices)
     return sheet, rows[at]
 
 
@@ -61,7 +61,8 @@ def _candidates(rows: Sequence[Record], role: str, choices: Choices) -> Iterator
         if not names:
             continue
         is_sure = "name" in choices.named or not _KINDS.fullmatch(key(cells[names[0]]))
-        fields = sum(bool(headings.candidates(cells, f, choices)[1]) for f in headings.fields_of(role))
+        telling = [field for field in headings.fields_of(role) if field != "request"]  # that may be a status
+        fields = sum(bool(headings.candidates(cells, field, choices)[1]) for field in telling)
         below = [other for _, other in rows[at + 1 :] if other != cells]
         if fields == 1 and "name" not in choices.named:
             may_be_data = not is_sure or any(_width(above) >= _width(cells) for _, above in rows[:at])
@@ -96,11 +97,12 @@ def _is_like(cells: Sequence[str], below: Sequence[Sequence[str]], name: int) ->
     )
 
 
-def _refuse_if_under_a_header(path: str, above: Record, row: Record, choices: Choices) -> None:
+def _refuse_if_under_a_header(path: str, above: Sequence[Record], row: Record, choices: Choices) -> None:
     """Under `Call sign,Type`, the row `Alpha,Vehicle` has two readings."""
-    (line_above, titles), (line, cells) = above, row
+    (line_above, titles), (line, cells) = above[-1], row
     at = headings.candidates(cells, "name", choices)[1][0]
-    if line == line_above + 1 and _width(titles) >= _width(cells) > 1 and (at or _is_familiar(titles[0])):
+    is_in_a_table = line == line_above + 1 or sum(_width(each) == _width(cells) for _, each in above) > 1
+    if is_in_a_table and _width(titles) >= _width(cells) > 1 and (at or _is_familiar(titles[0])):
         raise TvssError(
             f"{path}, line {line}: is {cells[at]!r} a heading, or a value under {titles[at]!r}?"
             " Give --column name=HEADING for the column of names"

@@ -37,6 +37,7 @@ _PATTERNS: dict[str, Sequence[str]] = {
     "position": (
         f"(?:gps)?(?:position|coordinates?|coords)|gps|wkt|geometry|(?:{_EITHER}){{2}}",
         "location",
+        "(?:the)?geom|geojson",
     ),
     "hemisphere": ("hemispheres?",),
     "latitude": (
@@ -160,4 +161,4 @@ def says_longitude_first(heading: str) -> bool | None:
     ):
         if (north := re.search(latitude, spaced)) and (east := re.search(longitude, spaced)):
             return east.start() < north.start()
-    return None
+    return True if "geojson" in heading.casefold() else None

@@ -17,7 +17,7 @@ from tvss_ca.sheets import Table
 
 _ORDER_CURE = "give --order lat,lon or --order lon,lat"
 # A heading and a notation that both belong to a format in which the longitude comes first.
-_GIS_PAIR = re.compile(r"(wkt|geometry|geom|thegeom|geojson):(\[.*\]|\(?[-\d.]+ [-\d.]+\)?)")
+_GIS_PAIR = re.compile(r"(wkt|geometry|geom|thegeom):(\[.*\]|\(?[-\d.]+ [-\d.]+\)?)")
 _MINUTES_OR_SECONDS = re.compile("(min|sec|minute|second)s?")
 
 
@@ -133,7 +133,7 @@ class Positions:
         for axis in AXES:
             is_decimal = any(re.search(r"[.,]\d", self._cell(cells, axis.name)) for cells in body)
             false = [f"{axis.name}_minutes", f"{axis.name}_seconds"] * is_decimal
-            if self._is_signed and not self._may_be_hemispheres(body, axis):
+            if not self._may_be_hemispheres(body, axis):
                 false.append(f"{axis.name}_hemisphere")
             for field in set(false).difference(self._choices.named):
                 self.columns.pop(field, None)
@@ -144,12 +144,15 @@ class Positions:
                     raise TvssError(f"is the column {heading!r} part of an angle? {cure}")
 
     def _may_be_hemispheres(self, body: Sequence[Sequence[str]], axis: Axis) -> bool:
-        """Not if it has none, or they deny a sign, or would put neighbours on both sides of the globe."""
+        """Not if it holds other words. Nor if its sides deny a sign, or would part neighbours."""
+        field = f"{axis.name}_hemisphere"
         rows = [
             (self._cell(cells, axis.name), side)
             for cells in body
-            for side in hemispheres.sides_in(self._cell(cells, f"{axis.name}_hemisphere"))
+            for side in hemispheres.sides_in(self._cell(cells, field))
         ]
+        if not self._is_signed:
+            return bool(rows) or not any(re.search(r"[^\W\d]{2}", self._cell(cells, field)) for cells in body)
         if not rows or any(coordinates.has_minus(text) and side == axis.positive for text, side in rows):
             return False
         north, south = ({int(coordinates.size(text)) for text, said in rows if said == s} for s in axis.sides)
@@ -189,7 +192,10 @@ class Positions:
         """An unquoted comma, in 48,85 or in a name, moves every later cell to the right."""
         if self._table.delimiter != "," or "position" in self.columns or "latitude_minutes" in self.columns:
             return
-        rivals = [(pole, self._rival(pole.cells)) for pole in self._poles]
+        width = max(len(self._table.header), min((len(pole.cells) for pole in self._poles), default=0))
+        rivals = [(pole, self._rival(pole.cells, len(pole.cells) > width)) for pole in self._poles]
+        # Where a known field follows, the cells of a full row are likelier to be what their headings say.
+        is_next_known = max(self.columns[axis.name] for axis in AXES) + 1 in self.columns.values()
         sure = [pole.position for pole, rival in rivals if not rival]
         region = Region(sure)
         for pole, rival in rivals:
@@ -199,9 +205,9 @@ class Positions:
                     f"the whole degree {whole!r} may be part of a name, or of a number with a decimal comma;"
                     f" quote such values, or write {whole}.0"
                 )
-                yield Doubt(pole.line, text, True)
+                yield Doubt(pole.line, text, bool(sure) or not is_next_known or len(pole.cells) > width)
 
-    def _rival(self, cells: Sequence[str]) -> Position | None:
+    def _rival(self, cells: Sequence[str], is_too_long: bool) -> Position | None:
         """The position that the row has if its commas were not all meant to part cells."""
         places = [self.columns[axis.name] for axis in AXES]
         if abs(places[0] - places[1]) != 1 or not any(coordinates.is_whole(cells[at]) for at in places):
@@ -209,7 +215,7 @@ class Positions:
         text, whole, decimal = ",".join(cells[min(places) :]) + ",", r"[+\-\u2212]?\d+", r"\d+°? ?[NSEW]?"
         commas, point = f"({whole},{decimal})", rf"({whole}\.{decimal})"
         forms = [f"{commas},{commas},", f"{whole},{point},{point},"]
-        if len(cells) > len(self._table.header):  # nobody mixes points and commas without some sign of it
+        if is_too_long:  # nobody mixes points and commas without some sign of it
             forms += [f"{point},{commas},", f"{commas},{point},"]
         for found in filter(None, (re.match(form, text) for form in forms)):
             texts = found.groups()[:: 1 if places[0] < places[1] else -1]

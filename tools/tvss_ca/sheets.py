@@ -8,7 +8,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,8 +19,8 @@ MAX_FILE = 512 << 20  # a workbook's size once unpacked, too
 
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-_HEAD = 65_536  # characters in which a CSV's header is looked for
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+HEAD = 65_536  # characters in which a CSV's header is looked for
+ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 Record = tuple[int, list[str]]  # the line on which a row starts, and its cells
 
@@ -56,29 +56,39 @@ class Table(NamedTuple):
 
 def read(path: str, encoding: str | None, title: str | None) -> list[Sheet]:
     data = read_bytes(path, MAX_FILE)
-    if data.startswith(_OLD_OFFICE):
+    if data.startswith(OLD_OFFICE):
         raise TvssError(f"{path} is an .xls file or has a password; save it as a plain .xlsx or as CSV")
-    if data.startswith(_ZIP):
+    if data.startswith(ZIP):
         return _worksheets(path, data, title)
     if title:
         raise TvssError(f"{path} is no workbook, so it has no sheet {title!r}")
     text = decode(path, data, encoding, "save it as CSV UTF-8, or give --encoding, such as cp1252")
+    return splits(path, text[:HEAD], partial(_lines, text))
+
+
+def splits(path: str, head: str, lines: Callable[[], Iterable[str]]) -> list[Sheet]:
+    """Each way to read a CSV file that begins with `head`."""
+    first = partial(_lines, head)
     return [
-        Sheet("", at, partial(_split, path, text[:_HEAD], at, False), partial(_split, path, text, at, True))
+        Sheet("", at, partial(_split, path, first, at, False), partial(_split, path, lines, at, True))
         for at in _DELIMITERS
     ]
 
 
-def _split(path: str, text: str, delimiter: str, strict: bool) -> Iterator[Record]:
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in _LINE.finditer(text))
+
+
+def _split(path: str, source: Callable[[], Iterable[str]], delimiter: str, strict: bool) -> Iterator[Record]:
     # The csv module refuses padding after a closing quote, which people do type.
     padding = "[ ]" if delimiter == "\t" else "[ \t]"
     padded = re.compile(rf'"{padding}+(?=[{re.escape(delimiter)}\r\n]|\Z)')
-    lines = (padded.sub('"', line[0]) for line in _LINE.finditer(text))
+    lines = (padded.sub('"', line) if '"' in line else line for line in source())
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     try:
         for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
+            if any(cells := list(map(str.strip, cells))):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:

@@ -15,14 +15,7 @@ ORDERS = {"lat,lon": False, "lon,lat": True}
 def add_arguments(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--encoding", help="for a file in neither UTF-8 nor UTF-16, such as cp1252")
     parser.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
-    parser.add_argument(
-        "--column",
-        type=_named_column,
-        action="append",
-        default=[],
-        metavar="FIELD=HEADING",
-        help=f"which column holds a field: {', '.join(headings.FIELDS)}",
-    )
+    add_columns(parser, "--column", headings.FIELDS)
     parser.add_argument("--ignore", action="append", default=[], metavar="HEADING", help="leave a column out")
     parser.add_argument(
         "--order", choices=ORDERS, metavar="lat,lon|lon,lat", help="of two angles in one cell"
@@ -32,11 +25,18 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def _named_column(text: str) -> tuple[str, str]:
-    field, _, heading = map(str.strip, text.partition("="))
-    if field not in headings.FIELDS or not heading:
-        raise argparse.ArgumentTypeError(f"{text!r} should look like name=VIN; --help lists the fields")
-    return field, heading
+def add_columns(parser: argparse._ActionsContainer, flag: str, fields: Sequence[str]) -> None:
+    def named_column(text: str) -> tuple[str, str]:
+        field, _, heading = map(str.strip, text.partition("="))
+        if field not in fields or not heading:
+            example = f"{fields[0]}=VIN"
+            raise argparse.ArgumentTypeError(f"{text!r} should look like {example}; --help lists the fields")
+        return field, heading
+
+    meaning = f"which column holds a field: {', '.join(fields)}"
+    parser.add_argument(
+        flag, type=named_column, action="append", default=[], metavar="FIELD=HEADING", help=meaning
+    )
 
 
 def read(args: argparse.Namespace, path: str, role: str, program: str) -> list[fleet.Row]:
