@@ -18,7 +18,7 @@ from tvss.transmit.transmitter import Transmitter
 STUCK_AFTER = 5  # checks in a row, a second apart, at which the kernel held our frames
 DEAF_AFTER = 60  # checks in a row at which the card found the channel busy, and no frame had come
 DEAF_LOAD = 0.1
-REST = 0.005  # seconds; the most that a frame waits to be read with others
+REST = 0.01  # seconds; the most that a frame waits to be read with others
 BUSY_RATE = 1000  # frames a second
 FLOOD_RATE = FRAMES_PER_READ / REST / 2  # from here on, one read after each rest might not keep up
 SAMPLE = 0.03  # seconds over which the rate is measured

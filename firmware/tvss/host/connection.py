@@ -64,7 +64,7 @@ class Connection:
         assert self._socket is not None
         try:
             self._read(self._socket)
-            return list(iter(self._take, None))
+            return control.take_fed(self._buffer)
         except OSError as error:
             self.close()
             raise self._fault(error) from None

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import cbor2
+
 from tvss.wire import cbor
 
 VERSION = 1
@@ -32,3 +34,15 @@ def take(buffer: bytearray) -> dict[str, Any] | None:
     data = bytes(buffer[_LENGTH_SIZE : _LENGTH_SIZE + size])
     del buffer[: _LENGTH_SIZE + size]
     return cbor.decode(data, MAX_SIZE)
+
+
+def take_fed(buffer: bytearray) -> list[dict[str, Any]]:
+    """Removes every whole document of a feed. Its own daemon needs no guard, which costs most of the time."""
+    data, documents, start = bytes(buffer), [], 0
+    while (end := start + _LENGTH_SIZE + int.from_bytes(data[start : start + _LENGTH_SIZE], "big")) <= len(
+        data
+    ):
+        documents.append(cbor2.loads(data[start + _LENGTH_SIZE : end]))
+        start = end
+    del buffer[:start]
+    return documents
