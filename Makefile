@@ -138,6 +138,13 @@ model:
 soak: $(VENV)/.dev
 	$(BIN)/tvss-lab soak
 
+.PHONY: city
+
+# The planner's figures, on SUMO's traffic. See docs/planning.md.
+city: $(VENV)/.dev
+	tools/apt-install sumo sumo-tools
+	$(BIN)/python -m tvss_lab.plan.city
+
 # Packages and APU1D4 images: docs/install.md and docs/flash.md.
 .PHONY: packages board image openwrt-test-tools
 

@@ -20,6 +20,7 @@ COMMANDS = {
     "groups": ("tvss_lab.evaluate.groups", "drive groups of every size past an RSU, on our own channel"),
     "region": ("tvss_lab.region.command", "count the revoked vehicles that a vehicle refuses between RSUs"),
     "tracking": ("tvss_lab.tracking.command", "measure how well each party links pseudonyms"),
+    "plan": ("tvss_lab.plan.command", "play a fleet's tracks against its poles, and suggest more"),
     "drive": ("tvss_lab.drive.command", "turn a drive test's logs into the paper's tables and plots"),
     "soak": ("tvss_lab.soak.command", "simulate a fleet for a month, and check that nothing grows"),
     "vm": ("tvss_lab.vm.command", "run a command in a VM with simulated radios"),

@@ -1,0 +1,1 @@
+from support.tracks import plan  # noqa: F401
