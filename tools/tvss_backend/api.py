@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import asyncio
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from anyio import CapacityLimiter, to_thread
 from starlette.applications import Starlette
@@ -14,20 +12,22 @@ from starlette.requests import Request
 
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import RsuCertificate
-from tvss.pki.revoked_blanks import notices_digest
 from tvss.pki.tokengen import REQUEST_SIZE
-from tvss.revocation.pcrl import pcrl_digest
 from tvss.wire import backhaul, cbor
 from tvss.wire.health import Health
 from tvss.wire.list_frames import MAX_PARTS
-from tvss_backend import roster, tbl, uploads
-from tvss_backend.backend import Backend, View
+from tvss_backend import roster
+from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink, adopt
+from tvss_backend.merging import Merger
 from tvss_backend.metrics import Gauges
-from tvss_backend.pcrl import Publisher
+from tvss_backend.polls import Holdings, Polls, check_can_sign
+from tvss_backend.service import redemptions
+from tvss_backend.uploads import Upload
 from tvss_server import ca_api, web
 from tvss_server.client import Rejected
 from tvss_server.errors import Denied, Unavailable
+from tvss_server.postgresql import touch_partitions
 
 MAX_SMALL_BODY = 32_768
 CA_CALLS_AT_ONCE = 16
@@ -40,33 +40,20 @@ _OPEN_TO_RETIRED = (backhaul.RECORDS, backhaul.SEALED, backhaul.STOCK)
 Document = Mapping[str, Any]
 
 
-class Holdings(NamedTuple):
-    """What an RSU says that it has. A 0.1.0 RSU says nothing of the last three."""
-
-    tbl: int
-    pcrl: bytes
-    ca_keys: int
-    parts: list[bytes] | None
-    notice: bytes | None
-    blanks: bytes | None
-
-
 class Api:
-    """Authenticates each call as an RSU's, and holds its poll until there is news."""
+    """Authenticates each call as an RSU's."""
 
     def __init__(self, backend: Backend, link: CaLink) -> None:
         self._backend = backend
         self._link = link
         self._roster = roster.Roster(backend)
-        self._publisher = Publisher(backend)
+        self.polls = Polls(backend, self._roster)
+        self._merger = Merger(backend.database)
         self._records_allowed = roster.Allowance(roster.RECORDS_PER_SECOND, roster.RECORD_BURST)
         self._sealed_allowed = roster.Allowance(roster.SEALED_PER_SECOND, roster.RECORD_BURST)
         self._relays_allowed = roster.Allowance(roster.TOKEN_REQUESTS_PER_SECOND, roster.TOKEN_REQUEST_BURST)
         # Calls to the CA have their own threads, so that a CA that hangs cannot stall uploads and lists.
         self._ca_threads = CapacityLimiter(CA_CALLS_AT_ONCE)
-        self._loop: asyncio.AbstractEventLoop | None = None
-        self._changed = asyncio.Event()
-        self._stopping = False
 
     def application(self) -> Starlette:
         self._backend.registry.register(Gauges(self._backend))
@@ -78,20 +65,8 @@ class Api:
             backhaul.TOKENS: self._tokens,
             backhaul.RENEW: self._renew,
         }
-        return web.application(self._backend.home, handlers, self._signing_view, self._backend.registry)
-
-    def wake(self) -> None:
-        """Has every long poll look again. Any thread may call it."""
-        if self._loop and not self._stopping:
-            self._loop.call_soon_threadsafe(self._wake)
-
-    def stop(self) -> None:
-        self._stopping = True
-        self._wake()
-
-    def _wake(self) -> None:
-        changed, self._changed = self._changed, asyncio.Event()
-        changed.set()
+        backend = self._backend
+        return web.application(backend.home, backend.database, handlers, self._check_health, backend.registry)
 
     async def _authenticate(
         self, request: Request, limit: int, despite: tuple[Reason, ...] = ()
@@ -106,7 +81,7 @@ class Api:
             raise Denied(401, f"this route needs an RSU's proof: {refusal}{hint}") from None
         rsu, path, document = proof.certificate, request.scope["path"], cbor.decode(body, limit)
         if not self._roster.is_entered(rsu):
-            await run_in_threadpool(self._roster.enter, rsu)
+            await run_in_threadpool(self._enter, rsu, path)
         self._backend.contacts.note_call(rsu.number)
         if "health" in document:
             self._backend.contacts.note_health(rsu.number, Health.read(document["health"]))
@@ -116,6 +91,13 @@ class Api:
             self._roster.check_in_service(rsu)
         return rsu, document
 
+    def _enter(self, rsu: RsuCertificate, path: str) -> None:
+        try:
+            self._roster.enter(rsu)
+        except Unavailable:
+            if path in (backhaul.RECORDS, backhaul.SEALED):  # nothing else needs to be stored
+                raise
+
     async def _records(self, request: Request) -> Document:
         rsu, document = await self._authenticate(request, backhaul.MAX_BODY)
         records = web.bounded_list(document, "records", backhaul.MAX_RECORDS)
@@ -123,7 +105,7 @@ class Api:
         if sealed := sum(record.startswith(backhaul.SEALED_RECORD) for record in records):
             self._sealed_allowed.spend(rsu, sealed, self._backend.clock())
         if records:
-            await run_in_threadpool(uploads.take, self._backend, self._roster, rsu, records)
+            await Upload(self._backend, self._roster, rsu).take(records, self._merger)
         return {}
 
     async def _lists(self, request: Request) -> Document:
@@ -139,39 +121,12 @@ class Api:
         wait = document.get("wait")
         if not isinstance(wait, (int, float)) or not wait >= 0:
             raise cbor.CborError("'wait' is missing or is not a number of seconds")
-        self._loop = loop = asyncio.get_running_loop()
-        deadline = loop.time() + min(wait, backhaul.MAX_WAIT)
-        while True:
-            changed = self._changed  # taken before looking, so that no change falls between
-            is_last = self._stopping or loop.time() >= deadline
-            if answer := await run_in_threadpool(self._news, rsu, held, is_last):
-                return answer
-            with suppress(asyncio.TimeoutError):
-                await asyncio.wait_for(changed.wait(), deadline - loop.time())
+        return await self.polls.answer(rsu, held, min(wait, backhaul.MAX_WAIT))
 
-    def _signing_view(self) -> View:
-        view = self._backend.refresh()
-        try:
-            view.certificate.check_time(view.anchor, self._backend.clock())
-        except Refused as refusal:
-            raise Unavailable(f"our own certificate is no good ({refusal}) until the CA renews it") from None
-        return view
-
-    def _news(self, rsu: RsuCertificate, held: Holdings, even_if_none: bool) -> Document | None:
-        view = self._signing_view()
-        self._roster.admit(rsu)  # again, since it may have been revoked or retired while it waited
-        self._roster.check_in_service(rsu)
-        ca_keys = view.anchor.raw_keys[held.ca_keys :]
-        delta = tbl.delta(self._backend, view, held.tbl)
-        news = self._publisher.newer(view, rsu, held.pcrl, held.parts)
-        if view.notice and held.notice not in (None, pcrl_digest(view.notice)):
-            news["notice"] = view.notice
-        if held.blanks not in (None, notices_digest(view.revoked_blanks)):
-            news["revoked_blanks"] = view.revoked_blanks
-        if not (even_if_none or ca_keys or news or delta.through > held.tbl):
-            return None
-        signed = delta.sign(self._backend.keys.signing, view.certificate)
-        return {"tbl": signed, "pcrl": None, "ca_keys": ca_keys, **news}
+    def _check_health(self) -> None:
+        check_can_sign(self._backend.refresh(), self._backend.clock())
+        with self._backend.database.read() as connection:
+            touch_partitions(connection, redemptions)
 
     async def _tokens(self, request: Request) -> Document:
         rsu, document = await self._authenticate(request, MAX_SMALL_BODY)
@@ -205,7 +160,7 @@ class Api:
                 with self._backend.database.write() as connection:
                     adopt(connection, {"ca_keys": answer["ca_keys"]})
                 self._backend.refresh()
-            self._roster.enter(renewed)
+            self._enter(renewed, backhaul.RENEW)
             return answer
 
         return await self._with_ca(renew)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import threading
+from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -58,32 +59,80 @@ class ListedPc(NamedTuple):
     heading: int | None  # degrees from north
 
 
+Area = tuple[int, Position, int]  # a PC's issuer, centre and reach
+Feed = Sequence[Mapping[str, Any]]  # entries of the CA's
+
+
+class Chain(NamedTuple):
+    """An entry of the TBL."""
+
+    sequence: int
+    window: int
+    pair: bytes
+    until: int
+
+
 class View:
     """Never changed once made. Whatever writes what it holds also changes `state`, so it is made anew."""
 
-    def __init__(self, connection: sa.Connection, state: dict[str, Any], now: float) -> None:
+    def __init__(
+        self,
+        connection: sa.Connection,
+        state: dict[str, Any],
+        now: float,
+        previous: View | None = None,
+        unsaved: Feed = (),
+    ) -> None:
         self.state = state
         self.settings = SERVICE.settings_in(state)
         self.anchor = Anchor(map(bytes.fromhex, state["ca_keys"]))
         self.certificate = BackendCertificate(bytes.fromhex(state["certificate"]))
-        self.tbl_sequence: int = state.get("tbl_sequence", 0)
         self.oldest_window = oldest_live_window(self.anchor, now)
+        # Stored entries get higher numbers than these, so an RSU that took these takes those too.
+        self.unsaved = unsaved
+        self.tbl_sequence: int = state.get("tbl_sequence", 0)
+        self.tbl_through = self.tbl_sequence + len(unsaved)
+        self.unsaved_chains = [
+            Chain(sequence, entry["window"], entry["pair"], entry["until"])
+            for sequence, entry in enumerate(unsaved, self.tbl_sequence + 1)
+            if "rsu" not in entry
+        ]
         self.revoked_rsus: dict[int, int] = {
             row.number: row.until for row in connection.execute(revoked_rsus.select())
-        }
+        } | {entry["rsu"]: entry["until"] for entry in unsaved if "rsu" in entry}
         self.retired_rsus = frozenset(connection.scalars(sa.select(retired_rsus.c.number)))
         self.listed_rsus = {number: until for number, until in self.revoked_rsus.items() if until > now}
         self.notice = bytes.fromhex(state.get("revoked_backends", ""))
         self.revoked_blanks = [bytes.fromhex(notice) for notice in state.get("revoked_blanks", ())]
-        self.areas: dict[tuple[int, Position, int], list[ListedPc]] = {}  # by issuer, centre and reach
-        for row in connection.execute(listed.select().where(listed.c.window >= self.oldest_window)):
+        # The PCRLs of views that share a basis differ only by the areas that `changes` has gained.
+        self.basis = object()
+        self.changes: list[Area] = []
+        self.areas: dict[Area, list[ListedPc]] = {}
+        live = listed.select().where(listed.c.window >= self.oldest_window)
+        if previous and self._follows(previous):
+            self.basis, self.changes, self.areas = previous.basis, [*previous.changes], {**previous.areas}
+            later = live.where(listed.c.sequence > previous.state.get("lists", 0))
+            self.changes += self._take(connection.execute(later))
+        else:
+            self._take(connection.execute(live))
+
+    def _follows(self, previous: View) -> bool:
+        ours, theirs = ((v.oldest_window, v.certificate.raw, v.listed_rsus) for v in (self, previous))
+        return ours == theirs and self.state.get("lists", 0) >= previous.state.get("lists", 0)
+
+    def _take(self, rows: Iterable[sa.Row[Any]]) -> list[Area]:
+        changed: dict[Area, dict[tuple[int, bytes], ListedPc]] = {}
+        for row in rows:
             centre = Position(row.latitude, row.longitude)
             if row.seen_at is None:
                 seen = centre, self.anchor.start_of(row.window + 1 - row.reach)
             else:
                 seen = Position(row.seen_latitude, row.seen_longitude), row.seen_at
-            area = self.areas.setdefault((row.rsu, centre, row.reach), [])
-            area.append(ListedPc(row.window, row.entry, *seen, row.heading))
+            if (area := (row.rsu, centre, row.reach)) not in changed:
+                changed[area] = {(pc.window, pc.entry): pc for pc in self.areas.get(area, ())}
+            changed[area][row.window, row.entry] = ListedPc(row.window, row.entry, *seen, row.heading)
+        self.areas.update((area, list(pcs.values())) for area, pcs in changed.items())
+        return list(changed)
 
 
 class Backend:
@@ -101,6 +150,9 @@ class Backend:
         )
         self.case_opened = threading.Event()
         self._refreshing = threading.Lock()
+        # The CA's revocations that the database would not take, by the last one that it did.
+        self.unsaved: dict[int, Feed] = {}
+        self.refreshed_at = self.clock()
         with self.database.read() as connection:
             self.view = View(connection, read_state(connection), self.clock())
         if self.view.certificate.public != self.keys.signing.public:
@@ -110,8 +162,11 @@ class Backend:
         """One small query, unless some copy or command has changed the lists."""
         with self._refreshing, self.database.read() as connection:
             state, view, now = read_state(connection), self.view, self.clock()
-            if state != view.state or view.oldest_window != oldest_live_window(view.anchor, now):
-                self.view = View(connection, state, now)
+            unsaved = self.unsaved.get(state.get("ca_sequence", 0), ())
+            is_current = state == view.state and len(unsaved) == len(view.unsaved)
+            if not is_current or view.oldest_window != oldest_live_window(view.anchor, now):
+                self.view = View(connection, state, now, view, unsaved)
+            self.refreshed_at = now
             return self.view
 
     def oldest_kept_window(self) -> int:
@@ -120,7 +175,9 @@ class Backend:
 
 def lists_changed(connection: sa.Connection, now: float) -> None:
     """Wakes the long polls of every copy. Call it within the exclusive write that made the change."""
-    write_state(connection, lists=sequence_after(read_state(connection).get("lists"), now))
+    sequence = sequence_after(read_state(connection).get("lists"), now)
+    connection.execute(listed.update().where(listed.c.sequence.is_(None)).values(sequence=sequence))
+    write_state(connection, lists=sequence)
 
 
 def short_id(*parts: bytes) -> str:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from hashlib import sha256
 from typing import Any
 
@@ -16,7 +17,7 @@ from tvss.pki.certificates import BackendCertificate
 from tvss.pki.token import Token
 from tvss.wire import cbor
 from tvss_backend import cases, inquiries, listing, openings, poles, tbl
-from tvss_backend.backend import Backend, Keys
+from tvss_backend.backend import Backend, Feed, Keys
 from tvss_backend.service import cases as case_table
 from tvss_backend.service import receipts, slot_of
 from tvss_server import ca_api
@@ -25,6 +26,7 @@ from tvss_server.database import count, read_state, record, write_state
 from tvss_server.errors import Unavailable
 
 CASES_AT_ONCE = 50
+MAX_UNSAVED = 100_000  # revocations that are served from memory while the database takes none
 MAX_CLOCK_LEAD = 300  # seconds ahead of the CA
 
 _NO_RECEIPT = b""  # the CA says only that the token's vehicle was revoked already
@@ -55,6 +57,15 @@ def adopt(connection: sa.Connection, answer: Document) -> None:
         ) from None
 
 
+@contextmanager
+def _noting(failures: list[Unavailable]) -> Iterator[None]:
+    """A shard that is down, or a disk that is full, must not keep the CA's revocations from the RSUs."""
+    try:
+        yield
+    except Unavailable as failure:
+        failures.append(failure)
+
+
 class CaLink:
     """Hands cases to the CA, and follows its feed of revocations."""
 
@@ -81,13 +92,20 @@ class CaLink:
     def step(self) -> bool:
         """One round. Any copy may run it at any time. Returns whether there may be more to do."""
         self._backend.refresh()
-        asked = self._opener.step(self.call) | inquiries.step(self._backend, self.call)
+        failures: list[Unavailable] = []
+        asked = False
+        with _noting(failures):
+            asked = self._opener.step(self.call) | inquiries.step(self._backend, self.call)
         with self._backend.database.read() as connection:
             query = case_table.select().where(case_table.c.state == "pending").order_by(case_table.c.opened)
             pending = connection.execute(query.limit(CASES_AT_ONCE)).all()
-        listing.sweep(self._backend, [slot_of(case.window, Token.parse(case.token).id) for case in pending])
+        with _noting(failures):
+            listing.sweep(self._backend, [slot_of(c.window, Token.parse(c.token).id) for c in pending])
         handed = {case.id: self._hand_over(case) for case in pending}
         more = self._follow()
+        if failures:  # the cases stay pending, so that their PCs are swept for again
+            self._renew_own_certificate()
+            raise failures[0]
         if handed:
             with self._backend.database.write() as connection:
                 for id, receipt in handed.items():
@@ -135,7 +153,7 @@ class CaLink:
             and (notice, blanks) == (view.notice, view.revoked_blanks)
         ):
             return False
-        with self._backend.database.write() as connection:
+        with self._holding_on_failure(after, entries), self._backend.database.write() as connection:
             adopt(connection, answer)
             write_state(
                 connection, revoked_backends=notice.hex(), revoked_blanks=[raw.hex() for raw in blanks]
@@ -151,6 +169,19 @@ class CaLink:
                 tbl.add(self._backend, connection, entries)
                 write_state(connection, ca_sequence=entries[-1]["sequence"])
         return lost_after is not None or len(entries) == ca_api.MAX_REVOCATIONS
+
+    @contextmanager
+    def _holding_on_failure(self, after: int, page: Feed) -> Iterator[None]:
+        try:
+            yield
+        except Unavailable:
+            held = max(self._backend.unsaved.get(after, ()), page, key=len)
+            if len(page) == ca_api.MAX_REVOCATIONS and len(held) < MAX_UNSAVED:
+                later = self.call(ca_api.REVOCATIONS, {"after": held[-1]["sequence"], "ca_keys": 0})
+                held = [*held, *cbor.list_field(later, "entries", dict)]
+            self._backend.unsaved = {after: held}
+            raise
+        self._backend.unsaved = {}
 
     def _remind(self, after: int) -> None:
         """Hands a restored CA the revocations that it has lost. They come back down its feed."""

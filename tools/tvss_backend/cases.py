@@ -28,6 +28,7 @@ from tvss_backend.service import cases, reports, slot_of, watched
 from tvss_server.database import count, insert_new, record
 
 MAX_UNPROVEN_PER_RSU = 256  # cases that the CA has refused, or has yet to confirm
+MAX_REACH = 255  # it is one byte of an RSU's certificate
 
 UNTRACED = ("sealed", "waiting", "forged")
 _NOT_UPLOADED = "pc_without_redemption"
@@ -88,8 +89,10 @@ def rsus_of(case: sa.Row[Any]) -> list[int]:
 
 
 def redemptions_of(backend: Backend, pc_id: bytes, window: int | None) -> list[Redemption]:
+    furthest = backend.view.anchor.window(backend.clock() + evidence.TIME_SLACK) + MAX_REACH
+    windows = range(backend.oldest_kept_window(), furthest + 1) if window is None else [window]
     with backend.database.read() as connection:
-        stored = [r for r in store.of_pc(connection, pc_id) if window in (None, r.claim.token.window)]
+        stored = store.of_pc(connection, pc_id, windows)
     return evidence.genuine(backend, stored)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -38,6 +38,7 @@ class Contacts:
         self._lock = threading.Lock()
         self._calls: dict[int, int] = {}
         self._reports: dict[int, _Report] = {}
+        self._list_sizes: dict[int, int] = {}
         self._last_calls: BoundedTable[int, int] = BoundedTable(KNOWN_RSUS)
         self._last_reports: BoundedTable[int, _Report] = BoundedTable(KNOWN_RSUS)
 
@@ -57,26 +58,31 @@ class Contacts:
                 self._last_reports.put(number, report)
                 self._reports[number] = report
 
+    def note_list(self, number: int, entries: int) -> None:
+        with self._lock:
+            self._list_sizes[number] = entries
+
     def store(self) -> bool:
         """A job for `Workers`. What cannot be written is kept for the next round."""
         with self._lock:
-            calls, reports, self._calls, self._reports = self._calls, self._reports, {}, {}
+            calls, reports, sizes = self._calls, self._reports, self._list_sizes
+            self._calls, self._reports, self._list_sizes = {}, {}, {}
         try:
-            if calls or reports:
-                self._write(calls, reports)
+            self._write(_UPDATE, {n: {"last_contact": time} for n, time in calls.items()})
+            self._write(_NOTE_HEALTH, {n: _row(*report) for n, report in reports.items()})
+            self._write(_UPDATE, {n: {"list_size": size} for n, size in sizes.items()})
         except BaseException:
             with self._lock:
                 self._calls, self._reports = calls | self._calls, reports | self._reports
+                self._list_sizes = sizes | self._list_sizes
             raise
         return False
 
-    def _write(self, calls: dict[int, int], reports: dict[int, _Report]) -> None:
-        # Exclusive, or two copies could each hold a row that the other wants.
-        with self._database.write() as connection:
-            if calls:
-                connection.execute(_UPDATE, [{"rsu": n, "last_contact": time} for n, time in calls.items()])
-            if reports:
-                connection.execute(_NOTE_HEALTH, [{"rsu": n, **_row(*one)} for n, one in reports.items()])
+    def _write(self, update: sa.Update, rows: Mapping[int, Mapping[str, object]]) -> None:
+        if rows:
+            with self._database.write(exclusive=False) as connection:
+                # In order, or two copies could each hold a row that the other wants.
+                connection.execute(update, [{"rsu": number, **rows[number]} for number in sorted(rows)])
 
 
 def _gist(report: _Report) -> object:

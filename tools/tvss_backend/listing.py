@@ -72,7 +72,7 @@ def list_redeemed(
     changes = insert_new(connection, listed, rows)
     for key, seen in moved if changes < len(rows) else ():
         older = listed.update().filter_by(**key).where(listed.c.seen_at < seen.seen_at)
-        changes += connection.execute(older.values(seen._asdict())).rowcount
+        changes += connection.execute(older.values(sequence=None, **seen._asdict())).rowcount
     if changes:
         lists_changed(connection, backend.clock())
 
@@ -122,7 +122,10 @@ def sweep(backend: Backend, slots: Sequence[bytes], vehicles: Mapping[bytes, int
     """Lists what these tokens have bought. Commit them as watched first, or an upload could slip between."""
     proven = []
     for start in range(0, len(slots), _SLOTS_AT_ONCE):
-        some = slots[start : start + _SLOTS_AT_ONCE]
+        with backend.database.read() as connection:
+            some = sorted(store.spent(connection, slots[start : start + _SLOTS_AT_ONCE]))
+        if not some:
+            continue
         unsealing.open_slots(backend, some)
         with backend.database.read() as connection:
             stored = store.in_slots(connection, some)

@@ -12,7 +12,7 @@ from tvss.pki.region import RADIO_RANGE, Position, area_radius, bearing, distanc
 from tvss.pki.zone import zone_centre
 from tvss.revocation.parts import Pc
 from tvss.revocation.pcrl import MAX_PCS, MAX_RSUS, MAX_WINDOWS
-from tvss_backend.backend import View
+from tvss_backend.backend import Area, View
 from tvss_backend.meeting import likelihood
 
 # Each tier is less likely to be met than the one before, by this factor. The last but one is for all that is
@@ -39,20 +39,26 @@ def cell_of(position: Position) -> Position:
     return Position(*(units // CELL * CELL + CELL // 2 for units in position))
 
 
-def content(view: View, cell: Position) -> Content:
-    """A list holds a PC if a vehicle that leaves here when the PC is issued could hear it before it expires.
+def reaches(view: View, area: Area, cell: Position) -> bool:
+    """Whether a vehicle that leaves the cell when such a PC is issued could hear it before it expires.
 
-    Each of the two can drive the radius of the PC's area. A revoked RSU's PCs go with it.
+    Each of the two can drive the radius of the PC's area.
     """
+    (_, centre, reach), seconds = area, view.anchor.window_seconds
+    nearest = distance(cell, centre)
+    if reach == BLANK_REACH:  # it may be under a blank, whose area is round the zone's centre
+        nearest = min(nearest, distance(cell, zone_centre(centre, seconds)))
+    return nearest <= 2 * area_radius(reach, seconds) + RADIO_RANGE + CELL_RADIUS
+
+
+def content(view: View, cell: Position) -> Content:
+    """A list holds each PC that reaches its cell. A revoked RSU's PCs go with it."""
     rsus = dict(sorted(view.listed_rsus.items(), key=lambda entry: entry[::-1])[-MAX_RSUS:])
     away, seconds = cache(partial(distance, cell)), view.anchor.window_seconds
     towards, tier_of = cache(partial(bearing, to=cell)), cache(partial(_tier, seconds))
     start, ranked = view.anchor.start_of(view.oldest_window), []
-    for (issuer, centre, reach), pcs in view.areas.items():
-        nearest = away(centre)
-        if reach == BLANK_REACH:  # it may be under a blank, whose area is round the zone's centre
-            nearest = min(nearest, away(zone_centre(centre, seconds)))
-        if issuer not in rsus and nearest <= 2 * area_radius(reach, seconds) + RADIO_RANGE + CELL_RADIUS:
+    for area, pcs in view.areas.items():
+        if (issuer := area[0]) not in rsus and reaches(view, area, cell):
             for window, entry, place, seen_at, heading in pcs:
                 metres = away(place)
                 turn = None

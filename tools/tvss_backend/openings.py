@@ -14,7 +14,6 @@ from tvss.wire import cbor
 from tvss_backend import cases, inquiries, listing, roster, store, unsealing
 from tvss_backend.backend import Backend
 from tvss_backend.service import cases as table
-from tvss_backend.service import redemptions
 from tvss_server import ca_api
 from tvss_server.client import Rejected
 from tvss_server.database import record
@@ -91,15 +90,17 @@ def resume_waiting(backend: Backend) -> None:
     """Takes up the cases whose record the CA has opened, or whose redemption an RSU has uploaded at last."""
     with backend.database.read() as connection:
         opened = connection.execute(table.select().where(_IS_UNTRACED, table.c.openings.is_not(None))).all()
-    unsealing.open_pcs(backend, (opening for case in opened for opening in _openings_of(case.openings)))
-    arrived = sa.exists().where(redemptions.c.pc_id == table.c.pc_id)
+    for case in opened:
+        unsealing.open_pc(backend, case.window, _openings_of(case.openings))
     with backend.database.read() as connection:
         # A forged case stays for days, and is not worth a signature check each second.
         due = [
             case
-            for case in connection.execute(table.select().where(_IS_UNTRACED, arrived)).all()
-            if case.state == "waiting"
-            or any(r.claim.public == case.pc_public for r in store.of_pc(connection, case.pc_id))
+            for case in connection.execute(table.select().where(_IS_UNTRACED)).all()
+            if any(
+                case.state == "waiting" or r.claim.public == case.pc_public
+                for r in store.of_pc(connection, case.pc_id, [case.window])
+            )
         ]
     for case in due:
         if not (found := cases.redemptions_of(backend, case.pc_id, case.window)):

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from tvss_backend.backend import Backend
 from tvss_backend.service import tasks
-from tvss_server.database import insert_new
+from tvss_server.database import insert_new, lock
 
 EVERY = 3.0  # seconds
 LATE_AFTER = 15
@@ -25,7 +25,8 @@ class Task(NamedTuple):
 def note(backend: Backend, fared: Mapping[str, Task]) -> None:
     """Any copy can do any task, so a task is as well as it is in the best copy."""
     now = int(backend.clock())
-    with backend.database.write() as connection:
+    with backend.database.write(exclusive=False) as connection:
+        lock(connection, "pulse")
         insert_new(connection, tasks, [{"name": name, "noted": now, "succeeded": now} for name in fared])
         for name, task in fared.items():
             # A time to come is from before the clock was put back.

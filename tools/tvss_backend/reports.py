@@ -19,7 +19,7 @@ from tvss_backend import cases, roster, sightings, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.bsm import read_bsm
 from tvss_backend.service import reports
-from tvss_server.database import count, insert_new
+from tvss_server.database import count, insert_new, lock
 from tvss_server.errors import Denied
 
 # A vehicle has one PC a window, so it can take only this share of a window's room at an RSU. An honest RSU
@@ -62,7 +62,8 @@ def receive(backend: Backend, uploader: RsuCertificate, raw: bytes) -> str:
         "evidence": raw,
     }
     through = reports.c.rsu == uploader.number
-    with backend.database.write() as connection:
+    with backend.database.write(exclusive=False) as connection:
+        lock(connection, f"reports through {uploader.number}")
         if count(connection, reports, reports.c.id == id):
             return "report"
         if count(connection, reports, through, reports.c.reporter == reporter.public) >= MAX_PER_REPORTER:

@@ -96,11 +96,13 @@ class Roster:
                 upsert(connection, rsus, **row(rsu))
         self._entered.put(rsu.number, rsu.raw)
 
+    def is_noted_sealing(self, rsu: RsuCertificate) -> bool:
+        return rsu.number in self._sealing
+
     def note_sealing(self, rsu: RsuCertificate) -> None:
-        if rsu.number not in self._sealing:
-            with self._backend.database.write(exclusive=False) as connection:
-                connection.execute(rsus.update().where(rsus.c.number == rsu.number).values(seals=True))
-            self._sealing.put(rsu.number, None)
+        with self._backend.database.write(exclusive=False) as connection:
+            connection.execute(rsus.update().where(rsus.c.number == rsu.number).values(seals=True))
+        self._sealing.put(rsu.number, None)
 
     def check_in_service(self, rsu: RsuCertificate) -> None:
         """An RSU of any release falls silent at a 403, until it gets another answer."""

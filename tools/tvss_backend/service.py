@@ -24,7 +24,7 @@ redemptions = sa.Table(
     TABLES,
     sa.Column("slot", sa.LargeBinary, primary_key=True),
     sa.Column("fingerprint", sa.LargeBinary, primary_key=True),
-    sa.Column("pc_id", sa.LargeBinary, nullable=False, index=True),
+    sa.Column("pc_id", sa.LargeBinary, nullable=False),
     sa.Column("record", sa.LargeBinary, nullable=False),
 )
 
@@ -34,9 +34,20 @@ sealed = sa.Table(
     TABLES,
     sa.Column("slot", sa.LargeBinary, primary_key=True),
     sa.Column("fingerprint", sa.LargeBinary, primary_key=True),
-    sa.Column("look", sa.LargeBinary, nullable=False, index=True),
+    sa.Column("look", sa.LargeBinary, nullable=False),
     sa.Column("rsu", BIG, nullable=False),  # which uploaded it
     sa.Column("record", sa.LargeBinary, nullable=False),
+)
+
+# The slot for a clue, which is a redemption's PC id or a sealed record's `look`. An index would do on one
+# database, but only a table can be sharded by a key of its own. A pointer may outlive its record.
+pointers = sa.Table(
+    "pointers",
+    TABLES,
+    sa.Column("window", BIG, primary_key=True),
+    sa.Column("clue", sa.LargeBinary, primary_key=True),
+    sa.Column("slot", sa.LargeBinary, primary_key=True),
+    sqlite_with_rowid=False,
 )
 
 rsus = sa.Table(
@@ -46,9 +57,6 @@ rsus = sa.Table(
     sa.Column("certificate", sa.LargeBinary, nullable=False),
     sa.Column("max_reach", sa.Integer, nullable=False, index=True),
     sa.Column("last_contact", BIG),
-    # What its PCRL last held and when that changed, so that every copy signs the very same bytes.
-    sa.Column("pcrl_content", sa.LargeBinary),
-    sa.Column("pcrl_issued", BIG),
     sa.Column("list_size", sa.Integer),  # the entries in its latest list
     sa.Column("health", sa.Text),  # JSON: how it said it was, at the time `reported`
     sa.Column("reported", BIG),
@@ -196,6 +204,15 @@ listed = sa.Table(
     sa.Column("seen_longitude", sa.Integer),
     sa.Column("seen_at", BIG),
     sa.Column("heading", sa.Integer),  # degrees from north, on its way there
+    sa.Column("sequence", BIG, index=True),  # of the change to the lists that last touched it
+)
+
+# When a PCRL with this content was first signed.
+editions = sa.Table(
+    "editions",
+    TABLES,
+    sa.Column("fingerprint", sa.LargeBinary, primary_key=True),
+    sa.Column("issued", BIG, nullable=False, index=True),
 )
 
 SERVICE = Service(
@@ -203,7 +220,7 @@ SERVICE = Service(
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_6",
+    revision="backend_7",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(

@@ -18,6 +18,7 @@ from tvss.pki.sealed_record import SealedRecord
 from tvss_backend import evidence, faults, roster, store
 from tvss_backend.backend import Backend
 from tvss_backend.service import sealed, watched
+from tvss_server.database import lock
 
 MAX_PER_RSU = 16  # records of one token that are kept
 
@@ -61,13 +62,12 @@ def open_slots(backend: Backend, slots: Sequence[bytes]) -> None:
     _move(backend, opened, false, surplus)
 
 
-def open_pcs(backend: Backend, openings: Iterable[Opening]) -> None:
+def open_pc(backend: Backend, window: int, openings: Iterable[Opening]) -> None:
     """Opens the records that the CA's openings find, and with each the others of its token."""
     by_look = {opening.look: opening for opening in openings}
-    if not by_look:
-        return
     with backend.database.read() as connection:
-        found = _where(connection, sealed.c.look.in_(by_look))
+        slots = [slot for look in by_look for slot in store.pointed_to(connection, look, [window])]
+        found = _where(connection, sealed.c.slot.in_(slots) & sealed.c.look.in_(by_look)) if slots else []
     if found:
         _move(backend, [(stored, by_look[stored.record.look].cover(stored.record.box)) for stored in found])
         open_slots(backend, [stored.slot for stored in found])
@@ -112,7 +112,13 @@ def _move(
         if outcome == "redemption":
             rows.append(store.row(redemption, redemption.raw))
         verdicts.append((stored, outcome))
-    with backend.database.write() as connection:
+    with backend.database.write(exclusive=False) as connection:
+        store.point_to(connection, rows)
+    # Every retry at a second RSU comes this way, and only a flag needs the lock that all copies share.
+    is_anyone_at_fault = any(outcome not in evidence.NO_FAULT for _, outcome in verdicts)
+    with backend.database.write(exclusive=is_anyone_at_fault) as connection:
+        for slot in sorted({stored.slot for stored, _ in verdicts} | {stored.slot for stored in surplus}):
+            lock(connection, slot.hex())
         store.add(connection, rows)
         for stored, outcome in [*verdicts, *((stored, "too_many") for stored in surplus)]:
             delete = sealed.delete().filter_by(slot=stored.slot, fingerprint=stored.fingerprint)

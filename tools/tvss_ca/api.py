@@ -58,7 +58,7 @@ class Api:
             ca_api.STOCK: self._for_backend(self._stock),
             ca_api.OPEN: self._for_backend(self._open),
         }
-        return web.application(self._ca.home, handlers, self._check_health, self._registry)
+        return web.application(self._ca.home, self._ca.database, handlers, self._check_health, self._registry)
 
     def _check_health(self) -> None:
         with self._ca.reading():

@@ -8,6 +8,7 @@ about to expire.
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from tvss.errors import Reason, Refused
@@ -25,6 +26,7 @@ from tvss.pki.tokengen import (
 from tvss_ca.ca import Ca, Enrolment, Session
 from tvss_ca.service import MAX_HORIZON
 from tvss_ca.shares import Shares
+from tvss_server.errors import Unavailable
 
 # The stored pair is moved on once it is this many windows old, which bounds the hashing for a request.
 MAX_PAIR_AGE = 1024
@@ -60,7 +62,8 @@ def answer(ca: Ca, request: bytes, at_most: int = MAX_HORIZON, shares: Shares | 
     if presented.not_after > vehicle.expires:
         changes.update(certificate=presented.raw, expires=presented.not_after)
     if changes:
-        with ca.writing() as writing:
+        # The next request would make the same changes, so a database that takes none still gives tokens.
+        with suppress(Unavailable), ca.writing() as writing:
             writing.update(vehicle.number, **changes)
     renewed = _renewal(session, presented)
     if renewed and at_most <= MAX_OVER_THE_AIR:  # it takes a token's place, so no carrier can tell

@@ -7,7 +7,8 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from tvss.errors import TvssError
-from tvss_server.database import COMMON, Database, read_state
+from tvss_server.database import COMMON, Database, insert_rows, read_state
+from tvss_server.postgresql import touch_partitions
 from tvss_server.service import Service
 
 _COPY_ROWS = 5000
@@ -41,12 +42,14 @@ def copy_rows(service: Service, source: Database, target: Database) -> None:
     """All but the identity, which marks a copy as whole and so comes last."""
     with source.snapshot() as reading, target.write(exclusive=False) as writing:
         for table in all_tables(service):
+            touch_partitions(reading, table)
+        for table in all_tables(service):
             query = (
                 table.select().where(table.c.name != "identity") if table.name == "state" else table.select()
             )
             with reading.execute(query, execution_options={"yield_per": _COPY_ROWS}) as result:
-                for rows in result.mappings().partitions(_COPY_ROWS):
-                    writing.execute(table.insert(), [dict(row) for row in rows])
+                for rows in result.partitions(_COPY_ROWS):
+                    insert_rows(writing, table, list(map(tuple, rows)))
 
 
 def _revision(connection: sa.Connection) -> str | None:

@@ -14,7 +14,7 @@ from typing import Any
 
 import uvicorn
 from starlette.applications import Starlette
-from uvicorn.protocols.http.h11_impl import H11Protocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from tvss.errors import TvssError
 from tvss_server import cli
@@ -23,6 +23,7 @@ from tvss_server.tls import pin_of
 
 MAX_CONNECTIONS = 30_000  # an RSU keeps three
 MAX_HEADERS = 8192  # bytes
+MAX_PIPELINED = 4  # requests that wait behind another; no box sends any
 HEADER_SECONDS = 20
 IDLE_SECONDS = 120
 
@@ -45,10 +46,30 @@ def address(text: str) -> tuple[str, int]:
     return match[1], int(match[2])
 
 
-class _Protocol(H11Protocol):
-    """Uvicorn would wait for ever for a request's headers."""
+class _Protocol(HttpToolsProtocol):
+    """Uvicorn would wait for ever for a request's headers, and keep all of them however many came."""
 
     _deadline: asyncio.TimerHandle | None = None
+    _outside_body = 0  # bytes since the last of a body, or the end of a request
+
+    def data_received(self, data: bytes) -> None:
+        for start in range(0, len(data), MAX_HEADERS):
+            piece = data[start : start + MAX_HEADERS]
+            self._outside_body += len(piece)
+            super().data_received(piece)
+            if self.transport.is_closing():
+                return
+            if self._outside_body > MAX_HEADERS or len(self.pipeline) > MAX_PIPELINED:
+                self.send_400_response("The headers are too long, or too many requests came at once.")
+                return
+
+    def on_body(self, body: bytes) -> None:
+        self._outside_body = 0
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        self._outside_body = 0
+        super().on_message_complete()
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
@@ -100,7 +121,6 @@ def serve(
         ssl_keyfile=home.path / TLS_KEY,
         ssl_certfile=home.path / TLS_CERTIFICATE,
         limit_concurrency=MAX_CONNECTIONS,
-        h11_max_incomplete_event_size=MAX_HEADERS,
         timeout_keep_alive=IDLE_SECONDS,
         timeout_graceful_shutdown=2,
     )

@@ -30,6 +30,7 @@ from starlette.routing import Route
 from tvss.errors import TvssError
 from tvss.wire import cbor
 from tvss.wire.backhaul import CONTENT_TYPE
+from tvss_server.database import Database
 from tvss_server.errors import Denied
 from tvss_server.home import METRICS_TOKEN, Home
 
@@ -103,10 +104,12 @@ def _reply(status: int, document: Mapping[str, Any]) -> Response:
 
 def application(
     home: Home,
+    database: Database,
     handlers: Mapping[str, Handler],
     check_health: Callable[[], object],
     registry: CollectorRegistry,
 ) -> Starlette:
+    database.limit_waits()
     token = home.read(METRICS_TOKEN).strip()
     complaints = Complaints()
     ProcessCollector(registry=registry)
@@ -135,6 +138,7 @@ def application(
     async def health(_request: Request) -> Response:
         try:
             await run_in_threadpool(check_health)
+            await run_in_threadpool(database.check_writable)
         except TvssError as error:
             complaints.add("/health", error)
             return JSONResponse({"status": "unavailable"}, 503)

@@ -1,5 +1,8 @@
 """The backend acts on each check that it makes."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from support.air import flip
@@ -9,6 +12,7 @@ from tvss.pki.redemption import Claim
 from tvss.wire import backhaul
 from tvss_backend import api, ca_link, reports, roster, service, tbl
 from tvss_backend.backend import Backend
+from tvss_backend.roster import Roster
 from tvss_ca import service as service_of_ca
 from tvss_server import ca_api
 from tvss_server.client import Rejected
@@ -40,17 +44,16 @@ def intercept(world, monkeypatch, path, stand_in):
 
 
 def test_an_rsu_that_is_revoked_during_its_long_poll_gets_no_answer(world, monkeypatch):
-    rsu, delta = Rsu(world), tbl.delta
+    rsu, admit, looked = Rsu(world), Roster.check_in_service, threading.Semaphore(0)
     rsu.poll()
-
-    def revoke_meanwhile(*arguments):
-        monkeypatch.setattr(tbl, "delta", delta)
+    monkeypatch.setattr(Roster, "check_in_service", lambda *both: (admit(*both), looked.release()))
+    with ThreadPoolExecutor() as pool:
+        held = pool.submit(status_of, rsu.poll, 300)
+        assert all(looked.acquire(timeout=60) for _ in ("at the door", "for news"))
         world.ca.run("revoke", "rsu", rsu.name, "--reason", "stolen")
         world.settle()
-        return delta(*arguments)
-
-    monkeypatch.setattr(tbl, "delta", revoke_meanwhile)
-    assert status_of(rsu.poll, 1) == 403
+        world.backend.api.polls.wake()
+        assert held.result(60) == 403
 
 
 @pytest.mark.parametrize(

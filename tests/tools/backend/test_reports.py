@@ -138,7 +138,8 @@ def test_a_redemption_that_does_not_verify_leaves_a_case_waiting(world):
     accept(world, report(world, rsu, van.sign(rsu, spent)))
     unsigned = spent._replace(claim=Claim.parse(spent.claim.raw[:-64] + bytes(64)))
     with world.backend.core.database.write() as connection:  # as one that an upload's spot check missed
-        store.add(connection, [store.row(unsigned, unsigned.raw)])
+        store.point_to(connection, rows := [store.row(unsigned, unsigned.raw)])
+        store.add(connection, rows)
     world.settle()
     assert [case["state"] for case in world.backend.run("cases")["cases"]] == ["waiting"]
 

@@ -44,7 +44,9 @@ def run(args: argparse.Namespace) -> int:
     if not _is_loopback(host):
         raise TvssError(f"the console has no TLS, so {host} will not do; listen on loopback and use `ssh -L`")
     extras = Extras(args.tiles, args.attribution, _names(args.names) if args.names else {})
-    gate = Gate(Console(Backend(args.home), extras).application(), _tile_origin(args.tiles))
+    backend = Backend(args.home)
+    backend.database.limit_waits()
+    gate = Gate(Console(backend, extras).application(), _tile_origin(args.tiles))
     listener, url = serving.listen(host, port)
     link = gate.link(url.replace("https:", "http:"))
     config = uvicorn.Config(

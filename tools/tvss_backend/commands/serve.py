@@ -17,4 +17,5 @@ def run(args: argparse.Namespace) -> int:
     backend = Backend(args.home)
     link = CaLink(backend)
     api = Api(backend, link)
-    return serving.serve(args, args.home, api.application(), Workers(backend, link, api.wake).start, api.stop)
+    workers = Workers(backend, link, api.polls.wake)
+    return serving.serve(args, args.home, api.application(), workers.start, api.polls.stop)

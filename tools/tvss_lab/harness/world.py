@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -111,7 +111,8 @@ class LocalBackend(LocalServer):
     def start(self) -> None:
         self.core = Backend(self.home)
         self.link = CaLink(self.core)
-        self.app = tvss_backend.api.Api(self.core, self.link).application()
+        self.api = tvss_backend.api.Api(self.core, self.link)
+        self.app = self.api.application()
 
 
 class World:
@@ -186,5 +187,6 @@ class World:
 
         self._portal.call(app, scope, receive, send)
         if url == self.backend.url:
-            self.backend.core.contacts.store()
+            with suppress(Unavailable):
+                self.backend.core.contacts.store()
         return reply["status"], reply["body"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from tvss_server import cli
-from tvss_server.commands.backup import copy
+from tvss_server.commands.backup import Prepare, copy
 from tvss_server.database import record
 from tvss_server.home import Home
 from tvss_server.text import printable
@@ -17,9 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("backup", metavar="BACKUP", help="a directory that `backup` made")
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, prepare: Prepare = None) -> int:
     source = Home(args.home.service, args.backup)
-    copy(source, args.home, args.database)
+    copy(source, args.home, args.database, prepare)
     database = args.home.open_database()
     with database.write() as connection:
         record(connection, args.home.clock(), cli.operator(), "restore", printable(str(source.path)), "")
