@@ -2,12 +2,14 @@
 
 import signal
 
+import pytest
+
 from support.fleets import (
     blacklists,
     drops,
     lists,
     pseudonym,
-    redemptions,
+    purchases,
     revoked,
     rows,
     rsus,
@@ -18,8 +20,14 @@ from support.fleets import (
 from tvss_lab.harness.boxes import wait_for
 from tvss_lab.harness.fleet import CHICAGO, DENVER, state_of
 
+ANY_RECORD = "SELECT 1 FROM redemptions UNION SELECT 1 FROM sealed"
 
-def test_no_redemption_or_report_is_lost_with_the_rsu_and_the_backend(fleet):
+in_each_mode = pytest.mark.parametrize("records", ["clear", "sealed", "blanks"])
+
+
+@in_each_mode
+def test_no_redemption_or_report_is_lost_with_the_rsu_and_the_backend(fleet, records):
+    fleet.records = records
     [rsu] = rsus(fleet, rsu=CHICAGO)
     vans = vehicles(fleet, **{f"van{n}": CHICAGO for n in range(3)})
     fleet.load_tokens(*vans)
@@ -37,20 +45,23 @@ def test_no_redemption_or_report_is_lost_with_the_rsu_and_the_backend(fleet):
     rsu.stop(kill=True), fleet.backend.kill()
     for van in vans:
         van.stop()
-    assert redemptions(fleet) == []
+    assert purchases(fleet, *vans) == []
 
     fleet.backend.start(), rsu.start(wait=False)
-    wait_for("the first upload", lambda: redemptions(fleet), pause=0.001)
+    wait_for("the first upload", lambda: rows(fleet.backend, ANY_RECORD), pause=0.001)
     fleet.backend.kill(), rsu.stop(kill=True)
     fleet.backend.start(), fleet.start(rsu), uploaded(rsu)
-    stored = redemptions(fleet)
+    stored = purchases(fleet, *vans)
     assert len({r.claim.token.id for r in stored}) == 9
     assert ids <= {r.claim.pc_id.hex() for r in stored}
     assert len(fleet.backend.run("reports", "list")["reports"]) == 1
     assert rows(fleet.backend, "SELECT * FROM cases") == []
+    assert (rows(fleet.backend, "SELECT 1 FROM redemptions") == []) == (records != "clear")
 
 
-def test_a_revocation_outlives_the_ca_the_backend_and_the_rsu(fleet):
+@in_each_mode
+def test_a_revocation_outlives_the_ca_the_backend_and_the_rsu(fleet, records):
+    fleet.records = records
     chicago, denver = rsus(fleet, chicago=CHICAGO, denver=DENVER)
     [van] = vehicles(fleet, van=CHICAGO)
     fleet.load_tokens(van)
@@ -81,6 +92,30 @@ def test_a_revocation_outlives_the_ca_the_backend_and_the_rsu(fleet):
     fleet.start(chicago, latecomer)
     drops(latecomer, "token_blacklisted")
     assert verdict(van, chicago) == "pc_revoked"
+
+
+def test_an_accepted_report_outlives_both_servers_at_each_step_of_its_opening(fleet):
+    fleet.records = "blanks"
+    [rsu], [van] = rsus(fleet, rsu=CHICAGO), vehicles(fleet, van=CHICAGO)
+    fleet.start(rsu, van)
+    pseudonym(van), uploaded(rsu)
+    (fleet.directory / "lie").write_bytes(van.client.sign(b"ice ahead"))
+    fleet.ca.process.send_signal(signal.SIGSTOP)
+    fleet.backend.run("revoke", "--message", fleet.directory / "lie", "--reason", "a lie", "--wait", 0)
+    lists(rsu, 1)
+    for server, done in (
+        (fleet.ca, "SELECT 1 FROM audit WHERE action = 'open'"),
+        (fleet.backend, "SELECT 1 FROM redemptions"),
+    ):
+        fleet.ca.kill(), fleet.backend.kill()
+        fleet.ca.start(), fleet.backend.start()
+        wait_for("the next step", lambda server=server, done=done: rows(server, done), pause=0.001)
+    fleet.backend.kill(), fleet.backend.start()
+    blacklists(rsu, 1)
+    assert (revoked(fleet), rows(fleet.ca, "SELECT count(*) FROM audit WHERE action = 'open'")) == (
+        {"van"},
+        [(1,)],
+    )
 
 
 def test_a_top_up_carries_on_after_each_party_dies_in_it(fleet):

@@ -74,12 +74,19 @@ def test_the_scenario_holds_when_a_window_ends_in_it(tmp_path):
     window = 20
     with ExitStack() as stack:
         fleet = stack.push(Fleet(tmp_path, LocalLinks(tmp_path / "air"), window))
-        subjects = []
+        fleet.records, subjects = "sealed", []  # a kept fleet has blanks
         for subject, _ in scenario.Scenario(fleet).lines():
             subjects.append(subject)
             if subject == "message":
                 time.sleep(window - time.time() % window)
     assert subjects == demo.SUBJECTS
+
+
+def test_the_scenario_holds_with_clear_records(tmp_path):
+    with ExitStack() as stack:
+        assert [
+            subject for subject, _ in scenario.Scenario(stack.push(new_fleet(tmp_path))).lines()
+        ] == demo.SUBJECTS
 
 
 def test_a_line_that_is_not_true_is_not_printed(tmp_path, monkeypatch):
@@ -92,4 +99,4 @@ def test_a_line_that_is_not_true_is_not_printed(tmp_path, monkeypatch):
         lines = scenario.Scenario(stack.push(new_fleet(tmp_path))).lines()
         with pytest.raises(TvssError, match="it is not true that Alice accepts Bob's message"):
             subjects.extend(subject for subject, _ in lines)
-    assert subjects[-1] == "PC"
+    assert subjects[-1] == "privacy"

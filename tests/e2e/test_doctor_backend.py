@@ -1,12 +1,15 @@
 """`tvss doctor` against a real CA and backend."""
 
 import json
+import subprocess
 import time
 from types import SimpleNamespace
 
 from support.daemons import calm_window
 from tvss.cli.main import main
 from tvss.diagnose import doctor, holdings, probes
+from tvss_lab.harness.boxes import wait_for
+from tvss_lab.harness.fleet import CHICAGO
 from tvss_lab.harness.servers import Servers
 
 
@@ -48,3 +51,24 @@ def test_each_fault_on_the_way_to_the_backend_has_its_own_cure(tmp_path, capsys,
         configure(backend.url, backend.pin)
         backend.stop()
         assert "that the backend is running" in check("backend")
+
+
+def test_the_doctor_and_the_backend_show_an_rsu_that_is_short_of_blanks(fleet):
+    def findings():
+        done = subprocess.run(rsu.command("doctor", "--json"), capture_output=True, check=False)
+        checks = json.loads(done.stdout)["checks"]
+        return [f"{c['detail']}; {c['cure']}" for c in checks if "blanks" in c["check"] + c["detail"]]
+
+    def reported():
+        return fleet.backend.run("rsus")["rsus"][0]["problems"]
+
+    fleet.ca.run("configure", "--blanks", 0)
+    [rsu] = fleet.add_rsus({"rsu": CHICAGO}, records="blanks")
+    fleet.start(rsu)
+    assert "short of blanks" in wait_for("the RSU's health", reported)["blanks"]
+    [finding] = findings()
+    assert "short of blanks (0 left)" in finding
+    assert finding.endswith("see `tvss-ca configure --blanks`")
+    fleet.ca.run("configure", "--blanks", 1000)
+    rsu.wait_until("its stock", lambda status: status["blanks"] == 512 and not status["problems"])
+    assert findings() == ["512 in stock, so its PCs do not name it; None"]

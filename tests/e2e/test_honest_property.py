@@ -3,6 +3,7 @@
 import os
 import random
 import shutil
+from itertools import product
 from math import inf
 
 import pytest
@@ -23,23 +24,26 @@ from tvss.revocation.tbl import TBL_ENTRY, TblDelta
 from tvss.storage.identity import load_rsu_identity
 from tvss.wire import backhaul
 from tvss.wire.frames import Kind, TokenRequest, open_frame
-from tvss_backend import cases, clones, reports, store
-from tvss_backend.service import redemptions
+from tvss_backend import cases, clones, reports
 from tvss_backend.service import reports as report_table
+from tvss_backend.service import sealed
+from tvss_ca import keys as ca_keys
 from tvss_ca.enrolment import Site
+from tvss_ca.service import enrolments
 from tvss_lab.harness.world import World
 from tvss_lab.soak.hosts import Roadside, Vehicle, meet
 from tvss_server import ca_api
 
 SEEDS = range(6)
+DAYS = [*product(["clear", "blanks"], SEEDS[:3]), *product(["sealed"], SEEDS[3:])]
 STEPS = 150
 
 
 class Day:
     """Each step is true to life in one way only: a vehicle's clock and position are right."""
 
-    def __init__(self, world, seed):
-        self.world, self.draw = world, random.Random(seed)
+    def __init__(self, world, seed, records="clear"):
+        self.world, self.draw, self.records, self.uploaded = world, random.Random(seed), records, {}
         self.road = [self.roadside(f"rsu{n}", 41 + 0.027 * n) for n in range(4)]
         self.rogue = self.roadside("rogue", 27)
         self.liars = [self.liar(f"liar{n}", roadside.position) for n, roadside in enumerate(self.road)]
@@ -57,7 +61,11 @@ class Day:
 
     def roadside(self, name, latitude):
         self.world.enrol(self.world.path / name, Site(Position.from_degrees(latitude, -88), 17))
-        return Roadside(self.world, self.world.path / name, self.draw.randbytes)
+        roadside = Roadside(self.world, self.world.path / name, self.draw.randbytes, self.records)
+        if name != "rogue":
+            send = roadside.send
+            roadside.send = lambda records: (self.uploaded.update(dict.fromkeys(records)), send(records))
+        return roadside
 
     def liar(self, name, position):
         self.world.enrol(self.world.path / name, Site(position, 17))
@@ -108,6 +116,7 @@ class Day:
     def drive(self, van):
         roadside = self.draw.choice(self.road)
         self.move(van, roadside.position)
+        roadside.restock()
         self.contact(van, roadside)
 
     def relay(self, van):
@@ -137,20 +146,21 @@ class Day:
         """The backend has taken a batch, and the RSU has yet to hear so."""
         roadside = self.draw.choice(self.road)
         if batch := roadside.spool.next_upload(backhaul.MAX_RECORDS):
-            roadside.call(backhaul.RECORDS, {"records": batch.records})
+            roadside.send(batch.records)
         roadside.boot()
 
     def overheard(self):
-        """The rogue is granted sight of all that the backend holds."""
-        with self.world.backend.core.database.read() as connection:
-            stored = [Redemption.parse(row.record) for row in connection.execute(redemptions.select())]
-        return sorted(stored, key=lambda r: (r.time, store.slot(r)[:4]))
+        """The rogue is granted sight of all that the other RSUs have uploaded, sealed or not."""
+        sold = [
+            Redemption.parse(record[1:])
+            for record in self.uploaded
+            if record[:1] == backhaul.REDEMPTION_RECORD
+        ]
+        return sorted(sold, key=lambda r: (r.time, r.claim.token.window))
 
     def frame(self, van):
         for seen in self.overheard()[-3:]:
-            self.rogue.call(
-                backhaul.RECORDS, {"records": framing_records(seen, self.rogue.rsu.certificate, self.draw)}
-            )
+            self.rogue.send(framing_records(seen, self.rogue.rsu.certificate, self.draw))
 
     def impersonate(self, van):
         """The operator believes a lie that is signed under a PC of the rogue's making."""
@@ -185,7 +195,7 @@ class Day:
         now, keys = int(self.world.now), [self.draw.randbytes(32) for _ in range(20)]
         claims = [Claim.make(token, holder, key, bytes(16), certificate, now) for key in keys]
         records = [backhaul.REDEMPTION_RECORD + Redemption(now, 17, certificate, c).raw for c in claims]
-        self.rogue.call(backhaul.RECORDS, {"records": records})
+        self.rogue.send(records)
 
     def replay(self, van):
         self.rogue.call(backhaul.TOKENS, {"requests": self.token_requests[-1:] * 3})
@@ -232,8 +242,10 @@ class Day:
         self.world.ca.run("revoke", "vehicle", "sold", "--reason", "sold")
         before = self.world.ca.everything_stored()
         question = {"token": self.old_token, "cause": "clone"}
-        status = servers.status_of(self.world.backend.link.call, ca_api.REVOKE, question)
-        return status, self.world.ca.everything_stored() != before
+        [own] = [row.number for row in self.world.ca.rows(enrolments) if row.name == "sold"]
+        receipt = self.world.backend.link.call(ca_api.REVOKE, question)["receipt"]
+        is_its_own = receipt == ca_keys.receipt(self.world.ca.core.reload_keys(), own)
+        return is_its_own, self.world.ca.everything_stored() != before
 
     def steal_backend(self):
         """The thief gives each RSU an endless TBL number, and lists every other RSU and thousands more."""
@@ -287,17 +299,21 @@ class Day:
         copy = Vehicle(shutil.copytree(van.folder, self.world.path / "copy"), self.draw.randbytes)
         for box, roadside in ((van, self.road[0]), (copy, self.rogue)):
             box.obu.set_position(roadside.position)
+            roadside.restock()
             for _ in range(2):
                 meet(self.world, box, roadside)
         return van.folder.name
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, monkeypatch, seed):
+@pytest.mark.parametrize(("records", "seed"), DAYS)
+def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, monkeypatch, records, seed):
+    for name in ("rsu.stock.LEAST_STOCK", "rsu.stock.BLANKS_PER_REPLY", "backhaul.stock.BLANKS_PER_REPLY"):
+        monkeypatch.setattr(f"tvss.{name}", 4)  # so that RSUs often run out
     monkeypatch.setattr(reports, "MAX_PER_WINDOW", REPORTS_PER_PC + 1)
     with World(tmp_path).set_up() as world:
-        day = Day(world, seed)
+        day = Day(world, seed, records)
         assert day.live() == set()
+        assert bool(world.backend.rows(sealed)) == (records != "clear")
         seen_at = {}
         for redemption in day.overheard():
             seen_at.setdefault(redemption.claim.token.id, set()).add(redemption.rsu.number)
@@ -306,7 +322,7 @@ def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, monkeypa
         day.road[0].fetch_lists()
         assert day.road[0].rsu.status(world.now)["pcrl"]["entries"] < 10
         assert day.flood_reports() == ([], 1), "acknowledged, and then stored"
-        assert day.ask_whose_old_token() == (422, True), "refused, and audited"
+        assert day.ask_whose_old_token() == (False, True), "a decoy, and audited"
         day.steal_backend()
         assert not any(day.visit(van, day.road[0]) for van in day.places)
         day.replace_backend()

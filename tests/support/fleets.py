@@ -11,8 +11,11 @@ import psycopg
 
 from support.daemons import Tap, calm_window
 from tvss.errors import Refused
+from tvss.obu.wallet import Wallet
 from tvss.pki.redemption import Redemption
+from tvss.pki.sealed_record import SealedRecord
 from tvss.storage.identity import load_identity
+from tvss.storage.obu_store import ObuStore
 from tvss.wire.frames import open_frame
 from tvss_lab.harness.boxes import TIMEOUT, wait_for
 from tvss_lab.harness.fleet import Fleet, Place, state_of
@@ -80,6 +83,18 @@ def rows(server, query):
 
 def redemptions(fleet):
     return [Redemption.parse(record) for (record,) in rows(fleet.backend, "SELECT record FROM redemptions")]
+
+
+def purchases(fleet, *vans):
+    """The redemptions behind these vehicles' tokens, in clear or opened with the ids from their disks."""
+    ids = set()
+    for van in vans:
+        wallet = Wallet(*identity(van))
+        ObuStore(str(state_of(van)), wallet, print).load_tokens()
+        ids |= {held.unfold()[0].id for held in wallet.tokens.values()}
+    sealed = [SealedRecord.parse(record) for (record,) in rows(fleet.backend, "SELECT record FROM sealed")]
+    opened = [record.open(id) for record in sealed for id in ids if record.is_of(id)]
+    return [*opened, *(r for r in redemptions(fleet) if r.claim.token.id in ids)]
 
 
 def revoked(fleet):

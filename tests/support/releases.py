@@ -19,6 +19,7 @@ class Limit(Enum):
     IGNORES_A_RENEWED_EC = auto()
     PAYLOADS_CROSS_A_CHANGE = auto()
     TRACKABLE = auto()
+    NO_SEALING = auto()  # no sealed records or blanks
 
 
 class Release(NamedTuple):
@@ -63,7 +64,8 @@ RELEASES = (
             Limit.IGNORES_A_RENEWED_EC,
             Limit.PAYLOADS_CROSS_A_CHANGE,
             Limit.TRACKABLE,
+            Limit.NO_SEALING,
         ),
     ),
-    Release("0.2.0", "ddd09c3"),
+    Release("0.2.0", "ddd09c3", (Limit.NO_SEALING,)),
 )

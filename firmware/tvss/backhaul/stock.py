@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from tvss.backhaul.caller import Call
+from tvss.backhaul.caller import FIRST_BACKOFF, MAX_BACKOFF, Call
 from tvss.component import Component
 from tvss.errors import Refused, TvssError
 from tvss.events import Event, Recorded
@@ -64,6 +64,7 @@ class Restock(Component):
         self._on_loop = on_loop
         self._clock = clock
         self._sold = threading.Event()
+        self._backoff = FIRST_BACKOFF
 
     def handle(self, event: Event) -> None:
         if isinstance(event, Recorded) and self._stock.wanted(self._clock()) is not None:
@@ -71,11 +72,14 @@ class Restock(Component):
 
     def keep_up(self) -> None:
         """For `Caller.repeat`, which reports what this raises."""
-        if self.fill():
+        if self._stock.wanted(self._clock()) is None:
             self._sold.wait(LOOK_EVERY)
-            self._sold.clear()
+        self._sold.clear()
+        if self.fill():
+            self._backoff = FIRST_BACKOFF
         else:
-            time.sleep(LOOK_EVERY)
+            time.sleep(self._backoff)
+            self._backoff = min(2 * self._backoff, MAX_BACKOFF)
 
     def fill(self) -> bool:
         """False if an order has failed, but the stock will do for now."""

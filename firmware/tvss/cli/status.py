@@ -59,6 +59,8 @@ def _rsu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     backend, tbl = status["backend"], status["tbl"]
     issued, ahead = so_many(status["issued"], "PC"), so_many(status["look_ahead"], "window")
     yield "issued", f"{issued} as RSU {status['rsu']}, up to {ahead} ahead"
+    if status.get("blanks"):
+        yield "blanks", f"{status['blanks']} in stock for this epoch"
     yield (
         "backend",
         f"{backend['url']}, {'online' if backend['online'] else 'offline'}" if backend else "none",

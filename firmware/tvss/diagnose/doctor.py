@@ -146,6 +146,8 @@ def _check_daemon(status: dict[str, Any], role: str, failed: set[str]) -> Iterat
     if status["role"] == "rsu":
         if not (status["ready"] or status["problems"]):
             yield Finding("daemon", "it is not ready, and names no cause", _SEE_LOG)
+        if status.get("blanks") and "blanks" not in status["problems"]:
+            yield Finding("blanks", f"{status['blanks']} in stock, so its PCs do not name it")
         if status["tbl"]["stale"]:
             yield Finding("tbl", "it is stale, so no look-ahead is given", "let the daemon reach its backend")
     elif status["pseudonym"] is None and (refused := status.get("refused_rsu")):

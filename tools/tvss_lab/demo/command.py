@@ -14,6 +14,7 @@ import time
 from contextlib import suppress
 from importlib.util import find_spec
 
+from tvss.config.settings import CHOICES
 from tvss.errors import TvssError
 
 NO_NAMESPACE = 3  # the runner's exit status
@@ -26,6 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--local", action="store_true", help="use local links, and make no network namespace")
     parser.add_argument(
         "--keep", action="store_true", help="then leave a small fleet and its console running, until Ctrl-C"
+    )
+    parser.add_argument(
+        "--records",
+        choices=CHOICES["records"],
+        default="blanks",
+        help="the RSUs' option; default %(default)s",
     )
 
 
@@ -41,9 +48,9 @@ def run(args: argparse.Namespace) -> int:
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {*_STOPS, signal.SIGCHLD})
     try:
         # No browser could reach a console in a network namespace, so a kept fleet is on local links.
-        status = _run_once("keep" if args.keep else "local" if args.local else "veth")
+        status = _run_once("keep" if args.keep else "local" if args.local else "veth", args.records)
         if status == NO_NAMESPACE:
-            status = _run_once("local")
+            status = _run_once("local", args.records)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     if status == 0:
@@ -53,10 +60,10 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _run_once(kind: str) -> int:
+def _run_once(kind: str, records: str) -> int:
     folder = tempfile.mkdtemp(prefix="tvss-demo-")
     try:
-        command = [sys.executable, "-m", "tvss_lab.demo.runner", folder, kind]
+        command = [sys.executable, "-m", "tvss_lab.demo.runner", folder, kind, records]
         with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as runner:
             try:
                 return _wait_for(runner.pid)

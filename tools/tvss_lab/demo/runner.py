@@ -1,4 +1,4 @@
-"""The process in which the scenario runs: `python -m tvss_lab.demo.runner FOLDER veth|local|keep`."""
+"""The process in which the scenario runs: `python -m tvss_lab.demo.runner FOLDER veth|local|keep RECORDS`."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _LINKS = {
 }
 
 
-def main(folder: str, kind: str) -> int:
+def main(folder: str, kind: str, records: str) -> int:
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     try:
         links: Links = VethLinks() if kind == "veth" else LocalLinks(Path(folder, "air"))
@@ -33,7 +33,9 @@ def main(folder: str, kind: str) -> int:
     _log("links", _LINKS.get(kind, _LINKS["local"]))
     try:
         # The parent ends the processes, so the fleet is never closed.
-        scenario = Scenario(Fleet(Path(folder), links))
+        fleet = Fleet(Path(folder), links)
+        fleet.records = records
+        scenario = Scenario(fleet)
         for subject, text in chain(scenario.lines(), scenario.keep() if kind == "keep" else ()):
             _log(subject, text)
     except (TvssError, Refused) as error:

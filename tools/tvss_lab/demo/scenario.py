@@ -110,7 +110,8 @@ class Scenario:
         arrived = time.time()
         time.sleep(0.1)  # so that our questions do not slow down what we are timing
         pc = self._alice.wait_until("her PCs", _has_every_pc)["pseudonym"]
-        _check(pc["issuer"] == self._chicago.client.status()["rsu"], "Alice's PC is from Chicago")
+        names_its_rsu = pc["issuer"] == self._chicago.client.status()["rsu"]
+        _check(names_its_rsu == (self._fleet.records != "blanks"), "Alice's PC names Chicago, or has a blank")
         self._fleet.leave(self._alice)
         logged = wait_for("Alice's contact log", self._contacts)
         # On a very busy machine one pass may count as several contacts.
@@ -118,6 +119,15 @@ class Scenario:
         to_beacon = max(0.0, logged[0]["began"] - arrived)
         yield "first beacon", f"Alice drives into range, and verifies Chicago's beacon ({_shown(to_beacon)})"
         yield "PC", f"she spends a token on pseudonym {pc['id']} ({_shown(to_pc)} after the beacon)"
+        yield "privacy", self._what_is_hidden(pc["id"], names_its_rsu)
+
+    def _what_is_hidden(self, pc_id: str, names_its_rsu: bool) -> str:
+        self._chicago.wait_until("its upload", lambda status: not status["spool"]["bytes"])
+        files = self._fleet.backend.directory.glob("database.*")
+        is_stored = any(bytes.fromhex(pc_id) in file.read_bytes() for file in files)
+        _check(is_stored == (self._fleet.records == "clear"), "the backend holds her PC's id only in clear")
+        record = "the backend reads her purchase" if is_stored else "her purchase is sealed from the backend"
+        return f"{record}, and her PC {'names its RSU' if names_its_rsu else 'names no RSU, only a zone'}"
 
     def _contacts(self) -> list[Status]:
         lines = self._contact_log.read_text().split("\n")[:-1] if self._contact_log.exists() else []

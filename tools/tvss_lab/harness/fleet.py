@@ -62,6 +62,7 @@ class Fleet:
         self.links = links
         self.places: dict[Box, Place] = {}
         self.python: Sequence[str] = (sys.executable,)  # for the boxes that are added from now on
+        self.records = "clear"  # likewise, the RSUs' option
         self._servers = Servers(directory, window, ca_options, backend_options)
         self.ca, self.backend = self._servers.ca, self._servers.backend
         self._stack = ExitStack()
@@ -80,7 +81,7 @@ class Fleet:
 
     def add_rsus(self, places: Mapping[str, Place], **options: Any) -> list[Box]:
         """Enrols them. The options are those under `config rsu`."""
-        own = RsuSettings(self.backend.url, self.backend.pin, **options)
+        own = RsuSettings(self.backend.url, self.backend.pin, **{"records": self.records, **options})
         return self._enrol("rsus", [self._configure("rsu", *entry, rsu=own) for entry in places.items()])
 
     def add_vehicles(self, places: Mapping[str, Place], **options: Any) -> list[Box]:
@@ -102,6 +103,10 @@ class Fleet:
             box.wait_until("its control socket", bool)
             if box.role == "rsu" and self.backend.process:
                 box.wait_until("its backend", lambda status: status["backend"]["online"])
+                if self.ca.process and load_settings(str(box.config)).rsu.records == "blanks":
+                    box.wait_until(
+                        "its blanks", lambda status: status["blanks"] or "blanks" in status["problems"]
+                    )
             if in_range:
                 self.arrive(box)
 

@@ -24,10 +24,11 @@ function duration(seconds) {
 	return minutes ? N_(minutes, '%d minute', '%d minutes').format(minutes) : _('under a minute');
 }
 
-function rsuRows({ rsu, issued, backend, spool, tbl }) {
+function rsuRows({ rsu, issued, blanks, backend, spool, tbl }) {
 	const synced = tbl.age === null ? _('never synced') : _('synced %s ago').format(duration(tbl.age));
 	return [
 		[_('Pseudonyms issued'), _('%d since the start, as RSU %d').format(issued, rsu)],
+		...(blanks ? [[_('Blanks'), _('%d in stock').format(blanks)]] : []),
 		[_('Backend'), backend ? `${backend.url}, ${backend.online ? _('online') : _('offline')}` : _('none')],
 		[_('Waiting to upload'), N_(spool.bytes, '%d byte', '%d bytes').format(spool.bytes)],
 		[_('Token blacklist'), [vehicles(tbl.entries), synced, ...(tbl.stale ? [_('stale')] : [])].join(', ')],
