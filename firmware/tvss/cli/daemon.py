@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import os
 import sys
 import time
@@ -10,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from tvss.cli.options import add_config
+from tvss.cli.plain import add_config
 from tvss.config.file import load_settings
 from tvss.config.settings import Settings
 from tvss.diagnose.config_check import Stops, find_faults
@@ -19,11 +18,12 @@ from tvss.host.clock import utc
 from tvss.host.interface import interface_exists
 from tvss.host.link import LOCAL_PREFIX
 from tvss.host.log import printable
-from tvss.storage.enrolment import forget_used_key
 from tvss.storage.files import lock_state, replace_file
-from tvss.storage.identity import ObuIdentity, RsuIdentity, load_obu_identity, load_rsu_identity
+from tvss.storage.identity import ObuIdentity, RsuIdentity, load_obu_identity, load_rsu_identity, pending_path
 
 if TYPE_CHECKING:
+    import argparse
+
     from tvss.daemon.base import Daemon
 
 
@@ -63,8 +63,11 @@ def _run(args: argparse.Namespace) -> int:
         raise TvssError(f"{settings.path}: {fault.cause}")
     lock_state(state_dir, "stop it first, or give this one a state_dir of its own")
     identity = _load_identity(state_dir, role)
-    with suppress(TvssError):  # a read-only disk is no reason not to start
-        forget_used_key(state_dir, identity.key.public)
+    if os.path.lexists(pending_path(state_dir)):  # an enrolment is under way, or was cut short
+        from tvss.storage.enrolment import forget_used_key
+
+        with suppress(TvssError):  # a read-only disk is no reason not to start
+            forget_used_key(state_dir, identity.key.public)
     daemon = _make_daemon(settings, _interface(settings, args.interface), identity)
     if args.status_file:
         from tvss.daemon.status_file import StatusFile

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-import argparse
 import importlib
 import sys
 from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
 
 from tvss import __version__
+from tvss.cli.plain import PlainParser
 from tvss.errors import TvssError
+
+_DAEMON = "tvss.cli.daemon"
 
 # Each module has `add_arguments(parser)` and `run(args) -> int`; `args.command` is the name typed.
 COMMANDS = {
-    "rsu": ("tvss.cli.daemon", "run a roadside unit in the foreground"),
-    "obu": ("tvss.cli.daemon", "run an on-board unit in the foreground"),
+    "rsu": (_DAEMON, "run a roadside unit in the foreground"),
+    "obu": (_DAEMON, "run an on-board unit in the foreground"),
     "status": ("tvss.cli.status", "show what the running daemon holds and has dropped"),
     "sign": ("tvss.cli.messages", "sign standard input under the current pseudonym"),
     "verify": ("tvss.cli.messages", "verify a signed message and print its payload"),
@@ -38,17 +41,9 @@ COMMANDS = {
 def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequence[str] | None) -> int:
     """Runs one subcommand. A fault that the user can mend becomes one line and exit status 1."""
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = argparse.ArgumentParser(prog=program)
-    parser.add_argument("--version", action="version", version=f"{program} {__version__}")
-    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     try:
-        for name, (module_name, summary) in commands.items():
-            subparser = subparsers.add_parser(name, help=summary, description=summary)
-            if words[:1] == [name]:
-                module = importlib.import_module(module_name)
-                module.add_arguments(subparser)
-        args = parser.parse_args(words)
-        return int(module.run(args))
+        args = _plain_arguments(commands, words) or _arguments(program, commands, words)
+        return int(importlib.import_module(commands[words[0]][0]).run(args))
     except TvssError as error:
         print(f"{program}: {error}", file=sys.stderr)
         return 1
@@ -56,6 +51,28 @@ def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequen
         return 141
     except KeyboardInterrupt:
         return 130
+
+
+def _plain_arguments(commands: Mapping[str, tuple[str, str]], words: list[str]) -> object:
+    if not words or commands.get(words[0], ("",))[0] != _DAEMON:
+        return None
+    parser = PlainParser()
+    importlib.import_module(_DAEMON).add_arguments(parser)
+    values = parser.parse(words[1:])
+    return values and SimpleNamespace(command=words[0], **values)
+
+
+def _arguments(program: str, commands: Mapping[str, tuple[str, str]], words: list[str]) -> object:
+    import argparse
+
+    parser = argparse.ArgumentParser(prog=program)
+    parser.add_argument("--version", action="version", version=f"{program} {__version__}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (module_name, summary) in commands.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if words[:1] == [name]:
+            importlib.import_module(module_name).add_arguments(subparser)
+    return parser.parse_args(words)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

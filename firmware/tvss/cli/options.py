@@ -8,20 +8,15 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any, TypeVar
 
+from tvss.cli.plain import add_config as add_config
 from tvss.config.encoding import decode_leniently
 from tvss.config.endpoint import Endpoint, backend_proxy
-from tvss.config.settings import DEFAULT_PATH, Settings
+from tvss.config.settings import Settings
 from tvss.errors import TvssError
 from tvss.storage.files import read_file
 from tvss.wire import cbor
 
 Number = TypeVar("Number", int, float)
-
-
-def add_config(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--config", metavar="FILE", default=DEFAULT_PATH, help="the UCI config (default: %(default)s)"
-    )
 
 
 def add_reconnect(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,6 @@ import os
 import sys
 import time
 from contextlib import suppress
-from hashlib import sha256
 from typing import Any, NamedTuple
 
 from tvss.cli.options import MAX_CARRIED, add_ca_arguments, add_config, call_ca, positive, read_carried
@@ -19,6 +18,7 @@ from tvss.host.clock import utc
 from tvss.obu.wallet import Wallet
 from tvss.pki.armour import SeveralTexts, armour, find_armoured
 from tvss.pki.crypto import KEY_SIZE
+from tvss.pki.hashes import sha256
 from tvss.pki.sealing import ReplyKey, SealingKey
 from tvss.pki.tokengen import SEAL_CONTEXT, GrantSlice, WindowRange, make_request, read_slice
 from tvss.storage.enrolment import TOKEN_REQUEST
@@ -131,7 +131,7 @@ def _install(settings: Settings, wallet: Wallet, pending: str, path: str) -> Non
         raise TvssError(f"{path} is not one 'tvss-grant:' text: {several}") from None
     except Refused:
         raise TvssError(f"{path} is not a whole 'tvss-grant:' text from the CA") from None
-    digest = sha256(cbor.encode(grant)).digest()
+    digest = sha256(cbor.encode(grant))
     if digest == waiting.installed:
         _keep(settings, wallet, [])
     elif waiting.reply_key is None:

@@ -6,7 +6,6 @@ import re
 from binascii import b2a_base64
 from collections.abc import Mapping
 from contextlib import suppress
-from ipaddress import ip_address, ip_network
 from typing import NamedTuple
 
 from tvss.errors import TvssError
@@ -50,6 +49,8 @@ def proxy_for(host: str, port: int, environment: Mapping[str, str]) -> Proxy | N
 
 def _matches(entry: str, host: str, port: int) -> bool:
     """An entry is `*`, a network, or an address or a domain with or without a port."""
+    from ipaddress import ip_address, ip_network  # late, since it is large and few boxes have a proxy
+
     with suppress(ValueError):
         return ip_address(host) in ip_network(entry, strict=False)
     domain = entry.removesuffix(f":{port}").strip("[]").lstrip("*.")

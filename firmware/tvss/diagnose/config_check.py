@@ -2,7 +2,7 @@
 
 `config/settings.py` has what one value may be. The rules here are the rest: values that have a parser of
 their own, options that must agree, and what the box must have. A rule calls the code that will use the value,
-so the two cannot drift apart.
+so the two cannot drift apart. It imports that code late, since a daemon keeps whatever it has loaded.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from tvss.config.endpoint import backend_endpoint, backend_proxy, parse_pins
 from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import CHOICES, RadioSettings, Settings
 from tvss.diagnose import service
@@ -45,6 +44,8 @@ class Fault(NamedTuple):
 
 
 def _backend(settings: Settings) -> None:
+    from tvss.config.endpoint import backend_endpoint, backend_proxy, parse_pins
+
     if settings.rsu.backend_pin:
         parse_pins(settings.rsu.backend_pin, "'backend_pin'")
     backend_proxy(settings)
@@ -59,7 +60,7 @@ def _country(settings: Settings) -> None:
 
 
 def _first_card(settings: Settings) -> None:
-    from tvss import radio  # late, as the gateway is: a daemon runs neither's rules
+    from tvss import radio
 
     radio.require_sound(settings.radio)
 

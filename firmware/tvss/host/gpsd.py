@@ -5,9 +5,9 @@ from __future__ import annotations
 import json
 import socket
 import threading
+from _datetime import datetime, timezone  # type: ignore[import-not-found]  # `datetime` is 0.35 MiB more
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime, timezone
 from functools import partial
 from typing import Any, NamedTuple
 

@@ -6,12 +6,12 @@ import socket
 import ssl
 import time
 from functools import partial
-from hashlib import sha256
 from typing import Any, cast
 
 from tvss.config.endpoint import Endpoint
 from tvss.config.proxy import Proxy
 from tvss.host.race import first_of
+from tvss.pki.hashes import sha256
 
 HEAD_START = 0.25  # seconds that a name server or an address has before the next is tried too (RFC 8305)
 CONNECT_TIMEOUT = 20.0
@@ -115,7 +115,7 @@ class Connector:
                 self._tunnel(plain, self._proxy, time.monotonic() + timeout)
             connection = self._shake_hands(plain)
         certificate = connection.getpeercert(binary_form=True) or b""
-        if (shown := sha256(certificate).hexdigest()) not in self._endpoint.pins:
+        if (shown := sha256(certificate).hex()) not in self._endpoint.pins:
             connection.close()
             who = "a TVSS server" if b"tvss-" in certificate else f"a proxy that opens TLS, or {_PORTAL},"
             raise WrongPeer(

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from hashlib import sha256
-
 from tvss.pki.crypto import label
+from tvss.pki.hashes import short_sha256
 
 ID_SIZE = 16
 PAIR_SIZE = 2 * ID_SIZE  # x, which is the token id, then r
@@ -15,7 +14,9 @@ _R = label("chain r")
 
 def step(pair: bytes) -> bytes:
     """x[i] = H(x[i-1] || r[i-1]) and r[i] = H(r[i-1])."""
-    return sha256(_X + pair).digest()[:ID_SIZE] + sha256(_R + pair[ID_SIZE:]).digest()[:ID_SIZE]
+    x: bytes = short_sha256(_X + pair).digest()
+    r: bytes = short_sha256(_R + pair[ID_SIZE:]).digest()
+    return x[:ID_SIZE] + r[:ID_SIZE]
 
 
 def advance(pair: bytes, windows: int) -> bytes:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from hashlib import blake2b, sha256
 
 from nacl._sodium import ffi, lib
-from nacl.bindings import crypto_sign_seed_keypair
+
+from tvss.pki.hashes import blake2b, sha256
+
+lib.sodium_init()  # as `nacl.bindings` would, whose wrappers take half a MiB
 
 KEY_SIZE = 32
 SIGNATURE_SIZE = 64
@@ -23,12 +25,13 @@ def label(name: str) -> bytes:
 
 
 def digest(context: bytes, data: bytes) -> bytes:
-    return sha256(context + data).digest()
+    return sha256(context + data)
 
 
 def keyed(key: bytes, context: bytes, data: bytes = b"") -> bytes:
     """Keyed BLAKE2b-256, which is much cheaper than an HMAC."""
-    return blake2b(context + data, digest_size=KEY_SIZE, key=key).digest()
+    hashed: bytes = blake2b(context + data, digest_size=KEY_SIZE, key=key).digest()
+    return hashed
 
 
 class SigningKey:
@@ -37,8 +40,13 @@ class SigningKey:
     __slots__ = ("_expanded", "public", "seed")
 
     def __init__(self, seed: bytes) -> None:
+        if len(seed) != KEY_SIZE:  # C takes the length on trust
+            raise ValueError("a seed is 32 bytes")
+        public, expanded = ffi.new(BUFFER, KEY_SIZE), ffi.new(BUFFER, 2 * KEY_SIZE)
+        lib.crypto_sign_seed_keypair(public, expanded, seed)
         self.seed = seed
-        self.public, self._expanded = crypto_sign_seed_keypair(seed)
+        self.public: bytes = ffi.buffer(public)[:]
+        self._expanded: bytes = ffi.buffer(expanded)[:]
 
     def sign(self, context: bytes, data: bytes) -> bytes:
         message = context + data

@@ -6,14 +6,12 @@ different reply, so each reply carries a random nonce.
 
 from __future__ import annotations
 
-from hashlib import sha256
-
 from nacl._sodium import ffi, lib
-from nacl.bindings import crypto_scalarmult_base
 
 from tvss.errors import Reason, Refused
 from tvss.pki.aead import MAC_SIZE, NONCE_SIZE, decrypt, encrypt
 from tvss.pki.crypto import BUFFER, KEY_SIZE, RandomBytes, label
+from tvss.pki.hashes import sha256
 
 TAG_SIZE = 8
 QUESTION_OVERHEAD = KEY_SIZE + MAC_SIZE
@@ -51,8 +49,12 @@ class SealingKey:
     __slots__ = ("public", "secret")
 
     def __init__(self, secret: bytes) -> None:
+        if len(secret) != KEY_SIZE:  # C takes the length on trust
+            raise ValueError("a secret is 32 bytes")
+        public = ffi.new(BUFFER, KEY_SIZE)
+        lib.crypto_scalarmult_base(public, secret)
         self.secret = secret
-        self.public = crypto_scalarmult_base(secret)
+        self.public: bytes = ffi.buffer(public)[:]
 
     def reply_key(self, recipient: bytes, context: bytes) -> ReplyKey:
         """The asker's key for replies, for one who kept this key pair and not the result of `ask`."""
@@ -71,7 +73,7 @@ class SealingKey:
         return decrypt(key, _FIXED_NONCE, question[KEY_SIZE:]), reply_key
 
     def agree(self, peer: bytes) -> bytes:
-        if len(peer) != KEY_SIZE or len(self.secret) != KEY_SIZE:  # C takes the lengths on trust
+        if len(peer) != KEY_SIZE:  # C takes the length on trust
             raise Refused(Reason.MALFORMED)
         out = ffi.new(BUFFER, KEY_SIZE)
         if lib.crypto_scalarmult(out, self.secret, peer):  # a point of small order
@@ -82,4 +84,4 @@ class SealingKey:
 
 def _derive(context: bytes, agreed: bytes, asker: bytes, recipient: bytes) -> tuple[bytes, ReplyKey]:
     material = context + agreed + asker + recipient
-    return sha256(_QUESTION_KEY + material).digest(), ReplyKey(sha256(_REPLY_KEY + material).digest())
+    return sha256(_QUESTION_KEY + material), ReplyKey(sha256(_REPLY_KEY + material))

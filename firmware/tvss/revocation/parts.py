@@ -8,7 +8,6 @@ will match a neighbour's PC.
 
 from __future__ import annotations
 
-import hmac
 from array import array
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
@@ -71,6 +70,8 @@ def sign_part(
     span = range(min(windows, default=0), max(windows, default=-1) + 1)
     if len(pcs) > MAX_PART_PCS or len(rsus) > MAX_PART_RSUS or len(span) > MAX_WINDOWS:
         raise Refused(Reason.TOO_LONG)
+    import hmac  # late, since it loads OpenSSL and only a backend signs
+
     contents = sorted(_content(*pc) for pc in pcs)
     salt = hmac.digest(key.seed, _SALT + b"".join(contents), "sha256")[:8]
     counts = b"".join(_COUNT.pack(windows.count(window)) for window in span)

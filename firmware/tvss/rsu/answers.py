@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from hashlib import sha256
 from math import inf
 
 from tvss.component import Component, Moment
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
+from tvss.pki.hashes import sha256
 from tvss.pki.sealing import TAG_SIZE
 from tvss.rsu import tuning
 from tvss.rsu.load import Load
@@ -38,7 +38,7 @@ class Answers(Component):
     def admit(self, question: bytes, now: float) -> bytes:
         """The ticket for a new question. A repeat gets its reply again, if there is one yet."""
         # The tag is no proof of sameness: anyone can copy it onto other bytes.
-        ticket = question[:TAG_SIZE] + sha256(question).digest()[:16]
+        ticket = question[:TAG_SIZE] + sha256(question)[:16]
         if ticket in self._cache:
             self._queue(ticket, *self._cache[ticket], now)
             raise Refused(Reason.REPEAT)

@@ -18,11 +18,18 @@ from tvss.storage.files import (
     remove_file,
     save_document,
 )
-from tvss.storage.identity import ObuIdentity, RsuIdentity, find_identity, save_identity, secret_field
+from tvss.storage.identity import (
+    PENDING,
+    ObuIdentity,
+    RsuIdentity,
+    find_identity,
+    pending_path,
+    save_identity,
+    secret_field,
+)
 from tvss.wire.cbor import field
 
 TOKEN_REQUEST = "token-request"  # the file in which `tvss tokens` keeps the key for a grant
-_KIND = "pending-identity"
 
 
 class _Pending(NamedTuple):
@@ -37,7 +44,7 @@ def enrolment_request(state_dir: str, role: str) -> str:
     if pending is None or pending.role != role:
         pending = _Pending(role, SigningKey(os.urandom(KEY_SIZE)), os.urandom(KEY_SIZE))
         fields = {"role": role, "key": pending.key.seed, "ratchet": pending.ratchet}
-        save_document(_pending_path(state_dir), _KIND, fields)
+        save_document(pending_path(state_dir), PENDING, fields)
     return EnrolmentRequest.make(role, pending.key)
 
 
@@ -67,7 +74,7 @@ def forget_used_key(state_dir: str, public: bytes) -> None:
     """The pending file holds the ratchet's first secret, which must not outlive the enrolment."""
     pending = _load_pending(state_dir)
     if pending is not None and pending.key.public == public:
-        remove_file(_pending_path(state_dir))
+        remove_file(pending_path(state_dir))
 
 
 def _is_same_enrolment(old: RsuIdentity | ObuIdentity, new: RsuIdentity | ObuIdentity) -> bool:
@@ -117,13 +124,9 @@ def _lock(state_dir: str) -> int:
     return lock_state(state_dir, "stop it, install the credential, then start it again")
 
 
-def _pending_path(state_dir: str) -> str:
-    return os.path.join(state_dir, _KIND)
-
-
 def _load_pending(state_dir: str) -> _Pending | None:
     def build(document: dict[str, Any]) -> _Pending:
         key = SigningKey(secret_field(document, "key"))
         return _Pending(field(document, "role", str), key, secret_field(document, "ratchet"))
 
-    return load_document(_pending_path(state_dir), _KIND, build, "delete it, and make a new request")
+    return load_document(pending_path(state_dir), PENDING, build, "delete it, and make a new request")

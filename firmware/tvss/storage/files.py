@@ -11,10 +11,10 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from hashlib import sha256
 from typing import Any, TypeVar
 
 from tvss.errors import Refused, TvssError
+from tvss.pki.hashes import sha256
 from tvss.wire import cbor
 
 MAGIC = b"TVSS"
@@ -143,7 +143,7 @@ def check_format_version(path: str, version: int) -> None:
 def save_document(path: str, kind: str, fields: Mapping[str, Any]) -> None:
     """Spares the flash if the file holds just this already."""
     data = MAGIC + cbor.encode({"format": kind, "version": FORMAT_VERSION, **fields})
-    data += sha256(data).digest()[:_CHECKSUM_SIZE]
+    data += sha256(data)[:_CHECKSUM_SIZE]
     with suppress(TvssError):
         if read_file(path, len(data) + 1) == data:
             return
@@ -159,7 +159,7 @@ def load_document(path: str, kind: str, build: Callable[[dict[str, Any]], T], cu
         if not data.startswith(MAGIC):
             raise ValueError("it is not a TVSS file" if data else "it is empty")
         body = data[:-_CHECKSUM_SIZE]
-        if sha256(body).digest()[:_CHECKSUM_SIZE] != data[-_CHECKSUM_SIZE:]:
+        if sha256(body)[:_CHECKSUM_SIZE] != data[-_CHECKSUM_SIZE:]:
             raise ValueError("its checksum is wrong")
         document = cbor.decode(body[len(MAGIC) :], MAX_DOCUMENT)
         if document.get("format") != kind:

@@ -13,6 +13,8 @@ from tvss.pki.ratchet import Ratchet
 from tvss.storage.files import load_document, save_document
 from tvss.wire.cbor import field, list_field
 
+PENDING = "pending-identity"  # the file of a key that waits for its certificate
+
 T = TypeVar("T")
 
 
@@ -35,6 +37,10 @@ class ObuIdentity(NamedTuple):
 
 def identity_path(state_dir: str) -> str:
     return os.path.join(state_dir, "identity")
+
+
+def pending_path(state_dir: str) -> str:
+    return os.path.join(state_dir, PENDING)
 
 
 def role_of(identity: RsuIdentity | ObuIdentity) -> str:

@@ -6,9 +6,9 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from hashlib import sha256
 from typing import Any, NamedTuple
 
+from tvss.pki.hashes import sha256
 from tvss.storage.files import failing_to, load_or_set_aside, remove_file, save_document, sync_path
 from tvss.wire.cbor import field, optional_field
 
@@ -40,7 +40,7 @@ class StoredMessage(NamedTuple):
 
     @property
     def id(self) -> str:
-        return sha256(self.psid.to_bytes(4, "big") + self.payload).hexdigest()[:12]
+        return sha256(self.psid.to_bytes(4, "big") + self.payload).hex()[:12]
 
 
 class RepeatStore:

@@ -27,13 +27,13 @@ A 403 says that the RSU is revoked or retired. Any other status than 200 comes w
 from __future__ import annotations
 
 from binascii import a2b_base64, b2a_base64
-from hashlib import sha256
 from struct import Struct
 from typing import NamedTuple
 
 from tvss.errors import Reason, Refused
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import SigningKey, label, verifies
+from tvss.pki.hashes import sha256
 from tvss.pki.layout import unpack
 
 RECORDS = "/v1/records"
@@ -61,7 +61,7 @@ _PROOF = Struct(f">{RsuCertificate.SIZE}sI64s")
 
 
 def _covered(path: str, time: int, body: bytes) -> bytes:
-    return time.to_bytes(4, "big") + sha256(body).digest() + path.encode()
+    return time.to_bytes(4, "big") + sha256(body) + path.encode()
 
 
 def authorization(key: SigningKey, certificate: RsuCertificate, path: str, body: bytes, now: float) -> str:
