@@ -93,7 +93,9 @@ class Scene:
         outcome.eu_breaches.update(limit for _, limit in eu_limits.breaches(air.capture(), self._load_at))
         if self._stations.case.overload:
             air.clock.run(begins + ROLL_CALL, stop=lambda: outcome.every_sender)
-        air.clock.run(air.clock.now + AFTERMATH, stop=lambda: all(map(self._has_all, outcome.passages)))
+        ends = air.clock.now + AFTERMATH
+        air.clock.run(air.clock.now + model.MESSAGE_PERIOD)  # a message that is being verified is not lost
+        air.clock.run(ends, stop=lambda: all(map(self._has_all, outcome.passages)))
         return outcome
 
     def _schedule_messages(self, rng: random.Random) -> None:
