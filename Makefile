@@ -10,7 +10,7 @@ TEST_PACKAGES := busybox chromium chromium-driver g++ git gpsd iproute2 libns3-d
 .PHONY: demo test test-tools test-current test-oldest test-quick test-compat lint bench clean
 
 demo: $(VENV)/.demo
-	@$(BIN)/tvss-lab demo
+	@$(BIN)/tvss-lab demo $(if $(RECORDS),--records $(RECORDS))
 
 test: lint test-current test-oldest
 

@@ -7,19 +7,23 @@ from __future__ import annotations
 
 import os
 import time
+from hashlib import blake2b
 
 from nacl._sodium import ffi, lib
 from nacl.bindings import crypto_scalarmult_base, crypto_sign, crypto_sign_keypair
 
 from tvss.pki.crypto import BUFFER, KEY_SIZE, SIGNATURE_SIZE
+from tvss.pki.redemption import REDEMPTION_SIZE
 from tvss.testpki.pki import ThrowawayPki
 
 PAYLOAD_SIZE = 200  # about a basic safety message
+SEALING_HASHES = (21, 67, 19, 68, 50, REDEMPTION_SIZE, 17)  # bytes, of the seven in docs/sealed.md
 
 
-def floor_per_pc(count: int, cores: int = 1) -> float:
+def floor_per_pc(count: int, cores: int = 1, blanks: bool = False) -> float:
     """One X25519, two verifications and one signature: what no RSU can do without.
 
+    With `blanks`, also the blank's key from its seed, and the hashes and the cipher that seal the record.
     Two cores may share their circuits, so it is taken with as many at work as the RSU has.
     """
     public, secret = crypto_sign_keypair()
@@ -27,7 +31,9 @@ def floor_per_pc(count: int, cores: int = 1) -> float:
     inputs = [
         (crypto_sign(os.urandom(61), secret), crypto_sign(os.urandom(209), secret)) for _ in range(count)
     ]
-    out, none = ffi.new(BUFFER, 256), ffi.NULL
+    out, none = ffi.new(BUFFER, 512), ffi.NULL
+    expanded, record = ffi.new(BUFFER, 2 * KEY_SIZE), os.urandom(REDEMPTION_SIZE)
+    hashed = [record[:size] for size in SEALING_HASHES]
 
     def work() -> float:
         began = time.process_time()
@@ -36,6 +42,13 @@ def floor_per_pc(count: int, cores: int = 1) -> float:
             lib.crypto_sign_open(none, none, token, len(token), public)
             lib.crypto_sign_open(none, none, claim, len(claim), public)
             lib.crypto_sign(out, none, token, 79, secret)
+            if blanks:
+                lib.crypto_sign_seed_keypair(out, expanded, ours)
+                for data in hashed:
+                    blake2b(data, digest_size=KEY_SIZE, key=ours).digest()
+                lib.crypto_aead_chacha20poly1305_ietf_encrypt(
+                    out, none, record, REDEMPTION_SIZE, none, 0, none, theirs, ours
+                )
         return (time.process_time() - began) / count
 
     others = []

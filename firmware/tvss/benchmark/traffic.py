@@ -71,7 +71,13 @@ class Traffic:
         rsu, now = RsuCertificate(beacon.certificate), for_time or time.time()
         return [
             Exchange(
-                wallet, list(wallet.tokens), rsu, beacon.sealing_key, SealingKey(os.urandom(KEY_SIZE)), now
+                wallet,
+                list(wallet.tokens),
+                rsu,
+                beacon.sealing_key,
+                SealingKey(os.urandom(KEY_SIZE)),
+                now,
+                beacon.blanks,
             )
             for wallet in vehicles
         ]

@@ -7,6 +7,7 @@ PC (`opening.py`). Nothing else opens one.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from struct import Struct
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from tvss.pki.chain import ID_SIZE
 from tvss.pki.crypto import keyed, label
 from tvss.pki.layout import unpack
 from tvss.pki.opening import Opening, subject_of
+from tvss.pki.pseudonym import pc_id
 from tvss.pki.redemption import REDEMPTION_SIZE, Redemption
 
 # In a smaller field, a clone could search for two PC keys that give one point.
@@ -26,6 +28,9 @@ _SLOPE = label("record slope")
 _KEY = label("record key")
 _NONCE = label("record nonce")
 _LAYOUT = Struct(f">I16s32s32s16s16s{NONCE_SIZE}s{REDEMPTION_SIZE + MAC_SIZE}s")
+# All that sealing needs, and far quicker to take than a `Redemption`: the RSU's number, the token's window
+# and id, and the PC's key and nonce.
+_REDEMPTION = Struct(">47x4s74xI16s104x32s16s64x")
 
 SEALED_RECORD_SIZE = _LAYOUT.size
 
@@ -35,13 +40,25 @@ def record_tag(window: int, token_id: bytes) -> bytes:
     return keyed(token_id, _TAG, window.to_bytes(4, "big"))[:16]
 
 
-def _point(redemption: Redemption) -> tuple[bytes, bytes]:
+def _point(token_id: bytes, purchase: bytes) -> tuple[bytes, bytes]:
     """An honest vehicle's retry at one RSU gives the same point. Another key or another RSU gives another."""
-    claim, token_id = redemption.claim, redemption.claim.token.id
-    purchase = claim.public + claim.nonce + redemption.rsu.number.to_bytes(4, "big")
     x = 1 + int.from_bytes(keyed(token_id, _X, purchase), "big") % (_PRIME - 1)
     y = (int.from_bytes(token_id, "big") + int.from_bytes(keyed(token_id, _SLOPE), "big") * x) % _PRIME
     return x.to_bytes(32, "big"), y.to_bytes(32, "big")
+
+
+def seal_redemption(raw: bytes, opening_key_for: Callable[[int], bytes]) -> bytes:
+    """Nothing in it is random, so what is uploaded twice is stored once. The key goes by the window."""
+    rsu, window, token_id, public, nonce = unpack(_REDEMPTION, raw)
+    opening = Opening.of(
+        opening_key_for(window), window, subject_of(window, pc_id(token_id, nonce, public), public)
+    )
+    iv = keyed(token_id, _NONCE, raw)[:NONCE_SIZE]
+    body = encrypt(keyed(token_id, _KEY), iv, raw)
+    x, y = _point(token_id, public + nonce + rsu)
+    return _LAYOUT.pack(
+        window, record_tag(window, token_id), x, y, opening.look, opening.cover(token_id), iv, body
+    )
 
 
 class SealedRecord(NamedTuple):
@@ -58,14 +75,7 @@ class SealedRecord(NamedTuple):
 
     @classmethod
     def seal(cls, redemption: Redemption, opening_key: bytes) -> SealedRecord:
-        """Nothing in it is random, so a batch that is uploaded twice is stored once."""
-        claim, plain = redemption.claim, redemption.raw
-        window, token_id = claim.token.window, claim.token.id
-        opening = Opening.of(opening_key, window, subject_of(window, claim.pc_id, claim.public))
-        nonce = keyed(token_id, _NONCE, plain)[:NONCE_SIZE]
-        body = encrypt(keyed(token_id, _KEY), nonce, plain)
-        tag = record_tag(window, token_id)
-        return cls(window, tag, *_point(redemption), opening.look, opening.cover(token_id), nonce, body)
+        return cls.parse(seal_redemption(redemption.raw, lambda window: opening_key))
 
     @classmethod
     def parse(cls, raw: bytes) -> SealedRecord:
@@ -89,9 +99,9 @@ class SealedRecord(NamedTuple):
 
     def open(self, token_id: bytes) -> Redemption:
         """Checks that it was sealed honestly. The redemption's own signatures are the caller's to check."""
-        redemption = Redemption.parse(decrypt(keyed(token_id, _KEY), self.nonce, self.body))
-        token = redemption.claim.token
-        is_its_own = (token.window, token.id) == (self.window, token_id) and self.is_of(token_id)
-        if not is_its_own or _point(redemption) != (self.x, self.y):
+        raw = decrypt(keyed(token_id, _KEY), self.nonce, self.body)
+        rsu, window, own_id, public, nonce = unpack(_REDEMPTION, raw)
+        is_its_own = (window, own_id) == (self.window, token_id) and self.is_of(token_id)
+        if not is_its_own or _point(token_id, public + nonce + rsu) != (self.x, self.y):
             raise Refused(Reason.BAD_SEAL)
-        return redemption
+        return Redemption.parse(raw)

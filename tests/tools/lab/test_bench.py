@@ -16,6 +16,7 @@ def figures(*command):
 def test_the_labs_benchmark_gives_every_figure_that_is_promised():
     found = figures(sys.executable, "-m", "tvss_lab")
     assert all(found[name] > 0 for name in [*REQUIRED, "tls_rsu_cpu_us_per_pc", "online_rsu_idle_mib"])
+    assert all(found[f"{records}_over_floor"] > 0 for records in ("clear", "blanks"))
 
 
 def test_a_box_can_measure_itself_with_nothing_but_loopback():

@@ -14,6 +14,7 @@ from tvss.cli import bench
 from tvss.cli.options import positive
 from tvss.errors import TvssError
 from tvss_lab.bench.messages import measure_messages
+from tvss_lab.bench.records import measure_records
 from tvss_lab.bench.tbl import measure_tbl
 from tvss_lab.bench.yardsticks import yardsticks
 from tvss_lab.harness.fleet import CHICAGO, Fleet
@@ -55,20 +56,21 @@ def run(args: argparse.Namespace) -> int:
         figures["cores_over_floor_speed_up"] = figures["cores_speed_up"] / figures["floor_speed_up"]
         figures.update(measure_messages(folder, links, args.rounds))
         figures.update(measure_idle(folder, links, args.rounds))
-        figures.update(_idle_online(Path(folder), veths, args.rounds))
+        figures.update(_with_a_backend(Path(folder), veths, args.rounds))
         for vehicles in args.tbl or (NATIONAL_TBLS if args.all else []):
             figures.update(measure_tbl(folder, links, vehicles))
     bench.show({**figures, **servers}, args.json)
     return 0
 
 
-def _idle_online(folder: Path, veths: VethLinks, seconds: float) -> Figures:
+def _with_a_backend(folder: Path, veths: VethLinks, rounds: int) -> Figures:
     """With a backend, an RSU also carries TLS and its backhaul threads."""
     with Fleet(folder, veths) as fleet:
         [rsu] = fleet.add_rsus({"online": CHICAGO})
         fleet.start(rsu)
         assert rsu.process is not None
-        return idle_figures({"online_rsu": rsu.process.pid}, seconds)
+        idle = idle_figures({"online_rsu": rsu.process.pid}, rounds)
+        return {**idle, **measure_records(fleet, veths, rounds)}
 
 
 def _servers() -> dict[str, Any]:

@@ -52,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a stock kernel sends every frame as best effort (default %(default)s)",
     )
     parser.add_argument(
+        "--records", choices=("clear", "blanks"), default=usual.records, help="whether PCs are under blanks"
+    )
+    parser.add_argument(
         "--overload", action="store_true", help="every message reaches the vehicle, and takes no airtime"
     )
     parser.add_argument("--json", action="store_true", help="print every figure, and each pass")

@@ -85,6 +85,7 @@ def text(figures: dict[str, Any]) -> str:
     )
     head += ", {together} vehicles together" * (figures["together"] > 1)
     head += ", {arrivals:g} arrivals a second" * (figures["arrivals"] > 0)
+    head += ", under blanks" * (figures["records"] == "blanks")
     return "\n".join([head.format(**figures), *(f"  {name:35}{value}" for name, value in rows.items())])
 
 

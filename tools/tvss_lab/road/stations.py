@@ -38,6 +38,7 @@ class Case(NamedTuple):
     part_entries: tuple[int, ...] = ()  # the list's parts, nearest first, in place of `entries`
     together: int = 1  # vehicles side by side
     arrivals: float = 0.0  # groups a second; at 0 each has the RSU to itself
+    records: str = "clear"  # the RSUs' option
 
     @property
     def settings(self) -> dict[str, object]:
@@ -55,13 +56,16 @@ class Stations:
     def __init__(self, case: Case, seed: int, seconds: float, vehicles: int) -> None:
         self.case = case
         self._rng = random.Random(seed)
-        self.pki = pki = ThrowawayPki(EPOCH, random_bytes=self._rng.randbytes)
+        self.pki = pki = ThrowawayPki(EPOCH, random_bytes=self._rng.randbytes, records=case.records)
         self.rsu = pki.rsu()
         if case.has_list:
             self._install_list()
             for number in range(EARLIER_VEHICLES):
                 _meet(self.rsu, pki.obu(tokens=BATCH), EPOCH + LONGEST_MEETING * number, ListMerged)
         self.vehicles = [pki.obu(tokens=BATCH) for _ in range(vehicles)]
+        if case.records == "blanks":  # beforehand, or the RSU's core would be charged for the CA's work
+            epoch = pki.anchor.epoch(pki.window)
+            self.rsu.issuer.stock.add(epoch, pki.blanks(self.rsu.certificate, epoch, BATCH * vehicles + 1))
         issuer = pki.rsu()
         self.schedules = [self._record_neighbour(issuer, seconds) for _ in range(case.neighbours)]
         for vehicle in self.vehicles:
