@@ -7,7 +7,7 @@ import json
 import sys
 from itertools import islice
 
-from tvss.cli.options import add_config, add_reconnect, positive, seconds
+from tvss.cli.options import add_config, add_reconnect, positive, some_seconds
 from tvss.client import Client, Message, Reason, Refused, TvssError
 from tvss.wire.control import MAX_SIZE
 from tvss.wire.wsmp import parse_psid
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     if command == "listen":
         parser.add_argument("--psid", type=psid, action="append", help="only this type, in hex; repeatable")
         parser.add_argument("--count", type=positive(int), metavar="N", help="stop after N messages")
-        parser.add_argument("--timeout", type=seconds, metavar="SECONDS", help="stop after this silence")
+        parser.add_argument("--timeout", type=some_seconds, metavar="SECONDS", help="stop after this silence")
         add_reconnect(parser)
     if command == "report":
         parser.add_argument("--note", default="", help="what was wrong with it, for the operator")

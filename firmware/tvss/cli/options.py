@@ -26,9 +26,16 @@ def add_reconnect(parser: argparse.ArgumentParser) -> None:
 def seconds(text: str) -> float:
     """An argparse type."""
     try:
-        return positive(float)(text)
-    except (ValueError, argparse.ArgumentTypeError):
-        raise argparse.ArgumentTypeError(f"{text} is not a number of seconds above 0 and below 1e9") from None
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text} is not a number of seconds") from None
+
+
+def some_seconds(text: str) -> float:
+    """An argparse type."""
+    if not 0 < (value := seconds(text)) < 1e9:
+        raise argparse.ArgumentTypeError(f"{text} is not a number of seconds above 0 and below 1e9")
+    return value
 
 
 def positive(kind: Callable[[str], Number]) -> Callable[[str], Number]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import time
 
-from tvss.cli.options import add_config, positive
+from tvss.cli.options import add_config, positive, seconds
 from tvss.client import Client
 from tvss.host.clock import duration
 
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "windows", nargs="?", type=positive(int), default=96, help="how far ahead (default: the RSU's cap)"
     )
-    parser.add_argument("--wait", type=float, default=5, metavar="SECONDS", help="for an RSU (default: 5)")
+    parser.add_argument("--wait", type=seconds, default=5, metavar="SECONDS", help="for an RSU (default: 5)")
 
 
 def run(args: argparse.Namespace) -> int:
