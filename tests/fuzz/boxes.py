@@ -67,7 +67,7 @@ def control_calls(data):
         try:
             while (request := control.take(stream)) is not None:
                 reply = answer(daemon.control.handlers, request)
-                packed = control.pack(reply)
+                packed = control.pack({key: value for key, value in reply.items() if key != "feed"})
                 assert len(packed) <= control.MAX_SIZE
                 served |= "error" not in reply and "refused" not in reply
         except cbor.CborError:
