@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import socket
 import threading
-import time
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any, NamedTuple
 
@@ -62,12 +61,11 @@ class Place:
         addresses = [Address(family, socket_address) for family, *_, socket_address in choices]
         self.address = min(addresses, key=lambda each: (each.family != socket.AF_INET, each != self.address))
 
-    def follow(self) -> None:
+    def keep_looking_up(self, stop: threading.Event) -> None:
         """In a thread, since a name server can take many seconds."""
 
         def run() -> None:
-            while True:
-                time.sleep(REFRESH_INTERVAL if self.address else RETRY_INTERVAL)
+            while not stop.wait(REFRESH_INTERVAL if self.address else RETRY_INTERVAL):
                 self.look_up()
 
         if self._is_name:

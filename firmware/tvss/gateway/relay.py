@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import threading
 import time
 from collections.abc import Callable
 from functools import partial
@@ -59,17 +60,17 @@ class Gateway:
             outlets[place] if place else None
             for place in (options.forward, options.forward_rsu, options.notify)
         )
+        self._closed = threading.Event()
         self._ports = [*inlets.values(), *outlets.values()]
         for port in self._ports:
             if port.place.address:  # a fault now is the owner's to mend at once
                 port.follow()
+            port.place.keep_looking_up(self._closed)
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT."""
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            for port in self._ports:
-                port.place.follow()
             self.tend()
             self._log.info(f"listening on {self._options.listen.text}")
             while True:
@@ -79,6 +80,7 @@ class Gateway:
             self.close()
 
     def close(self) -> None:
+        self._closed.set()
         for port in self._ports:
             port.close()
         self._repeater.close()
@@ -127,9 +129,10 @@ class Gateway:
         reports, repeater = self._report_inlet.fileno() if self._report_inlet else -1, self._repeater
         sources = [source for source in (changes, heard, inlet, reports) if source >= 0]
         while (up := time.monotonic()) < until:
-            if repeater.due <= up:
+            if (due := repeater.due) <= up:
                 self._repeat(up)
-            ready = select(sources, (), (), max(0.0, min(until, repeater.due) - up))[0]
+                continue
+            ready = select(sources, (), (), (until if until < due else due) - up)[0]
             if changes in ready:
                 for event in self._changes.arrived():
                     self._adopt(event["pseudonym"])
@@ -246,7 +249,7 @@ class Gateway:
             return
         elif from_vehicle and self._roadside and self._roadside.bars(message["psid"], payload):
             self._tally.drop(Reason.RSU_ONLY, "dropped a vehicle's message of a type that is in 'rsu_only'")
-        elif self._rewriter and self._is_vehicle and not payload.startswith(BSM.prefix):  # which names nobody
+        elif self._rewriter and self._is_vehicle and payload[:2] != BSM.prefix:  # a BSM names nobody
             shown = self._rewriter.inward(message["psid"], payload)
             if shown != payload:
                 self._as_heard.put(shown, payload)

@@ -26,7 +26,7 @@ class RoadsideOnly:
         self._frames = re.compile(b"[%s](?<=[\0\x80].)" % re.escape(numbers), re.S) if numbers else None
 
     def bars(self, psid: int | None, payload: bytes) -> bool:
-        if psid not in self._psids and payload.startswith(BSM.prefix) and _fills(payload[2:]):
+        if psid not in self._psids and payload[:2] == BSM.prefix and _fills(payload, 2):
             return False  # the commonest by far, and a search stops at it
         kind = Contents(payload).type
         if psid in self._psids and not (kind and kind.borrows == psid):
@@ -34,11 +34,16 @@ class RoadsideOnly:
         if payload[:2] in self._prefixes or (kind and kind.prefix in self._prefixes):
             return True
         found = self._frames.finditer(payload) if self._frames else ()
-        return any(_fills(payload[frame.end() :]) for frame in found)
+        return any(_fills(payload, frame.end()) for frame in found)
 
 
-def _fills(rest: bytes) -> bool:
-    """Whether it is a length and just that many bytes."""
-    if len(rest) <= _SHORTEST:
+def _fills(payload: bytes, at: int) -> bool:
+    """Whether the rest is a length and just that many bytes."""
+    left = len(payload) - at
+    if left <= _SHORTEST:
         return False
-    return rest[0] == len(rest) - 1 if rest[0] < 0x80 else (rest[0] & 0x7F) << 8 | rest[1] == len(rest) - 2
+    return (
+        payload[at] == left - 1
+        if payload[at] < 0x80
+        else (payload[at] & 0x7F) << 8 | payload[at + 1] == left - 2
+    )

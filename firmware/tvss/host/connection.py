@@ -92,10 +92,11 @@ class Connection:
 
     def _deliver(self, request: bytes) -> socket.socket:
         if self._socket is not None:
-            with suppress(ConnectionError):  # the daemon has restarted, and heard none of this call
+            try:
                 self._socket.sendall(request)
                 return self._socket
-            self.close()
+            except ConnectionError:  # the daemon has restarted, and heard none of this call
+                self.close()
         sock = self._connect()
         with suppress(ConnectionError):  # a daemon that hung up may have said why
             sock.sendall(request)

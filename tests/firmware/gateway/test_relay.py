@@ -13,7 +13,7 @@ from support.gateways import bsm, immediate_forward, read_bsm, udp_socket
 from support.v2x import j2735, read_srm, srm, ssm
 from tvss.config.settings import GatewaySettings, MainSettings
 from tvss.errors import Reason, Refused
-from tvss.gateway import relay
+from tvss.gateway import addresses, relay
 from tvss.gateway.options import GatewayOptions
 from tvss.host.log import Log
 from tvss_lab.harness.boxes import wait_for
@@ -206,6 +206,15 @@ def test_a_name_is_followed_as_it_comes_moves_and_goes_but_never_to_the_gateways
     assert moves_to("127.0.0.1") is moves_to("its name server is down") is None
     assert [rig.program.recv(99) for _ in range(2)] == [b"127.0.0.1", b"its name server is down"]
     assert rig.drops() == {"send_failed": 2}
+
+
+def test_a_running_gateway_looks_a_name_up_again_by_itself(hosts, start, monkeypatch):
+    for interval in ("RETRY_INTERVAL", "REFRESH_INTERVAL"):
+        monkeypatch.setattr(addresses, interval, 0.01)
+    place = start(forward="computer.test:PORT").options.forward
+    for address in ("127.0.0.8", "127.0.0.9"):
+        hosts["computer.test"] = address
+        wait_for(address, lambda: place.address and place.address.socket_address[0] == hosts["computer.test"])
 
 
 def test_it_listens_on_a_name_once_that_resolves_and_only_if_that_is_safe(start, hosts):

@@ -9,18 +9,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from hashlib import sha512
 
-from tvss.gateway.ids.fields import Id, Space, Whose
+from tvss.gateway.ids.fields import NAME, PLAN, REQUEST, STATION, Id, Space, Whose
 from tvss.limits import BoundedTable
+from tvss.pki.hashes import blake2b
 
 OWN_IDS = 256
 HEARD_IDS = 1024
 
 _Key = tuple[Space, bytes]
-# Shorter ones could be a number or a word that only looks like the id.
-_QUOTABLE = re.compile(rb"(?=.*[A-Za-z]).{4,}|.{8,}")
-_WORD = re.compile(rb"[\w.-]+")
+_WORD = re.compile(rb"[\w.-]{4,}")
+_LETTER = re.compile(rb"[A-Za-z]")
+_HEX = re.compile(rb"(?:[0-9A-Fa-f]{2})+")
 
 
 class Aliases:
@@ -81,13 +81,10 @@ class Aliases:
         ]
 
     def outward_words(self, text: bytes) -> bytes:
-        words = set(_WORD.findall(text))
-        quoted = [key for key in self._own if not words.isdisjoint(_spellings(*key))]
-        return _replace(text, [(space, own, self._alias((space, own), "")) for space, own in quoted])
+        return _replace_words(text, lambda key: self._alias(key, "") if key in self._own else None)
 
     def inward_words(self, text: bytes) -> bytes:
-        spaces = {space for space, _ in self._stands_for}
-        return _replace(text, [(space, *pair) for space in spaces for pair in self.in_use(space)])
+        return _replace_words(text, lambda key: next(iter(self._stands_for.get(key, {}).values()), None))
 
     def _alias(self, key: _Key, topic: str) -> bytes:
         space, own = key
@@ -102,20 +99,21 @@ class Aliases:
         return alias
 
     def _draw(self, purpose: bytes, space: Space, own: bytes, size: int) -> bytes:
-        return space.make(sha512(self._secret + purpose + space.name.encode() + own).digest(), size)
+        return space.make(blake2b(purpose + space.name.encode() + own, key=self._secret).digest(), size)
 
 
-def _spellings(space: Space, value: bytes) -> tuple[bytes, ...]:
-    return (value,) if space.is_text else (value.hex().encode(), value.hex().upper().encode())
+def _replace_words(text: bytes, swap: Callable[[_Key], bytes | None]) -> bytes:
+    """Whole words alone. A name or a plan is quoted as it is, and any other id in hex."""
 
+    def replace(found: re.Match[bytes]) -> bytes:
+        word = found[0]
+        if len(word) < 8 and not _LETTER.search(word):  # it could be a number that only looks like the id
+            return word
+        if other := swap((NAME, word)) or swap((PLAN, word)):
+            return other
+        value = bytes.fromhex(word.decode()) if _HEX.fullmatch(word) else b""
+        if other := swap((STATION, value)) or swap((REQUEST, value)):
+            return (other.hex().upper() if word.isupper() else other.hex()).encode()
+        return word
 
-def _replace(text: bytes, changes: list[tuple[Space, bytes, bytes]]) -> bytes:
-    """Whole words alone."""
-    words = {
-        old: new
-        for space, before, after in changes
-        for old, new in reversed(list(zip(_spellings(space, before), _spellings(space, after))))
-    }
-    return _WORD.sub(
-        lambda word: words.get(word[0], word[0]) if _QUOTABLE.fullmatch(word[0]) else word[0], text
-    )
+    return _WORD.sub(replace, text)

@@ -6,8 +6,11 @@ another stack has signed is not opened, since any change would break the signatu
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import lru_cache
+
 from tvss.gateway.ids.fields import ADDRESS, Count, Id, Whose, unread
-from tvss.gateway.ids.table import ETSI_PSIDS, TYPES, MessageType
+from tvss.gateway.ids.table import BSM, ETSI_PSIDS, TYPES, MessageType
 from tvss.gateway.ids.uper import Mark, Misfit, Reader
 
 _UNSECURED = b"\x03\x80"
@@ -43,9 +46,12 @@ class Contents:
         self.relayed = False  # it has been passed on, so its sender is not its author
         self.empty = False  # it is headers alone
         try:
-            self._open()
+            self._open_envelopes()
         except (Misfit, IndexError):
-            self.type, self.header_marks = None, []
+            self.header_marks, self.multi_hop, self.relayed = [], False, False
+            return
+        with suppress(Misfit, IndexError):
+            self._open_frame()
 
     def message_marks(self, psid: int | None) -> list[Mark] | None:
         """None if the message cannot be understood."""
@@ -64,7 +70,7 @@ class Contents:
             return reader.marks
         return None
 
-    def _open(self) -> None:
+    def _open_envelopes(self) -> None:
         payload = self.payload
         if payload[0]:
             if payload.startswith(_EVERYONE) and payload.startswith(_ETHERTYPE, _ETHERNET_SIZE - 2):
@@ -75,14 +81,17 @@ class Contents:
                 self._open_geonetworking()
             elif payload.startswith(_UNSECURED):
                 self._open_unsecured()
-        start = self.start
-        self.type = TYPES.get(payload[start : min(start + 2, self.end)])
-        if self.type and not payload[start]:  # J2735's frame goes on with a length
+
+    def _open_frame(self) -> None:
+        payload, start = self.payload, self.start
+        kind = TYPES.get(payload[start : min(start + 2, self.end)])
+        if kind and not payload[start]:  # J2735's frame goes on with a length
             size = payload[start + 2]
             if size < 0x80:
                 self._enter(start + 3, size)
             else:
                 self._enter(start + 4, (size & 0x7F) << 8 | payload[start + 3])
+        self.type = kind
 
     def _enter(self, start: int, size: int) -> None:
         if start + size > self.end:
@@ -120,3 +129,15 @@ class Contents:
             self.header_marks.append((_DESTINATION, 8 * (source + 26), 48))
         self.empty = self.start == self.end
         self.start = min(self.end, self.start + _BTP_SIZE) if payload[common] >> 4 in _BTP else self.end
+
+
+def bare_bsm_marks(payload: bytes) -> list[Mark] | None:
+    """A short cut for most payloads. A BSM's ids lie where they do whatever it says, so its frame tells."""
+    if not payload.startswith(BSM.prefix) or len(payload) < 4:
+        return None
+    return _marks_in_frame(payload[: 3 if payload[2] < 0x80 else 4], len(payload))
+
+
+@lru_cache(256)
+def _marks_in_frame(head: bytes, size: int) -> list[Mark] | None:
+    return Contents(head.ljust(size, b"\0")).message_marks(None)

@@ -48,13 +48,22 @@ def awareness(version: int) -> Layout:
     more = _since_version_2(version)
     cause = sequence(16, *more)
     vehicle = sequence(
-        *(_ANGLE + _SPEED + 21 + _ACCELERATION, 14 if version > 1 else 19, enumerated(2), _YAW),
+        _ANGLE + _SPEED + 21 + _ACCELERATION,
+        14 if version > 1 else 19,
+        enumerated(2),
+        _YAW,
         *optionals(7, 4, 17, _ACCELERATION, _ACCELERATION, 3, (_POINT, optional(27), *more)),
     )
     zone = sequence(enumerated(0), optional(_TIME), _POINT, *optionals(integer(8), 27), *more)
     special = choice(
-        *((1, optional((8, many(1, 20, 8)))), 6, 5, (optional(8), 2, optional(_closed_lanes(version))), 2),
-        *((2, *optionals(cause, 2)), (2, *optionals(cause, enumerated(2), 8)), ...),
+        (1, optional((8, many(1, 20, 8)))),
+        6,
+        5,
+        (optional(8), 2, optional(_closed_lanes(version))),
+        2,
+        (2, *optionals(cause, 2)),
+        (2, *optionals(cause, enumerated(2), 8)),
+        ...,
     )
     often, seldom = choice(vehicle, (optional(many(1, 16, zone)), ...), ...), choice((12, _PATH), ...)
     return _HEADER, 16, (_BASIC, often, *optionals(seldom, special), ...)
@@ -65,12 +74,21 @@ def notification(version: int) -> Layout:
     more, number = _since_version_2(version), Count("event", 16, tied=True)
     cause, other_events = sequence(16, *more), many(1, 8, (ANY_ID, number), ...)
     management = sequence(
-        *(Id(STATION, Whose.AUTHOR, 4), number, 2 * _TIME, optional(1), _PLACE),
-        *(*optionals(3, 2, 17, 14), 8, ...),
+        Id(STATION, Whose.AUTHOR, 4),
+        number,
+        2 * _TIME,
+        optional(1),
+        _PLACE,
+        *optionals(3, 2, 17, 14),
+        8,
+        ...,
     )
     situation = sequence(
-        *(3, cause, *optionals(cause, many(1, 23, (_STEP, optional(integer(16)), 3)))),
-        *(..., (optional(other_events), optional(rest))),
+        3,
+        cause,
+        *optionals(cause, many(1, 23, (_STEP, optional(integer(16)), 3))),
+        ...,
+        (optional(other_events), optional(rest)),
     )
     location = sequence(*optionals(_SPEED, _ANGLE), many(1, 7, _PATH), optional(2), ...)
     works = sequence(
@@ -94,12 +112,13 @@ _CORNER = sequence(32, optional(16))
 _ARC = 36, *optionals(12, 12)
 _BOX = optional(_CORNER), 24, *optionals(12, 12)
 _SHAPE = choice(
-    *(
-        _BOX,
-        (optional(_CORNER), 12, optional(12)),
-        (optional(_CORNER), many(3, 16, _CORNER, ...), optional(12)),
-    ),
-    *(_BOX, (optional(_CORNER), *_ARC), (32, optional(12), many(1, 16, _ARC, ...)), ...),
+    _BOX,
+    (optional(_CORNER), 12, optional(12)),
+    (optional(_CORNER), many(3, 16, _CORNER, ...), optional(12)),
+    _BOX,
+    (optional(_CORNER), *_ARC),
+    (32, optional(12), many(1, 16, _ARC, ...)),
+    ...,
 )
 _MAP_POSITION = sequence(*optionals(choice(INTERSECTION, INTERSECTION), 8, 8, 25), ...)
 
@@ -178,7 +197,9 @@ _SEEN_ID = Count("CPM object", 16)
 _SENSORS = many(1, 128, 8, ...)
 _CLASS = choice(4, choice(4, 4, 4, 4, ...), _cluster(8), 8, ...), 7
 _SEEN = sequence(
-    *(optional(_SEEN_ID), 12, (60, optional(30))),
+    optional(_SEEN_ID),
+    12,
+    (60, optional(30)),
     optional(choice((_SPEED + _ANGLE, optional(22)), (44, optional(22)))),
     optional(choice((15 + _ANGLE, optional(16)), (32, optional(16)))),
     *optionals((_ANGLE, *optionals(_ANGLE, _ANGLE)), 12),

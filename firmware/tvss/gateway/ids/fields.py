@@ -20,7 +20,6 @@ class Space:
     def __init__(self, name: str, make: Callable[[bytes, int], bytes], several: bool = False) -> None:
         self.name = name
         self.make = make
-        self.is_text = make in (_letters, _uuid)
         self.several = several
 
 

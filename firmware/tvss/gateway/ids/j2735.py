@@ -58,11 +58,20 @@ INTERSECTION_COLLISION = sequence(
     Count("ICA", 7),
     OWN_ID,
     *optionals(_MINUTE, (Count("BSM", 7), OWN_ID, _CORE_AFTER_ID), _PATH, _PREDICTION),
-    *(INTERSECTION, choice(4, 8), flags(13), _REGIONAL, ...),
+    INTERSECTION,
+    choice(4, 8),
+    flags(13),
+    _REGIONAL,
+    ...,
 )
 
 PERSONAL_SAFETY = sequence(
-    *(enumerated(3), _SECOND, Count("PSM", 7), OWN_ID, _POSITION, _ACCURACY + 28),
+    enumerated(3),
+    _SECOND,
+    Count("PSM", 7),
+    OWN_ID,
+    _POSITION,
+    _ACCURACY + 28,
     *optionals(_ACCELERATIONS, _PATH, _PREDICTION, _PROPULSION, flags(9), 1, 1, enumerated(2), 7),
     *optionals(enumerated(3), flags(6), flags(7), flags(6), flags(5), enumerated(3), 8, enumerated(2)),
     _REGIONAL,
@@ -92,7 +101,11 @@ _SNAPSHOT = sequence(_VECTOR, *optionals(_SAFETY, _STATUS), ...)
 _CLASSIFICATION = sequence(*optionals(8, enumerated(5), 7, *_VEHICLE_CLASSES, 4), _REGIONAL, ...)
 PROBE_VEHICLE_DATA = sequence(
     *optionals(_MINUTE, Count("probe segment", 15), _IDENTITY),
-    *(_VECTOR, _CLASSIFICATION, many(1, 32, _SNAPSHOT), _REGIONAL, ...),
+    _VECTOR,
+    _CLASSIFICATION,
+    many(1, 32, _SNAPSHOT),
+    _REGIONAL,
+    ...,
 )
 
 _TREATMENT = sequence(57, many(1, 255, 7), *optionals(enumerated(4), enumerated(2), 7, 8, 8), ...)
@@ -116,15 +129,21 @@ def signal_request(class_bits: int) -> Layout:
         ...,
     )
     return sequence(
-        *(optional(_MINUTE), _SECOND, optional(Count("SRM", 7))),
+        optional(_MINUTE),
+        _SECOND,
+        optional(Count("SRM", 7)),
         optional(many(1, 32, (request, *optionals(_MINUTE, _SECOND, 16), _REGIONAL, ...))),
-        *(requester, _REGIONAL, ...),
+        requester,
+        _REGIONAL,
+        ...,
     )
 
 
 def signal_status(class_bits: int) -> Layout:
     requester = sequence(
-        *(choice(_ANSWERED, _ANSWERED), Count("request", 8, tied=True), Count("SRM", 7, tied=True)),
+        choice(_ANSWERED, _ANSWERED),
+        Count("request", 8, tied=True),
+        Count("SRM", 7, tied=True),
         *optionals(enumerated(5), _requester_type(class_bits)),
         ...,
     )
@@ -149,7 +168,12 @@ def _requester_type(class_bits: int) -> Layout:
 
 TOLL_USAGE = sequence(
     (octets, 11, optional(many(1, 63, 7)), ...),
-    *(Id(STATION, Whose.SENDER, 4, topic="toll"), Count("TUM", 7), 7, optional(256), many(1, 7000, 8), ...),
+    Id(STATION, Whose.SENDER, 4, topic="toll"),
+    Count("TUM", 7),
+    7,
+    optional(256),
+    many(1, 7000, 8),
+    ...,
 )
 _TOLL_PAYER = Id(STATION, Whose.ANYONE, 4, topic="toll")
 TOLL_USAGE_ACK = sequence(
@@ -167,7 +191,9 @@ _HEAVY_TRUCK = sequence(
     ...,
 )
 COOPERATIVE_CONTROL = sequence(
-    *(Count("CCM", 7), OWN_ID, _CORE_AFTER_ID),
+    Count("CCM", 7),
+    OWN_ID,
+    _CORE_AFTER_ID,
     optional(many(1, 8, keyed(6, {1: _LIGHT_VEHICLE, 2: _HEAVY_TRUCK}))),
     ...,
 )
@@ -180,17 +206,33 @@ _ROAD_SPACE = choice(
     ...,
 )
 _MANEUVER = sequence(
-    *(ANY_ID, many(1, 32, 1), (*optionals(_OFFSET, 8), 28, optional(_ACCELERATIONS), 22, ...)),
-    *(optional((enumerated(2), _ROAD_SPACE, ...)), _DATE, _DATE, *optionals(13, 13), ...),
+    ANY_ID,
+    many(1, 32, 1),
+    (*optionals(_OFFSET, 8), 28, optional(_ACCELERATIONS), 22, ...),
+    optional((enumerated(2), _ROAD_SPACE, ...)),
+    _DATE,
+    _DATE,
+    *optionals(13, 13),
+    ...,
 )
 MANEUVER_SHARING = sequence(
-    *(_DATE, *optionals(_POSITION, _ACCURACY), enumerated(3), OWN_ID),
+    _DATE,
+    *optionals(_POSITION, _ACCURACY),
+    enumerated(3),
+    OWN_ID,
     *optionals(many(1, 32, ANY_ID), 8, (many(1, 32, _MANEUVER), ...), 1, enumerated(3), enumerated(2)),
     ...,
 )
 
 _SEEN = sequence(
-    *(enumerated(2), 7, Count("SDSM object", 16), 18, _OFFSET, 24, *optionals(13, 3), 18),
+    enumerated(2),
+    7,
+    Count("SDSM object", 16),
+    18,
+    _OFFSET,
+    24,
+    *optionals(13, 3),
+    18,
     *optionals(_ACCELERATIONS, 3, 3, 3, 3),
     ...,
 )
@@ -200,6 +242,12 @@ _SEEN_IN_DETAIL = choice(
     ((20, optional(10)), (8, optional(4))),
 )
 SENSOR_DATA_SHARING = sequence(
-    *(Count("SDSM", 7), OWN_ID, enumerated(2), _DATE, _POSITION, _ACCURACY, optional(4)),
+    Count("SDSM", 7),
+    OWN_ID,
+    enumerated(2),
+    _DATE,
+    _POSITION,
+    _ACCURACY,
+    optional(4),
     many(1, 256, (_SEEN, optional(_SEEN_IN_DETAIL))),
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from tvss.gateway.ids.aliases import Aliases
-from tvss.gateway.ids.envelopes import Contents
+from tvss.gateway.ids.envelopes import Contents, bare_bsm_marks
 from tvss.gateway.ids.fields import STATION, Count, Id, Whose, Words, pack_text, unpack_text, unread
 from tvss.gateway.ids.uper import Mark
 
@@ -21,6 +21,8 @@ class Rewriter:
 
     def outward(self, psid: int | None, payload: bytes) -> tuple[bytes, bool]:
         """What goes on the air, and whether all of it was understood."""
+        if marks := bare_bsm_marks(payload):
+            return self._rewrite(payload, marks, True, False), True
         contents = Contents(payload)
         marks = contents.message_marks(psid)
         understood = marks is not None and not (marks and marks[-1][0] is unread)

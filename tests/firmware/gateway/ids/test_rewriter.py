@@ -81,6 +81,9 @@ def test_where_only_the_headers_are_known_those_change_and_it_still_counts_as_no
         geonetworking(b"private", address),
         False,
     )
+    assert box.outward(0x24, geonetworking(b"\0\x14\x7f", ADDRESS))[0] == geonetworking(
+        b"\0\x14\x7f", address
+    )
     manoeuvre = pack((2, 8), (20, 8), (OWN, 32)) + b"the rest"
     assert box.outward(0x24, manoeuvre) == (pack((2, 8), (20, 8), (alias, 32)) + b"the rest", False)
 
