@@ -3,7 +3,10 @@
 import pytest
 
 from support.servers import Rsu, Vehicle
-from tvss_backend import decisions, reports
+from support.v2x import j2735, pack
+from tvss.pki.message import typed
+from tvss.pki.report import report_payload, sign_rsu_report
+from tvss_backend import decisions
 
 
 @pytest.fixture
@@ -147,14 +150,18 @@ def test_clearing_a_flag_clears_only_the_faults_that_were_shown(desk):
     assert world.backend.run("rsus")["rsus"][0]["faults"] == 40
 
 
-def test_a_bsm_is_shown_as_position_speed_and_heading(desk, accuse, monkeypatch):
-    def with_bsm(*arguments):
-        shown = with_evidence(*arguments)
-        shown["evidence"]["bsm"] = {"latitude": 41.88, "longitude": -87.63, "speed": 25.0, "heading": None}
-        return shown
-
-    with_evidence, id = reports.with_evidence, accuse(Vehicle(desk.world))
-    monkeypatch.setattr(reports, "with_evidence", with_bsm)
-    desk.open(f"reports/{id}")
+def test_an_rsus_report_of_a_bsm_under_a_blank_shows_position_speed_and_heading(desk):
+    world = desk.world
+    rsu, van = Rsu(world, name="Elm Street", records="blanks"), Vehicle(world)
+    place = (418_800_000 + 900_000_000, 31), (-876_300_000 + 1_799_999_999, 32)
+    core = (0, 3), (5, 7), (1, 32), (0, 16), *place, (0, 51), (1250, 13), (28_800, 15), (0, 93)
+    evidence = van.sign(rsu, van.spend(rsu), typed(0x20, j2735(20, pack(*core))))
+    payload = report_payload(evidence, "in a car park")
+    rsu.upload_report(sign_rsu_report(rsu.key, rsu.certificate, rsu.window, payload, world.now))
+    world.settle()
+    desk.open("reports")
+    desk.browser.click("[data-id] code")
     shown = " ".join(desk.browser.shows("#evidence", "a BSM").split())
     assert "Position 41.880000, -87.630000 Speed 25.0 m/s, or 90 km/h Heading unavailable" in shown
+    assert "Issuer hidden by a blank Redemption sealed" in shown
+    assert shown.endswith("UTC RSU Elm Street")
