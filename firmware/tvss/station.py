@@ -23,7 +23,6 @@ from tvss.pki.crypto import RandomBytes
 from tvss.pki.message import Message, RsuMessage, Verifier
 from tvss.pki.region import Position
 from tvss.revocation.held import Revocations
-from tvss.transmit.limited import LimitedTransmitter
 from tvss.transmit.priority import MESSAGES, is_message
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.frames import open_frame
@@ -149,6 +148,8 @@ class Station(ABC):
 
     def _new_transmitter(self, mbit_per_second: float, congestion: str) -> Transmitter:
         if congestion == "etsi":
+            from tvss.transmit.limited import LimitedTransmitter  # only where it is the law
+
             return LimitedTransmitter(self.drops, mbit_per_second)
         return Transmitter(mbit_per_second)
 

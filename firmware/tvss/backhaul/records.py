@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import time
+from typing import TYPE_CHECKING
 
 from tvss.backhaul.caller import Call
-from tvss.backhaul.sealer import Sealer
 from tvss.storage.spool import Spool
 from tvss.wire import backhaul
+
+if TYPE_CHECKING:
+    from tvss.backhaul.sealer import Sealer
 
 UPLOAD_PAUSE = 0.2  # seconds; lets records gather
 SEGMENT_LIFETIME = 60.0

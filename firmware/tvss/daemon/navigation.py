@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tvss.component import Moment, Periodic
 from tvss.config.settings import Settings
 from tvss.errors import Reason
 from tvss.host.clock import uptime
-from tvss.host.gpsd import Gpsd
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.navigation.contacts import Contacts
@@ -18,6 +17,9 @@ from tvss.navigation.navigator import AREA_RADIUS, Navigator, area_of
 from tvss.obu.wallet import Wallet
 from tvss.pki.region import Position, distance
 from tvss.storage.obu_store import load_area, save_area
+
+if TYPE_CHECKING:
+    from tvss.host.gpsd import Gpsd
 
 
 class Navigation(Periodic):
@@ -48,7 +50,9 @@ class Navigation(Periodic):
             self._fixed = Position.from_degrees(place.latitude, place.longitude)
             navigator.set_position(self._fixed)
         else:
-            self._gpsd = Gpsd(
+            from tvss.host import gpsd  # with its JSON, which a fixed position does without
+
+            self._gpsd = gpsd.Gpsd(
                 place.gpsd_host, place.gpsd_port, loop, lambda fix: navigator.take(fix, uptime())
             )
             self._area = load_area(self._state_dir, log.warning)

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tvss.component import Moment
+from tvss.component import Component, Moment
 from tvss.config.settings import RANGES, Settings
 from tvss.daemon.base import Daemon
 from tvss.daemon.channel import Rests
 from tvss.daemon.navigation import Navigation
 from tvss.daemon.obu_storage import ObuStorage, StoredRevocations
-from tvss.daemon.travel_record import TravelRecord, rsus_to_pass
 from tvss.errors import Reason, TvssError
 from tvss.host.control import Document
 from tvss.host.log import Log
 from tvss.host.loop import Loop
-from tvss.obu.drive_test import DriveTest
 from tvss.obu.machine import Obu, ObuOptions
 from tvss.obu.wallet import Wallet
 from tvss.storage.identity import ObuIdentity
 from tvss.wire.cbor import field
+
+if TYPE_CHECKING:
+    from tvss.obu.drive_test import DriveTest
 
 
 def obu_options(settings: Settings) -> ObuOptions:
@@ -36,9 +37,12 @@ class ObuDaemon(Daemon):
         loop, log = Loop(), Log("tvss obu")
         wallet, options, state_dir = Wallet(*identity), obu_options(settings), settings.main.state_dir
         test: DriveTest | None = None
-        if settings.obu.drive_test:
-            radius = settings.obu.drive_test_radius
-            test = DriveTest(wallet, rsus_to_pass(settings), radius, options)
+        records: list[Component] = []
+        if settings.obu.drive_test or settings.obu.contact_log:
+            from tvss.daemon.travel_record import TravelRecord, drive_test_of  # few vehicles keep one
+
+            test = drive_test_of(settings, wallet, options)
+            records.append(TravelRecord(settings, test.rsus if test else None, log))
         self._drive_test = test
         obu = self._obu = test or Obu(wallet, options)
         self._storage = ObuStorage(wallet, obu.reports, state_dir, log)
@@ -51,7 +55,7 @@ class ObuDaemon(Daemon):
             self._navigation,
             self._storage,
             StoredRevocations(obu.revocations, state_dir, log),
-            TravelRecord(settings, test.rsus if test else None, log),
+            *records,
             self._rests,
         ]
         self.control.handlers.update(
@@ -62,7 +66,8 @@ class ObuDaemon(Daemon):
         return self._navigation.now()
 
     def status(self, now: Moment) -> dict[str, Any]:
-        return {"ready": self._obu.pseudonym(now.unix) is not None}
+        ready = {"ready": self._obu.pseudonym(now.unix) is not None}
+        return ready if self._drive_test else {**ready, "drive_test": None}
 
     def finish(self) -> None:
         if self._drive_test:

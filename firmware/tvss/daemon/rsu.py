@@ -113,8 +113,6 @@ class RsuDaemon(Daemon):
         from tvss.backhaul.health import HealthReporter, Readings
         from tvss.backhaul.lists import ListSync
         from tvss.backhaul.records import upload
-        from tvss.backhaul.sealer import Sealer
-        from tvss.backhaul.stock import MAX_STOCK_BACKOFF, Restock
         from tvss.backhaul.tokens import MAX_RELAY_BACKOFF, TokenCarrier
 
         rsu, loop = self._rsu, self.loop
@@ -126,7 +124,11 @@ class RsuDaemon(Daemon):
 
         health = HealthReporter(rsu.standing, read, self.log, caller.call, loop.spawn, moment())
         lists = ListSync(rsu.standing, rsu.lists, store, loop.call, self.log, health.call)
-        sealer = None if records == "clear" else Sealer(rsu.standing, caller.call)
+        sealer = None
+        if records != "clear":
+            from tvss.backhaul.sealer import Sealer
+
+            sealer = Sealer(rsu.standing, caller.call)
         step = partial(upload, self._recorder.spool, caller.call, sealer)
         tokens = TokenCarrier(caller.post, rsu.relay.deliver, loop)
         self._lists.load_tbl = lists.tbl.reload
@@ -135,6 +137,8 @@ class RsuDaemon(Daemon):
         loop.spawn(partial(caller.repeat, "upload", step, wake=lists.back_online))
         loop.spawn(partial(caller.repeat, "token relay", tokens.step, MAX_RELAY_BACKOFF))
         if records == "blanks":
+            from tvss.backhaul.stock import MAX_STOCK_BACKOFF, Restock
+
             restock = Restock(rsu.standing, rsu.issuer.stock, caller.call, loop.call)
             self.components.append(restock)
             loop.spawn(

@@ -13,18 +13,22 @@ from tvss.config.settings import Settings
 from tvss.errors import TvssError
 from tvss.events import ContactEnded, Event
 from tvss.host.log import Log
-from tvss.obu.drive_test import Pass
+from tvss.obu.drive_test import DriveTest, Pass
+from tvss.obu.machine import ObuOptions
+from tvss.obu.wallet import Wallet
 from tvss.pki.region import Position
 from tvss.storage.contact_log import ContactLog, append_contact, log_path
 
 
-def rsus_to_pass(settings: Settings) -> dict[int, Position]:
-    """A drive test's RSUs: those in its log so far, and those in the config."""
+def drive_test_of(settings: Settings, wallet: Wallet, options: ObuOptions) -> DriveTest | None:
+    """Its RSUs are those in its log so far, and those in the config."""
+    if not settings.obu.drive_test:
+        return None
     passed = {}
     with suppress(TvssError):
         passes = ContactLog([log_path(settings)]).passes
         passed = {one.rsu: Position.from_degrees(one.latitude, one.longitude) for one in passes}
-    return {**passed, **known_rsus(settings)}
+    return DriveTest(wallet, {**passed, **known_rsus(settings)}, settings.obu.drive_test_radius, options)
 
 
 class TravelRecord(Component):
@@ -47,5 +51,5 @@ class TravelRecord(Component):
 
     def status(self, now: Moment) -> dict[str, Any]:
         if self._rsus is None:
-            return {"drive_test": None}
+            return {}
         return {"drive_test": {"log": self._path, "known_rsus": len(self._rsus), "passes": self._passes}}

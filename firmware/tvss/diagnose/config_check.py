@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from tvss.config.known_rsus import known_rsus
 from tvss.config.settings import CHOICES, RadioSettings, Settings
 from tvss.diagnose import service
 from tvss.errors import TvssError
@@ -50,6 +49,12 @@ def _backend(settings: Settings) -> None:
         parse_pins(settings.rsu.backend_pin, "'backend_pin'")
     backend_proxy(settings)
     backend_endpoint(settings)
+
+
+def _drive_test(settings: Settings) -> None:
+    from tvss.config.known_rsus import known_rsus
+
+    known_rsus(settings)
 
 
 def _country(settings: Settings) -> None:
@@ -106,7 +111,7 @@ RULES = (
     Rule("message_radio", Stops.PART, _second_card, lambda settings: settings.second_radio),
     Rule("message_radio", Stops.PART, lambda settings: _card_can_do_it(settings, settings.second_radio)),
     Rule("rsu", Stops.DAEMON, _backend, lambda settings: settings.rsu.backend_url),
-    Rule("obu", Stops.DAEMON, known_rsus, lambda settings: settings.obu.drive_test),
+    Rule("obu", Stops.DAEMON, _drive_test, lambda settings: settings.obu.drive_test),
     Rule("obu", Stops.PART, service.check_contact_log, service.installed_roles),
     Rule("gateway", Stops.PART, _gateway, lambda settings: settings.gateway.enabled),
 )

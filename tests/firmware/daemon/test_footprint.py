@@ -11,6 +11,8 @@ from support.receivers import reserved_port, use_gpsd
 HEAVY = {"argparse", "asyncio", "calendar", "dataclasses", "datetime", "difflib", "email", "http", "inspect"}
 HEAVY |= {"ipaddress", "locale", "logging", "nacl.bindings", "pathlib", "pyroute2", "random", "shutil"}
 HEAVY |= {"subprocess", "tempfile", "tvss.gateway", "tvss.radio", "tvss.storage.enrolment", "urllib"}
+# These serve options that are off here.
+HEAVY |= {"tvss.backhaul.sealer", "tvss.obu.drive_test", "tvss.transmit.limited"}
 OPENSSL = {"_hashlib", "_ssl"}
 
 
