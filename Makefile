@@ -7,7 +7,7 @@ TEST_PACKAGES := busybox chromium chromium-driver g++ git gpsd iproute2 libns3-d
 	shellcheck signify-openbsd tshark util-linux
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-tools test-current test-oldest test-quick test-compat lint bench clean
+.PHONY: demo test test-tools test-current test-oldest test-quick test-compat test-modes lint bench clean
 
 demo: $(VENV)/.demo
 	@$(BIN)/tvss-lab demo $(if $(RECORDS),--records $(RECORDS))
@@ -31,6 +31,10 @@ test-quick: $(VENV)/.dev
 # Each release in tests/support/releases.py, from the git history, against today's code.
 test-compat: $(VENV)/.dev test-tools
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadgroup -m compat tests/compat
+
+# The seeded days, the crash tests and the demo, in the modes of `records` that `test` leaves out.
+test-modes: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses 2 -m modes tests/e2e
 
 # The firmware on the oldest Python and libraries that OpenWrt gives it.
 test-oldest: $(OLDEST)/.ready

@@ -22,7 +22,9 @@ from tvss_lab.harness.fleet import CHICAGO, DENVER, state_of
 
 ANY_RECORD = "SELECT 1 FROM redemptions UNION SELECT 1 FROM sealed"
 
-in_each_mode = pytest.mark.parametrize("records", ["clear", "sealed", "blanks"])
+in_each_mode = pytest.mark.parametrize(
+    "records", [*(pytest.param(mode, marks=pytest.mark.modes) for mode in ("clear", "sealed")), "blanks"]
+)
 
 
 @in_each_mode

@@ -82,6 +82,7 @@ def test_the_scenario_holds_when_a_window_ends_in_it(tmp_path):
     assert subjects == demo.SUBJECTS
 
 
+@pytest.mark.modes
 def test_the_scenario_holds_with_clear_records(tmp_path):
     with ExitStack() as stack:
         assert [

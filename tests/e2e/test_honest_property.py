@@ -35,7 +35,12 @@ from tvss_lab.soak.hosts import Roadside, Vehicle, meet
 from tvss_server import ca_api
 
 SEEDS = range(6)
-DAYS = [*product(["clear", "blanks"], SEEDS[:3]), *product(["sealed"], SEEDS[3:])]
+MODES = ("clear", "sealed", "blanks")
+# `make test` has each seed in one mode.
+DAYS = [
+    pytest.param(mode, seed, marks=[] if mode == MODES[seed % 3] else pytest.mark.modes)
+    for mode, seed in product(MODES, SEEDS)
+]
 STEPS = 150
 
 

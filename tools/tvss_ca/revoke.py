@@ -97,6 +97,7 @@ def revoke_token(session: Session, raw: bytes, actor: str, reason: str) -> bytes
 
 def _decoy_for(session: Session, vehicle: int, cause: bytes) -> int:
     """An entry that looks like another vehicle's, since to add none would show whose the token is."""
+    session.chain_now(vehicle, session.by_number(vehicle))  # the slow step of a true revocation
     numbers = keys.decoys_of(vehicle)
     own = revocations.select().where(revocations.c.number.between(numbers[0], numbers[-1]))
     taken = {row.number: row.cause for row in session.connection.execute(own)}

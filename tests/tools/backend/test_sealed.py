@@ -19,6 +19,7 @@ from support.servers import (
     status_of,
 )
 from tvss.pki import blank
+from tvss.pki.opening import Opening, subject_of
 from tvss.pki.region import Position
 from tvss.pki.revoked_blanks import is_revoked_by, notices_digest, read_notice
 from tvss.pki.sealed_record import SealedRecord
@@ -163,9 +164,10 @@ def test_a_pc_forged_under_an_honest_id_and_a_blank_harms_only_the_rsu_behind_it
 def test_an_rsu_cannot_put_an_honest_vehicles_record_behind_a_pc_of_its_own(world):
     rogue, victim, key = Rsu(world), Vehicle(world), new_key()
     spent = victim.spend(rogue)
-    own = spent._replace(claim=spent.claim._replace(public=key.public))
-    made_up = rogue.seal(own)
-    rogue.upload(rogue.seal(spent)._replace(look=made_up.look, box=made_up.box))
+    record, token = rogue.seal(spent), spent.claim.token
+    subject = subject_of(token.window, spent.claim.pc_id, key.public)
+    own = Opening.of(rogue.opening_keys.current, token.window, subject)
+    rogue.upload(record._replace(look=own.look, box=own.cover(token.id)))
     revoke(world, rogue.message(key, spent.claim.pc_id))
     world.settle()
     assert (world.revoked_names(), faults(world)) == (set(), {rogue.number: "forged_pc"})

@@ -1,1 +1,1 @@
-from support.servers import database_option, empty_world, postgres, records, world  # noqa: F401
+from support.servers import database_option, empty_world, postgres, world  # noqa: F401

@@ -73,6 +73,7 @@ def test_a_record_stored_before_tags_matches_a_sealed_one_and_the_ca_gives_no_bl
     world, rsu, _, _ = restored(empty_world, sample)
     before = world.backend.rows(redemptions)
     assert before
+    assert world.backend.rows(watched)
     for row in before:
         rsu.upload(rsu.seal(Redemption.parse(row.record)))
     assert (world.backend.rows(sealed), sorted(world.backend.rows(redemptions))) == ([], sorted(before))
