@@ -100,15 +100,7 @@ class Issuer:
         yield b""
         reach = self._redeem(claim, time, certificate, terms, outcome)
         yield b""
-        signed = None
-        if reach == BLANK_REACH and self._may_have_blank(token, terms, outcome):
-            signed = self.stock.sign(claim, outcome.blanks_used)
-        if signed is None:  # the shorter layout cuts the certificate off
-            signed = (
-                sign_pc(self._key, certificate, claim.pc_id, claim.public, token.window, reach)
-                + certificate.raw
-            )
-        yield outcome.layout.pack(OK, reach, signed)
+        yield outcome.layout.pack(OK, reach, self._sign(claim, reach, certificate, terms, outcome))
 
     def examine(self, requests: Sequence[Request], terms: Terms) -> list[Outcome]:
         """Opens each request, runs `pseudogen` for its claims, and seals their verdicts.
@@ -204,3 +196,15 @@ class Issuer:
             raise Refused(Reason.TOKEN_REUSED)
         outcome.served += 1
         return first[len(pc)]
+
+    def _sign(
+        self, claim: Claim, reach: int, certificate: RsuCertificate, terms: Terms, outcome: Outcome
+    ) -> bytes:
+        """The PC's signature and then its issuer, which the shorter layout cuts off."""
+        suits_a_blank = reach == BLANK_REACH and self._may_have_blank(claim.token, terms, outcome)
+        if suits_a_blank and (signed := self.stock.sign(claim, outcome.blanks_used)):
+            return signed
+        return (
+            sign_pc(self._key, certificate, claim.pc_id, claim.public, claim.token.window, reach)
+            + certificate.raw
+        )
