@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from math import inf
@@ -16,7 +15,7 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
 from tvss.pki.message import Verifier
 from tvss.pki.region import RADIO_RANGE, Position, distance
-from tvss.transmit.contention import CROWD_MEMORY, CROWD_REQUESTS
+from tvss.transmit.contention import Contention
 from tvss.wire.frames import BEACON_CONTEXT, Beacon
 
 CONTACTS = 8  # RSUs in range at once
@@ -37,8 +36,9 @@ class Contact:
         self.body = body
         self.began = now
         self.heard_at = now.up
-        self.busy_at = -inf  # its last beacon with a load hint
+        self.contention = Contention()
         self.needed_pc = False
+        self.retrying_since = inf  # for the PC for now
         self.pc_at: float | None = None
 
     def summary(self, list_complete: bool) -> ContactEnded:
@@ -66,7 +66,6 @@ class Contacts(Component):
         self.rival_positions: Sequence[Position] = ()
         self.witness: tuple[int, Position] | None = None  # the beacon's time and its RSU's position
         self._refused: tuple[Reason, bytes, float] | None = None  # the last beacon that was, and when
-        self._others_asked_at: deque[float] = deque([-inf] * CROWD_REQUESTS, CROWD_REQUESTS)
 
     def on_beacon(self, body: bytes, now: Moment) -> Contact:
         """The contact's `body` is this very object if the beacon differs from the one before."""
@@ -93,8 +92,7 @@ class Contacts(Component):
         contact = contact or self._update(rsu, beacon, body, now)
         contact.heard_at = now.up
         self.due = min(self.due, now.up + CONTACT_TIMEOUT)
-        if beacon.spread_steps:
-            contact.busy_at = now.up
+        contact.contention.follow(beacon.spread, now.up)
         return contact
 
     def note_refusal(self, reason: Reason, body: bytes, now: float) -> None:
@@ -125,13 +123,6 @@ class Contacts(Component):
         if self._refused and now.up >= self._refused[2] + CONTACT_TIMEOUT:
             self._refused = None
         return []
-
-    def note_other_vehicle(self, now: float) -> None:
-        self._others_asked_at.append(now)
-
-    def crowded(self, contact: Contact, now: float) -> bool:
-        since = now - max(contact.busy_at, self._others_asked_at[0])
-        return contact.beacon.spread_steps > 0 or since < CROWD_MEMORY
 
     def _update(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: Moment) -> Contact:
         contact = self.live.get(rsu.number)

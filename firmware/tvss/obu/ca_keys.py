@@ -16,7 +16,7 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
 from tvss.pki.message import Verifier
-from tvss.transmit.contention import Jitter
+from tvss.transmit.backoff import Jitter
 from tvss.wire.frames import BEACON_CONTEXT, Beacon, Kind, frame
 
 

@@ -31,9 +31,8 @@ from tvss.revocation.download import Downloads
 from tvss.revocation.parts import ListPart
 from tvss.revocation.pcrl import WholeList
 from tvss.station import Station
-from tvss.transmit.contention import Jitter
-from tvss.wire.frames import Kind, ListQuery, parse_answers
-from tvss.wire.list_frames import PartQuery
+from tvss.transmit.backoff import Jitter
+from tvss.wire.frames import Kind, parse_answers
 
 AFTER_ANSWER = 0.001  # seconds; a PC is handed over before the next request is planned
 CLOCK_MASK = 0.25  # seconds, either way, by which each window blurs the edge of a beacon's freshness
@@ -110,12 +109,9 @@ class Obu(Station):
         self.handlers = {
             Kind.BEACON: self._on_beacon,
             Kind.ANSWERS: self._on_answers,
-            Kind.REQUEST: self._on_other_request,
             Kind.PART_INDEX: downloads.on_index,
             Kind.PART_PIECE: partial(downloads.on_piece, ListPart),
-            Kind.PART_QUERY: partial(downloads.on_query, PartQuery.parse),
             Kind.LIST_PIECE: partial(downloads.on_piece, WholeList),
-            Kind.LIST_QUERY: partial(downloads.on_query, ListQuery.parse),
             Kind.REVOKED_BACKENDS: downloads.on_notice,
             Kind.REVOKED_BLANKS: self._on_revoked_blanks,
             Kind.TOKEN_PART: self.top_up.on_slice,
@@ -290,7 +286,3 @@ class Obu(Station):
                 self.outlet.wake(now.up + AFTER_ANSWER)
                 return
         raise Refused(Reason.OVERHEARD)
-
-    def _on_other_request(self, body: bytes, now: Moment) -> None:
-        self.contacts.note_other_vehicle(now.up)
-        self.drops[Reason.OVERHEARD] += 1

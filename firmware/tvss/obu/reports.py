@@ -25,7 +25,7 @@ from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC, report_payload
 from tvss.pki.sealing import QUESTION_OVERHEAD, ReplyKey, SealingKey, tag_of
 from tvss.pki.status_codes import OK
-from tvss.transmit.contention import Jitter
+from tvss.transmit.backoff import Jitter
 from tvss.wire.frames import MAX_FRAGMENT_DATA, REPORT_SEAL, ReportFragment, key_hint
 
 _FITS_TWO_FRAGMENTS = 2 * MAX_FRAGMENT_DATA - QUESTION_OVERHEAD - MESSAGE_OVERHEAD

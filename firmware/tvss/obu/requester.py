@@ -1,9 +1,4 @@
-"""When to ask which RSU for PCs. `selection.py` says for which.
-
-A lost frame and a crowd look alike, and want opposite cures. So the wait grows with every try for as long as
-nothing is heard. A beacon that gets through sets it again: to the load hint, or to the shortest if there is
-no sign of a crowd.
-"""
+"""When to ask which RSU for PCs. `selection.py` says for which, and a `Backoff` times each try."""
 
 from __future__ import annotations
 
@@ -24,17 +19,13 @@ from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.sealing import SealingKey
-from tvss.transmit.contention import RETRY_GROWTH, Jitter
-from tvss.transmit.priority import InCrowd
+from tvss.transmit.backoff import LEAST_WINDOW, ROUND_TRIP, Backoff, Jitter
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.exchange import MAX_CLAIMS
 
 HEAD_START = 0.1  # seconds for which the first RSU to see a token has it to itself
 JUST_HEARD = 0.1  # seconds; an RSU that has been silent for longer may be out of range
-FADED_AFTER = 0.012  # seconds; a busy RSU that has been silent for so long could not hear us either
 LOSSY_LOAD = 0.3  # the share of the channel that others use, from which hidden senders cost many frames
-TRIES_WITH_PRIORITY = 2  # after that, silence may mean a crowd
-LOOK_AHEAD_DELAY_WHEN_LIMITED = 0.25  # seconds; with few frames to send, the nearest list part goes first
 SPARE_COVER = 1.25  # windows of PCs in hand with which a visit can be spared: 20 miles at 65 mph
 
 _PASSING = (Reason.TOKEN_TOO_EARLY, Reason.REQUEST_STALE, Reason.CA_KEY_UNKNOWN, Reason.NOT_ISSUING)
@@ -43,32 +34,29 @@ _PASSING = (Reason.TOKEN_TOO_EARLY, Reason.REQUEST_STALE, Reason.CA_KEY_UNKNOWN,
 class _Attempt:
     """The dealings with one RSU. Its times are uptimes."""
 
-    def __init__(self) -> None:
+    def __init__(self, backoff: Backoff) -> None:
+        self.backoff = backoff
         self.state = Request.IDLE
         self.exchange: Exchange | None = None
-        self.due = inf
         self.held_until = -inf
         self.urgent = False
-        self.tries = 0
-        self.first_sent_at = self.sealed_at = self.sent_at = -inf
+        self.first_sent_at = self.sealed_at = -inf
         self.seconds_to_pc: float | None = None  # for the last request that brought one
-        self.backoff = 0.0
-        self.backoff_share = 1.0  # the share of the backoff that this try waits
-        self.seen_busy = False
         self.has_issued = False
         self.first_shown_at: dict[int, float] = {}  # by window
         self.paused_until: dict[int, float] = {}  # by window
 
+    @property
+    def due(self) -> float:
+        return inf if self.state is Request.IDLE else self.backoff.due
+
     def move(self, what: Input) -> None:
         self.state = REQUEST[self.state, what]
         if self.state is Request.IDLE:
-            self.exchange, self.due, self.tries = None, inf, 0
+            self.exchange = None
 
     def is_asking_for(self, window: int) -> bool:
         return self.exchange is not None and window in self.exchange.windows
-
-    def retry_at(self) -> float:
-        return self.sent_at + tuning.ROUND_TRIP + self.backoff_share * self.backoff
 
 
 class Requester(Component):
@@ -110,7 +98,11 @@ class Requester(Component):
     def dealings(self) -> list[dict[str, object]]:
         """For the link test."""
         return [
-            {"rsu": number, "waiting_for_pc": attempt.tries > 0, "seconds_to_pc": attempt.seconds_to_pc}
+            {
+                "rsu": number,
+                "waiting_for_pc": attempt.exchange is not None,
+                "seconds_to_pc": attempt.seconds_to_pc,
+            }
             for number, attempt in self._attempts.items()
         ]
 
@@ -122,19 +114,11 @@ class Requester(Component):
         return all(window > last and not self.prefetch for window in self._lacking(contact))
 
     def on_beacon(self, contact: Contact, now: float) -> None:
-        attempt = self._attempts.get(contact.rsu.number) or _Attempt()
-        self._attempts[contact.rsu.number] = attempt
+        if contact.rsu.number not in self._attempts:
+            self._attempts[contact.rsu.number] = _Attempt(Backoff(contact.contention, self._jitter))
+        attempt = self._attempts[contact.rsu.number]
         attempt.held_until = -inf
-        attempt.seen_busy |= contact.beacon.spread_steps > 0
-        # Until the RSU has noticed a crowd, its hint of zero means nothing.
-        trusted = attempt.seen_busy or not self._contacts.crowded(contact, now)
-        spread = contact.beacon.spread
-        if attempt.state is Request.WAITING and attempt.urgent and now + spread < attempt.due:
-            attempt.due = now + self._jitter.up_to(spread)
-        elif trusted and attempt.state is Request.ASKING and attempt.tries < tuning.TRIES_BEFORE_SLOWING:
-            attempt.backoff = max(tuning.RETRY, spread)
-            due = attempt.retry_at()
-            attempt.due = due if due > now else min(attempt.due, now + self._jitter.up_to(attempt.backoff))
+        attempt.backoff.on_beacon(now)
 
     def on_answers(self, now: float) -> None:
         """An RSU is answering somebody, so a fade is over."""
@@ -159,14 +143,15 @@ class Requester(Component):
     def _ask(self, contact: Contact, now: float) -> list[bytes]:
         attempt = self._attempts[contact.rsu.number]
         wanted = self._wanted(contact, attempt, now)
+        urgent = wanted[:1] == [self._visits.window(contact)]
+        if not urgent:
+            contact.retrying_since = inf
         if not wanted:
             attempt.move(Input.NO_PC_WANTED)
             return []
         contact.needed_pc = True
-        urgent = wanted[0] == self._visits.window(contact)
         if attempt.state is Request.IDLE or (urgent and not attempt.urgent):
-            crowd = contact.beacon.spread_steps > 0 or (attempt.seen_busy and attempt.urgent)
-            attempt.due = now + self._first_wait(contact, urgent, crowd)
+            self._begin(attempt.backoff, urgent, now)
         if attempt.state is Request.IDLE:
             attempt.move(Input.PC_WANTED)
         attempt.urgent = urgent
@@ -220,7 +205,7 @@ class Requester(Component):
         if self._visits.purpose(contact) is Purpose.ERRANDS and self.can_spare(contact):
             return []
         windows = self._selection.look_ahead(allowed, contact, attempt.has_issued or self.prefetch > 0)
-        return windows[: 1 if contact.beacon.spread_steps else MAX_CLAIMS]
+        return windows[:MAX_CLAIMS]
 
     def _held_until(self, contact: Contact, attempt: _Attempt, wanted: list[int], now: float) -> float:
         """When this RSU may first be shown these tokens. Nothing that another RSU says makes that later."""
@@ -239,30 +224,24 @@ class Requester(Component):
         return max(shown_at, default=-inf) + HEAD_START + contact.beacon.spread
 
     def _is_faded(self, contact: Contact, now: float) -> bool:
-        """In a crowd a request that is lost costs a long wait, and the others its airtime."""
+        """An RSU with a crowd answers all the time. If we cannot hear that, it could not hear us."""
         silence = now - max(contact.heard_at, self._answers_heard_at)
-        return contact.beacon.spread_steps > 0 and silence > FADED_AFTER and not self._transmitter().limited
+        is_busy = contact.contention.spread > LEAST_WINDOW and not self._transmitter().limited
+        return is_busy and silence > ROUND_TRIP
 
-    def _first_wait(self, contact: Contact, urgent: bool, crowd: bool) -> float:
+    def _begin(self, backoff: Backoff, urgent: bool, now: float) -> None:
         if urgent:
-            return self._jitter.up_to(contact.beacon.spread)
-        usual = LOOK_AHEAD_DELAY_WHEN_LIMITED if self._transmitter().limited else tuning.LOOK_AHEAD_DELAY
-        return self._jitter.about(tuning.LOOK_AHEAD_DELAY_IN_CROWD if crowd else usual)
+            backoff.begin(now)
+        else:
+            limited = self._transmitter().limited
+            delay = tuning.LOOK_AHEAD_DELAY_WHEN_LIMITED if limited else ROUND_TRIP
+            backoff.begin(now, delay, patience=1.0)
 
     def _send(self, contact: Contact, attempt: _Attempt, windows: list[int], now: float) -> list[bytes]:
         beacon, exchange = contact.beacon, attempt.exchange
-        crowded = self._contacts.crowded(contact, now)
-        if not attempt.tries:
-            grown, attempt.first_sent_at = tuning.RETRY, now
-        elif crowded and not attempt.seen_busy:  # a crowd that the RSU has yet to notice
-            grown = tuning.MAX_RETRY
-        else:
-            grown = min(tuning.MAX_RETRY, RETRY_GROWTH * attempt.backoff)
-        attempt.backoff, attempt.backoff_share = max(grown, beacon.spread), self._jitter.up_to(1.0)
+        if not attempt.backoff.tries:
+            attempt.first_sent_at = now
         attempt.move(Input.REQUEST_SENT)
-        attempt.tries += 1
-        attempt.sent_at = now
-        attempt.due = attempt.retry_at()
         if (
             exchange is None
             or exchange.windows != windows
@@ -276,18 +255,19 @@ class Requester(Component):
                     self._wallet, windows, contact.rsu, beacon.sealing_key, fresh, beacon.time, beacon.blanks
                 )
             except Refused:  # the beacon's key is of small order
-                attempt.tries = tuning.TRIES_BEFORE_SLOWING
+                attempt.backoff.begin(now, tuning.PAUSE_AFTER_PASSING_REFUSAL)
                 return []
             attempt.exchange, attempt.sealed_at = exchange, now
             for window in windows:
                 attempt.first_shown_at.setdefault(window, now)
                 self._history.note(window, contact.rsu, beacon.time)
-        return self._copies(exchange.frame, attempt, crowded, now)
+        if attempt.urgent and attempt.backoff.tries:
+            contact.retrying_since = min(contact.retrying_since, now)
+        request = attempt.backoff.send(exchange.frame, now, patience=0.0 if attempt.urgent else 1.0)
+        return [request, request] if self._goes_twice(contact, attempt, now) else [request]
 
-    def _copies(self, request: bytes, attempt: _Attempt, crowded: bool, now: float) -> list[bytes]:
-        if crowded:
-            return [InCrowd(request)]
-        # Among many neighbours most requests are lost to senders that we cannot hear, so one goes twice.
+    def _goes_twice(self, contact: Contact, attempt: _Attempt, now: float) -> bool:
+        """Among many neighbours most requests are lost to senders that we cannot hear."""
         transmitter = self._transmitter()
-        twice = attempt.urgent and not transmitter.limited and transmitter.load.at(now) > LOSSY_LOAD
-        return [InCrowd(request) if attempt.tries > TRIES_WITH_PRIORITY else request] * (1 + twice)
+        has_room = not transmitter.limited and not contact.contention.spread
+        return attempt.urgent and has_room and transmitter.load.at(now) > LOSSY_LOAD

@@ -21,7 +21,7 @@ from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.sealing import ReplyKey, SealingKey
 from tvss.pki.tokengen import MAX_OVER_THE_AIR, WindowRange, make_request, read_slice, request_tag
-from tvss.transmit.contention import Jitter
+from tvss.transmit.backoff import Jitter
 from tvss.wire.frames import TokenRequest, TokenSlice
 
 AFTER_PURCHASE = 1.0  # seconds, or about, so that an RSU cannot tell which buyer's top-up it carries
@@ -97,8 +97,7 @@ class TopUp(Component):
             # By lot, so that an RSU that swallows requests cannot keep us from one that carries them.
             contact = self._jitter.choose(carriers)
             ask = self._ask = self._seal(contact, now.up)
-        if self._contacts.crowded(contact, now.up):
-            self.due += self._jitter.up_to(tuning.TOP_UP_LIFETIME)
+        self.due += self._jitter.up_to(contact.contention.errand_wait)
         self._visits.note(Input.ERRAND_BEGUN)
         return [ask.frame]
 

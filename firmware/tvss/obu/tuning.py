@@ -2,14 +2,8 @@
 
 REPLAN = 0.2  # how often an unchanged beacon makes the vehicle think again
 
-# PseudoGen. A retry waits the round trip and a random share of the backoff. Other waits are drawn from half
-# to one and a half times their figure.
-ROUND_TRIP = 0.012
-RETRY = 0.02  # the first backoff
-MAX_RETRY = 0.6
-LOOK_AHEAD_DELAY = 0.01  # the PC for now goes first, and alone
-LOOK_AHEAD_DELAY_IN_CROWD = 2.5  # so that everyone's PC for now goes first
-TRIES_BEFORE_SLOWING = 100  # at an RSU that beacons and never answers
+# PseudoGen. `transmit/backoff.py` times the tries.
+LOOK_AHEAD_DELAY_WHEN_LIMITED = 0.25  # with few frames to send, the nearest list part goes first
 REQUEST_LIFETIME = 4.0  # well inside the age at which an RSU refuses it
 PAUSE_AFTER_REFUSAL = 60.0
 PAUSE_AFTER_PASSING_REFUSAL = 0.5

@@ -11,11 +11,13 @@ from tvss.pki.crypto import SigningKey
 from tvss.revocation.coding import CodedList
 from tvss.revocation.parts import ListPart
 from tvss.revocation.pcrl import SignedList, SignedLists, WholeList
+from tvss.transmit.contention import Contention
 from tvss.wire.frames import ListPiece
 from tvss.wire.list_frames import MAX_PARTS, PartIndex, PartQuery, encode_part_piece, index_id
 
 SPARE_PIECES = 0.4  # a query is answered with this fraction more than it needs, as asking again is slow
-# In a crowd one query speaks for hundreds, each with fades of its own, and they cannot all ask again.
+# In a full crowd one query speaks for hundreds, each with fades of its own, and they cannot all ask again. A
+# smaller crowd gets its share of these.
 CROWD_ROUNDS = 3  # more of each part,
 CROWD_PIECES = 64  # until so many more are owed
 INDEX_EVERY = 6  # pieces, unasked
@@ -85,8 +87,8 @@ def _is_live(stream: Stream, window: int) -> bool:
 class ListBroadcast:
     """Chooses the next list frame: an index, then what vehicles lack with the nearest first, then spares."""
 
-    def __init__(self, rsu: int, key: SigningKey, has_crowd: Callable[[float], bool]) -> None:
-        self._has_crowd = has_crowd
+    def __init__(self, rsu: int, key: SigningKey, contention: Contention) -> None:
+        self._contention = contention
         self.rsu = rsu
         self._key = key
         self._current: Edition | None = None
@@ -96,7 +98,7 @@ class ListBroadcast:
         self._index_wanted = self._index_went_last = False
         self._asked_at = 0.0
         self._owing: list[Stream] = []
-        self._sent = 0
+        self._sent = self._since_index = 0
         self._sent_since_superseded = 0
 
     @property
@@ -104,7 +106,7 @@ class ListBroadcast:
         return self._index_wanted or bool(self._owing)
 
     def expire(self, now: Moment) -> None:
-        if self._owing and not self._has_crowd(now.up):
+        if self._owing:
             for stream in self._owing:
                 lapse = PART_LAPSES_AFTER if isinstance(stream.signed, ListPart) else WHOLE_LAPSES_AFTER
                 if now.up - self._asked_at > lapse:
@@ -148,13 +150,14 @@ class ListBroadcast:
             self._owe(current, [asked for asked in zip(current.parts, query.missing) if asked[1]], now)
         else:
             self._index_wanted = True
-            if self._has_crowd(now):
-                self._owe(current, [(part, part.coded.needed) for part in current.parts], now)
+            asked = [(part, round(self._contention.crowding * part.coded.needed)) for part in current.parts]
+            if any(pieces for _, pieces in asked):
+                self._owe(current, [each for each in asked if each[1]], now)
         return True
 
     def next_frame(self, now: Moment) -> bytes:
         if self._index_wanted and self._current and not (self._index_went_last and self._owing):
-            self._index_wanted, self._index_went_last = False, True
+            self._index_wanted, self._index_went_last, self._since_index = False, True, 0
             return self._index_frame(self._current, now.unix)
         self._index_went_last = False
         self._sent += 1
@@ -168,8 +171,9 @@ class ListBroadcast:
         wsm = stream.next_frame(self.rsu, self._key)
         if not stream.owed:
             self._owing.remove(stream)
-        elif self._has_crowd(now.up) and not self._sent % INDEX_EVERY and isinstance(stream.signed, ListPart):
-            self._index_wanted = True
+        elif isinstance(stream.signed, ListPart):
+            self._since_index += 1
+            self._index_wanted |= self._since_index * self._contention.crowding >= INDEX_EVERY
         self._sent_since_superseded += self._newest is not self._current
         self._change_over_if_idle()
         return wsm
@@ -187,7 +191,7 @@ class ListBroadcast:
             for stream in streams:
                 stream.sent = 0
         if self._sent_since_superseded < ROUNDS_BEFORE_NEW_LIST * current.whole.coded.needed:
-            left = CROWD_PIECES if self._has_crowd(now) else 0
+            left = round(CROWD_PIECES * self._contention.crowding)
             for stream, missing in asked:
                 more = min(left, CROWD_ROUNDS * min(missing, stream.coded.needed))
                 stream.ask(missing, URGENT_SPARES if stream is streams[0] else 0, more)

@@ -24,19 +24,13 @@ from tvss.revocation.legacy import WholeProgress
 from tvss.revocation.pcrl import SignedList
 from tvss.revocation.progress import Index, Progress, version_of
 from tvss.revocation.revoked_backends import RevokedBackends
-from tvss.transmit.contention import CROWD_MEMORY, RETRY_GROWTH, Jitter
-from tvss.transmit.priority import InCrowd
+from tvss.transmit.backoff import LEAST_WINDOW, ROUND_TRIP, Backoff, Jitter
+from tvss.transmit.contention import MEMORY, PER_VEHICLE
 from tvss.transmit.transmitter import Transmitter
-from tvss.wire.frames import PIECE_CONTEXT, ListPiece, ListQuery
-from tvss.wire.list_frames import INDEX_CONTEXT, MAX_PARTS, PartIndex, PartQuery
+from tvss.wire.frames import PIECE_CONTEXT, ListPiece
+from tvss.wire.list_frames import INDEX_CONTEXT, MAX_PARTS, PartIndex
 
-QUERY_DELAY = 0.006  # seconds; lets the PC exchange go first, and one vehicle's query speak for the rest
-QUERY_AFTER_INDEX = 0.001
-QUERY_RETRY = 0.015
-QUERY_RETRY_WHEN_LIMITED = 0.1  # under the EU's limits an answer cannot come sooner
-QUERY_RETRY_IN_CROWD = 0.6
-QUERY_RETRY_AFTER_CROWD = 0.1  # the others have their list, and are busy with their look-ahead
-PCS_GO_FIRST = 2.0  # for so long in a contact
+ROUND_TRIP_WHEN_LIMITED = 0.09  # seconds; under the EU's limits an answer cannot come sooner
 PAUSE_AFTER_BAD_LIST = 2.0
 DOWNLOADS = 2 * CONTACTS
 KNOWN_PARTS = DOWNLOADS * MAX_PARTS
@@ -66,13 +60,11 @@ class Downloads(Component):
         self._fetched: BoundedTable[bytes, bool] = BoundedTable(KNOWN_PARTS)
         self._window = 0  # by the RSUs' clocks, so that no query shows ours
         self._notices: BoundedTable[bytes, None] = BoundedTable(KNOWN_NOTICES)
-        self._query_at: dict[int, float] = {}
-        self._asked_at = self._another_asked_at = -inf
-        self._backoff = QUERY_RETRY  # grows, as for a PC, while nothing is heard
+        self._backoffs: dict[int, Backoff] = {}  # by RSU, while its list is not whole
 
     @property
     def due(self) -> float:
-        return min(self._query_at.values(), default=inf)
+        return min(map(self._query_at, self._backoffs), default=inf)
 
     @property
     def pieces_held(self) -> int:
@@ -86,7 +78,7 @@ class Downloads(Component):
         return sum(size for _, size in self._download(contact).index) if contact.beacon.list_size else 0
 
     def forget(self, contact: Contact) -> None:
-        self._query_at.pop(contact.rsu.number, None)
+        self._backoffs.pop(contact.rsu.number, None)
 
     def fetch_again(self) -> None:
         """Asks each RSU for its whole list anew, as if nothing were held."""
@@ -94,16 +86,24 @@ class Downloads(Component):
         self._fetched.clear()
 
     def poll(self, now: Moment) -> list[bytes]:
-        return self._queries(now.up)
+        frames = []
+        for number, contact in self._contacts.live.items():
+            if self.has_list_of(contact):
+                self.forget(contact)
+                continue
+            backoff = self._backoff(contact, now.up)
+            if now.up >= self._query_at(number):
+                download = self._download(contact)
+                query = download.query(number)
+                frames.append(backoff.send(query, now.up, self._round_trip, download.lacking))
+        return frames
 
     def on_beacon(self, contact: Contact, now: float) -> None:
         # Near a window's edge two RSUs may disagree, so one window back is no change.
         if not self._window - 1 <= (window := self._anchor.window(contact.beacon.time)) <= self._window:
             self._begin_window(window, now)
-        number, was, self._backoff = contact.rsu.number, self._backoff, self._retry
-        must_wait = self._contacts.crowded(contact, now) or self._transmitter().limited
-        if number in self._query_at and was > self._backoff and not must_wait:
-            self._query_at[number] = min(self._query_at[number], now + self._jitter.up_to(self._backoff))
+        if backoff := self._backoffs.get(contact.rsu.number):
+            backoff.on_beacon(now)
 
     def _begin_window(self, window: int, now: float) -> None:
         """An RSU that has been in range across the change learns nothing from our having its list."""
@@ -113,36 +113,21 @@ class Downloads(Component):
         self.fetch_again()
         self._downloads.update(whole)
 
-    def _queries(self, now: float) -> list[bytes]:
-        frames = []
-        for number, contact in self._contacts.live.items():
-            if self.has_list_of(contact):
-                self.forget(contact)
-            elif number not in self._query_at:
-                self._query_at[number] = now + self._jitter.about(QUERY_DELAY + contact.beacon.spread)
-            elif now >= self._query_at[number] and self._would_delay_pcs(contact, now):
-                # A wait that shrank with the hint, as the crowd is served, would end in a storm.
-                wait = QUERY_RETRY_IN_CROWD if contact.beacon.spread_steps else self._retry
-                self._query_at[number] = now + self._jitter.about(wait)
-            elif now >= self._query_at[number]:
-                query, self._asked_at = self._download(contact).query(number), now
-                is_contended = self._contacts.crowded(contact, now) or self._backoff > self._retry
-                frames.append(InCrowd(query) if is_contended else query)
-                self._put_off(contact, now)
-                self._backoff = min(QUERY_RETRY_IN_CROWD, RETRY_GROWTH * self._backoff)
-        return frames
+    def _backoff(self, contact: Contact, now: float) -> Backoff:
+        if (number := contact.rsu.number) not in self._backoffs:
+            self._backoffs[number] = Backoff(contact.contention, self._jitter)
+            # The PC's exchange goes first, and one vehicle's query may speak for the rest.
+            self._backoffs[number].begin(now, ROUND_TRIP / 2, patience=1.0)
+        return self._backoffs[number]
 
-    def _would_delay_pcs(self, contact: Contact, now: float) -> bool:
-        """When a crowd arrives at once, its queries would be half of the storm."""
-        if now - contact.began.up > PCS_GO_FIRST:
-            return False
-        if contact.needed_pc and contact.pc_at is None:
-            return self._contacts.crowded(contact, now) or contact.heard_at < self._asked_at
-        return contact.beacon.spread_steps > 0
+    def _query_at(self, rsu: int) -> float:
+        """The PC for now goes first: when a crowd arrives at once, its queries would be most of the storm."""
+        due, retrying_since = self._backoffs[rsu].due, self._contacts.live[rsu].retrying_since
+        return due if retrying_since == inf else max(due, retrying_since + MEMORY)
 
     @property
-    def _retry(self) -> float:
-        return QUERY_RETRY_WHEN_LIMITED if self._transmitter().limited else QUERY_RETRY
+    def _round_trip(self) -> float:
+        return ROUND_TRIP_WHEN_LIMITED if self._transmitter().limited else ROUND_TRIP
 
     def _download(self, contact: Contact) -> Progress:
         """Of the list that the RSU announces now. A new version starts from the last one's pieces."""
@@ -168,13 +153,6 @@ class Downloads(Component):
     def _holds(self, digest: bytes, rsu: int) -> bool:
         return digest in self._fetched and (not self._fetched[digest] or self._revocations.claim(digest, rsu))
 
-    def on_query(self, parse: Callable[[bytes], ListQuery | PartQuery], body: bytes, now: Moment) -> None:
-        """Another vehicle is asking too. That proves nothing, so it only slows our own queries down."""
-        if parse(body).rsu in self._query_at:
-            self._contacts.note_other_vehicle(now.up)
-            self._another_asked_at = now.up
-        raise Refused(Reason.OVERHEARD)
-
     def on_index(self, body: bytes, now: Moment) -> None:
         index = PartIndex.parse(body)
         contact = self._contacts.live.get(index.rsu)
@@ -187,16 +165,17 @@ class Downloads(Component):
             raise Refused(Reason.OVERHEARD)
         if not is_signed(contact.rsu.public, INDEX_CONTEXT, body):
             raise Refused(Reason.PIECE_FORGED)
-        download.index_time, self._backoff = index.time, self._retry
+        download.index_time = index.time
         self._plan(index.rsu, download, index.parts)
-        wait = QUERY_DELAY if self._contacts.crowded(contact, now.up) else QUERY_AFTER_INDEX
-        self._query_at[index.rsu] = now.up + self._jitter.about(wait + contact.beacon.spread)
+        self._backoff(contact, now.up).hurry(now.up, PER_VEHICLE)
 
     def on_piece(self, form: Callable[[bytes], SignedList], body: bytes, now: Moment) -> None:
         piece = ListPiece.parse(body)
         contact = self._contacts.live.get(piece.rsu)
         if contact is None or (download := self._download(contact)).form is not form:
             raise Refused(Reason.OVERHEARD)
+        if download.index and piece.rsu in self._backoffs:
+            self._backoffs[piece.rsu].stand_back(now.up)
         assembly = (
             download.missing.get(piece.digest) if download.index and now.up >= download.paused_until else None
         )
@@ -208,16 +187,17 @@ class Downloads(Component):
             raise Refused(Reason.PIECE_FORGED)
         assembly.add(piece)
         download.arriving = piece.digest
-        self._backoff = self._retry
+        backoff = self._backoff(contact, now.up)
         # While only further parts come, the nearest one that we lack is asked for again.
         if piece.digest == next(iter(download.missing)):
-            self._put_off(contact, now.up)
+            backoff.begin(now.up, self._round_trip + LEAST_WINDOW / 2, download.lacking)
         if not assembly.missing:
             try:
                 self._take(form(assembly.rebuild()), piece.rsu, download, now.unix)
             except Refused:
                 download.missing[piece.digest] = Assembly(*assembly.version)
-                download.paused_until = self._query_at[piece.rsu] = now.up + PAUSE_AFTER_BAD_LIST
+                download.paused_until = now.up + PAUSE_AFTER_BAD_LIST
+                backoff.begin(download.paused_until)
                 raise
 
     def _take(self, signed: SignedList, rsu: int, download: Progress, now: float) -> None:
@@ -246,10 +226,3 @@ class Downloads(Component):
             self.fetch_again()
             self._outlet.emit(BackendsRevoked())
             self._outlet.wake()
-
-    def _put_off(self, contact: Contact, now: float) -> None:
-        wait = self._backoff
-        if self._contacts.crowded(contact, now):
-            is_alone = now - contact.began.up > PCS_GO_FIRST and now - self._another_asked_at > CROWD_MEMORY
-            wait = max(wait, QUERY_RETRY_AFTER_CROWD) if is_alone else QUERY_RETRY_IN_CROWD
-        self._query_at[contact.rsu.number] = now + self._jitter.about(wait)

@@ -8,7 +8,7 @@ from math import inf
 from tvss.revocation.coding import Assembly
 from tvss.revocation.parts import ListPart
 from tvss.revocation.pcrl import SignedList
-from tvss.wire.frames import Beacon
+from tvss.wire.frames import MAX_PIECE_DATA, Beacon
 from tvss.wire.list_frames import PartQuery, index_id
 
 Index = Sequence[tuple[bytes, int]]  # each part's digest and size, nearest first
@@ -34,6 +34,12 @@ class Progress:
     @property
     def is_whole(self) -> bool:
         return bool(self.index) and not self.missing
+
+    @property
+    def lacking(self) -> float:
+        """The share of the list that is still to come. Others in range have heard about as much of it."""
+        pieces = sum(size for _, size in self.index) / MAX_PIECE_DATA
+        return min(1.0, sum(part.missing for part in self.missing.values()) / pieces) if pieces else 1.0
 
     def query(self, rsu: int) -> bytes:
         if not self.index:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable
 from math import inf
 
@@ -12,28 +11,21 @@ from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.hashes import sha256
 from tvss.pki.sealing import TAG_SIZE
 from tvss.rsu import tuning
-from tvss.rsu.load import Load
 from tvss.rsu.standing import Standing
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.frames import Kind, answer_entry, pack_answers
 
 
 class Answers(Component):
-    """While the RSU is busy, answers share frames, and each is sent again unasked a little later.
+    """The answers of one turn share frames."""
 
-    In a crowd that is far cheaper than the repeat which a lost answer would bring.
-    """
-
-    def __init__(self, standing: Standing, load: Load, transmitter: Callable[[], Transmitter]) -> None:
+    def __init__(self, standing: Standing, transmitter: Callable[[], Transmitter]) -> None:
         self._standing = standing
-        self._load = load
         self._transmitter = transmitter
         self._could_record = True
         self._cache: BoundedTable[bytes, tuple[bytes, bool]] = BoundedTable(tuning.ANSWER_CACHE)
         self._refusals = RateLimit(tuning.REFUSALS_PER_SECOND, tuning.REFUSALS_PER_SECOND / 4)
         self._outgoing: dict[bytes, bytes] = {}
-        self._waiting_since = inf
-        self._echoes: deque[tuple[float, dict[bytes, bytes]]] = deque()
 
     def admit(self, question: bytes, now: float) -> bytes:
         """The ticket for a new question. A repeat gets its reply again, if there is one yet."""
@@ -52,27 +44,16 @@ class Answers(Component):
 
     @property
     def due(self) -> float:
-        if self._could_record != self._standing.can_record:
-            return -inf
-        since = min(self._waiting_since, self._echoes[0][0]) if self._echoes else self._waiting_since
-        return since + tuning.ANSWER_DELAY * self._load.busy
+        return -inf if self._outgoing or self._could_record != self._standing.can_record else inf
 
     def poll(self, now: Moment) -> list[bytes]:
-        outgoing, self._outgoing, self._waiting_since = self._outgoing, {}, inf
-        # Under a duty cycle an echo would take the place of a first answer.
-        if outgoing and self._load.busy and not self._transmitter().limited:
-            self._echoes.append((now.up + tuning.ECHO_AFTER, outgoing.copy()))
-        while self._echoes and self._echoes[0][0] <= now.up:
-            outgoing.update(self._echoes.popleft()[1])
+        outgoing, self._outgoing = self._outgoing, {}
         self._could_record = self._standing.can_record
         if not self._could_record:  # no answer leaves before its redemption is in the spool
             self._transmitter().discard((Kind.ANSWERS,))
             return []
-        entries, most = list(outgoing.values()), tuning.ANSWERS_PER_FRAME
-        return [wsm for at in range(0, len(entries), most) for wsm in pack_answers(entries[at : at + most])]
+        return pack_answers(list(outgoing.values()), tuning.ANSWER_BYTES)
 
     def _queue(self, ticket: bytes, entry: bytes, served: bool, now: float) -> None:
         if entry and (served or self._refusals.allow(now)):
             self._outgoing[ticket] = entry
-            if now < self._waiting_since:
-                self._waiting_since = now

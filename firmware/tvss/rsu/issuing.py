@@ -12,11 +12,11 @@ from tvss.helper import Helper, Sharing
 from tvss.rsu import tuning
 from tvss.rsu.answers import Answers
 from tvss.rsu.helpers import Job, Ticketed, examine_job, pack_job, read_outcomes
-from tvss.rsu.load import Load
 from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
 from tvss.rsu.standing import Standing
+from tvss.transmit.contention import Demand
 from tvss.wire.backhaul import REDEMPTION_RECORD
-from tvss.wire.frames import HINT_SIZE
+from tvss.wire.frames import HINT_SIZE, SPREAD_STEP
 
 
 class Issuing(Sharing[Job]):
@@ -28,12 +28,12 @@ class Issuing(Sharing[Job]):
         standing: Standing,
         terms: Callable[[float], Terms],
         answers: Answers,
-        load: Load,
+        demand: Demand,
         outlet: Outlet,
     ) -> None:
         self.issued = 0
         self.helpers = []
-        self.load = load
+        self.demand = demand
         self._issuer = issuer
         self._standing = standing
         self._terms = terms
@@ -57,7 +57,7 @@ class Issuing(Sharing[Job]):
 
     @property
     def wants_help(self) -> bool:
-        return self.load.busy
+        return self.demand.spread >= SPREAD_STEP
 
     def work(self, job: bytes) -> bytes:
         return examine_job(self._standing.key, self._issuer.random_bytes, job)
@@ -91,7 +91,7 @@ class Issuing(Sharing[Job]):
         if returned:
             adopted = [signed for _, outcome in outcomes for signed in outcome.blanks_used]
             stock.take_back([loan for (_, loan), _ in returned], adopted)
-        if own := own + self._take(tuning.REQUESTS_PER_TURN):
+        if own := own + self._take(min(tuning.REQUESTS_PER_TURN, 1 + self.queued // tuning.TURNS_PER_QUEUE)):
             tickets, requests = zip(*own)
             outcomes += zip(tickets, self._issuer.examine(requests, terms))
         return outcomes
@@ -104,12 +104,9 @@ class Issuing(Sharing[Job]):
         """Records and answers, by ticket."""
         if records := [REDEMPTION_RECORD + raw for _, outcome in outcomes for raw in outcome.redemptions]:
             self._outlet.emit(Recorded(records))
-        vehicles_served = 0
         for ticket, outcome in outcomes:
             self._answers.reply(ticket, outcome.reply, outcome.served > 0, up)
             if outcome.refusals:
                 self._outlet.drops.update(outcome.refusals)
-            if outcome.issued:
-                self.issued += len(outcome.issued)
-                vehicles_served += 1
-        self.load.note(vehicles_served, up)
+            self.issued += len(outcome.issued)
+            self.demand.note(len(outcome.issued))

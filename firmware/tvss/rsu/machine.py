@@ -32,13 +32,13 @@ from tvss.rsu import tuning
 from tvss.rsu.answers import Answers
 from tvss.rsu.beaconing import Beaconing
 from tvss.rsu.issuing import Issuing
-from tvss.rsu.load import Load
 from tvss.rsu.pseudogen import Issuer, Request, Terms
 from tvss.rsu.relay import TokenRelay
 from tvss.rsu.reports import ReportDesk
 from tvss.rsu.standing import Standing
 from tvss.rsu.stock import Stock
 from tvss.station import Station
+from tvss.transmit.contention import Contention, Demand
 from tvss.transmit.pacer import Pacer
 from tvss.wire.backhaul import REPORT_RECORD
 from tvss.wire.exchange import check_request_shape
@@ -83,8 +83,8 @@ class Rsu(Station):
         self.options = options
         self.key = key
         standing = self.standing = Standing(anchor, certificate, key, self.outlet.emit)
-        load = self._load = Load()
-        broadcast = ListBroadcast(certificate.number, key, load.has_crowd)
+        contention = self.contention = Contention()
+        broadcast = ListBroadcast(certificate.number, key, contention)
         self.lists = Lists(
             anchor,
             self.revocations,
@@ -97,14 +97,12 @@ class Rsu(Station):
         self.relay = TokenRelay(standing, self.outlet)
         self.outbox = RsuOutbox(self._signer, lambda: self.message_transmitter, self.outlet)
         self._beaconing = Beaconing(standing, self._beacon, options.beacon_interval, random_bytes)
-        self._answers = Answers(standing, load, lambda: self.transmitter)
-        self.issuing = Issuing(self.issuer, standing, self._terms, self._answers, load, self.outlet)
+        self._answers = Answers(standing, lambda: self.transmitter)
+        self.issuing = Issuing(self.issuer, standing, self._terms, self._answers, Demand(), self.outlet)
         self._reports = ReportDesk(self.verifier, certificate.position)
         self._key_limit = RateLimit(tuning.CA_KEYS_PER_SECOND, 4)
         joiner = Joiner(self.inbox)
-        pacer = Pacer(
-            options.list_airtime, (broadcast, self.relay), lambda: self.transmitter, load.bulk_share
-        )
+        pacer = Pacer(options.list_airtime, (broadcast, self.relay), lambda: self.transmitter, contention)
         notices = NoticeBroadcast(self.revocations.blanks, anchor, lambda: standing.silenced_by)
 
         self.components = [
@@ -192,7 +190,8 @@ class Rsu(Station):
         window = self.anchor.window(now.unix)
         self.blacklist.move_to(window)
         self.issuer.forget_before(window)
-        self._load.note(0, now.up)
+        spread_steps = int(self.issuing.demand.estimate(self.issuing.queued, now.up) / SPREAD_STEP)
+        self.contention.follow(spread_steps * SPREAD_STEP, now.up)
         list_digest, list_size, list_parts = self.lists.announcement(window)
         return Beacon(
             self.certificate.raw,
@@ -200,7 +199,7 @@ class Rsu(Station):
             int(now.unix),
             list_digest,
             list_size,
-            round(self._load.spread(self.issuing.queued) / SPREAD_STEP),
+            spread_steps,
             self.look_ahead(now.unix),
             self.anchor.newest.generation,
             self.standing.can_record and self.lists.can_issue(now.unix),

@@ -8,11 +8,12 @@ from typing import Protocol
 
 from tvss.component import Component, Moment
 from tvss.limits import RateLimit
+from tvss.transmit.contention import Contention
 from tvss.transmit.transmitter import Transmitter
 from tvss.wire.airtime import airtime
 
 # Shares are fractions of the cap, and bursts are seconds of airtime.
-BURST = 0.002
+BURST = 0.0035
 SHARE_SUSTAINED = 0.5  # for someone who never stops asking
 SPRINT = 2.0  # before that applies
 LOAD_WEIGHT = 1.5  # the share given up for each share of the channel that others use
@@ -40,19 +41,17 @@ class Pacer(Component):
     The cap shrinks as others fill the channel, and no frame is made while the kernel still has a backlog.
     """
 
-    deferrable = True  # a lone answer waits for no list piece
-
     def __init__(
         self,
         cap: float,
         sources: Sequence[BulkSource],
         transmitter: Callable[[], Transmitter],
-        most: Callable[[float], float],
+        contention: Contention,
     ) -> None:
         self._cap = cap
         self._sources = sources
         self._transmitter = transmitter
-        self._most = most  # the share of the cap that the station can spare
+        self._contention = contention
         self._instant = RateLimit(cap, BURST)
         self._sustained = RateLimit(cap * SHARE_SUSTAINED, SPRINT)
         self._yielding = RateLimit(cap, LOADED_SPRINT)
@@ -73,7 +72,7 @@ class Pacer(Component):
             source.expire(now)
         share = max(LEAST_SHARE, 1 - LOAD_WEIGHT * transmitter.load.at(now.up))
         self._yielding.rate = self._cap * share
-        self._instant.rate = self._cap * min(self._most(now.up), max(share, LOADED_SPRINT_SHARE))
+        self._instant.rate = self._cap * min(self._contention.bulk_share, max(share, LOADED_SPRINT_SHARE))
         frames: list[bytes] = []
         room = None
         while (wanted := [source for source in sources if source.wanted]) and self._ready(now.up):

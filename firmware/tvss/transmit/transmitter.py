@@ -6,7 +6,7 @@ from collections.abc import Callable, Container
 from math import inf
 
 from tvss.transmit.channel_load import ChannelLoad
-from tvss.transmit.priority import category_of
+from tvss.transmit.priority import BULK, category_of, kind_of
 
 # One frame on the air and one behind it keep the channel full. More would only stand before the next
 # beacon or answer, in a stock kernel's single queue.
@@ -26,17 +26,21 @@ class Transmitter:
         # Whoever runs the station tells how many of its frames the kernel still holds.
         self.backlog: Callable[[], int] = lambda: 0
         self.due = inf
+        self._last_turn: list[bytes] = []
 
     def begin_turn(self, now: float) -> None:
         """Called before the station does any work, while `now` is still true."""
 
     def schedule(self, frames: list[bytes], now: float) -> list[bytes]:
         """Takes a turn's new frames, and gives those that are to go now."""
+        self._last_turn = frames
         return sorted(frames, key=category_of, reverse=True) if len(frames) > 1 else frames
 
     def room_for_bulk(self) -> int:
         """How many list pieces or slices of grants it would take in this turn."""
-        return max(0, KERNEL_FRAMES - self.backlog())
+        # The last turn's answers are short and go first. Counting them would starve the lists in a group.
+        ahead = sum(kind_of(wsm) not in BULK for wsm in self._last_turn)
+        return max(0, KERNEL_FRAMES - max(0, self.backlog() - ahead))
 
     def discard(self, kinds: Container[int]) -> int:
         """Forgets the frames of these kinds that are still waiting, and says how many."""

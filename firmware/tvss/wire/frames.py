@@ -125,13 +125,13 @@ def answer_entry(tag: bytes, sealed_reply: bytes) -> bytes:
     return _ANSWER.pack(tag, len(sealed_reply)) + sealed_reply
 
 
-def pack_answers(entries: Sequence[bytes]) -> list[bytes]:
-    """As few frames as hold these entries."""
+def pack_answers(entries: Sequence[bytes], most: int = MAX_BODY) -> list[bytes]:
+    """As few frames as hold these entries, with `most` bytes in each unless one entry is longer."""
     body = b"".join(entries)
-    if len(body) <= MAX_BODY:
+    if len(body) <= most:
         return [frame(Kind.ANSWERS, body)] if body else []
-    fit = max(1, bisect(list(accumulate(map(len, entries))), MAX_BODY))
-    return [frame(Kind.ANSWERS, b"".join(entries[:fit])), *pack_answers(entries[fit:])]
+    fit = max(1, bisect(list(accumulate(map(len, entries))), most))
+    return [frame(Kind.ANSWERS, b"".join(entries[:fit])), *pack_answers(entries[fit:], most)]
 
 
 def encode_answers(answers: Iterable[tuple[bytes, bytes]]) -> list[bytes]:

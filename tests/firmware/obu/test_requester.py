@@ -1,7 +1,6 @@
 import pytest
 
 from support.air import START, Air, T, body_of, flip, north, seeded_pki
-from support.spending import of_kind
 from tvss.errors import Reason
 from tvss.events import ContactEnded
 from tvss.obu.machine import Obu, ObuOptions
@@ -198,17 +197,13 @@ def test_a_forged_answer_does_not_end_the_exchange(pki):
     assert obu.drops == {Reason.BAD_SEAL: 1}
 
 
-def test_a_busy_rsu_says_so_and_is_sent_one_token_at_a_time(pki):
+def test_a_busy_rsu_says_so_and_serves_everyone_in_the_end(pki):
     rsu, crowd = pki.rsu(), [pki.obu(tokens=3) for _ in range(30)]
     air = Air(rsu, *crowd)
     air.run(0.03)
-    busy_from = len(air.capture)
     hints = [body_of(wsm)[167] for wsm in air.frames(Kind.BEACON)]
     assert hints[0] == 0 < hints[-1]
-    late = pki.obu()
-    air.stations.append(late)
-    air.run(0.02)
-    assert {len(wsm) for wsm in of_kind(Kind.REQUEST, [w for _, _, w in air.capture[busy_from:]])} <= {306}
+    air.stations.append(pki.obu())
     assert air.run(3, until=lambda: rsu.issued == 3 * 31)
 
 
@@ -237,14 +232,12 @@ def test_a_contact_is_summarised_when_it_ends(pki):
     assert (contact.rsu, contact.needed_pc, contact.list_complete) == (1, True, False)
 
 
-@pytest.mark.parametrize(("load", "others_asking", "copies"), [(0.2, 0, 1), (0.6, 0, 2), (0.6, 3, 1)])
-def test_the_first_request_goes_twice_on_a_loaded_channel_unless_a_crowd_is_asking(
-    pki, load, others_asking, copies
-):
-    obu = pki.obu()
+@pytest.mark.parametrize(("load", "spread", "copies"), [(0.2, 0, 1), (0.6, 0, 2), (0.6, 0.1, 1)])
+def test_the_first_request_goes_twice_on_a_loaded_channel_unless_a_crowd_is_asking(pki, load, spread, copies):
+    rsu, obu = pki.rsu(), pki.obu()
     obu.transmitter.load.measured = load
-    for _ in range(others_asking):
-        obu.contacts.note_other_vehicle(START)
-    obu.receive(*pki.rsu().frames_to_send(START), START)
-    requests = of_kind(Kind.REQUEST, obu.frames_to_send(START))
-    assert [isinstance(request, InCrowd) for request in requests] == [others_asking > 0] * copies
+    rsu.issuing.demand.estimate = lambda *_: spread
+    air = Air(rsu, obu)
+    air.run(1, until=lambda: air.frames(Kind.REQUEST))
+    requests = air.frames(Kind.REQUEST)
+    assert [isinstance(request, InCrowd) for request in requests] == [spread > 0] * copies

@@ -133,7 +133,8 @@ def test_a_second_key_for_a_token_is_refused_and_reported_once(pki, wallet, road
     assert road.spend(road.claim(wallet, pki.window)) == ["pc"]
 
 
-def test_two_keys_for_one_token_in_one_batch_buy_one_pc(pki, wallet, road):
+def test_two_keys_for_one_token_in_one_batch_buy_one_pc(pki, wallet, road, monkeypatch):
+    monkeypatch.setattr("tvss.rsu.tuning.TURNS_PER_QUEUE", 1)
     for _ in range(2):
         road.rsu.receive(road.request(road.claim(wallet, pki.window, public=stranger().public))[0], road.now)
     road.rsu.frames_to_send(road.now)

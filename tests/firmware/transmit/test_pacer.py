@@ -2,6 +2,7 @@ import pytest
 
 from support.air import START, Air, seeded_pki
 from tvss.component import Moment
+from tvss.transmit.contention import Contention
 from tvss.transmit.pacer import Pacer
 from tvss.transmit.priority import Category, InCrowd, Manner, MessageFrame, category_of, kind_of
 from tvss.transmit.transmitter import KERNEL_FRAMES, Transmitter
@@ -18,7 +19,7 @@ class Source:
 
 
 def paced(transmitter, *sources, cap=0.9, seconds=1):
-    pacer, now, frames = Pacer(cap, sources, lambda: transmitter, lambda now: 1.0), START, []
+    pacer, now, frames = Pacer(cap, sources, lambda: transmitter, Contention()), START, []
     while now < START + seconds:
         frames += pacer.poll(Moment(now, now))
         assert pacer.due > now
@@ -30,6 +31,14 @@ def test_no_bulk_frame_is_made_while_the_kernel_has_a_backlog():
     transmitter = Transmitter()
     transmitter.backlog = lambda: KERNEL_FRAMES
     assert paced(transmitter, Source()) == []
+
+
+def test_answers_that_have_just_gone_to_the_kernel_leave_room_for_bulk_but_pieces_do_not():
+    transmitter = Transmitter()
+    transmitter.backlog = lambda: KERNEL_FRAMES
+    for kind, room in ((Kind.ANSWERS, KERNEL_FRAMES), (Kind.PART_PIECE, 0)):
+        transmitter.schedule([frame(kind, b"")] * KERNEL_FRAMES, START)
+        assert transmitter.room_for_bulk() == room
 
 
 def test_bulk_yields_to_others_on_the_channel_but_is_never_starved():

@@ -29,6 +29,7 @@ AFTERMATH = 2.0  # time to finish checking what arrived at the very end of a con
 PASS_SPACING = 20.0
 PASSES_PER_RSU = 40  # so that they all fall in one window
 PASSES_BEFORE_CROWD = 8  # an RSU on a full road has coded its list already
+LENT_BLANKS = 256  # more than a helper holds at once
 BATCH = 1 + ObuOptions().look_ahead
 
 Core = TypeVar("Core", bound="Processor | CountedProcessor")
@@ -130,11 +131,20 @@ def timed(on_board: bool) -> Callable[[Clock], Processor]:
     return lambda clock: Processor(clock, tariff)
 
 
+def stock_up(pki: ThrowawayPki, rsu: Rsu, vehicles: int) -> None:
+    """Blanks that the throw-away PKI made on demand would be charged to the RSU's core, not the CA's."""
+    if pki.records == "blanks":
+        stock, wanted = rsu.issuer.stock, BATCH * vehicles + LENT_BLANKS * (vehicles > 1)
+        missing = wanted - stock.count(pki.window)
+        epoch = pki.anchor.epoch(pki.window)
+        stock.add(epoch, pki.blanks(rsu.certificate, epoch, max(0, missing)))
+
+
 class Lab:
     """Our boxes' experiments, under one PKI."""
 
-    def __init__(self, seed: int) -> None:
-        self._pki = ThrowawayPki(EPOCH, random_bytes=random.Random(seed).randbytes)
+    def __init__(self, seed: int, records: str = "clear") -> None:
+        self._pki = ThrowawayPki(EPOCH, random_bytes=random.Random(seed).randbytes, records=records)
 
     def list_bytes(self, entries: int) -> int:
         return sum(map(len, self._pki.lists(entries).parts))
@@ -198,6 +208,7 @@ class Lab:
         wanted: Sequence[str] = ("batch", "list"),
     ) -> list[Haul]:
         scene = Scene(self._pki, passage.rng("air"), EPOCH + number * PASS_SPACING, new_core)
+        stock_up(self._pki, rsu, vehicles)
         scene.add_rsu(rsu, cores)
         for vehicle in range(vehicles):
             scene.add_vehicle(passage.link(scene.start, vehicle))
