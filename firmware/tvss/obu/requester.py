@@ -98,12 +98,8 @@ class Requester(Component):
     def dealings(self) -> list[dict[str, object]]:
         """For the link test."""
         return [
-            {
-                "rsu": number,
-                "waiting_for_pc": attempt.exchange is not None,
-                "seconds_to_pc": attempt.seconds_to_pc,
-            }
-            for number, attempt in self._attempts.items()
+            {"rsu": number, "waiting_for_pc": bool(each.exchange), "seconds_to_pc": each.seconds_to_pc}
+            for number, each in self._attempts.items()
         ]
 
     def can_spare(self, contact: Contact) -> bool:

@@ -27,6 +27,15 @@ def number_between(least: float, most: float) -> Callable[[str], float]:
     return parse
 
 
+def add_records(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--records",
+        choices=("clear", "blanks"),
+        default="clear",
+        help="blanks make each answer longer, and cost both ends more time (default %(default)s)",
+    )
+
+
 def add_numbers(
     parser: argparse.ArgumentParser, *flags: tuple[str, int, int | None, int | None, str]
 ) -> None:

@@ -20,7 +20,7 @@ from tqdm import tqdm
 
 from tvss import __version__
 from tvss_lab.evaluate import plots, report, stored
-from tvss_lab.evaluate.arguments import whole_number
+from tvss_lab.evaluate.arguments import add_records, whole_number
 from tvss_lab.evaluate.channel.parameters import FROZEN
 from tvss_lab.evaluate.channel.processor import board_slowdown
 from tvss_lab.evaluate.fit import Fit
@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("latency", "crowd"),
         help="print one figure of ours that repeats exactly: beacon to PC, or 500 vehicles' PCs",
     )
+    add_records(parser)
     parser.add_argument("--json", action="store_true", help="print the results, not a summary")
     parser.add_argument(
         "--passes", type=whole_number(1), metavar="N", help=f"per speed (default {FULL.passes})"
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
             print(json.dumps(fit.run(), indent=1))
         return 0
     if args.only:
-        plan = FULL if args.seed is None else FULL._replace(seed=args.seed)
+        plan = FULL._replace(seed=FULL.seed if args.seed is None else args.seed, records=args.records)
         print(
             json.dumps(beacon_to_pc(count_paths(plan)) if args.only == "latency" else _crowd(plan), indent=1)
         )
@@ -80,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
         stored.check_writable(args.out, "--out")
         plan = QUICK if args.quick else FULL
         seed = plan.seed if args.seed is None else args.seed
-        results = _evaluate(plan._replace(seed=seed, passes=args.passes or plan.passes))
+        results = _evaluate(plan._replace(seed=seed, passes=args.passes or plan.passes, records=args.records))
         results = stored.save(args.out / stored.PAPER, results)
     whole = {**results, **stored.companions(args.out)}
     (args.out / "report.html").write_text(report.html(whole), encoding="utf-8")

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from tvss import __version__
 from tvss_lab.evaluate import paper, stored
-from tvss_lab.evaluate.arguments import add_numbers, whole_number
+from tvss_lab.evaluate.arguments import add_numbers, add_records, whole_number
 from tvss_lab.evaluate.channel.parameters import FROZEN
 from tvss_lab.evaluate.figures import EMULATED, Row, at_least, figure, median
 from tvss_lab.evaluate.forks import fork_map
@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--seed", 0, None, 1, "of contacts, fades and keys"),
         ("--jobs", 1, None, None, "sizes at once (default: all cores)"),
     )
+    add_records(parser)
     parser.add_argument("--json", action="store_true", help="print every figure")
     parser.add_argument("--report", type=Path, metavar="DIR", help="also write groups.json there")
 
@@ -49,20 +50,20 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         stored.check_writable(args.report, "--report")
     tqdm.monitor_interval = 0  # no thread, since each size is a fork
-    rows = fork_map(lambda size: measure(size, args.passes, args.seed), args.sizes, args.jobs)
+    rows = fork_map(lambda size: measure(size, args.passes, args.seed, args.records), args.sizes, args.jobs)
     sizes = list(tqdm(rows, "sizes", len(args.sizes), leave=False, disable=None))
     run = {"tvss": __version__, "source": EMULATED, "mph": MPH, "passes": args.passes, "seed": args.seed}
-    results = {**run, "sizes": sizes, "targets": judge(sizes)}
+    results = {**run, "records": args.records, "sizes": sizes, "targets": judge(sizes)}
     if args.report:
         stored.save(args.report / stored.GROUPS, results)
     print(json.dumps(results, indent=1) if args.json else _text(results))
     return 0
 
 
-def measure(size: int, passes: int, seed: int) -> Row:
+def measure(size: int, passes: int, seed: int, records: str) -> Row:
     """Shares are over all the vehicles."""
     drawn = draw_passes(FROZEN, MPH, passes, seed)
-    hauls = list(Lab(seed).together(drawn, size, paper.LOCAL_ENTRIES["mass"]))
+    hauls = list(Lab(seed, records).together(drawn, size, paper.LOCAL_ENTRIES["mass"]))
     row: Row = {"together": size}
     for name, field in _FIELDS.items():
         times = [time for haul in hauls if (time := getattr(haul, field)) is not None]
@@ -89,9 +90,7 @@ def _text(results: Row) -> str:
         return f"{number(share, 'share'):>10}{number(seconds, 'seconds'):>8}"
 
     lines = [
-        "Emulated on our own channel: {passes} passes at {mph} mph. Shares and median times:".format(
-            **results
-        ),
+        "Emulated on our own channel: {passes} passes at {mph} mph, records {records}".format(**results),
         "vehicles" + "".join(f"{what:>18}" for what in GROUP_SHARES.values()),
     ]
     for row in results["sizes"]:

@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     exchanges: int
     crowd: int
     most_runs: int  # of a pass in which the emulator lags
+    records: str = "clear"  # our RSU's option
 
     @property
     def steps(self) -> int:
@@ -60,7 +61,7 @@ class Measurements:
 
 def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> Measurements:
     found = Measurements(plan)
-    lab = our_trials.Lab(plan.seed)
+    lab = our_trials.Lab(plan.seed, plan.records)
     passes = {mph: draw_passes(FROZEN, mph, plan.passes, plan.seed) for mph in plan.speeds}
 
     # The systems take turns, so that a change in this machine's speed falls on all alike.
@@ -93,7 +94,7 @@ def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> M
 
 
 def count_paths(plan: Plan) -> list[our_trials.Path]:
-    lab = our_trials.Lab(plan.seed)
+    lab = our_trials.Lab(plan.seed, plan.records)
     return [lab.count_exchange(f"{plan.seed} {sample}") for sample in range(plan.exchanges)]
 
 
@@ -102,4 +103,4 @@ def serve_crowd(
 ) -> list[our_trials.Haul]:
     parameters = FROZEN if channel == "city" else FROZEN._replace(city_loss=0.0, fade_share=0.0)
     passage, entries = crowd_pass(parameters, plan.seed), paper.LOCAL_ENTRIES["mass"]
-    return our_trials.Lab(plan.seed).crowd(passage, plan.crowd, entries, cores, wanted)
+    return our_trials.Lab(plan.seed, plan.records).crowd(passage, plan.crowd, entries, cores, wanted)

@@ -219,7 +219,9 @@ class Lab:
         """A clear channel, at the instant before the vehicle reads its first beacon."""
         rng = random.Random(seed)
         scene = Scene(self._pki, rng, EPOCH, new_core)
-        scene.add_rsu(self._pki.rsu())
+        rsu = self._pki.rsu()
+        stock_up(self._pki, rsu, 1)
+        scene.add_rsu(rsu)
         scene.add_vehicle(Link(rng, scene.start, AFTERMATH))
         scene.clock.run(AFTERMATH, stop=lambda: scene.first_heard is not None)
         return scene

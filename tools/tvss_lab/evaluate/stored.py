@@ -56,5 +56,5 @@ def companions(folder: Path) -> dict[str, Any]:
     paths = {"road": folder / ROAD, "groups": folder / GROUPS, "tracking": folder / TRACKING}
     found = {name: load(path) if path.exists() else None for name, path in paths.items()}
     for row in found["road"]["cases"] if found["road"] else ():
-        row.update({**ONE_AT_A_TIME, **row})
+        row.update({**ONE_AT_A_TIME, "records": "clear", **row})
     return {**found, "first_release": json.loads(FIRST_RELEASE.read_bytes())}

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from tvss.errors import TvssError
 from tvss_lab.evaluate import stored
-from tvss_lab.evaluate.arguments import add_numbers, number_between
+from tvss_lab.evaluate.arguments import add_numbers, add_records, number_between
 from tvss_lab.evaluate.figures import Row
 from tvss_lab.evaluate.words import verdicts
 from tvss_lab.road import figures, suite
@@ -52,11 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a stock kernel sends every frame as best effort (default %(default)s)",
     )
     parser.add_argument(
-        "--records", choices=("clear", "blanks"), default=usual.records, help="whether PCs are under blanks"
-    )
-    parser.add_argument(
         "--overload", action="store_true", help="every message reaches the vehicle, and takes no airtime"
     )
+    add_records(parser)
     parser.add_argument("--json", action="store_true", help="print every figure, and each pass")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--fit", action="store_true", help="fit the range to the paper's contact times")
@@ -70,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(fit(args.passes, args.seed), indent=1))
     elif args.report:
         stored.check_writable(args.report, "--report")
-        rows = [_measure(case, args) for case in suite.CASES]
+        rows = [_measure(case._replace(records=args.records), args) for case in suite.CASES]
         for row in rows:
             del row["each_pass"]
         results = {"cases": rows, "targets": suite.judge(rows)}

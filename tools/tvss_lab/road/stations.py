@@ -14,7 +14,7 @@ from tvss.rsu.machine import Rsu
 from tvss.station import Station
 from tvss.testpki.pki import ThrowawayPki
 from tvss.transmit.priority import Category, category_of
-from tvss_lab.evaluate.our_trials import BATCH, EPOCH
+from tvss_lab.evaluate.our_trials import BATCH, EPOCH, stock_up
 from tvss_lab.road import model
 
 EARLIER_VEHICLES = 6  # after them the RSU has coded and signed its pieces, as one in service has
@@ -63,9 +63,7 @@ class Stations:
             for number in range(EARLIER_VEHICLES):
                 _meet(self.rsu, pki.obu(tokens=BATCH), EPOCH + LONGEST_MEETING * number, ListMerged)
         self.vehicles = [pki.obu(tokens=BATCH) for _ in range(vehicles)]
-        if case.records == "blanks":  # beforehand, or the RSU's core would be charged for the CA's work
-            epoch = pki.anchor.epoch(pki.window)
-            self.rsu.issuer.stock.add(epoch, pki.blanks(self.rsu.certificate, epoch, BATCH * vehicles + 1))
+        stock_up(pki, self.rsu, vehicles)
         issuer = pki.rsu()
         self.schedules = [self._record_neighbour(issuer, seconds) for _ in range(case.neighbours)]
         for vehicle in self.vehicles:

@@ -28,7 +28,7 @@ CASES = (
 
 def judge(rows: Sequence[Row]) -> list[Row]:
     def row(case: Case) -> Row:
-        return one(list(rows), **case.settings)
+        return one(list(rows), **case._replace(records=rows[0]["records"]).settings)
 
     def passes(name: str, case: Case, key: str, target: float) -> Row:
         found = row(case)
