@@ -13,6 +13,7 @@ from tvss.config.settings import Settings
 from tvss.diagnose import holdings, links
 from tvss.diagnose.config_check import Stops, find_faults
 from tvss.diagnose.probes import Reference, ask_backend, ask_gpsd
+from tvss.diagnose.service import packages_left_behind
 from tvss.errors import TvssError
 from tvss.host.clock import so_many
 from tvss.radio import Finding
@@ -33,6 +34,8 @@ def examine(config: str, interface: str | None) -> Iterator[Finding]:
     identity = _read_identity(settings)
     role = settings.main.role or ("" if isinstance(identity, Finding) else role_of(identity))
     yield from _check_config(settings, role)
+    if behind := " ".join(packages_left_behind(settings)):
+        yield Finding("packages", f"tvss is of another version than {behind}", f"run `opkg upgrade {behind}`")
     status = _ask_daemon(settings)
     running = status if isinstance(status, dict) else {}
     clock = running.get("time", {})

@@ -6,6 +6,7 @@ import os
 import pwd
 import socket
 import stat
+from contextlib import suppress
 
 from tvss.config.settings import Settings
 from tvss.errors import TvssError
@@ -22,6 +23,16 @@ def installed_roles(settings: Settings) -> list[str]:
     return [
         role for role in ("rsu", "obu") if found and not rest and os.path.exists(f"{etc}/init.d/tvss-{role}")
     ]
+
+
+def packages_left_behind(settings: Settings) -> list[str]:
+    """opkg upgrades `tvss` for a package that needs the new one, but not those that need the old one."""
+    versions = {}
+    for name in ("tvss", "tvss-rsu", "tvss-obu", "luci-app-tvss"):
+        control = os.path.join(os.path.dirname(settings.path), f"../../usr/lib/opkg/info/{name}.control")
+        with suppress(OSError), open(control, "rb") as lines:
+            versions[name] = [line for line in lines if line.startswith(b"Version:")]
+    return [name for name in versions if versions[name] != versions.get("tvss")]
 
 
 def check_role(settings: Settings) -> None:

@@ -27,6 +27,7 @@ const IN_THE_PAGES = [
 	[/run `tvss-backend status` on the backend/, _('tell the backend\'s operator')],
 	[/`logread[^`]*`/g, _('Status > System Log')],
 	[/`dmesg`/g, _('Status > Kernel Log')],
+	[/run `opkg upgrade ([^`]+)`/, (_all, names) => _('upgrade %s under System > Software').format(names)],
 	[/`opkg install ([^`]+)`/g, (_all, name) => _('%s under System > Software').format(name)],
 	[/(, and )?see `chronyc sources`/, (_all, and) => and ? '' : _('check the receiver')],
 	[/in \/etc\/config\/wireless, or run `[^`]+`/, _('under Network > Wireless')],

@@ -1,10 +1,12 @@
 import os
+from itertools import islice
 
 import pytest
 
 from tvss.cli.main import main
 from tvss.config.file import parse_settings
 from tvss.diagnose.config_check import Stops, find_faults
+from tvss.diagnose.doctor import examine
 from tvss.radio import sysfs
 
 PIN = "5a" * 32
@@ -96,3 +98,17 @@ def test_the_daemon_and_its_check_refuse_what_the_page_does(real, capsys):
     for flags in (["--check"], ["--interface", real.link]):
         assert main(["obu", "--config", str(box.config), *flags]) == 1
         assert "'drive_test_rsus' has '41.14,-104.82'" in "".join(capsys.readouterr())
+
+
+def test_the_doctor_names_a_package_that_an_upgrade_left_behind(tmp_path):
+    def cures(**versions):
+        for name, version in versions.items():
+            (info / f"{name.replace('_', '-')}.control").write_text(f"Package: {name}\nVersion: {version}\n")
+        return [found.cure for found in islice(examine(str(config), None), 2) if found.check == "packages"]
+
+    config, info = tmp_path / "etc/config/tvss", tmp_path / "usr/lib/opkg/info"
+    for folder in (config.parent, info):
+        folder.mkdir(parents=True)
+    config.write_text("config main\no state_dir state\no control_socket s")
+    assert cures(tvss="0.3.0-r1", tvss_rsu="0.3.0-r1", luci_app_tvss="0.3.0-r1") == []
+    assert cures(tvss="0.3.0-r2", tvss_rsu="0.3.0-r2") == ["run `opkg upgrade luci-app-tvss`"]
