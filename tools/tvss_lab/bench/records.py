@@ -1,6 +1,7 @@
 """What a PC costs an RSU that has a real backend: with clear records, and with sealed ones and blanks.
 
-The CPU time runs until the last record is uploaded, so it holds the sealing, the orders for stock and TLS.
+The main thread counts while it has requests, as in the RSU's other figures. The other threads count until the
+last record is uploaded, so the figure holds the sealing, the orders for stock and TLS.
 `python -m tvss_lab.bench.records` takes these figures alone.
 """
 
@@ -57,15 +58,17 @@ def _cost(pki: ThrowawayPki, traffic: Traffic, rsu: Box, blanks: bool) -> tuple[
     """Microseconds for a PC: the RSU's, and the floor's."""
     vehicles = traffic.vehicles(STRETCHES * STRETCH, pki.anchor.window(time.time()) + 1)
     exchanges = traffic.prepare(vehicles, time.time() + 5)
-    floor, answered, before = 0.0, [], cpu_seconds(rsu.pid)
+    floor, answered, used = 0.0, [], _main_thread_seconds(rsu.pid) - cpu_seconds(rsu.pid)
     for start in range(0, len(exchanges), STRETCH):
         stretch = exchanges[start : start + STRETCH]
         floor += floor_per_pc(IN_FLIGHT, blanks=blanks) / STRETCHES
         if blanks:
             wait_for("its stock", lambda: rsu.client.status()["blanks"] >= STRETCH, pause=LOOK_EVERY)
+        before = _main_thread_seconds(rsu.pid)
         answered.append((stretch, traffic.run(stretch, IN_FLIGHT)))
+        used += _main_thread_seconds(rsu.pid) - before
     wait_for("its upload", lambda: not rsu.client.status()["spool"]["bytes"], pause=LOOK_EVERY)
-    used = cpu_seconds(rsu.pid) - before
+    used += cpu_seconds(rsu.pid) - _main_thread_seconds(rsu.pid)
     for stretch, served in answered:
         for pc in (verdict(exchange, served) for exchange in stretch):
             if isinstance(pc, Reason):
@@ -73,6 +76,10 @@ def _cost(pki: ThrowawayPki, traffic: Traffic, rsu: Box, blanks: bool) -> tuple[
             if pc.issuer.is_blank != blanks:
                 raise TvssError("the RSU ran out of blanks; run the benchmark again")
     return 1e6 * used / len(exchanges), 1e6 * floor
+
+
+def _main_thread_seconds(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/task/{pid}/schedstat").read_text().split()[0]) / 1e9
 
 
 def main() -> None:
