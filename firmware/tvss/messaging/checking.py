@@ -120,9 +120,10 @@ class Checking(Sharing[Lot]):
         self._unfinished = (now.up, max(1, len(lot.checks))) if self.backlog else None
 
     def _screen(self, most: int, now: Moment) -> tuple[Lot, bool]:
-        """A new sender's certificates cost more than its message, so its lot ends there and was not quick."""
+        """A chain that is new or forgotten costs more than a message, so its lot ends there, and was slow."""
         backlog, verifier, here = self.backlog, self._verifier, self._whereabouts()
         self._lots.append(lot := Lot(now.up + PATIENCE))
+        chains_checked = verifier.chains_checked
         while most and (waiting := backlog.take()):
             most -= 1
             if waiting.mark in self.heard:
@@ -137,7 +138,7 @@ class Checking(Sharing[Lot]):
                 self._outlet.drops[refusal.reason] += 1
                 backlog.failed(waiting, now.up)
                 return lot, False
-            if not waiting.sender.proven:
+            if not waiting.sender.proven or verifier.chains_checked != chains_checked:
                 return lot, False
         return lot, True
 

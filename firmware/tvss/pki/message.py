@@ -148,6 +148,7 @@ class Verifier:
         self.revocations = revocations
         self._anchor = anchor
         self.max_age = max_age
+        self.chains_checked = 0
         self._pseudonyms: BoundedTable[bytes, _Known] = BoundedTable(KNOWN_PCS)
         self._issuers: BoundedTable[bytes, RsuCertificate] = BoundedTable(KNOWN_ISSUERS)
 
@@ -227,6 +228,7 @@ class Verifier:
     def _know(self, claims: Claims) -> _Known:
         known = self._pseudonyms.get(claims.credentials)
         if known is None:
+            self.chains_checked += 1
             pseudonym = Pseudonym.parse(claims.credentials)
             if pseudonym.issuer.is_blank:  # it will not be seen again, and is not worth remembering
                 pseudonym.issuer.check_signature(self._anchor)

@@ -52,6 +52,16 @@ def test_what_the_box_verifies_itself_waits_for_what_its_helper_took_earlier(box
     assert box.turns() == list(range(COUNT))
 
 
+def test_a_turn_checks_only_one_of_the_chains_that_the_box_has_forgotten(box):
+    """As at a vehicle's first beacon, when its request must not wait for every neighbour's certificates."""
+    box.obu.verifier.forget()
+    for wsm in box.frames:
+        box.obu.receive(wsm, START)
+    before = box.obu.verifier.chains_checked
+    box.obu.frames_to_send(START)
+    assert box.obu.verifier.chains_checked == before + 1
+
+
 def test_a_helper_that_dies_loses_no_message(box):
     box.hear(box.frames)
     box.checking.lose_helper(box.helper)
