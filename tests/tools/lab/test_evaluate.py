@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tvss_lab.__main__ import main
-from tvss_lab.evaluate import figures, fit, groups, our_trials, paper, trips, words
+from tvss_lab.evaluate import figures, fit, groups, measure, our_trials, paper, trips, words
 from tvss_lab.evaluate.channel.counted import CRYPTOGRAPHY
 from tvss_lab.evaluate.channel.parameters import Parameters
 from tvss_lab.evaluate.figures import one, select
@@ -93,6 +93,27 @@ def test_a_sweep_of_group_sizes_joins_the_report(tmp_path, capsys):
     assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
     assert "1 to 16 together: get a PC" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Our own channel" in (tmp_path / "groups.svg").read_text(encoding="utf-8")
+
+
+def test_a_full_run_in_which_one_pass_lagged_writes_nothing(tmp_path, capsys, monkeypatch):
+    def drive(jobs, most_runs, tick):
+        return [Outcome(None, most_runs, 0.06 if number == 3 else 0.01) for number in range(len(jobs))]
+
+    monkeypatch.setattr("tvss_lab.evaluate.command.Workers", lambda: Mock(drive=drive))
+    monkeypatch.setattr("tvss_lab.evaluate.command.FULL", measure.FULL._replace(exchanges=0))
+    assert main(["evaluate", "--passes", "1", "--out", str(tmp_path)]) == 1
+    assert "fell behind in 1 of the baselines' 48 passes" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_results_in_which_the_emulator_lagged_give_no_plot_for_the_manual(tmp_path, capsys):
+    results = json.loads((SAMPLES / "results_0_1_0.json").read_text())
+    results["emulator"]["kept_with_lag"] = 3
+    (tmp_path / "results.json").write_text(json.dumps(results))
+    (tmp_path / "passes.svg").write_text("from an earlier run")
+    assert main(["evaluate", "--redraw", "--out", str(tmp_path)]) == 0
+    assert not (tmp_path / "passes.svg").exists()
+    assert "lagged in 3 passes" in capsys.readouterr().err
 
 
 def test_a_range_of_sizes_is_judged_by_its_worst():

@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
         results = stored.save(args.out / stored.PAPER, results)
     whole = {**results, **stored.companions(args.out)}
     (args.out / "report.html").write_text(report.html(whole), encoding="utf-8")
-    (args.out / "passes.svg").write_text(plots.svg(plots.headline, whole), encoding="utf-8")
+    _draw_headline(whole, args.out / "passes.svg")
     if whole["road"]:
         (args.out / "road.svg").write_text(plots.svg(plots.busy_road, whole), encoding="utf-8")
     if whole["groups"]:
@@ -95,10 +95,19 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _draw_headline(results: dict[str, Any], path: Path) -> None:
+    """The plot stands alone in the manual, where no warning would go with it."""
+    if lagged := results["emulator"]["kept_with_lag"]:
+        path.unlink(missing_ok=True)
+        print(f"The emulator lagged in {lagged} passes, so {path.name} is not drawn.", file=sys.stderr)
+    else:
+        path.write_text(plots.svg(plots.headline, results), encoding="utf-8")
+
+
 def _evaluate(plan: Plan) -> dict[str, Any]:
     began, load = time.monotonic(), os.getloadavg()[0]
     if load > len(os.sched_getaffinity(0)):
-        print(f"The load average is {load:.0f}: expect a slow run, and passes that lag.", file=sys.stderr)
+        print(f"The load average is {load:.0f}: a run whose passes lag will be refused.", file=sys.stderr)
     layout = "{desc:10}{percentage:3.0f}% |{bar}| {elapsed}"
     pace = 0.1 if sys.stderr.isatty() else 30
     bar = tqdm(total=plan.steps, bar_format=layout, mininterval=pace, maxinterval=60)

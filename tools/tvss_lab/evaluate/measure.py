@@ -8,10 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tvss.errors import TvssError
 from tvss_lab.evaluate import our_trials, paper
 from tvss_lab.evaluate.baseline_trials import LIST, Job
 from tvss_lab.evaluate.baselines.drivers import POLICIES
 from tvss_lab.evaluate.channel.parameters import FROZEN
+from tvss_lab.evaluate.channel.realtime import LAG_LIMIT
 from tvss_lab.evaluate.trials import Timing, crowd_pass, draw_passes
 from tvss_lab.evaluate.worker import Outcome, Workers
 
@@ -74,7 +76,10 @@ def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> M
 
     kinds = itertools.product((*paper.BASELINES, LIST), POLICIES, plan.speeds)
     jobs = [Job(system, policy, passage) for system, policy, mph in kinds for passage in passes[mph]]
-    for job, outcome in zip(jobs, workers.drive(jobs, plan.most_runs, lambda: tick("baselines", 1))):
+    outcomes = workers.drive(jobs, plan.most_runs, lambda: tick("baselines", 1))
+    if plan.most_runs > 1:  # a quick run tries each pass once, and shows only that the evaluation works
+        _refuse_lag(outcomes)
+    for job, outcome in zip(jobs, outcomes):
         found.baseline_passes[job.system, job.policy, job.passage.mph].append(outcome)
 
     for name, entries in paper.LOCAL_ENTRIES.items():
@@ -91,6 +96,14 @@ def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> M
         found.crowds[setup] = serve_crowd(plan, *setup)
         tick("crowd", CROWD_STEPS)
     return found
+
+
+def _refuse_lag(outcomes: Sequence[Outcome]) -> None:
+    if lagged := sum(outcome.lag > LAG_LIMIT for outcome in outcomes):
+        raise TvssError(
+            f"the emulator fell behind in {lagged} of the baselines' {len(outcomes)} passes, which makes them "
+            "look worse than they are, so no results are written; run it again on an idle machine"
+        )
 
 
 def count_paths(plan: Plan) -> list[our_trials.Path]:
