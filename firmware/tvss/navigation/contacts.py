@@ -92,7 +92,7 @@ class Contacts(Component):
         contact = contact or self._update(rsu, beacon, body, now)
         contact.heard_at = now.up
         self.due = min(self.due, now.up + CONTACT_TIMEOUT)
-        contact.contention.follow(beacon.spread, now.up)
+        contact.contention.follow(beacon.spread_steps, now.up)
         return contact
 
     def note_refusal(self, reason: Reason, body: bytes, now: float) -> None:

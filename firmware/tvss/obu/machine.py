@@ -109,6 +109,7 @@ class Obu(Station):
         self.handlers = {
             Kind.BEACON: self._on_beacon,
             Kind.ANSWERS: self._on_answers,
+            Kind.REQUEST: self.requester.on_other_request,
             Kind.PART_INDEX: downloads.on_index,
             Kind.PART_PIECE: partial(downloads.on_piece, ListPart),
             Kind.LIST_PIECE: partial(downloads.on_piece, WholeList),

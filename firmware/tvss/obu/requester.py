@@ -86,7 +86,7 @@ class Requester(Component):
         self._outlet = outlet
         self._teach_ca_keys = teach_ca_keys
         self._attempts: dict[int, _Attempt] = {}
-        self._answers_heard_at = -inf
+        self._other_asked_at = -inf
 
     @property
     def due(self) -> float:
@@ -118,10 +118,16 @@ class Requester(Component):
 
     def on_answers(self, now: float) -> None:
         """An RSU is answering somebody, so a fade is over."""
-        self._answers_heard_at = now
+        for contact in self._contacts.live.values():
+            contact.contention.answered_at = now
         for attempt in self._attempts.values():
             if attempt.held_until == inf:
                 attempt.held_until = -inf
+
+    def on_other_request(self, body: bytes, now: Moment) -> None:
+        """Anyone can forge one, so it costs us only our second copies."""
+        self._other_asked_at = now.up
+        raise Refused(Reason.OVERHEARD)
 
     def poll(self, now: Moment) -> list[bytes]:
         return [wsm for number in self._attempts for wsm in self._ask(self._contacts.live[number], now.up)]
@@ -221,7 +227,7 @@ class Requester(Component):
 
     def _is_faded(self, contact: Contact, now: float) -> bool:
         """An RSU with a crowd answers all the time. If we cannot hear that, it could not hear us."""
-        silence = now - max(contact.heard_at, self._answers_heard_at)
+        silence = now - max(contact.heard_at, contact.contention.answered_at)
         is_busy = contact.contention.spread > LEAST_WINDOW and not self._transmitter().limited
         return is_busy and silence > ROUND_TRIP
 
@@ -265,5 +271,6 @@ class Requester(Component):
     def _goes_twice(self, contact: Contact, attempt: _Attempt, now: float) -> bool:
         """Among many neighbours most requests are lost to senders that we cannot hear."""
         transmitter = self._transmitter()
-        has_room = not transmitter.limited and not contact.contention.spread
-        return attempt.urgent and has_room and transmitter.load.at(now) > LOSSY_LOAD
+        is_alone = not contact.contention.spread and now - self._other_asked_at > JUST_HEARD
+        is_lossy = not transmitter.limited and transmitter.load.at(now) > LOSSY_LOAD
+        return attempt.urgent and is_alone and is_lossy

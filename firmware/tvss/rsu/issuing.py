@@ -16,7 +16,7 @@ from tvss.rsu.pseudogen import Issuer, Outcome, Request, Terms
 from tvss.rsu.standing import Standing
 from tvss.transmit.contention import Demand
 from tvss.wire.backhaul import REDEMPTION_RECORD
-from tvss.wire.frames import HINT_SIZE, SPREAD_STEP
+from tvss.wire.frames import HINT_SIZE
 
 
 class Issuing(Sharing[Job]):
@@ -57,7 +57,7 @@ class Issuing(Sharing[Job]):
 
     @property
     def wants_help(self) -> bool:
-        return self.demand.spread >= SPREAD_STEP
+        return self.demand.hint_steps > 0
 
     def work(self, job: bytes) -> bytes:
         return examine_job(self._standing.key, self._issuer.random_bytes, job)

@@ -45,7 +45,6 @@ from tvss.wire.exchange import check_request_shape
 from tvss.wire.frames import (
     HINT_SIZE,
     REPORT_SEAL,
-    SPREAD_STEP,
     Beacon,
     Kind,
     ReportFragment,
@@ -83,7 +82,7 @@ class Rsu(Station):
         self.options = options
         self.key = key
         standing = self.standing = Standing(anchor, certificate, key, self.outlet.emit)
-        contention = self.contention = Contention()
+        contention = self.contention = Contention(answered_at=inf)
         broadcast = ListBroadcast(certificate.number, key, contention)
         self.lists = Lists(
             anchor,
@@ -190,8 +189,8 @@ class Rsu(Station):
         window = self.anchor.window(now.unix)
         self.blacklist.move_to(window)
         self.issuer.forget_before(window)
-        spread_steps = int(self.issuing.demand.estimate(self.issuing.queued, now.up) / SPREAD_STEP)
-        self.contention.follow(spread_steps * SPREAD_STEP, now.up)
+        spread_steps = self.issuing.demand.estimate(self.issuing.queued, now.up)
+        self.contention.follow(spread_steps, now.up)
         list_digest, list_size, list_parts = self.lists.announcement(window)
         return Beacon(
             self.certificate.raw,

@@ -8,7 +8,9 @@ into waiting. Times are in seconds.
 
 from __future__ import annotations
 
-from math import exp, inf
+from math import ceil, exp, inf
+
+from tvss.wire.frames import SPREAD_STEP
 
 FULL_ROAD = 500  # vehicles in range of one RSU
 PER_VEHICLE = 0.0011  # of the spread: a request and its answer on the air
@@ -27,20 +29,25 @@ CROWDED = 0.06  # the spread at which requests give up their priority, and lists
 class Contention:
     """One RSU's spread, and what follows from it. Both ends keep one."""
 
-    def __init__(self) -> None:
+    def __init__(self, answered_at: float = -inf) -> None:
+        self.answered_at = answered_at  # when the RSU was last heard to answer anybody
         self.spread = 0.0
         # How long the look-ahead and the lists stand back, so that everyone gets a PC for now first.
         self.errand_wait = 0.0
         self._lasted = 0.0  # for how long there has been a crowd, in seconds of the widest spread
         self._at = -inf
 
-    def follow(self, spread: float, now: float) -> None:
+    def follow(self, hint_steps: int, now: float) -> None:
+        """Takes a beacon's load hint, which is rounded up."""
+        spread = max(0, hint_steps - 1) * SPREAD_STEP
+        # An RSU that answers nobody has no PCs to put first. The older releases' hint outlasts a platoon.
+        serving = spread if self.answered_at >= self._at else 0.0
         # Neither hint is known to have held all through the gap between two beacons.
-        held = min(self.spread, spread, MAX_SPREAD) / MAX_SPREAD
+        held = min(self.spread, serving, MAX_SPREAD) / MAX_SPREAD
         self._lasted += (held * MEMORY - self._lasted) * _progress(now - self._at, MEMORY)
         # The longer the PCs took, the more vehicles there are, and the less each may ask.
         backlog = MEMORY * min(1.0, self._lasted / LONG_CROWD) ** 2
-        self.errand_wait = ERRAND_WEIGHT * spread + backlog
+        self.errand_wait = ERRAND_WEIGHT * serving + backlog
         self.spread, self._at = spread, now
 
     @property
@@ -50,7 +57,8 @@ class Contention:
 
     @property
     def bulk_share(self) -> float:
-        return 1 / (1 + (self.spread / CROWDED) ** 2)
+        """After a long crowd even a small spread counts, since it stands for the stragglers."""
+        return 1 / (1 + self.spread * self.errand_wait / (ERRAND_WEIGHT * CROWDED**2))
 
 
 class Demand:
@@ -62,7 +70,7 @@ class Demand:
     """
 
     def __init__(self) -> None:
-        self.spread = 0.0
+        self.hint_steps = 0
         self._examined = self._authentic = 0  # requests, since the last estimate
         self._newcomers = 0.0
         self._rate = 0.0
@@ -76,7 +84,8 @@ class Demand:
             self._authentic += 1
             self._newcomers += 1 / pcs**2
 
-    def estimate(self, queued: int, now: float) -> float:
+    def estimate(self, queued: int, now: float) -> int:
+        """The load hint for the next beacon."""
         elapsed = max(now - self._at, 1e-6)
         self._rate += (self._newcomers / elapsed - self._rate) * _progress(elapsed, RATE_MEMORY)
         odds = (self._rate / CROWD_RATE) ** CROWD_STEEPNESS
@@ -87,8 +96,9 @@ class Demand:
         unheard = chance * abs(FULL_ROAD - self._served)
         waiting = unheard + queued * self._authentic / max(1, self._examined)
         self._examined, self._authentic, self._newcomers, self._at = 0, 0, 0.0, now
-        self.spread = min(MAX_SPREAD, waiting * PER_VEHICLE)
-        return self.spread
+        # Any company shows: a 0.2.0 vehicle that hears others distrusts a hint of 0, and backs off for long.
+        self.hint_steps = ceil(min(FULL_ROAD, waiting) * PER_VEHICLE / SPREAD_STEP) if waiting >= 2 else 0
+        return self.hint_steps
 
 
 def _progress(elapsed: float, memory: float) -> float:

@@ -18,7 +18,7 @@ from tvss.wire.list_frames import PartQuery, encode_part_piece
 def hint(monkeypatch):
     """The RSU's load hint in seconds, which a test may change."""
     seconds = [0.05]
-    monkeypatch.setattr("tvss.transmit.contention.Demand.estimate", lambda *_: seconds[0])
+    monkeypatch.setattr("tvss.transmit.contention.Demand.estimate", lambda *_: round(seconds[0] * 100))
     return seconds
 
 
@@ -30,6 +30,12 @@ def road(entries=0, vehicles=1):
     return Air(rsu, *obus), rsu, *obus
 
 
+def serve_others(air, seconds):
+    for _ in range(round(seconds * 100)):
+        air.inject(SOMEONE_ELSES_ANSWER)
+        air.run(0.01)
+
+
 def times(air, kind):
     return [time for time, sender, wsm in air.capture if sender and kind_of(wsm) == kind]
 
@@ -37,7 +43,7 @@ def times(air, kind):
 def test_no_query_is_added_to_a_crowds_requests_but_the_list_still_comes(hint):
     hint[0] = 0.4
     air, _, obu = road(30)
-    air.run(1.2)
+    serve_others(air, 1.2)
     assert (bool(obu.pseudonym(air.now)), air.frames(Kind.PART_QUERY)) == (True, [])
     assert air.run(15, until=lambda: air.events_of(ListMerged))
 
@@ -66,7 +72,7 @@ def test_a_request_waits_out_a_fade_and_goes_as_soon_as_the_rsu_is_heard(hint, h
 
 def after_a_crowd(air, hint):
     hint[0] = 0.5
-    air.run(0.9)
+    serve_others(air, 0.9)
     hint[0] = 0
     air.run(0.05)
 
@@ -107,7 +113,7 @@ def test_the_end_of_a_crowds_hint_brings_no_storm_of_queries_or_look_aheads(hint
 
 def test_a_platoons_short_hint_hardly_delays_its_look_ahead(hint):
     air, _, obu = road()
-    air.run(0.06)
+    serve_others(air, 0.06)
     hint[0] = 0
     assert air.run(0.06, until=lambda: len(obu.wallet.pseudonyms) == 3)
 
@@ -140,14 +146,13 @@ def test_a_strangers_flood_talks_no_vehicle_into_waiting(kind, least_share):
 
 
 def test_unsigned_answers_draw_no_token_that_waits_for_a_beacon(hint):
-    hint[0] = 0.1
+    hint[0] = 0.2
     air, rsu, obu = road()
-    assert air.run(1, until=lambda: obu.pseudonym(air.now))
+    while not obu.pseudonym(air.now):
+        serve_others(air, 0.01)
     asked = len(air.frames(Kind.REQUEST))
     air.stations.remove(rsu)
-    for _ in range(100):
-        air.inject(SOMEONE_ELSES_ANSWER)
-        air.run(0.01)
+    serve_others(air, 1)
     assert len(air.frames(Kind.REQUEST)) == asked
     air.stations.append(rsu)
-    assert air.run(0.2, until=lambda: len(air.frames(Kind.REQUEST)) > asked)
+    assert air.run(4, until=lambda: len(air.frames(Kind.REQUEST)) > asked)

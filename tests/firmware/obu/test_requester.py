@@ -236,8 +236,19 @@ def test_a_contact_is_summarised_when_it_ends(pki):
 def test_the_first_request_goes_twice_on_a_loaded_channel_unless_a_crowd_is_asking(pki, load, spread, copies):
     rsu, obu = pki.rsu(), pki.obu()
     obu.transmitter.load.measured = load
-    rsu.issuing.demand.estimate = lambda *_: spread
+    rsu.issuing.demand.estimate = lambda *_: round(spread * 100)
     air = Air(rsu, obu)
     air.run(1, until=lambda: air.frames(Kind.REQUEST))
     requests = air.frames(Kind.REQUEST)
     assert [isinstance(request, InCrowd) for request in requests] == [spread > 0] * copies
+
+
+def test_a_platoon_on_a_loaded_channel_sends_no_second_copies(pki):
+    air = Air(pki.rsu(), *(obus := [pki.obu(), pki.obu()]))
+    air.blocks = answers_lost
+    for obu in obus:
+        obu.transmitter.load.measured = 0.6
+    air.run(0.3)
+    for obu in obus:
+        sent = [time for time, sender, wsm in air.capture if sender is obu]
+        assert len(sent) - 1 == len(set(sent)) > 5  # the first went before the other was heard

@@ -101,8 +101,8 @@ def measure(plan: Plan, workers: Workers, tick: Callable[[str, int], None]) -> M
 def _refuse_lag(outcomes: Sequence[Outcome]) -> None:
     if lagged := sum(outcome.lag > LAG_LIMIT for outcome in outcomes):
         raise TvssError(
-            f"the emulator fell behind in {lagged} of the baselines' {len(outcomes)} passes, which makes them "
-            "look worse than they are, so no results are written; run it again on an idle machine"
+            f"the emulator fell behind in {lagged} of the baselines' {len(outcomes)} passes, which makes "
+            "them look worse than they are, so no results are written; run it again on an idle machine"
         )
 
 
