@@ -79,7 +79,7 @@ def _open(backend: Backend, call: inquiries.Call, case: sa.Row[Any]) -> None:
         number, raw = cbor.field(answer, "rsu", int), b"".join(cbor.list_field(answer, "openings", bytes))
         unopened = table.update().where(table.c.id == case.id, table.c.openings.is_(None))
         if connection.execute(unopened.values(openings=raw)).rowcount:
-            reference = f"opening {_openings_of(raw)[0].reference}"
+            reference = f"opening {_openings_of(raw)[0].reference(pc.issuer)}"
             record(connection, backend.clock(), "backend", "open", f"case {case.id}", reference)
             cases.name_rsus(connection, case.id, [number])
             if seller := roster.certificate_of(connection, number):

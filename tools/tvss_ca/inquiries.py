@@ -88,7 +88,7 @@ def open_record(
     held = authority.opening_keys(seller, authority.anchor.epoch(window))
     openings = [Opening.of(key, window, subject) for key in (held.current, held.spare)]
     with ca.writing() as session:
-        entry = f"opening {openings[0].reference}"
+        entry = f"opening {openings[0].reference(issuer)}"
         others = in_todays_audit(session.now, actor, "open") & (audit.c.subject != entry)
         if count(session.connection, audit, others) >= session.settings["openings"]:
             raise Denied(

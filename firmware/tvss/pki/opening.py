@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tvss.pki.anchor import Anchor
+from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import KEY_SIZE, keyed, label
 
 OPENING_SIZE = 32
@@ -39,10 +40,12 @@ class Opening(NamedTuple):
     def raw(self) -> bytes:
         return self.look + self.pad
 
-    @property
-    def reference(self) -> str:
-        """Stands in both servers' audit logs, so that they can be compared. It tells nothing of the PC."""
-        return keyed(self.raw, _REFERENCE)[:8].hex()
+    def reference(self, issuer: RsuCertificate) -> str:
+        """Stands in both servers' audit logs, so that they can be compared. It tells nothing of the PC.
+
+        The CA's ration counts references. Its answer traces the issuer too, so each issuer has its own.
+        """
+        return keyed(self.raw, _REFERENCE, issuer.digest)[:8].hex()
 
     def cover(self, value: bytes) -> bytes:
         """Covering twice uncovers."""

@@ -87,3 +87,12 @@ def test_the_ca_opens_only_a_recent_pc_of_an_issuer_that_it_signed_and_a_repeat_
     assert [status_of(ask, changes) for changes in refused] == [429, 422, 422, 422, 400]
     world.now += 31 * DAY
     assert status_of(ask) == 422
+
+
+def test_each_blank_that_the_ca_traces_costs_ration_even_under_one_subject(world):
+    world.ca.run("configure", "--openings", 1)
+    rsu = Rsu(world)
+    usual = {"window": rsu.window, "subject": bytes(32), "cause": "misbehaviour"}
+    first, second = ({**usual, "issuer": blank.unfold(held)[0].raw} for held in rsu.stock(2).blanks)
+    assert world.backend.link.call(ca_api.OPEN, first)["rsu"] == rsu.number
+    assert status_of(world.backend.link.call, ca_api.OPEN, second) == 429
