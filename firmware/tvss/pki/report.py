@@ -53,8 +53,9 @@ class Report(NamedTuple):
 
     @property
     def is_from_rsu(self) -> bool:
-        """The issuer of the reporter's PC is then the reporter."""
-        return self.reporter.pseudonym.id == _rsu_reporter_id(self.reporter.pseudonym.public)
+        """The issuer of the reporter's PC is then the reporter. A blank speaks for no RSU."""
+        pc = self.reporter.pseudonym
+        return not pc.issuer.is_blank and pc.id == _rsu_reporter_id(pc.public)
 
     @classmethod
     def read(cls, reporter: Message, verifier: Verifier) -> Report:

@@ -13,7 +13,7 @@ from tvss.pki import blank
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.message import sign_rsu_message
 from tvss.pki.redemption import Redemption
-from tvss.pki.report import REPORT_CONTEXT, report_payload
+from tvss.pki.report import REPORT_CONTEXT, Report, report_payload, sign_rsu_report
 from tvss.pki.stock import BLANKS_PER_REPLY
 from tvss.revocation import void_blanks
 from tvss.rsu import reports, stock
@@ -292,3 +292,16 @@ def test_before_its_first_fix_a_vehicle_takes_itself_to_be_at_the_rsu_and_not_at
         None, obu.wallet.pseudonyms, START, obu.wallet.spend_history.last_place_of(last.window)
     )
     assert restarted.whereabouts() == TEST_PLACE != last.issuer.position
+
+
+def test_a_report_under_a_blank_is_never_taken_for_an_rsus_own(pki):
+    rsu, liar = pki.rsu(), pki.obu()
+    served(rsu, liar)
+    [held] = pki.blanks(rsu.certificate, pki.anchor.epoch(pki.window), 1)
+    payload, is_from_rsu = report_payload(liar.sign(b"ice", START), ""), []
+    for issuer, key in ((rsu.certificate, rsu.key), blank.unfold(held)):
+        signed = sign_rsu_report(key, issuer, pki.window, payload, START)
+        is_from_rsu.append(
+            Report.read(rsu.verifier.authenticate(signed, REPORT_CONTEXT), rsu.verifier).is_from_rsu
+        )
+    assert is_from_rsu == [True, False]
