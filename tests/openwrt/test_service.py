@@ -101,6 +101,13 @@ def test_a_service_that_could_not_start_is_told_from_one_that_was_stopped(box):
     assert not mark.exists()
 
 
+def test_a_poll_that_comes_while_the_config_is_being_checked_starts_no_second_check(box):
+    poll = "ROLE=rsu; . $ROOT/usr/libexec/tvss/service.sh; assess_again_if_changed"
+    again = f"[ -n \"$INNER\" ] || INNER=1 busybox ash -c '{poll}'"
+    box.write("usr/bin/tvss", f"{TVSS}{again}\n")
+    assert box.run(poll) == [f"tvss rsu {CONFIG} --check"]
+
+
 def test_the_state_folder_is_ready_for_enrolment_before_the_daemon_can_start(box):
     box.write("check.fault", "not enrolled")
     assert "chown -hR tvss:tvss /etc/tvss/" in service(box)

@@ -170,15 +170,19 @@ prepare() {
 	prepare_role
 }
 
-# assess PREPARE: as can_start, and notes the outcome for LuCI, with the files that it rests on.
+# assess PREPARE: as can_start, and notes the outcome for LuCI.
 assess() {
-	state_dir=
+	note_what_is_assessed # first, so that a page that polls does not start this again meanwhile
 	can_start "$1"
 	verdict=$?
+	note_what_is_assessed
 	another_role_is_chosen && return $verdict
 	if [ $verdict = 0 ]; then rm -f "$FAULTS"; else printf '%s\n' "$answer" >"$FAULTS"; fi
-	printf '%s\n' "$state_dir" "$(fingerprint)" >"$FAULTS.of"
 	return $verdict
+}
+
+note_what_is_assessed() {
+	printf '%s\n' "$state_dir" "$(fingerprint)" >"$RUN.assessed"
 }
 
 fingerprint() {
@@ -187,7 +191,7 @@ fingerprint() {
 
 # For LuCI. The owner may have enrolled the box or edited the config from a shell, and not started the service.
 assess_again_if_changed() {
-	{ read -r state_dir && read -r noted; } 2>/dev/null <"$FAULTS.of"
+	{ read -r state_dir && read -r noted; } 2>/dev/null <"$RUN.assessed"
 	[ "$noted" = "$(fingerprint)" ] || assess true
 }
 
