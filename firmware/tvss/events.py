@@ -25,7 +25,7 @@ class Recorded(NamedTuple):
 
 
 class TokensWanted(NamedTuple):
-    """RSU: a sealed request to carry to the CA. The reply goes to `Rsu.relay.deliver`."""
+    """RSU: a sealed request to carry to the CA. The reply goes to `Rsu.deliver_tokens`."""
 
     request: bytes
 

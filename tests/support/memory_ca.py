@@ -14,7 +14,7 @@ class MemoryCa:
 
     def on_event(self, rsu, event):
         if isinstance(event, TokensWanted):
-            rsu.relay.deliver(event.request, self.grant(event.request))
+            rsu.deliver_tokens(event.request, self.grant(event.request))
 
     def grant(self, request):
         pki = self.pki

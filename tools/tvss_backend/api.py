@@ -22,7 +22,7 @@ from tvss_backend.ca_link import CaLink, adopt
 from tvss_backend.merging import Merger
 from tvss_backend.metrics import Gauges
 from tvss_backend.polls import Holdings, Polls, check_can_sign
-from tvss_backend.service import redemptions
+from tvss_backend.service import redemptions, rsus
 from tvss_backend.uploads import Upload
 from tvss_server import ca_api, web
 from tvss_server.client import Rejected
@@ -104,6 +104,8 @@ class Api:
         self._records_allowed.spend(rsu, len(records), self._backend.clock())
         if sealed := sum(record.startswith(backhaul.SEALED_RECORD) for record in records):
             self._sealed_allowed.spend(rsu, sealed, self._backend.clock())
+        if document.get("online") is True and not self._roster.is_noted(rsu, rsus.c.serves_online):
+            await run_in_threadpool(self._roster.note, rsu, rsus.c.serves_online)  # before its records count
         if records:
             await Upload(self._backend, self._roster, rsu).take(records, self._merger)
         return {}

@@ -3,18 +3,22 @@
 Two keys for one token convict, and so do two places that nothing could travel between in the time. One copy
 of a box can stay under that speed by buying hours ahead of the other. Each such token is then "relocated",
 which an honest one on a train is too; `inquiries` convicts when two of one vehicle's contradict each other.
+
+A vehicle may be far from an online RSU. It keeps its showings consistent all the same, but only while it
+remembers them, which one restored from a backup does not. So what that distance explains is held for review.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
 
 import sqlalchemy as sa
 
 from tvss.pki.redemption import Redemption, clone_evidence, is_relocated, sightings
 from tvss.pki.region import DRIVING_SPEED, distance
-from tvss_backend import cases, evidence, listing, reports, store
+from tvss_backend import cases, evidence, listing, reports, roster, store
 from tvss_backend.backend import Backend
 from tvss_backend.service import relocated, watched
 from tvss_backend.unsealing import MAX_PER_RSU
@@ -35,11 +39,12 @@ def examine(backend: Backend, slot: bytes) -> None:
     view = backend.refresh()
     proven = evidence.genuine(backend, stored)
     holders = evidence.trusted(backend, proven)
-    found = _contradiction(holders)
+    beyond_doubt = _contradiction(holders, partial(roster.leeway, backend))
+    found = beyond_doubt or _contradiction(holders)
     with backend.database.write() as connection:
         if is_revoked:
             listing.list_redeemed(backend, connection, proven)
-        elif found and found[0] == "distance" and view.settings["hold_distance"]:
+        elif found and found[0] == "distance" and (view.settings["hold_distance"] or not beyond_doubt):
             reports.hold(backend, connection, *found[1:])
         elif found:
             same_holder = [r for r in holders if r.claim.token.holder == found[1].claim.token.holder]
@@ -68,14 +73,16 @@ def _follow_up(backend: Backend, connection: sa.Connection, proven: Sequence[Red
             return
 
 
-def _contradiction(redemptions: Sequence[Redemption]) -> tuple[str, Redemption, Redemption] | None:
+def _contradiction(
+    redemptions: Sequence[Redemption], leeway: Callable[[Sequence[Redemption]], float] = lambda pair: 0.0
+) -> tuple[str, Redemption, Redemption] | None:
     """A second key if there is one, since that needs no review."""
     found = None
     for a, b in combinations(redemptions, 2):
         kind = clone_evidence(a, b)
         if kind == "key":
             return kind, a, b
-        if kind and not found:
+        if kind and not found and clone_evidence(a, b, leeway((a, b))):
             found = kind, a, b
     return found
 

@@ -9,7 +9,7 @@ from tvss.pki.redemption import MAX_RIVAL_WINDOWS, Redemption, contradict, is_re
 from tvss.pki.region import distance
 from tvss.pki.token import Token
 from tvss.wire import cbor
-from tvss_backend import cases, evidence, store
+from tvss_backend import cases, evidence, roster, store
 from tvss_backend.backend import Backend
 from tvss_backend.service import cases as case_table
 from tvss_backend.service import relocated, slot_of
@@ -98,4 +98,8 @@ def _rivals(backend: Backend, slot: bytes, own: list[Redemption]) -> list[bytes]
         key=lambda stored: sum(distance(own[end].rsu.position, stored[end].rsu.position) for end in (0, -1))
     )
     proven = (_proven(backend, stored) for stored in likely[: ca_api.MAX_RIVALS])
-    return [rival[0].claim.token.raw for rival in proven if contradict(seen, sightings(rival))]
+    return [
+        rival[0].claim.token.raw
+        for rival in proven
+        if contradict(seen, sightings(rival), roster.leeway(backend, own + rival))
+    ]

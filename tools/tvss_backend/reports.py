@@ -10,7 +10,7 @@ from tvss.errors import Reason, Refused, TvssError
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.layout import split
 from tvss.pki.message import Message, Verifier
-from tvss.pki.redemption import REDEMPTION_SIZE, Redemption
+from tvss.pki.redemption import REDEMPTION_SIZE, Redemption, clone_evidence
 from tvss.pki.report import REPORT_CONTEXT, Report
 from tvss.pki.revoked_blanks import is_revoked_by, secrets_in
 from tvss.revocation.held import Revocations
@@ -114,7 +114,9 @@ def with_evidence(backend: Backend, stored: Stored) -> dict[str, Any]:
     """All that an operator needs to decide. The note and the text are a stranger's words."""
     result = summary(stored)
     if stored.kind == "distance":
-        return result | sightings.apart(*halves(stored))
+        first, second = pair = halves(stored)
+        is_explained = not clone_evidence(first, second, roster.leeway(backend, pair))
+        return result | sightings.apart(*pair) | {"online_rsu_may_explain": is_explained}
     report = read(backend, stored.evidence)
     accused, payload = cases.trace(backend, report.evidence.pseudonym), report.evidence.payload
     result["note"] = report.note

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterable
 
 import sqlalchemy as sa
 
 from tvss.errors import Reason, Refused
 from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.certificates import RsuCertificate
+from tvss.pki.redemption import Redemption
+from tvss.pki.region import online_range
 from tvss_backend.backend import Backend
 from tvss_backend.service import KNOWN_RSUS, rsus
 from tvss_server.database import count, upsert
@@ -37,6 +40,14 @@ def may_be_sealed(connection: sa.Connection, issuer: RsuCertificate) -> bool:
     return issuer.is_blank or bool(count(connection, rsus, rsus.c.number == issuer.number, rsus.c.seals))
 
 
+def leeway(backend: Backend, redemptions: Iterable[Redemption]) -> float:
+    """How much nearer than their RSUs two of these may have been made, in metres. It is 0 on the radio."""
+    numbers = {redemption.rsu.number for redemption in redemptions}
+    with backend.database.read() as connection:
+        online = count(connection, rsus, rsus.c.number.in_(numbers), rsus.c.serves_online)
+    return min(2, online) * online_range(backend.view.anchor.window_seconds)
+
+
 class Allowance:
     """How much each RSU may ask of this copy."""
 
@@ -61,7 +72,7 @@ class Roster:
         self._backend = backend
         self._signed: BoundedTable[bytes, RsuCertificate] = BoundedTable(KNOWN_RSUS)
         self._entered: BoundedTable[int, bytes] = BoundedTable(KNOWN_RSUS)
-        self._sealing: BoundedTable[int, None] = BoundedTable(KNOWN_RSUS)
+        self._noted: BoundedTable[tuple[int, str], None] = BoundedTable(2 * KNOWN_RSUS)
 
     def signed(self, raw: bytes) -> RsuCertificate:
         """A certificate that one of the CA's keys has signed, at whatever time."""
@@ -96,13 +107,14 @@ class Roster:
                 upsert(connection, rsus, **row(rsu))
         self._entered.put(rsu.number, rsu.raw)
 
-    def is_noted_sealing(self, rsu: RsuCertificate) -> bool:
-        return rsu.number in self._sealing
+    def is_noted(self, rsu: RsuCertificate, habit: sa.Column[bool]) -> bool:
+        return (rsu.number, habit.name) in self._noted
 
-    def note_sealing(self, rsu: RsuCertificate) -> None:
+    def note(self, rsu: RsuCertificate, habit: sa.Column[bool]) -> None:
+        """It is never taken back, since what the RSU uploaded stays."""
         with self._backend.database.write(exclusive=False) as connection:
-            connection.execute(rsus.update().where(rsus.c.number == rsu.number).values(seals=True))
-        self._sealing.put(rsu.number, None)
+            connection.execute(rsus.update().where(rsus.c.number == rsu.number).values({habit: True}))
+        self._noted.put((rsu.number, habit.name), None)
 
     def check_in_service(self, rsu: RsuCertificate) -> None:
         """An RSU of any release falls silent at a 403, until it gets another answer."""

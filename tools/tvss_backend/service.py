@@ -63,6 +63,7 @@ rsus = sa.Table(
     sa.Column("reporting_since", BIG),
     sa.Column("last_pc", BIG),
     sa.Column("seals", sa.Boolean),  # true once it has uploaded a sealed record
+    sa.Column("serves_online", sa.Boolean),  # true once it has uploaded as an online RSU
 )
 
 # What each RSU has done wrong, by kind; see faults.py.
@@ -220,7 +221,7 @@ SERVICE = Service(
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_7",
+    revision="backend_8",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(

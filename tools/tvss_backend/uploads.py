@@ -18,6 +18,7 @@ from tvss_backend.backend import Backend
 from tvss_backend.faults import flag
 from tvss_backend.merging import Merger
 from tvss_backend.roster import Roster
+from tvss_backend.service import rsus
 from tvss_server.errors import Denied
 
 
@@ -39,8 +40,8 @@ class Upload:
             await run_in_threadpool(self._sort, records)
         else:
             self._sort(records)
-        if self._batch.sealed and not self._roster.is_noted_sealing(self._uploader):
-            await run_in_threadpool(self._roster.note_sealing, self._uploader)
+        if self._batch.sealed and not self._roster.is_noted(self._uploader, rsus.c.seals):
+            await run_in_threadpool(self._roster.note, self._uploader, rsus.c.seals)
         notable = await merger.commit(self._batch) if self._batch else []
         faults = {outcome: n for outcome, n in self._outcomes.items() if outcome not in evidence.NO_FAULT}
         is_suspect = not self._passes_spot_check()

@@ -16,6 +16,11 @@ UPLOAD_PAUSE = 0.2  # seconds; lets records gather
 SEGMENT_LIFETIME = 60.0
 
 
+def as_online_rsu(call: Call) -> Call:
+    """Says with each upload that its vehicles may have been far away, or one could be taken for a clone."""
+    return lambda path, document: call(path, {**document, "online": True})
+
+
 def upload(spool: Spool, call: Call, sealer: Sealer | None = None) -> None:
     """Sends the oldest records that wait, or pauses."""
     spool.close_segment(older_than=SEGMENT_LIFETIME)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from tvss.cli.plain import add_config
 from tvss.config.file import load_settings
-from tvss.config.settings import Settings
+from tvss.config.settings import NO_RADIO, Settings
 from tvss.diagnose.config_check import Stops, find_faults
 from tvss.errors import TvssError
 from tvss.host.clock import utc
@@ -68,7 +68,7 @@ def _run(args: argparse.Namespace) -> int:
 
         with suppress(TvssError):  # a read-only disk is no reason not to start
             forget_used_key(state_dir, identity.key.public)
-    daemon = _make_daemon(settings, _interface(settings, args.interface), identity)
+    daemon = _make_daemon(settings, _interface(settings, role, args.interface), identity)
     if args.status_file:
         from tvss.daemon.status_file import StatusFile
 
@@ -98,14 +98,16 @@ def _load_identity(state_dir: str, role: str) -> RsuIdentity | ObuIdentity:
     return load_rsu_identity(state_dir) if role == "rsu" else load_obu_identity(state_dir)
 
 
-def _interface(settings: Settings, chosen: str | None) -> str:
+def _interface(settings: Settings, role: str, chosen: str | None) -> str:
+    if (chosen or settings.radio.interface) == NO_RADIO and not (role == "rsu" and settings.rsu.serve):
+        raise TvssError(f"the interface '{NO_RADIO}' is only for an RSU with 'serve' set")
     if chosen is not None:
-        if not chosen.startswith(LOCAL_PREFIX) and not interface_exists(chosen):
+        if chosen != NO_RADIO and not chosen.startswith(LOCAL_PREFIX) and not interface_exists(chosen):
             raise TvssError(f"there is no interface {chosen!r}: `ip link` lists them")
         return chosen
     if not settings.main.enabled:
         raise TvssError(_switched_off(settings))
-    if os.geteuid() == 0:
+    if os.geteuid() == 0 and settings.radio.interface != NO_RADIO:
         second = settings.second_radio
         if not interface_exists(settings.radio.interface):
             _radio_up(settings)

@@ -65,6 +65,9 @@ def _rsu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "backend",
         f"{backend['url']}, {'online' if backend['online'] else 'offline'}" if backend else "none",
     )
+    if serve := status.get("serve"):
+        where = f"on {serve['address']}" if serve["listening"] else "not listening"
+        yield "serve", f"{where}; {so_many(serve['calls'], 'call')} since the start, {serve['lines']} open"
     yield "spool", f"{status['spool']['bytes']} bytes to upload"
     age = "never synced" if tbl["age"] is None else f"synced {duration(tbl['age'])} ago"
     notes = ", stale" * tbl["stale"] + ", still being indexed" * (not tbl["complete"])
@@ -78,6 +81,10 @@ def _obu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "tokens", f"{status['tokens']}, good for {duration(status['tokens'] * status['window_seconds'])}"
     refused = status.get("refused_rsu")
     yield "in range", so_many(status["rsus_in_range"], "RSU") + (f"; {refused['cause']}" if refused else "")
+    if online := status.get("online_rsus"):
+        now = f"calling {online['connected_to']}" if online["connected_to"] else "idle"
+        calls = so_many(online["calls"], "call")
+        yield "online RSUs", f"{now if online['has_network'] else 'no network'}; {calls} since the start"
     if status["reports_queued"]:
         yield "reports", f"{status['reports_queued']} waiting for an RSU"
     if test := status.get("drive_test"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 DEFAULT_PATH = "/etc/config/tvss"
+NO_RADIO = "none"  # as an interface, for an RSU that serves over IP alone
 
 
 class MainSettings(NamedTuple):
@@ -54,6 +55,7 @@ class RsuSettings(NamedTuple):
     workers: int = 0  # processes that check requests; 0: two, or one on a single core
     backend_proxy: str = ""  # empty: the environment's https_proxy
     records: str = "clear"  # as before the option existed; the config that is installed says "blanks"
+    serve: str = ""  # ADDRESS:PORT, on which it also serves vehicles over IP
 
 
 class ObuSettings(NamedTuple):
@@ -66,6 +68,8 @@ class ObuSettings(NamedTuple):
     drive_test: bool = False
     drive_test_rsus: str = ""  # NUMBER@LATITUDE,LONGITUDE, apart by spaces
     drive_test_radius: int = 300  # metres
+    online_rsus: str = ""  # HOST:PORT, apart by spaces
+    online_proxy: str = ""  # empty: the environment's https_proxy
 
 
 class GatewaySettings(NamedTuple):

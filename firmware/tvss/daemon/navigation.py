@@ -13,9 +13,9 @@ from tvss.host.clock import uptime
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.navigation.contacts import Contacts
-from tvss.navigation.navigator import AREA_RADIUS, Navigator, area_of
+from tvss.navigation.navigator import Navigator, area_of
 from tvss.obu.wallet import Wallet
-from tvss.pki.region import Position, distance
+from tvss.pki.region import SQUARE_RADIUS, Position, distance
 from tvss.storage.obu_store import load_area, save_area
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ class Navigation(Periodic):
 
     def _save_area(self) -> None:
         here = self._navigator.last_position
-        if self._gpsd and here and (self._area is None or distance(here, self._area) > AREA_RADIUS):
+        if self._gpsd and here and (self._area is None or distance(here, self._area) > SQUARE_RADIUS):
             save_area(self._state_dir, area_of(here))
             self._area = area_of(here)
 

@@ -37,14 +37,20 @@ class ObuDaemon(Daemon):
         loop, log = Loop(), Log("tvss obu")
         wallet, options, state_dir = Wallet(*identity), obu_options(settings), settings.main.state_dir
         test: DriveTest | None = None
-        records: list[Component] = []
+        extras: list[Component] = []
         if settings.obu.drive_test or settings.obu.contact_log:
             from tvss.daemon.travel_record import TravelRecord, drive_test_of  # few vehicles keep one
 
             test = drive_test_of(settings, wallet, options)
-            records.append(TravelRecord(settings, test.rsus if test else None, log))
+            extras.append(TravelRecord(settings, test.rsus if test else None, log))
         self._drive_test = test
-        obu = self._obu = test or Obu(wallet, options)
+        machine: Obu | None = test
+        if settings.obu.online_rsus and not test:  # a drive test measures the radio alone
+            from tvss.daemon.calling import online_obu
+
+            machine, calling = online_obu(settings, wallet, options, self.now, loop, log)
+            extras.append(calling)
+        obu = self._obu = machine or Obu(wallet, options)
         self._storage = ObuStorage(wallet, obu.reports, state_dir, log)
         if test:
             test.forget_pseudonyms()
@@ -55,7 +61,7 @@ class ObuDaemon(Daemon):
             self._navigation,
             self._storage,
             StoredRevocations(obu.revocations, state_dir, log),
-            *records,
+            *extras,
             self._rests,
         ]
         self.control.handlers.update(
@@ -96,7 +102,7 @@ class ObuDaemon(Daemon):
         if obu.is_listed(now):
             return "this vehicle is revoked, and RSUs refuse them: ask the CA's operator to enrol it again"
         if not obu.wallet.has_token(obu.anchor.window(now)):
-            return "none for now: check the clock, then pass an RSU that is online, or run `tvss tokens`"
+            return "none for now: check the clock, then pass an RSU with a backend, or run `tvss tokens`"
         return None
 
     def _report(self, request: Document) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import sys
 import time
 from functools import partial
 from math import inf
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tvss.component import Moment
 from tvss.config.endpoint import Endpoint, backend_endpoint
@@ -24,6 +24,9 @@ from tvss.rsu.machine import Rsu, RsuOptions
 from tvss.storage.identity import RsuIdentity
 from tvss.storage.rsu_store import RsuStore
 from tvss.wire.cbor import field
+
+if TYPE_CHECKING:
+    from tvss.daemon.serving import Serving
 
 SYNC_INTERVAL = 1.0  # seconds: the most that a power cut can take from the spool
 _SWITCH_INTERVAL = 0.0005  # how long another thread's Python can keep the radio waiting
@@ -52,11 +55,19 @@ class RsuDaemon(Daemon):
     """Runs an `Rsu`, with threads for its disk and its backhaul."""
 
     ROLE = "rsu"
+    _rsu: Rsu
 
     def __init__(self, settings: Settings, interface: str, identity: RsuIdentity) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL)
         own, endpoint, loop, log = settings.rsu, backend_endpoint(settings), Loop(), Log("tvss rsu")
-        rsu = self._rsu = Rsu(*identity, rsu_options(settings))
+        self._serving: Serving | None = None
+        if own.serve:
+            from tvss.daemon.serving import online_rsu
+
+            self._rsu, self._serving = online_rsu(settings, identity, rsu_options(settings), loop, log)
+        else:
+            self._rsu = Rsu(*identity, rsu_options(settings))
+        rsu = self._rsu
         self._backend_url = own.backend_url
         store = RsuStore(settings.main.state_dir, log.info)
         self._recorder = Recorder(rsu.standing, rsu.issuer, settings, log)
@@ -64,6 +75,7 @@ class RsuDaemon(Daemon):
         self.messages.rsu_number = rsu.certificate.number
         self._lists = StoredLists(rsu.standing, rsu.lists, store, log, self._recorder.recall)
         self.components += [self._recorder, self._lists, Helpers(rsu.issuing, own.workers, loop, log)]
+        self.components += [self._serving] if self._serving else []
         self.control.handlers["report"] = self._report
         self._recorder.recall()
         loop.spawn(self._sync_spool)
@@ -82,7 +94,7 @@ class RsuDaemon(Daemon):
         standing, url = self._rsu.standing, self._backend_url
         latitude, longitude = standing.certificate.position.degrees
         return {
-            "ready": standing.can_record and not {"certificate", "TBL"} & set(self.log.problems),
+            "ready": standing.can_record and not {"certificate", "TBL", "serve"} & set(self.log.problems),
             "time": {"source": "system", "now": now.unix},
             "position": {"source": "certificate", "latitude": latitude, "longitude": longitude},
             "backend": {"url": url, "online": standing.online} if url else None,
@@ -94,6 +106,10 @@ class RsuDaemon(Daemon):
         self.take_events()
         if self._recorder.record_turn():
             self.transmit(frames)
+        if self._serving:
+            self._serving.serve(now)
+            self.take_events()
+            self._serving.flush(self._recorder.record_turn())
 
     def _report(self, request: Document) -> Document:
         evidence, note = self.messages.evidence(request), field(request, "note", str)
@@ -112,7 +128,7 @@ class RsuDaemon(Daemon):
         from tvss.backhaul.caller import Caller
         from tvss.backhaul.health import HealthReporter, Readings
         from tvss.backhaul.lists import ListSync
-        from tvss.backhaul.records import upload
+        from tvss.backhaul.records import as_online_rsu, upload
         from tvss.backhaul.tokens import MAX_RELAY_BACKOFF, TokenCarrier
 
         rsu, loop = self._rsu, self.loop
@@ -124,13 +140,13 @@ class RsuDaemon(Daemon):
 
         health = HealthReporter(rsu.standing, read, self.log, caller.call, loop.spawn, moment())
         lists = ListSync(rsu.standing, rsu.lists, store, loop.call, self.log, health.call)
-        sealer = None
+        sealer, send = None, as_online_rsu(caller.call) if self._serving else caller.call
         if records != "clear":
             from tvss.backhaul.sealer import Sealer
 
-            sealer = Sealer(rsu.standing, caller.call)
-        step = partial(upload, self._recorder.spool, caller.call, sealer)
-        tokens = TokenCarrier(caller.post, rsu.relay.deliver, loop)
+            sealer = Sealer(rsu.standing, send)
+        step = partial(upload, self._recorder.spool, send, sealer)
+        tokens = TokenCarrier(caller.post, rsu.deliver_tokens, loop)
         self._lists.load_tbl = lists.tbl.reload
         self.components += [health, lists, tokens]
         loop.spawn(partial(caller.repeat, "backend", lists.keep_up))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from tvss.config.settings import CHOICES, RadioSettings, Settings
+from tvss.config.settings import CHOICES, NO_RADIO, RadioSettings, Settings
 from tvss.diagnose import service
 from tvss.errors import TvssError
 
@@ -57,8 +57,31 @@ def _drive_test(settings: Settings) -> None:
     known_rsus(settings)
 
 
+def _serve(settings: Settings) -> None:
+    from tvss.config.online import address_to_serve
+
+    if (address := address_to_serve(settings)) and service.installed_roles(settings):
+        service.check_port("serve", address.port)  # its address may come later, as a modem's does
+
+
+def _online_rsus(settings: Settings) -> None:
+    from tvss.config.online import online_proxy, online_rsus
+
+    online_rsus(settings)
+    online_proxy(settings)
+
+
+def _has_card(settings: Settings) -> bool:
+    return settings.radio.interface != NO_RADIO
+
+
+def _serves_somebody(settings: Settings) -> None:
+    if not (_has_card(settings) or (settings.rsu.serve and settings.main.role != "obu")):
+        raise TvssError(f"with 'interface' {NO_RADIO} nobody is served: it is for an RSU with 'serve' set")
+
+
 def _country(settings: Settings) -> None:
-    if settings.main.enabled and not settings.radio.country:
+    if settings.main.enabled and _has_card(settings) and not settings.radio.country:
         raise TvssError(
             "no country: a box may not transmit until 'country' says where it is (see docs/law.md)"
         )
@@ -82,7 +105,7 @@ def _second_card(settings: Settings) -> None:
 def _card_can_do_it(settings: Settings, card: RadioSettings | None) -> None:
     from tvss import radio
 
-    if card and settings.main.enabled:
+    if card and card.interface != NO_RADIO and settings.main.enabled:
         radio.require_capable(card)
 
 
@@ -104,6 +127,7 @@ RULES = (
     Rule("main", Stops.SERVICE, service.check_role),
     Rule("main", Stops.SERVICE, service.check_control_socket, service.installed_roles),
     Rule("main", Stops.PART, service.check_state_dir, service.installed_roles),
+    Rule("radio", Stops.SERVICE, _serves_somebody),
     Rule("radio", Stops.SERVICE, _country),
     Rule("radio", Stops.SERVICE, _first_card),
     Rule("radio", Stops.PART, lambda settings: _card_can_do_it(settings, settings.radio)),
@@ -111,6 +135,8 @@ RULES = (
     Rule("message_radio", Stops.PART, _second_card, lambda settings: settings.second_radio),
     Rule("message_radio", Stops.PART, lambda settings: _card_can_do_it(settings, settings.second_radio)),
     Rule("rsu", Stops.DAEMON, _backend, lambda settings: settings.rsu.backend_url),
+    Rule("rsu", Stops.DAEMON, _serve, lambda settings: settings.rsu.serve),
+    Rule("obu", Stops.DAEMON, _online_rsus, lambda settings: settings.obu.online_rsus),
     Rule("obu", Stops.DAEMON, _drive_test, lambda settings: settings.obu.drive_test),
     Rule("obu", Stops.PART, service.check_contact_log, service.installed_roles),
     Rule("gateway", Stops.PART, _gateway, lambda settings: settings.gateway.enabled),

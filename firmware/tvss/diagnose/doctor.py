@@ -10,7 +10,7 @@ from typing import Any
 from tvss.client import Client, NoDaemonError
 from tvss.config.file import load_settings
 from tvss.config.settings import Settings
-from tvss.diagnose import holdings, links
+from tvss.diagnose import holdings, links, online
 from tvss.diagnose.config_check import Stops, find_faults
 from tvss.diagnose.probes import Reference, ask_backend, ask_gpsd
 from tvss.diagnose.service import packages_left_behind
@@ -50,6 +50,7 @@ def examine(config: str, interface: str | None) -> Iterator[Finding]:
     for checks in (
         links.check_radios(settings) if interface is None else links.check_link(interface),
         _check_credentials(settings, role, identity, confirmed),
+        () if isinstance(identity, Finding) else online.check(settings, identity, running),
         _check_travel_record(settings) if role == "obu" else (),
     ):
         for finding in checks:

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from tvss import radio
-from tvss.config.settings import RadioSettings, Settings, needs_etsi_limits, obeys_etsi_limits
+from tvss.config.settings import NO_RADIO, RadioSettings, Settings, needs_etsi_limits, obeys_etsi_limits
 from tvss.errors import TvssError
 from tvss.host.interface import interface_exists, read_interface
 from tvss.host.link import LOCAL_PREFIX, RECEIVE_BUFFER
@@ -25,6 +25,9 @@ _IFREQ = struct.Struct("16sH22x")
 def check_radios(settings: Settings) -> Iterator[Finding]:
     if not settings.main.enabled:
         yield Finding("enabled", "the service is switched off", "set 'enabled' to 1 under 'config main'")
+    if settings.radio.interface == NO_RADIO:
+        yield from check_link(NO_RADIO)
+        return
     if not settings.radio.country:
         yield Finding("country", "none is set", "read docs/law.md, and set 'country' under 'config radio'")
     yield from _check_card(settings.radio, radio.diagnose)
@@ -47,7 +50,9 @@ def _check_card(card: RadioSettings, diagnose: Callable[[RadioSettings], list[Fi
 
 
 def check_link(name: str) -> Iterator[Finding]:
-    if name.startswith(LOCAL_PREFIX):
+    if name == NO_RADIO:
+        yield Finding("interface", "this box uses no radio")
+    elif name.startswith(LOCAL_PREFIX):
         yield Finding("interface", f"{name} is a local link, so no radio was checked")
     elif not interface_exists(name):
         yield Finding("interface", f"there is no interface {name!r}", "`ip link` lists them")

@@ -65,13 +65,17 @@ def check_contact_log(settings: Settings) -> None:
         _check_folder("contact_log", os.path.dirname(path))
 
 
-def check_can_listen(option: str, family: int, address: tuple[str, int]) -> None:
-    """Whether the port is free cannot be told, since the service itself may hold it."""
-    host, port = address[:2]
+def check_port(option: str, port: int) -> None:
+    """Whether it is free cannot be told, since the service itself may hold it."""
     if port < _FIRST_FREE_PORT:
         raise TvssError(
             f"'{option}' has port {port}, which only root may use; choose {_FIRST_FREE_PORT} or above"
         )
+
+
+def check_can_listen(option: str, family: int, address: tuple[str, int]) -> None:
+    host, port = address[:2]
+    check_port(option, port)
     try:
         with socket.socket(family, socket.SOCK_DGRAM) as probe:
             probe.bind((host, 0, *address[2:]))

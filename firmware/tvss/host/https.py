@@ -19,9 +19,10 @@ from typing import Any, NamedTuple
 from tvss.config.endpoint import Endpoint
 from tvss.config.proxy import proxy_for
 from tvss.errors import TvssError
+from tvss.host.dialler import WrongPeer
 from tvss.host.http_answer import read_answer
 from tvss.host.log import printable
-from tvss.host.pinned_tls import BoundedSocket, Connector, WrongPeer, in_plain_words
+from tvss.host.pinned_tls import BoundedSocket, Connector, in_plain_words
 from tvss.host.race import Race
 from tvss.limits import RateLimit
 from tvss.wire import cbor

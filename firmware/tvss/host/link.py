@@ -12,6 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from tvss.config.settings import NO_RADIO
 from tvss.errors import Reason, TvssError
 from tvss.host.interface import read_interface
 from tvss.host.loop import Loop
@@ -236,5 +237,18 @@ class LocalLink(Link):
             self._sender = None
 
 
+class NoLink(Link):
+    """`none`: an RSU that has no radio."""
+
+    def open(self) -> None:
+        pass
+
+    def flaw(self) -> None:
+        return None
+
+    def send(self, wsm: bytes, priority: int = 0) -> None:
+        pass
+
+
 def link_class(name: str) -> type[Link]:
-    return LocalLink if name.startswith(LOCAL_PREFIX) else Link
+    return NoLink if name == NO_RADIO else LocalLink if name.startswith(LOCAL_PREFIX) else Link

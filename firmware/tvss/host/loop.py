@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import Protocol
 
 from tvss.errors import Refused
 
@@ -16,12 +17,20 @@ Callback = Callable[[], None]
 OnLoop = Callable[[Callable[[], object]], None]  # `Loop.call`, or a simulation's stand-in
 
 
+class HasFileno(Protocol):
+    """A socket, or a selector that stands for many."""
+
+    def fileno(self) -> int: ...
+
+    def close(self) -> None: ...
+
+
 class Loop:
     """Waits on sockets, and calls whoever each one belongs to."""
 
     def __init__(self) -> None:
-        self.readers: dict[socket.socket, Callback] = {}
-        self.writers: dict[socket.socket, Callback] = {}
+        self.readers: dict[HasFileno, Callback] = {}
+        self.writers: dict[HasFileno, Callback] = {}
         self._posted: deque[Callback] = deque()
         self._wake_reader, self._wake_writer = socket.socketpair()
         self._wake_writer.setblocking(False)
@@ -63,7 +72,7 @@ class Loop:
 
         threading.Thread(target=run, daemon=True).start()
 
-    def drop(self, sock: socket.socket) -> None:
+    def drop(self, sock: HasFileno) -> None:
         self.readers.pop(sock, None)
         self.writers.pop(sock, None)
         sock.close()

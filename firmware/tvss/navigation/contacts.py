@@ -14,7 +14,7 @@ from tvss.pki.anchor import CLOCK_SKEW, Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
 from tvss.pki.message import Verifier
-from tvss.pki.region import RADIO_RANGE, Position, distance
+from tvss.pki.region import RADIO_RANGE, Position, area_radius, distance, online_range
 from tvss.transmit.contention import Contention
 from tvss.wire.frames import BEACON_CONTEXT, Beacon
 
@@ -37,6 +37,7 @@ class Contact:
         self.began = now
         self.heard_at = now.up
         self.contention = Contention()
+        self.is_remote = False  # it is an online RSU, on a line
         self.needed_pc = False
         self.retrying_since = inf  # for the PC for now
         self.pc_at: float | None = None
@@ -67,6 +68,10 @@ class Contacts(Component):
         self.witness: tuple[int, Position] | None = None  # the beacon's time and its RSU's position
         self._refused: tuple[Reason, bytes, float] | None = None  # the last beacon that was, and when
 
+    @property
+    def remote(self) -> Contact | None:
+        return next((contact for contact in self.live.values() if contact.is_remote), None)
+
     def on_beacon(self, body: bytes, now: Moment) -> Contact:
         """The contact's `body` is this very object if the beacon differs from the one before."""
         contact = next((contact for contact in self.live.values() if contact.body == body), None)
@@ -77,9 +82,7 @@ class Contacts(Component):
         if time is None:
             raise Refused(Reason.BEACON_STALE)
         rsu = contact.rsu if contact else self._verifier.issuer(beacon.certificate)
-        rsu.check_time(self._anchor, time)
-        if rsu.number in self._verifier.revocations.rsus:
-            raise Refused(Reason.RSU_REVOKED)
+        self._check_standing(rsu, time)
         fault = Reason.BEACON_STALE if time != masked else _misplaced(rsu, self.here)
         if fault and time == masked and all(_misplaced(rsu, rival) for rival in self.rival_positions):
             raise Refused(fault)
@@ -90,10 +93,36 @@ class Contacts(Component):
         if fault:
             raise Refused(fault)
         contact = contact or self._update(rsu, beacon, body, now)
-        contact.heard_at = now.up
+        contact.heard_at, contact.is_remote = now.up, False
         self.due = min(self.due, now.up + CONTACT_TIMEOUT)
         contact.contention.follow(beacon.spread_steps, now.up)
         return contact
+
+    def on_remote_beacon(self, body: bytes, now: Moment, place: Position | None) -> Contact:
+        """One from a line. It settles no dispute, since its RSU need not be near."""
+        beacon, masked = Beacon.parse(body), now.unix + self.clock_mask
+        rsu = self._verifier.issuer(beacon.certificate)
+        if not is_signed(rsu.public, BEACON_CONTEXT, body):
+            raise Refused(Reason.BEACON_FORGED)
+        if not is_fresh(beacon.time, masked):
+            raise Refused(Reason.BEACON_STALE)
+        self._check_standing(rsu, masked)
+        if fault := _misplaced(rsu, place, self.range_of(beacon)):
+            raise Refused(fault)
+        if self.live.get(rsu.number) is not self.remote:  # the radio has it, or a line has changed its RSU
+            raise Refused(Reason.OVERHEARD)
+        contact = self._update(rsu, beacon, body, now)
+        contact.heard_at, contact.is_remote = now.up, True
+        self.due = min(self.due, now.up + CONTACT_TIMEOUT)
+        return contact
+
+    def range_of(self, beacon: Beacon) -> float:
+        """How far off an online RSU may be. With no look-ahead, its PCs may have the smallest area."""
+        seconds = self._anchor.window_seconds
+        return min(online_range(seconds), area_radius(beacon.look_ahead + 1, seconds))
+
+    def end(self, contact: Contact) -> None:
+        self._on_end(self.live.pop(contact.rsu.number))
 
     def note_refusal(self, reason: Reason, body: bytes, now: float) -> None:
         self._refused = reason, body, now
@@ -111,18 +140,26 @@ class Contacts(Component):
 
     def move_to(self, here: Position | None) -> None:
         self.here = here
-        if any(_misplaced(contact.rsu, here) for contact in self.live.values()):
+        if any(map(self._is_left_behind, self.live.values())):
             self.due = -inf
 
     def poll(self, now: Moment) -> list[bytes]:
         for number, contact in list(self.live.items()):
             is_silent = now.up >= contact.heard_at + CONTACT_TIMEOUT
-            if is_silent or number in self._verifier.revocations.rsus or _misplaced(contact.rsu, self.here):
-                self._on_end(self.live.pop(number))
+            if is_silent or number in self._verifier.revocations.rsus or self._is_left_behind(contact):
+                self.end(contact)
         self.due = min((contact.heard_at for contact in self.live.values()), default=inf) + CONTACT_TIMEOUT
         if self._refused and now.up >= self._refused[2] + CONTACT_TIMEOUT:
             self._refused = None
         return []
+
+    def _check_standing(self, rsu: RsuCertificate, time: float) -> None:
+        rsu.check_time(self._anchor, time)
+        if rsu.number in self._verifier.revocations.rsus:
+            raise Refused(Reason.RSU_REVOKED)
+
+    def _is_left_behind(self, contact: Contact) -> bool:
+        return not contact.is_remote and bool(_misplaced(contact.rsu, self.here))
 
     def _update(self, rsu: RsuCertificate, beacon: Beacon, body: bytes, now: Moment) -> Contact:
         contact = self.live.get(rsu.number)
@@ -136,8 +173,8 @@ class Contacts(Component):
         return contact
 
 
-def _misplaced(rsu: RsuCertificate, here: Position | None) -> Reason | None:
+def _misplaced(rsu: RsuCertificate, here: Position | None, within: float | None = None) -> Reason | None:
     """Signing for a far RSU, whose beacon someone has relayed, would make this vehicle look like a clone."""
     if here is None:
         return Reason.NO_POSITION
-    return Reason.BEACON_DISTANT if distance(here, rsu.position) > RADIO_RANGE else None
+    return Reason.BEACON_DISTANT if distance(here, rsu.position) > (within or RADIO_RANGE) else None

@@ -11,10 +11,9 @@ from tvss.navigation.position_sources import PositionSources
 from tvss.navigation.time_sources import CARRIED_ON, SYSTEM, Credentials, TimeSources
 from tvss.pki.anchor import Anchor
 from tvss.pki.pseudonym import Pseudonym
-from tvss.pki.region import Position, distance
+from tvss.pki.region import SQUARE_RADIUS, Position, distance
 
 AREA_SIZE = 1_000_000  # 0.1 degree, in a position's units
-AREA_RADIUS = 9000.0  # metres; a little more than from a square's centre to its corner
 _REVIEW = 0.5  # seconds that a choice stands, with no news
 _STEP = 0.1  # of the system's clock, which counts as news
 
@@ -72,7 +71,7 @@ class Navigator:
             # The RSU's position is the more exact nearby, and a PC that still runs must stay usable.
             if (
                 area is None
-                or distance(area, seller) <= AREA_RADIUS
+                or distance(area, seller) <= SQUARE_RADIUS
                 or (last.window >= self._anchor.window(now) and not last.covers(area, self._anchor))
             ):
                 area = seller

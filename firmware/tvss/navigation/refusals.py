@@ -10,6 +10,7 @@ from tvss.wire.frames import Beacon
 _OTHER_CA = "is not certified by this vehicle's CA; enrol both with the same CA"
 _CAUSES = {
     Reason.NO_POSITION: "cannot be used until this vehicle knows where it is; get it a position",
+    Reason.OVERHEARD: "is in range of the radio too",
     Reason.RSU_REVOKED: "has been revoked; ask the CA's operator",
     Reason.CERTIFICATE_FORGED: _OTHER_CA,
     Reason.CA_KEY_UNKNOWN: "is under a CA key that this vehicle lacks; if that lasts, their CAs differ",
@@ -18,14 +19,16 @@ _CAUSES = {
 }
 
 
-def why_refused(reason: Reason, beacon: Beacon, here: Position | None, now: float) -> str:
+def why_refused(
+    reason: Reason, beacon: Beacon, here: Position | None, now: float, within: float = RADIO_RANGE
+) -> str:
     """It may repeat what a beacon that failed its checks claims."""
     rsu = RsuCertificate(beacon.certificate)
     if reason is Reason.BEACON_DISTANT and here:
         place = "{:.5f}, {:.5f}".format(*rsu.position.degrees)
         cause = (
             f"is certified at {place}, {distance(here, rsu.position) / 1000:.1f} km from this vehicle, which "
-            f"deals only with RSUs within {RADIO_RANGE / 1000:g} km; check this vehicle's position, "
+            f"deals only with RSUs within {within / 1000:.0f} km; check this vehicle's position, "
             "or enrol the RSU again for where it stands"
         )
     elif reason is Reason.BEACON_STALE:

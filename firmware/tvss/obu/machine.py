@@ -128,7 +128,7 @@ class Obu(Station):
 
     @property
     def rsus_in_range(self) -> int:
-        return len(self.contacts.live)
+        return sum(not contact.is_remote for contact in self.contacts.live.values())
 
     def set_position(self, position: Position | None) -> None:
         self.navigator.set_position(position)
@@ -257,21 +257,28 @@ class Obu(Station):
     def _end(self, contact: Contact) -> None:
         self.requester.forget(contact)
         self.downloads.forget(contact)
-        self.outlet.emit(contact.summary(self.downloads.has_list_of(contact)))
+        if not contact.is_remote:
+            self.outlet.emit(contact.summary(self.downloads.has_list_of(contact)))
         self.outlet.wake()  # another RSU may have been waiting for this one
 
-    def _on_beacon(self, body: bytes, now: Moment) -> None:
+    def _mask_clock(self, now: Moment) -> None:
         # The mask changes by the masked clock, or the instant of that change would show the true one.
         window = self.anchor.window(now.unix + self.contacts.clock_mask)
         if not self._masked_in - 1 <= window <= self._masked_in:
             self._masked_in = window
             self.contacts.clock_mask = self._jitter.up_to(2 * CLOCK_MASK) - CLOCK_MASK
+
+    def _on_beacon(self, body: bytes, now: Moment) -> None:
+        self._mask_clock(now)
         try:
             contact = self.contacts.on_beacon(body, now)
         except Refused as refusal:
             self.contacts.note_refusal(refusal.reason, body, now.up)
             self._ca_keys.on_refused_beacon(body, now.up)
             raise
+        self._deal_with(contact, body, now)
+
+    def _deal_with(self, contact: Contact, body: bytes, now: Moment) -> None:
         self._proven_time.confirm(now)
         self._ca_keys.on_beacon(contact, now.up)
         self.requester.on_beacon(contact, now.up)

@@ -102,6 +102,9 @@ class Requester(Component):
             for number, each in self._attempts.items()
         ]
 
+    def awaits_answer(self, contact: Contact) -> bool:
+        return self._attempts[contact.rsu.number].exchange is not None
+
     def can_spare(self, contact: Contact) -> bool:
         """Whether buying nothing at this visit is likely to cost no coverage."""
         anchor = self._wallet.anchor

@@ -69,6 +69,10 @@ class TopUp(Component):
         """For when tokens have come by another way."""
         self.state, self.refusal, self._generations = Stock.ENOUGH, None, 0
 
+    def is_low(self, window: int) -> bool:
+        self._count(window)
+        return self.state is Stock.LOW
+
     def waits_for(self, contact: Contact) -> bool:
         """Whether there is a top-up that this RSU could carry."""
         if not contact.beacon.online or contact.beacon.spread_steps:

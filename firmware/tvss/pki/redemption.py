@@ -104,14 +104,14 @@ def encode_redemption(time: int, reach: int, rsu: RsuCertificate, claim: Claim) 
     return _HEAD.pack(time, reach) + rsu.raw + claim.raw
 
 
-def clone_evidence(a: Redemption, b: Redemption) -> str | None:
+def clone_evidence(a: Redemption, b: Redemption, leeway: float = 0.0) -> str | None:
     """`"key"` or `"distance"` if no one honest vehicle made both. Verify both before acting on it."""
     # One holder must have signed both: a leaked CA key could put a victim's id on a token of its own.
     if (a.claim.token.id, a.claim.token.holder) != (b.claim.token.id, b.claim.token.holder):
         return None
     if a.claim.raw[TOKEN_SIZE:_SIGNATURE_AT] != b.claim.raw[TOKEN_SIZE:_SIGNATURE_AT]:
         return "key"
-    if too_far_apart(a.rsu.position, a.time, b.rsu.position, b.time):
+    if too_far_apart(a.rsu.position, a.time, b.rsu.position, b.time, leeway):
         return "distance"
     return None
 
@@ -125,11 +125,11 @@ def is_relocated(one_token: Collection[Sighting]) -> bool:
     return any(distance(a, b) > RELOCATION for a, b in combinations({place for place, _ in one_token}, 2))
 
 
-def contradict(one_token: Collection[Sighting], another: Collection[Sighting]) -> bool:
+def contradict(one_token: Collection[Sighting], another: Collection[Sighting], leeway: float = 0.0) -> bool:
     """Whether no one vehicle could have spent both.
 
     Their journeys must overlap in time, since a vehicle may be flown somewhere between two drives.
     """
     own, other = ([time for _, time in seen] for seen in (one_token, another))
     overlap = bool(own and other) and min(own) <= max(other) and min(other) <= max(own)
-    return overlap and any(too_far_apart(*a, *b) for a in one_token for b in another)
+    return overlap and any(too_far_apart(*a, *b, leeway) for a in one_token for b in another)

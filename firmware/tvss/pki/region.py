@@ -10,6 +10,7 @@ from tvss.errors import Reason, Refused
 RADIO_RANGE = 2000.0  # a vehicle deals only with RSUs this near; real contacts are far shorter
 DRIVING_SPEED = 56.0  # m/s, 200 km/h: sets the size of a PC's area
 IMPOSSIBLE_SPEED = 100.0  # m/s: only a faster journey is evidence of a clone
+SQUARE_RADIUS = 9000.0  # a little more than from the centre of a stored square to its corner
 TIME_MARGIN = 30.0  # seconds granted to any journey, for clock skew and the age of a fix
 
 _EARTH_RADIUS = 6_371_000.0
@@ -54,6 +55,11 @@ def area_radius(reach: int, window_seconds: int) -> float:
     return reach * window_seconds * DRIVING_SPEED + RADIO_RANGE
 
 
-def too_far_apart(a: Position, time_a: float, b: Position, time_b: float) -> bool:
-    """Whether no one vehicle could have been near both RSUs at those times."""
-    return distance(a, b) > 2 * RADIO_RANGE + IMPOSSIBLE_SPEED * (abs(time_a - time_b) + TIME_MARGIN)
+def online_range(window_seconds: int) -> float:
+    """How far off a vehicle accepts an online RSU: the smallest area, seen from a stored square."""
+    return area_radius(1, window_seconds) + SQUARE_RADIUS
+
+
+def too_far_apart(a: Position, time_a: float, b: Position, time_b: float, leeway: float = 0.0) -> bool:
+    """Whether no one vehicle could have been near both RSUs at those times, or within `leeway` of that."""
+    return distance(a, b) - leeway > 2 * RADIO_RANGE + IMPOSSIBLE_SPEED * (abs(time_a - time_b) + TIME_MARGIN)

@@ -52,10 +52,13 @@ class Stream:
     def next_frame(self, rsu: int, key: SigningKey) -> bytes:
         # Carrying on round the cycle gives a listener who missed some pieces new ones, not repeats.
         turn, self._turn = self._turn, (self._turn + 1) % self.coded.cycle
-        if turn not in self._frames:
-            self._frames[turn] = self._encode(self.coded.piece(rsu, turn), key)
         self.owed, self.urgent = self.owed - 1, max(0, self.urgent - 1)
         self.sent += 1
+        return self.frame(turn, rsu, key)
+
+    def frame(self, turn: int, rsu: int, key: SigningKey) -> bytes:
+        if turn not in self._frames:
+            self._frames[turn] = self._encode(self.coded.piece(rsu, turn), key)
         return self._frames[turn]
 
 

@@ -38,6 +38,11 @@ class Beaconing(Component):
         self._key_made_at = -inf
         self._signed: tuple[Beacon, bytes] | None = None
 
+    @property
+    def beacon(self) -> Beacon | None:
+        """The last one sent, unless the RSU has fallen silent."""
+        return self._signed[0] if self._signed and self._sealing else None
+
     def opener(self, hint: bytes) -> tuple[SealingKey, RsuCertificate]:
         if hint not in self._sealing:
             raise Refused(Reason.OVERHEARD)

@@ -76,6 +76,14 @@ class Issuing(Sharing[Job]):
             self._outlet.drops[Reason.NOT_ISSUING] += dropped
         return []
 
+    def record(self, outcomes: list[Outcome]) -> None:
+        if records := [REDEMPTION_RECORD + raw for outcome in outcomes for raw in outcome.redemptions]:
+            self._outlet.emit(Recorded(records))
+        for outcome in outcomes:
+            self.issued += len(outcome.issued)
+            if outcome.refusals:
+                self._outlet.drops.update(outcome.refusals)
+
     def _examine(self, returned: list[tuple[Job, bytes]], terms: Terms) -> list[tuple[bytes, Outcome]]:
         stock = self._issuer.stock
         for helper in self.helpers:
@@ -102,11 +110,7 @@ class Issuing(Sharing[Job]):
 
     def _conclude(self, outcomes: list[tuple[bytes, Outcome]], up: float) -> None:
         """Records and answers, by ticket."""
-        if records := [REDEMPTION_RECORD + raw for _, outcome in outcomes for raw in outcome.redemptions]:
-            self._outlet.emit(Recorded(records))
+        self.record([outcome for _, outcome in outcomes])
         for ticket, outcome in outcomes:
             self._answers.reply(ticket, outcome.reply, outcome.served > 0, up)
-            if outcome.refusals:
-                self._outlet.drops.update(outcome.refusals)
-            self.issued += len(outcome.issued)
             self.demand.note(len(outcome.issued))

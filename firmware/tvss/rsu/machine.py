@@ -8,6 +8,7 @@ the airtime cap allows, and one slice of the TBL. Nothing in a turn waits for th
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from math import inf
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.message import DEFAULT_MAX_AGE
 from tvss.pki.region import Position
 from tvss.pki.report import report_payload, sign_rsu_report
+from tvss.pki.sealing import SealingKey
 from tvss.pki.status_codes import OK, code_of
 from tvss.revocation.blacklist import Blacklist
 from tvss.revocation.broadcast import ListBroadcast
@@ -34,7 +36,7 @@ from tvss.rsu.beaconing import Beaconing
 from tvss.rsu.issuing import Issuing
 from tvss.rsu.pseudogen import Issuer, Request, Terms
 from tvss.rsu.relay import TokenRelay
-from tvss.rsu.reports import ReportDesk
+from tvss.rsu.reports import Fragments, ReportDesk
 from tvss.rsu.standing import Standing
 from tvss.rsu.stock import Stock
 from tvss.station import Station
@@ -99,6 +101,7 @@ class Rsu(Station):
         self._answers = Answers(standing, lambda: self.transmitter)
         self.issuing = Issuing(self.issuer, standing, self._terms, self._answers, Demand(), self.outlet)
         self._reports = ReportDesk(self.verifier, certificate.position)
+        self._fragments = Fragments(tuning.HALF_REPORTS)
         self._key_limit = RateLimit(tuning.CA_KEYS_PER_SECOND, 4)
         joiner = Joiner(self.inbox)
         pacer = Pacer(options.list_airtime, (broadcast, self.relay), lambda: self.transmitter, contention)
@@ -170,6 +173,10 @@ class Rsu(Station):
         if self._reports.accept(signed, now):
             self.outlet.emit(Recorded([REPORT_RECORD + signed]))
 
+    def deliver_tokens(self, request: bytes, slices: Sequence[bytes]) -> None:
+        """Takes the CA's reply to a `TokensWanted`; no slices if there was none."""
+        self.relay.deliver(request, slices)
+
     def status(self, now: float) -> dict[str, Any]:
         silenced_by = self.standing.silenced_by
         return {
@@ -230,10 +237,14 @@ class Rsu(Station):
         fragment = ReportFragment.parse(body)
         sealing_key, _ = self._beaconing.opener(fragment.hint)
         self.standing.check_can_record()
-        question = self._reports.assemble(fragment)
+        question = self._fragments.assemble(fragment)
         if question is None:
             return
         ticket = self._answers.admit(question, now.up)
+        self._answers.reply(ticket, *self._take_report(question, sealing_key, now), now.up)
+
+    def _take_report(self, question: bytes, sealing_key: SealingKey, now: Moment) -> tuple[bytes, bool]:
+        """The sealed reply, and whether the report was accepted."""
         signed, reply_key = sealing_key.open(REPORT_SEAL, question)
         status = OK
         try:
@@ -242,13 +253,17 @@ class Rsu(Station):
         except Refused as refusal:
             self.drops[refusal.reason] += 1
             status = code_of(refusal.reason)
-        self._answers.reply(ticket, reply_key.seal(bytes([status]), self.random_bytes), status == OK, now.up)
+        return reply_key.seal(bytes([status]), self.random_bytes), status == OK
 
     def _on_key_query(self, body: bytes, now: Moment) -> None:
-        if len(body) != 1:
-            raise Refused(Reason.MALFORMED)
-        if body[0] >= len(self.anchor.keys):
-            raise Refused(Reason.CA_KEY_UNKNOWN)
+        key = self._ca_key(body)
         if not self._key_limit.allow(now.up):
             raise Refused(Reason.OVERLOAD)
-        self.outlet.send(frame(Kind.CA_KEY, self.anchor.keys[body[0]].raw))
+        self.outlet.send(key)
+
+    def _ca_key(self, query: bytes) -> bytes:
+        if len(query) != 1:
+            raise Refused(Reason.MALFORMED)
+        if query[0] >= len(self.anchor.keys):
+            raise Refused(Reason.CA_KEY_UNKNOWN)
+        return frame(Kind.CA_KEY, self.anchor.keys[query[0]].raw)

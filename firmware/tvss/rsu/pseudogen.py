@@ -65,6 +65,10 @@ class Outcome:
         self.refusals: list[Reason] = []
         self.layout = VERDICT  # as the request asks
 
+    @property
+    def is_hostile(self) -> bool:
+        return not self.reply or any(reason in _HOSTILE for reason in self.refusals)
+
 
 class Issuer:
     """Judges claims and signs PCs. It remembers each token that it has served, to catch a second key."""

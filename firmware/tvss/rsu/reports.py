@@ -16,7 +16,7 @@ from tvss.pki.message import MESSAGE_OVERHEAD, Message, Verifier
 from tvss.pki.region import Position
 from tvss.pki.report import MAX_REPORT_AGE, REPORT_CONTEXT, REPORTS_PER_PC, Report
 from tvss.pki.sealing import QUESTION_OVERHEAD
-from tvss.rsu.tuning import HALF_REPORTS, REPORTS_PER_SECOND
+from tvss.rsu.tuning import REPORTS_PER_SECOND
 from tvss.wire.frames import ReportFragment
 
 REPORTS_PER_ISSUER = 256  # in one window
@@ -54,15 +54,11 @@ class _Shares:
         self._filed.put(share, filed | {mark})
 
 
-class ReportDesk:
-    """Decides which reports an RSU records."""
+class Fragments:
+    """The reports of which only some frames have come."""
 
-    def __init__(self, verifier: Verifier, here: Position) -> None:
-        self._verifier = verifier
-        self._here = here
-        self._halves: BoundedTable[bytes, dict[int, bytes]] = BoundedTable(HALF_REPORTS)
-        # Apart, since a vehicle that has kept its old keys has a day's PCs to file late reports under.
-        self._live, self._late = _Shares(), _Shares()
+    def __init__(self, reports: int) -> None:
+        self._halves: BoundedTable[bytes, dict[int, bytes]] = BoundedTable(reports)
 
     def assemble(self, fragment: ReportFragment) -> bytes | None:
         """The sealed report, once all of it is here."""
@@ -74,6 +70,16 @@ class ReportDesk:
         if len(sealed) <= _SHORTEST:  # or tiny frames would buy more work than their airtime pays for
             raise Refused(Reason.MALFORMED)
         return sealed
+
+
+class ReportDesk:
+    """Decides which reports an RSU records."""
+
+    def __init__(self, verifier: Verifier, here: Position) -> None:
+        self._verifier = verifier
+        self._here = here
+        # Apart, since a vehicle that has kept its old keys has a day's PCs to file late reports under.
+        self._live, self._late = _Shares(), _Shares()
 
     def accept(self, signed: bytes, now: Moment) -> bool:
         """False if this reporter has filed this evidence before."""

@@ -226,7 +226,7 @@ start_service() {
 		return 1
 	fi
 	radios_down "$interface" "$message_interface"
-	start_radio radio "$interface"
+	[ "$interface" = none ] || start_radio radio "$interface"
 	[ -z "$message_interface" ] || start_radio message_radio "$message_interface"
 	start_daemon
 	[ "$gateway" != True ] || start_gateway

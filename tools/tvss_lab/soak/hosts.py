@@ -166,7 +166,7 @@ class Roadside:
         for event in rsu.take_events():
             self._recorder.handle(event)
             if isinstance(event, events.TokensWanted):
-                rsu.relay.deliver(event.request, tokengen.answer(self._world.ca.core, event.request).parts)
+                rsu.deliver_tokens(event.request, tokengen.answer(self._world.ca.core, event.request).parts)
         return frames if self._recorder.record_turn() else []
 
     def _now(self) -> float:

@@ -24,24 +24,26 @@ function duration(seconds) {
 	return minutes ? N_(minutes, '%d minute', '%d minutes').format(minutes) : _('under a minute');
 }
 
-function rsuRows({ rsu, issued, blanks, backend, spool, tbl }) {
+function rsuRows({ rsu, issued, blanks, backend, serve, spool, tbl }) {
 	const synced = tbl.age === null ? _('never synced') : _('synced %s ago').format(duration(tbl.age));
 	return [
 		[_('Pseudonyms issued'), _('%d since the start, as RSU %d').format(issued, rsu)],
 		...(blanks ? [[_('Blanks'), _('%d in stock').format(blanks)]] : []),
 		[_('Backend'), backend ? `${backend.url}, ${backend.online ? _('online') : _('offline')}` : _('none')],
+		...(serve ? [[_('Online RSU'), serve.listening ? _('on %s; calls since the start: %d').format(serve.address, serve.calls) : _('not listening')]] : []),
 		[_('Waiting to upload'), N_(spool.bytes, '%d byte', '%d bytes').format(spool.bytes)],
 		[_('Token blacklist'), [vehicles(tbl.entries), synced, ...(tbl.stale ? [_('stale')] : [])].join(', ')],
 	];
 }
 
-function obuRows({ pseudonym, pseudonyms_ahead, tokens, window_seconds, rsus_in_range }) {
+function obuRows({ pseudonym, pseudonyms_ahead, tokens, window_seconds, rsus_in_range, online_rsus }) {
 	const held = pseudonym ? _('%s from RSU %d').format(pseudonym.id, pseudonym.issuer) : _('none');
 	return [
 		[_('Pseudonym'), pseudonym?.revoked ? _('%s, revoked').format(held) : held],
 		[_('Pseudonyms ahead'), pseudonyms_ahead],
 		[_('Tokens'), tokens ? _('%d, good for %s').format(tokens, duration(tokens * window_seconds)) : _('none')],
 		[_('RSUs in range'), rsus_in_range],
+		...(online_rsus ? [[_('Online RSUs'), online_rsus.has_network ? _('calls since the start: %d').format(online_rsus.calls) : _('no network')]] : []),
 	];
 }
 

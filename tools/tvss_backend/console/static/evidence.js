@@ -47,6 +47,7 @@ function distance(report) {
   return section(
     "One token, spent in two places",
     ["Apart", apart(report)],
+    report.online_rsu_may_explain && ["Caution", "An online RSU serves vehicles that are far from it. An honest one that was restored from a backup could have done this."],
     ...report.redemptions.map(({ time, rsu }, at) => [at ? "Then" : "First", `${utc(time)}, at `, rsuLink(rsu)]),
     ["Map", rsuLink(report.redemptions.map(({ rsu }) => rsu), "Show both RSUs")],
   );
