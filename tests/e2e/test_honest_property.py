@@ -9,9 +9,12 @@ from math import inf
 import pytest
 
 from support import servers
+from support.network import Network
 from support.rogue import SILENCE, LyingRsu, chained_rsus, framing_message, framing_records
 from tvss.errors import Reason
 from tvss.navigation import contacts
+from tvss.navigation.navigator import area_of
+from tvss.obu.calls import Dial, HangUp, Say
 from tvss.obu.spend_history import SpendHistory
 from tvss.obu.wallet import Wallet
 from tvss.pki.message import sign_message
@@ -24,7 +27,7 @@ from tvss.revocation.tbl import TBL_ENTRY, TblDelta
 from tvss.storage.identity import load_rsu_identity
 from tvss.wire import backhaul
 from tvss.wire.frames import Kind, TokenRequest, open_frame
-from tvss_backend import cases, clones, reports
+from tvss_backend import cases, clones, reports, roster
 from tvss_backend.service import reports as report_table
 from tvss_backend.service import sealed
 from tvss_ca import keys as ca_keys
@@ -47,6 +50,8 @@ STEPS = 150
 class Day:
     """Each step is true to life in one way only: a vehicle's clock and position are right."""
 
+    online_rsus = 0
+
     def __init__(self, world, seed, records="clear"):
         self.world, self.draw, self.records, self.uploaded = world, random.Random(seed), records, {}
         self.road = [self.roadside(f"rsu{n}", 41 + 0.027 * n) for n in range(4)]
@@ -59,14 +64,14 @@ class Day:
         self.places, self.backups, self.token_requests = {}, {}, []
         for n in range(3):
             world.enrol(world.path / f"van{n}")
-            van = Vehicle(world.path / f"van{n}", self.draw.randbytes)
+            van = Vehicle(world.path / f"van{n}", self.draw.randbytes, self.online_rsus)
             self.places[van], self.backups[van] = self.road[0].position, []
             self.back_up(van)
         self.never_restored, self.its_tokens = van, set()
 
-    def roadside(self, name, latitude):
+    def roadside(self, name, latitude, serves=False):
         self.world.enrol(self.world.path / name, Site(Position.from_degrees(latitude, -88), 17))
-        roadside = Roadside(self.world, self.world.path / name, self.draw.randbytes, self.records)
+        roadside = Roadside(self.world, self.world.path / name, self.draw.randbytes, self.records, serves)
         if name != "rogue":
             send = roadside.send
             roadside.send = lambda records: (self.uploaded.update(dict.fromkeys(records)), send(records))
@@ -336,6 +341,100 @@ def test_no_honest_vehicle_is_revoked_though_a_clone_still_is(tmp_path, monkeypa
         assert day.verdicts() == {cloned}
         day.road[0].fetch_lists()
         assert not day.visit(next(iter(day.places)), day.road[0])
+
+
+class OnlineDay(Day):
+    """The vans also call online RSUs, 45 km north and south of the road. A third stands in another city."""
+
+    online_rsus = 3
+
+    def __init__(self, world, seed, records="clear"):
+        super().__init__(world, seed, records)
+        self.depots = [
+            self.roadside(f"depot{n}", 41 + north, serves=True) for n, north in enumerate((0.45, -0.4, 9))
+        ]
+
+    def live(self):
+        steps = {self.call: 8, self.drive: 6, self.crash: 2, self.back_up: 1, self.restore: 5, self.park: 1}
+        for step in self.draw.choices(list(steps), list(steps.values()), k=STEPS // 2):
+            step(self.draw.choice(list(self.places)))
+        return self.verdicts()
+
+    def verdicts(self):
+        for depot in self.depots:
+            depot.upload()
+        return super().verdicts()
+
+    def call(self, van):
+        """With or without a fix, and with the line cut at any moment."""
+        draw, place = self.draw, self.places[van]
+        van.boot()
+        van.obu.set_position(place) if draw.random() < 0.5 else van.obu.navigator.recall(
+            area_of(place), {}, 0
+        )
+        lost = draw.choice((None, None, Kind.ANSWERS))
+        self.call_any(van, draw.sample(self.depots, 3), draw.choice((draw.uniform(0, 0.6), 1.5)), lost)
+        van.boot() if draw.random() < 0.25 else van.save()
+
+    def call_any(self, van, depots, seconds=1.5, lost=None):
+        world, network, end = self.world, Network(depot.rsu for depot in depots), self.world.now + seconds
+        network.loses = lambda wsm: open_frame(wsm)[0] == lost
+        for depot in depots:
+            depot.restock()
+            depot.catch_up()
+        while world.now < end:
+            for depot in depots:
+                depot.turn()
+            network.frames_to_send(world.now)
+            van.turn(world.now)
+            events = van.obu.outlet.events
+            for event in [event for event in events if isinstance(event, (Dial, Say, HangUp))]:
+                events.remove(event)
+                network.on_event(van.obu, event, world.now)
+            world.now += 0.02
+        for depot in depots:
+            depot.turn()
+
+    def clone(self, *depots):
+        van = next(iter(self.places))
+        self.world.now += 3600
+        copy = Vehicle(shutil.copytree(van.folder, self.world.path / "copy"), self.draw.randbytes, 3)
+        for box, depot in zip((van, copy), depots):
+            box.boot()
+            box.obu.set_position(depot.position)
+            self.call_any(box, [depot] * 3)
+            assert box.obu.pseudonym(self.world.now)
+        return van.folder.name
+
+
+@pytest.mark.parametrize(("records", "seed"), [("clear", 0), ("sealed", 1), ("blanks", 2)])
+def test_no_honest_vehicle_is_revoked_for_using_online_rsus_though_a_clone_that_uses_two_is(
+    tmp_path, records, seed
+):
+    with World(tmp_path).set_up() as world:
+        day = OnlineDay(world, seed, records)
+        assert day.live() == set()
+        assert all(depot.rsu.issued for depot in day.depots[:2])
+        assert not day.depots[2].rsu.issued
+        cloned = day.clone(day.depots[0], day.depots[2])
+        assert day.verdicts() == {cloned}
+
+
+def test_a_clone_whose_online_rsus_one_vehicle_could_reach_is_held_for_review(tmp_path):
+    with World(tmp_path).set_up() as world:
+        day = OnlineDay(world, 0)
+        day.clone(*day.depots[:2])
+        assert day.verdicts() == set()
+        first, *_ = world.backend.run("reports", "list")["reports"]
+        assert world.backend.run("reports", "show", first["id"])["online_rsu_may_explain"] is True
+
+
+def test_the_same_online_days_revoke_an_honest_vehicle_if_the_backend_allows_no_distance(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(roster, "leeway", lambda *_: 0)
+    with World(tmp_path).set_up() as world:
+        assert OnlineDay(world, 0).live()
 
 
 def test_the_same_days_chain_a_trip_if_a_token_may_be_shown_anywhere(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 SUBJECTS = [
-    *("servers", "enrolment", "tokens", "", "first beacon", "PC", "privacy", "message"),
+    *("servers", "enrolment", "tokens", "", "depot", "first beacon", "PC", "privacy", "message"),
     *("report", "list", "refused", "clone", "refused"),
 ]
 

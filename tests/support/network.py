@@ -16,7 +16,9 @@ from tvss.testpki.pki import TEST_PLACE
 def online_rsu(pki, position=TEST_PLACE, **options):
     usual = pki.rsu(position)
     options = RsuOptions(**{"beacon_interval": 0.5, **options})
-    return OnlineRsu(usual.anchor, usual.certificate, usual.key, options, pki.random_bytes, usual.issuer.stock)
+    return OnlineRsu(
+        usual.anchor, usual.certificate, usual.key, options, pki.random_bytes, usual.issuer.stock
+    )
 
 
 def online_obu(pki, rsus=1, position=TEST_PLACE, tokens=16, **options):
@@ -46,7 +48,9 @@ class Network:
             self._later(now + 3 * self.delay * self.is_up, self._connect, obu, event.rsus)
         elif isinstance(event, Say) and obu in self._lines:
             rsu, line = self._lines[obu]
-            self._carry(rsu, event.wsm, now, lambda now: line.is_open and rsu.lines.receive(line, event.wsm, now))
+            self._carry(
+                rsu, event.wsm, now, lambda now: line.is_open and rsu.lines.receive(line, event.wsm, now)
+            )
         elif isinstance(event, HangUp) and obu in self._lines:
             rsu, line = self._lines.pop(obu)
             rsu.lines.end(line)

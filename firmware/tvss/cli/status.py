@@ -83,7 +83,7 @@ def _obu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "in range", so_many(status["rsus_in_range"], "RSU") + (f"; {refused['cause']}" if refused else "")
     if online := status.get("online_rsus"):
         now = f"calling {online['connected_to']}" if online["connected_to"] else "idle"
-        calls = so_many(online["calls"], "call")
+        calls = f"{so_many(online['calls'], 'call')} and {online['bytes']} bytes"
         yield "online RSUs", f"{now if online['has_network'] else 'no network'}; {calls} since the start"
     if status["reports_queued"]:
         yield "reports", f"{status['reports_queued']} waiting for an RSU"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from tvss.errors import Refused
 from tvss.events import Event
 from tvss.host.clock import uptime
 from tvss.host.dialler import why_it_failed
-from tvss.host.line import DIAL_TIMEOUT, dialler_for, lacks_network
+from tvss.host.line import DIAL_TIMEOUT, dialler_for, lacks_network, watch_network
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.host.race import first_of
@@ -49,13 +50,17 @@ class Calling(Periodic):
         self._log = log
         self._socket: socket.socket | None = None
         self._has_network = True
+        self._bytes = 0
+        if watch := watch_network():
+            loop.readers[watch] = partial(self._on_network_change, watch)
 
     def handle(self, event: Event) -> None:
         if isinstance(event, Dial):
             self._loop.spawn(partial(self._dial, event.rsus))
         elif isinstance(event, Say) and self._socket:
             try:
-                self._socket.sendall(on_line(event.wsm))
+                self._socket.sendall(data := on_line(event.wsm))
+                self._bytes += len(data)
             except OSError as error:  # a full buffer too: an RSU that reads nothing is of no use
                 self._calls.hang_up(why_it_failed(error))
         elif isinstance(event, HangUp):
@@ -71,6 +76,7 @@ class Calling(Periodic):
         return {
             "online_rsus": {
                 "calls": self._calls.made,
+                "bytes": self._bytes,
                 "connected_to": None if rsu is None else str(self._addresses[rsu]),
                 "has_network": self._has_network,
                 "faults": self._faults,
@@ -85,6 +91,12 @@ class Calling(Periodic):
     @property
     def _faults(self) -> dict[str, str]:
         return {str(self._addresses[rsu]): fault for rsu, fault in sorted(self._calls.faults.items())}
+
+    def _on_network_change(self, watch: socket.socket) -> None:
+        with suppress(OSError):  # it is empty, or has overflowed
+            while True:
+                watch.recv(READ_SIZE)
+        self._calls.network_changed(uptime())
 
     def _dial(self, rsus: list[int]) -> None:
         errors: dict[int, Exception] = {}
@@ -121,6 +133,7 @@ class Calling(Periodic):
     def _read(self, connection: socket.socket, reader: LineReader) -> None:
         try:
             data = connection.recv(READ_SIZE)
+            self._bytes += len(data)
             for wsm in reader.read(data):
                 self._receive(wsm, Moment(self._now(), uptime()))
             if not data:

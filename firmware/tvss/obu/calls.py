@@ -10,12 +10,14 @@ from math import inf
 from typing import NamedTuple
 
 from tvss.component import Component, Moment, Outlet
+from tvss.limits import RateLimit
 from tvss.transmit.backoff import Jitter
 
 LOOK_AGAIN = 0.5  # for a network, a position or the right time. It sends nothing
 FIRST_PAUSE = 1.0
 LONGEST_PAUSE = 30.0  # while no RSU answers
 LONGEST_PAUSE_WHEN_REFUSED = 600.0
+FRESH_STARTS = 8  # in a row: a modem that comes up changes its link, its addresses and its routes
 REPEAT_AFTER = 1.0  # TCP loses nothing, so only an RSU that was too busy needs to be asked again
 QUIET = 2.0  # longer than a vehicle waits between two of its questions
 PATIENCE = 4.0  # with an RSU that sends only beacons
@@ -85,7 +87,8 @@ class Calls(Component):
         self._outlet = outlet
         self._need: Need | None = None  # of the round that is under way
         self._untried: list[int] = []
-        self._is_dialling = self._was_answered = False
+        self._is_dialling = self._dials_again = self._was_answered = False
+        self._fresh_starts = RateLimit(1 / LONGEST_PAUSE, FRESH_STARTS)
         self._call: _Call | None = None
         self._ended: tuple[int, str] | None = None
         self._pause = FIRST_PAUSE
@@ -101,7 +104,8 @@ class Calls(Component):
         self.due = -inf
 
     def unanswered(self, faults: dict[int, str]) -> None:
-        self._is_dialling, self._untried, self.due = False, [], -inf
+        self._untried = self._untried if self._dials_again else []
+        self._is_dialling, self.due = False, -inf
         self.faults.update(faults)
 
     def has_no_network(self, now: float) -> None:
@@ -109,6 +113,13 @@ class Calls(Component):
         if self._need:
             self._paused_until[self._need.what] = now + LOOK_AGAIN
         self._is_dialling, self._need, self._pause, self.due = False, None, FIRST_PAUSE, -inf
+
+    def network_changed(self, now: float) -> None:
+        """RSUs that did not answer may do so now. A restless network must not undo the backing off."""
+        is_waiting = self._is_dialling or max(self._paused_until.values(), default=-inf) > now
+        if is_waiting and not self._was_answered and self._fresh_starts.allow(now):
+            self._paused_until, self._pause, self.due = {}, FIRST_PAUSE, -inf
+            self._dials_again = self._is_dialling
 
     def heard(self, now: float) -> None:
         if self._call:
@@ -153,7 +164,7 @@ class Calls(Component):
             return
         if self._need is None or self._need.what != need.what:
             self._untried, self._was_answered = list(self._order), False
-        self._need, self._is_dialling, self.due = need, True, inf
+        self._need, self._is_dialling, self._dials_again, self.due = need, True, False, inf
         self._outlet.emit(Dial(list(self._untried)))
 
     def _review_round(self, need: Need, remains: bool, now: float) -> None:

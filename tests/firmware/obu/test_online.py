@@ -67,7 +67,8 @@ def test_it_never_lacks_a_pc_while_parked_and_calls_every_second_window(pki):
     depot.run(2)
     assert not depot.run(6 * T, lambda: not depot.has_pc())
     leads = [T - at % T for at, _ in depot.network.dials[1:]]
-    assert len(set(leads)) == 2 and all(30 <= lead <= 90 for lead in leads)
+    assert len(set(leads)) == 2
+    assert all(30 <= lead <= 90 for lead in leads)
     assert len(depot.network.dials) == 3
 
 
@@ -76,13 +77,15 @@ def test_with_no_look_ahead_it_is_mute_only_for_moments_at_each_edge(pki, where)
     van = online_obu(pki, look_ahead=2 * (where == "RSU"))
     depot = Depot(pki, online_rsu(pki, max_look_ahead=8 * (where == "van")), van=van)
     depot.run(T - 100 + 2)
-    assert depot.has_pc() and len(depot.network.dials) <= (2 if where == "van" else 10)
+    assert depot.has_pc()
+    assert len(depot.network.dials) <= (2 if where == "van" else 10)
 
 
 def test_it_has_a_pc_within_two_seconds_of_a_network_however_long_it_had_none(pki):
     depot = Depot(pki, online_rsu(pki))
     depot.network.is_up = False
-    assert not depot.run(200, depot.has_pc) and not depot.van.calls.is_failing
+    assert not depot.run(200, depot.has_pc)
+    assert not depot.van.calls.is_failing
     depot.network.is_up = True
     assert depot.run(1, depot.has_pc)
 
@@ -94,12 +97,33 @@ def test_it_backs_off_from_dead_rsus_and_finds_one_that_comes_back(pki):
     depot.run(600)
     times = [at for at, _ in depot.network.dials]
     gaps = [later - earlier for earlier, later in zip(times, times[1:])]
-    assert gaps[0] < 2 and all(calls.LONGEST_PAUSE / 2 < gap < 2 * calls.LONGEST_PAUSE for gap in gaps[5:])
-    assert depot.van.calls.is_failing and depot.van.calls.faults == {0: "dead", 1: "dead"}
+    assert gaps[0] < 2
+    assert all(calls.LONGEST_PAUSE / 2 < gap < 2 * calls.LONGEST_PAUSE for gap in gaps[5:])
+    assert depot.van.calls.is_failing
+    assert depot.van.calls.faults == {0: "dead", 1: "dead"}
     depot.network.rsus[1] = rsu
     assert depot.run(2 * calls.LONGEST_PAUSE, depot.has_pc)
     depot.run(5)
-    assert not depot.van.calls.is_failing and depot.van.calls.faults == {}
+    assert not depot.van.calls.is_failing
+    assert depot.van.calls.faults == {}
+
+
+@pytest.mark.parametrize("is_dialling", [False, True])
+def test_a_change_of_network_ends_the_backing_off_but_not_again_and_again(pki, is_dialling):
+    depot = Depot(pki, rsu := online_rsu(pki))
+    depot.network.rsus[0] = None
+    for _ in range(300):
+        depot.run(1)
+        depot.van.calls.network_changed(depot.now)
+    assert len(depot.network.dials) < 100
+    depot.run(300)
+    dials = len(depot.network.dials)
+    depot.run(60, lambda: len(depot.network.dials) > dials)
+    depot.run(0 if is_dialling else 1)
+    depot.van.calls.network_changed(depot.now)
+    depot.run(0.13 if is_dialling else 0)
+    depot.network.rsus[0] = rsu
+    assert depot.run(0.5, depot.has_pc)
 
 
 def far_away(pki, van):
@@ -144,7 +168,8 @@ def test_a_token_whose_answer_was_lost_is_not_shown_where_it_would_look_cloned(p
     depot.network.loses = lambda wsm: open_frame(wsm)[0] == Kind.ANSWERS
     depot.run(1)
     depot.stations.insert(0, pki.rsu())
-    assert not depot.run(20, depot.has_pc) and depot.frames(Kind.REQUEST, depot.van) == []
+    assert not depot.run(20, depot.has_pc)
+    assert [batch.rsu for batch in depot.van.wallet.spend_history.batches_of(pki.window)] == [1]
     depot.network.loses = lambda wsm: False
     assert depot.run(60, depot.has_pc), "so it calls again, though a pole is in range"
 
@@ -153,7 +178,8 @@ def test_a_van_that_is_refused_calls_ever_more_seldom(pki):
     depot = Depot(pki, rsu := online_rsu(pki, beacon_interval=1.0))
     rsu.blacklist.add(pki.tbl_entry(depot.van.wallet, pki.window))
     depot.run(3 * T)
-    assert depot.van.drops[Reason.TOKEN_BLACKLISTED] and not depot.has_pc()
+    assert depot.van.drops[Reason.TOKEN_BLACKLISTED]
+    assert not depot.has_pc()
     assert sum(at > START + 2 * T for at, _ in depot.network.dials) <= 4
 
 
@@ -164,7 +190,9 @@ def test_an_rsu_in_range_serves_it_and_no_call_is_made(pki):
     depot.run(0.1)
     depot.network.is_up = True
     depot.run(3 * T)
-    assert depot.has_pc() and depot.network.carried == [] and pole.issued == 6
+    assert depot.has_pc()
+    assert depot.network.carried == []
+    assert pole.issued == 6
 
 
 def test_it_hangs_up_when_a_pole_comes_into_range_but_not_before_its_answer(pki):
@@ -173,8 +201,10 @@ def test_it_hangs_up_when_a_pole_comes_into_range_but_not_before_its_answer(pki)
     depot.run(2, lambda: depot.carried(Kind.REQUEST))
     depot.stations.insert(0, pole := pki.rsu())
     depot.run(1.5)
-    assert depot.van.calls.rsu is None and depot.van.status(depot.now)["pseudonyms_ahead"] == 2
-    assert rsu.issued >= 1 and rsu.issued + pole.issued == 3
+    assert depot.van.calls.rsu is None
+    assert depot.van.status(depot.now)["pseudonyms_ahead"] == 2
+    assert rsu.issued >= 1
+    assert rsu.issued + pole.issued == 3
 
 
 def test_one_rsu_on_the_line_and_on_the_air_is_one_contact(pki):
@@ -190,17 +220,20 @@ def test_a_garage_with_no_fix_goes_by_the_stored_square_at_fifty_kilometres(pki)
     garage = max(places, key=lambda place: area_of(place).latitude - place.latitude)
     van = online_obu(pki, position=None)
     depot = Depot(pki, rsu := online_rsu(pki, north(-50_000, garage)), van=van)
-    assert not depot.run(5, depot.has_pc) and depot.network.dials == [], "it has never known where it is"
+    assert not depot.run(5, depot.has_pc)
+    assert depot.network.dials == [], "it has never known where it is"
     van.navigator.recall(area_of(garage), {}, depot.now)
     assert distance(area_of(garage), rsu.certificate.position) > 53_000
-    assert depot.run(1, depot.has_pc) and van.status(depot.now)["state"] == "ready"
+    assert depot.run(1, depot.has_pc)
+    assert van.status(depot.now)["state"] == "ready"
     assert pki.obu(garage).verify(van.sign(b"out", depot.now), depot.now).payload == b"out"
     assert van.contacts.witness is None
 
 
 def test_it_takes_no_pc_whose_area_might_not_cover_it(pki):
     depot = Depot(pki, online_rsu(pki, north(56_000), max_look_ahead=0))
-    assert not depot.run(3, depot.has_pc) and depot.carried(Kind.REQUEST) == []
+    assert not depot.run(3, depot.has_pc)
+    assert depot.carried(Kind.REQUEST) == []
     assert "56.0 km from this vehicle, which deals only with RSUs within 52 km" in depot.van.calls.faults[0]
 
 
@@ -209,13 +242,15 @@ def test_a_van_with_no_tokens_fetches_them_and_then_a_pc(pki):
     rsu.online = True
     assert depot.run(2, depot.has_pc)
     depot.run(20)
-    assert depot.van.status(depot.now)["tokens"] == 400 and depot.on_the_air == []
+    assert depot.van.status(depot.now)["tokens"] == 400
+    assert depot.on_the_air == []
 
 
 def test_an_errand_that_no_rsu_can_carry_costs_one_call_a_window(pki):
     depot = Depot(pki, online_rsu(pki), van=online_obu(pki, token_stock=400))
     depot.run(T + 100)
-    assert len(depot.network.dials) == 3 and not depot.van.calls.is_failing
+    assert len(depot.network.dials) == 3
+    assert not depot.van.calls.is_failing
 
 
 def test_a_report_goes_at_once(pki):
@@ -224,7 +259,8 @@ def test_a_report_goes_at_once(pki):
     Air(pki.rsu(), liar := pki.obu(), now=depot.now).run(0.2)
     depot.van.report(liar.sign(bytes(1000), depot.now), "a lie")
     depot.run(1)
-    assert depot.van.reports.queue == [] and depot.records()[-1].startswith(REPORT_RECORD)
+    assert depot.van.reports.queue == []
+    assert depot.records()[-1].startswith(REPORT_RECORD)
 
 
 def test_it_learns_a_new_ca_key_and_the_ca_s_notices_on_the_line(pki):
@@ -233,9 +269,11 @@ def test_it_learns_a_new_ca_key_and_the_ca_s_notices_on_the_line(pki):
     depot = Depot(pki, rsu := online_rsu(pki), van=van)
     rsu.receive(frame(Kind.REVOKED_BLANKS, pki.revoke_blanks(stolen, pki.window)), START)
     rsu.receive(frame(Kind.REVOKED_BACKENDS, pki.revoke_backend()), START)
-    assert depot.run(2, depot.has_pc) and len(van.anchor.keys) == 2
+    assert depot.run(2, depot.has_pc)
+    assert len(van.anchor.keys) == 2
     depot.run(3 * T)
-    assert van.revocations.revoked_backends and van.revocations.blanks.notices
+    assert van.revocations.revoked_backends
+    assert van.revocations.blanks.notices
 
 
 def test_a_line_cannot_pass_a_message_off_as_heard_nearby(pki):

@@ -57,7 +57,8 @@ def test_a_request_on_a_line_is_recorded_and_answered_there_alone(server):
     request, other = server.request(), server.call()
     line = server.call(0, request, request)
     server.run(0.01)
-    assert kinds(line) == [Kind.BEACON, Kind.ANSWERS, Kind.ANSWERS] and kinds(other) == [Kind.BEACON]
+    assert kinds(line) == [Kind.BEACON, Kind.ANSWERS, Kind.ANSWERS]
+    assert kinds(other) == [Kind.BEACON]
     assert len(records_in(server.rsu.take_events())) == server.rsu.issued == 1
     assert Kind.ANSWERS not in [open_frame(wsm)[0] for wsm in server.rsu.frames_to_send(server.now)]
 
@@ -66,7 +67,8 @@ def test_an_rsu_that_cannot_record_answers_no_line(server):
     line = server.call(0, server.request())
     server.rsu.standing.can_record = False
     server.run(0.01)
-    assert kinds(line) == [Kind.BEACON] and server.rsu.drops[Reason.NOT_ISSUING] == 1
+    assert kinds(line) == [Kind.BEACON]
+    assert server.rsu.drops[Reason.NOT_ISSUING] == 1
 
 
 def test_a_silenced_rsu_ends_its_lines_and_greets_no_more(server):
@@ -74,15 +76,21 @@ def test_a_silenced_rsu_ends_its_lines_and_greets_no_more(server):
     server.rsu.standing.revoked = True
     server.run(1)
     late = server.call()
-    assert not (line.is_open or late.is_open or late.outgoing)
+    assert not (line.is_open)
+    assert not (late.is_open)
+    assert not (late.outgoing)
 
 
 def test_nothing_is_sent_before_a_greeting_and_a_silent_line_is_ended(server):
     mute, idle = server.rsu.open_line(0, server.now), server.call()
     server.run(lines.LONGEST_SILENCE - 1)
-    assert mute.is_open and idle.is_open and len(idle.outgoing) == 8
+    assert mute.is_open
+    assert idle.is_open
+    assert len(idle.outgoing) == 8
     server.run(2)
-    assert not (mute.is_open or idle.is_open or mute.outgoing)
+    assert not (mute.is_open)
+    assert not (idle.is_open)
+    assert not (mute.outgoing)
 
 
 def test_a_line_that_drips_is_ended_too(server):
@@ -105,7 +113,9 @@ def test_a_garbled_frame_is_counted_and_ends_its_line(server, spoil, reason):
     request = server.request()
     line = server.call(0, spoil(request), request)
     server.run(0.01)
-    assert not line.is_open and server.rsu.drops[reason] == 1 and server.rsu.issued == 0
+    assert not line.is_open
+    assert server.rsu.drops[reason] == 1
+    assert server.rsu.issued == 0
 
 
 def test_a_line_that_asks_too_much_or_too_fast_is_ended(server):
@@ -135,14 +145,18 @@ def test_each_part_goes_once_and_only_as_fast_as_it_is_read(server):
 def test_one_network_may_have_every_line_but_locks_nobody_out(server):
     honest = server.call("depot")
     flood = [server.call("stranger") for _ in range(3 * lines.LINES)]
-    assert honest.is_open and sum(line.is_open for line in flood) == lines.LINES - 1
-    assert server.call("another").is_open and len(server.rsu.lines.open) == lines.LINES
+    assert honest.is_open
+    assert sum(line.is_open for line in flood) == lines.LINES - 1
+    assert server.call("another").is_open
+    assert len(server.rsu.lines.open) == lines.LINES
 
 
 def test_all_lines_together_get_a_bounded_share_of_work_and_of_the_relay(server):
     number = server.rsu.certificate.number
     for n in range(200):
-        server.call(n, *[TokenRequest(number, server.pki.random_bytes(REQUEST_SIZE)).encode() for _ in range(8)])
+        server.call(
+            n, *[TokenRequest(number, server.pki.random_bytes(REQUEST_SIZE)).encode() for _ in range(8)]
+        )
     server.run(1)
     relayed = sum(isinstance(event, TokensWanted) for event in server.rsu.take_events())
     assert online.RELAY_BURST <= relayed <= online.RELAY_BURST + online.RELAYS_PER_SECOND + 1
@@ -166,7 +180,8 @@ def test_the_air_is_the_same_frame_for_frame_whatever_the_lines_do():
             server.now = air.now
             server.rsu.serve_lines(Moment(air.now, air.now))
             air.run(0.002)
-        assert server.rsu.issued == 12 and bool(server.rsu.drops[Reason.BAD_SEAL]) == hostile
+        assert server.rsu.issued == 12
+        assert bool(server.rsu.drops[Reason.BAD_SEAL]) == hostile
         return [(time, wsm) for time, _, wsm in air.capture]
 
     assert capture(hostile=True) == capture(hostile=False)

@@ -16,10 +16,14 @@ def test_the_layout_is_fixed():
 @given(st.lists(st.binary(min_size=1, max_size=MAX_WSM), max_size=5), st.integers(1, 2000))
 def test_frames_come_out_whole_however_the_stream_is_cut(frames, size):
     stream, reader = GREETING + b"".join(map(on_line, frames)), LineReader()
-    assert [wsm for at in range(0, len(stream), size) for wsm in reader.read(stream[at : at + size])] == frames
+    assert [
+        wsm for at in range(0, len(stream), size) for wsm in reader.read(stream[at : at + size])
+    ] == frames
 
 
-@pytest.mark.parametrize("stream", [b"G", b"\x16\x03", GREETING + b"\0\0", GREETING + on_line(bytes(MAX_WSM + 1))[:2]])
+@pytest.mark.parametrize(
+    "stream", [b"G", b"\x16\x03", GREETING + b"\0\0", GREETING + on_line(bytes(MAX_WSM + 1))[:2]]
+)
 def test_what_is_no_line_is_refused_at_its_first_wrong_byte(stream):
     with pytest.raises(Refused):
         LineReader().read(stream)

@@ -9,14 +9,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from tvss.client import Message
-from tvss.config.settings import ObuSettings
+from tvss.config.settings import NO_RADIO, ObuSettings
 from tvss.errors import Reason, Refused, TvssError
 from tvss.pki.region import Position, distance
-from tvss_lab.harness.boxes import Box, wait_for
+from tvss_lab.harness.boxes import Box, free_port, wait_for
 from tvss_lab.harness.fleet import CHICAGO, DENVER, Fleet, Place, name_of
 
 STOCK = ObuSettings().token_stock
 LOOK_AHEAD = ObuSettings().look_ahead
+DEPOT, GARAGE = Place("depot", 41.98, -87.90), Place("garage", 41.72, -87.62)
 SUBURBS = (
     Place("evanston", 42.045, -87.688),
     Place("aurora", 41.761, -88.320),
@@ -29,14 +30,23 @@ Status = dict[str, Any]
 
 
 class Scenario:
-    """Alice is honest, Bob lies and Carol is cloned. Whoever has the fleet closes it."""
+    """Alice and Erin are honest, Bob lies and Carol is cloned. Whoever has the fleet closes it."""
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         self._contact_log = fleet.directory / "contacts"
 
     def lines(self) -> Iterator[Line]:
-        for step in (self._set_up, self._tokens, self._pseudonym, self._message, self._report, self._clone):
+        steps = (
+            self._set_up,
+            self._tokens,
+            self._depot,
+            self._pseudonym,
+            self._message,
+            self._report,
+            self._clone,
+        )
+        for step in steps:
             yield from step()
 
     def keep(self) -> Iterator[Line]:
@@ -103,6 +113,25 @@ class Scenario:
         fleet.arrive(self._bob)
         self._bob.wait_until("tokens over the air", is_stocked)
         yield "", f"Bob has none, and fetches {STOCK:,} over the air through the RSU, unasked ({lap()})"
+
+    def _depot(self) -> Iterator[Line]:
+        fleet, address = self._fleet, f"127.0.0.1:{free_port()}"
+        [depot] = fleet.add_rsus({"depot": DEPOT}, serve=address)
+        [erin] = fleet.add_vehicles({"erin": GARAGE}, online_rsus=address, token_stock=96)
+        depot.interface = NO_RADIO
+        fleet.load_tokens(erin)
+        fleet.start(depot, in_range=False)
+        lap = _stopwatch()
+        fleet.start(erin, in_range=False)
+        status = erin.wait_until("her PCs", _has_every_pc)
+        took = lap()
+        _check(not status["rsus_in_range"] and status["online_rsus"]["calls"] > 0, "Erin's PCs came over IP")
+        _check(_verdict(erin, depot) is None, "Erin can sign")
+        erin.stop()
+        yield (
+            "depot",
+            f"Erin's van wakes far from any pole, and calls an online RSU for PCs ({took} with its start)",
+        )
 
     def _pseudonym(self) -> Iterator[Line]:
         _check(self._alice.client.status()["pseudonym"] is None, "Alice has no PC out of range")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import socket
 from pathlib import Path
 
 from tvss.benchmark.process import TIMEOUT, DaemonProcess, wait_for
@@ -16,3 +17,9 @@ class Box(DaemonProcess):
         super().__init__(role, str(config), interface)
         self.config = Path(config)
         self.log = Path(self._log)
+
+
+def free_port() -> int:
+    """On loopback, for a box that must be told its port before it starts."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])

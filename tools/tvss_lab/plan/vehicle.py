@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvss.obu.online import LEAD
 from tvss_lab.plan.geometry import Array, Contacts, Drive
 
 # How long a contact must last. A test checks that these serve most real vehicles on a lossy channel.
@@ -16,7 +17,6 @@ LIST_SECONDS = 0.3
 
 ONLINE = -1  # the online RSU, among the poles' numbers
 ONLINE_SECONDS = 2.0  # from having a network to having a PC and the list
-ONLINE_LEAD = 30.0  # seconds before its last PC ends, at which a vehicle is about to need the next
 
 Span = tuple[float, float]
 
@@ -111,7 +111,10 @@ class Vehicle:
 
 
 def next_call(rules: Rules, covered_until: float, alone_from: float) -> float:
-    """When a vehicle that hears no pole turns to the online RSU: once it lacks a PC that it soon needs."""
+    """When a vehicle that hears no pole turns to the online RSU: once it lacks a PC that it soon needs.
+
+    A real one draws its moment by lot, and this is the latest.
+    """
     if not rules.online:
         return inf
-    return max(alone_from, covered_until - ONLINE_LEAD * bool(rules.look_ahead))
+    return max(alone_from, covered_until - LEAD / 2 * rules.window * bool(rules.look_ahead))

@@ -164,8 +164,8 @@ class Scene:
         if self._over or not (in_range or (radio == RSU and now >= self._traffic.begins)):
             return
         kind = Kind(open_frame(wsm)[0])
-        for counts in (self._outcome, *in_range):
-            counts.sent[kind.name.lower()] += 1
+        for sent in (self._outcome.sent, *(passage.sent for passage in in_range)):
+            sent[kind.name.lower()] += 1
         self._transferring |= kind is not Kind.BEACON
         self._air.send(radio, wsm, self._stations.priority(wsm))
 

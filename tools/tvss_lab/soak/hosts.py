@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from tvss import events
+from tvss.backhaul.caller import Call
 from tvss.backhaul.lists import ListSync
+from tvss.backhaul.records import as_online_rsu
 from tvss.backhaul.sealer import Sealer
 from tvss.backhaul.stock import Restock
 from tvss.component import Moment
@@ -20,10 +22,12 @@ from tvss.daemon.rsu_lists import StoredLists
 from tvss.errors import TvssError
 from tvss.host.log import Log
 from tvss.obu.machine import Obu
+from tvss.obu.online import OnlineObu
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes
 from tvss.pki.region import Position
 from tvss.rsu.machine import Rsu
+from tvss.rsu.online import OnlineRsu
 from tvss.storage.identity import load_obu_identity, load_rsu_identity
 from tvss.storage.rsu_store import RsuStore
 from tvss.wire import backhaul, cbor
@@ -56,9 +60,10 @@ def _check(log: Log, folder: Path) -> None:
 
 
 class Vehicle:
-    """An OBU that has been enrolled in `folder`."""
+    """An OBU that has been enrolled in `folder`, and whose config names so many online RSUs."""
 
-    def __init__(self, folder: Path, random_bytes: RandomBytes) -> None:
+    def __init__(self, folder: Path, random_bytes: RandomBytes, online_rsus: int = 0) -> None:
+        self._online_rsus = online_rsus
         self.folder = folder
         self._random_bytes = random_bytes
         self.boot()
@@ -66,7 +71,9 @@ class Vehicle:
     def boot(self) -> None:
         """Whatever was not saved is lost."""
         wallet, self._log = Wallet(*load_obu_identity(str(self.folder))), Log(self.folder.name)
-        self.obu = Obu(wallet, obu_options(_settings(self.folder)), self._random_bytes)
+        options, draw = obu_options(_settings(self.folder)), self._random_bytes
+        rsus = self._online_rsus
+        self.obu = OnlineObu(wallet, rsus, options, draw) if rsus else Obu(wallet, options, draw)
         self._storage = ObuStorage(wallet, self.obu.reports, str(self.folder), self._log)
         self._revocations = StoredRevocations(self.obu.revocations, str(self.folder), self._log)
 
@@ -89,8 +96,17 @@ class Vehicle:
 class Roadside:
     """An RSU that has been enrolled in `folder`. The caller takes the place of its backhaul's threads."""
 
-    def __init__(self, world: World, folder: Path, random_bytes: RandomBytes, records: str = "clear") -> None:
+    def __init__(
+        self,
+        world: World,
+        folder: Path,
+        random_bytes: RandomBytes,
+        records: str = "clear",
+        serves: bool = False,
+    ) -> None:
         self.folder = folder
+        self._machine = OnlineRsu if serves else Rsu
+        self._upload: Call = as_online_rsu(self.call) if serves else lambda *call: self.call(*call)
         self._records = records
         self._world = world
         self._random_bytes = random_bytes
@@ -104,7 +120,7 @@ class Roadside:
     def boot(self) -> None:
         anchor, certificate, self.key = load_rsu_identity(str(self.folder))
         settings = _settings(self.folder)
-        self.rsu = Rsu(anchor, certificate, self.key, rsu_options(settings), self._random_bytes)
+        self.rsu = self._machine(anchor, certificate, self.key, rsu_options(settings), self._random_bytes)
         log = self._log = Log(self.folder.name)
         self._recorder = Recorder(self.rsu.standing, self.rsu.issuer, settings, log)
         self.spool, store = self._recorder.spool, RsuStore(str(self.folder), log.warning)
@@ -116,7 +132,7 @@ class Roadside:
             self.rsu.standing, self.rsu.lists, store, _at_once, log, self.call, self._moment
         )
         self._lists.load_tbl = self._sync.tbl.reload
-        self._sealer = Sealer(self.rsu.standing, self.call, self._now)
+        self._sealer = Sealer(self.rsu.standing, self._upload, self._now)
         self._restock = Restock(self.rsu.standing, self.rsu.issuer.stock, self.call, _at_once, self._now)
         self.fetch_lists()
 
@@ -138,7 +154,7 @@ class Roadside:
 
     def send(self, records: list[bytes]) -> None:
         if self._records == "clear":
-            self.call(backhaul.RECORDS, {"records": records})
+            self._upload(backhaul.RECORDS, {"records": records})
         else:
             self._sealer.upload(records)
 

@@ -5,6 +5,8 @@ import random
 import pytest
 from pytest import approx  # noqa: PT013
 
+from support.air import START, Air, T, seeded_pki
+from support.network import Network, online_obu, online_rsu
 from support.tracks import as_csv
 from tvss_lab.plan.vehicle import LIST_SECONDS, PC_SECONDS
 
@@ -54,6 +56,24 @@ def test_the_shortest_contact_that_the_shortcut_counts_serves_most_real_vehicles
     tracks = as_csv(**{f"van{n}": [(0, 50 - speed * seconds * 1.05), (100, 100 * speed)] for n in range(20)})
     quick, real = (plan(tracks, [0], *more) for more in ([], ["--real"]))
     assert {**real, **real["list_age"]}[share] == approx({**quick, **quick["list_age"]}[share], abs=0.3)
+
+
+@pytest.mark.parametrize("look_ahead", [0, 2])
+def test_the_rule_for_calling_an_online_rsu_is_the_real_vehicles(plan, look_ahead):
+    seconds, pki = 3.5 * T, seeded_pki()
+    planned = plan(
+        as_csv(van=[(100, 0), (100 + seconds, 20_000)]), [90_000], "--online", "--look-ahead", look_ahead
+    )
+    rsu, van = online_rsu(pki, beacon_interval=1.0), online_obu(pki, look_ahead=look_ahead)
+    air = Air(rsu, van, network := Network([rsu]))
+    air.blocks, air.on_event = lambda *_: True, lambda by, event: network.on_event(by, event, air.now)
+    mute = 0
+    while air.now < START + seconds:
+        began, has_pc = air.now, bool(van.pseudonym(air.now))
+        air.run(START + seconds - began, lambda has_pc=has_pc: bool(van.pseudonym(air.now)) != has_pc)
+        mute += (air.now - began) * (not has_pc)
+    assert (planned["online_rsu"]["passes"], planned["online_rsu"]["pcs"]) == (len(network.dials), rsu.issued)
+    assert 0 <= 1 - mute / seconds - planned["covered_share"] < 0.003
 
 
 def gaps(results):
