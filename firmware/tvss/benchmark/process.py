@@ -128,7 +128,11 @@ def children(pid: int) -> list[int]:
 def cpu_seconds(pid: int) -> float:
     """Of all its threads and helpers, in the kernel and out of it."""
     # This is how Linux names another process's CPU clock.
-    return sum(time.clock_gettime(~each << 3 | 2) for each in (*children(pid), pid))
+    seconds = time.clock_gettime(~pid << 3 | 2)
+    for child in children(pid):
+        with suppress(OSError):  # it has just ended
+            seconds += time.clock_gettime(~child << 3 | 2)
+    return seconds
 
 
 def memory_mib(pid: int, field: str) -> float:

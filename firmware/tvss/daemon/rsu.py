@@ -75,6 +75,7 @@ class RsuDaemon(Daemon):
         self.messages.rsu_number = rsu.certificate.number
         self._lists = StoredLists(rsu.standing, rsu.lists, store, log, self._recorder.recall)
         self.components += [self._recorder, self._lists, Helpers(rsu.issuing, own.workers, loop, log)]
+        self.components.append(Helpers(rsu.lists, own.workers, loop, log))
         self.components += [self._serving] if self._serving else []
         self.control.handlers["report"] = self._report
         self._recorder.recall()

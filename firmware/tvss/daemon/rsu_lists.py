@@ -11,14 +11,15 @@ from tvss.component import Periodic
 from tvss.errors import Refused, TvssError
 from tvss.host.log import Log
 from tvss.host.workers import Writer
-from tvss.revocation.blacklist import PRINT_SIZE, Blacklist
+from tvss.revocation.blacklist import Blacklist
 from tvss.revocation.revoked_backends import RevokedBackends
 from tvss.revocation.rsu_lists import Lists
 from tvss.rsu.standing import Standing
 from tvss.storage.rsu_store import RsuStore
-from tvss.storage.tbl_index_store import StoredIndex
 
 CATCH_UP_BEFORE_SERVING = 2.0  # seconds; after that the RSU beacons, and says whether it can issue yet
+BUSY_INTERVAL = 0.1  # seconds between looks for an index to store, while the TBL is being indexed
+RETRY_AFTER = 60.0  # seconds, once the disk has refused one
 LARGE_TBL = 1000  # entries; the board walks fewer through a day of windows in about a second
 
 
@@ -43,8 +44,8 @@ class StoredLists(Periodic):
         self._on_clock_put_back = on_clock_put_back
         self._clock = clock
         self._writer = Writer(log, "TBL index storage")
-        self._index_sizes: dict[int, int] = {}  # of the stored indexes, in bytes, by window
-        self._indexes_fit: object = None  # the state of the TBL when they were last found up to date
+        self._told: int | None = None  # for how many windows the log has said that the TBL is indexed
+        self._tried_at = 0.0
         self._lists.synced_at = store.load_synced_at()
         self._standing.revoked = store.load_revoked() == self._standing.certificate.number
         if self._load_tbl():
@@ -60,11 +61,21 @@ class StoredLists(Periodic):
     def tend(self) -> None:
         lists, now = self._lists, self._clock()
         is_indexing = lists.blacklist.first_window is not None and not lists.can_issue(now)
-        self._log.problem(
-            "TBL", "not issuing until it is indexed, which needs only time" if is_indexing else None
-        )
+        if is_indexing:
+            self._log.problem("TBL", "not issuing until it is indexed, which needs only time")
+        else:
+            fault = lists.blacklist.fault
+            self._log.problem(
+                "TBL", fault and f"{fault}, so a few honest tokens are refused; restart to mend it"
+            )
+        self._tell_progress()
+        # An index takes far more memory until it is stored.
+        self.interval = BUSY_INTERVAL if lists.blacklist.has_work else Periodic.interval
         self._log.attempt("revocation storage", self._save_verdicts)
-        if not self._writer.is_busy:
+        if not self._writer.is_busy and (
+            not self._writer.has_failed or abs(now - self._tried_at) > RETRY_AFTER
+        ):
+            self._tried_at = now
             self._save_an_index()
 
     def finish(self) -> None:
@@ -88,7 +99,7 @@ class StoredLists(Periodic):
 
     def _load_tbl(self) -> bool:
         """Returns whether it was whole."""
-        self._lists.blacklist = Blacklist(self._lists.max_look_ahead)
+        self._lists.blacklist, self._told = Blacklist(self._lists.max_look_ahead), None
         if self.load_tbl(self._lists.blacklist.add):
             return True
         self._log.warning(f"{self._store.tbl.folder} is damaged; the rest will come from the backend again")
@@ -100,26 +111,34 @@ class StoredLists(Periodic):
     def _load_indexes(self) -> None:
         tbl = self._store.tbl
         if not tbl.has_previous and (stored := self._store.tbl_indexes.load(tbl.signer, tbl.sequence)):
-            self._index_sizes = {index.window: sum(map(len, index.buckets)) for index in stored}
             later = tbl.since(min(index.sequence for index in stored))
             self._lists.blacklist.restore({index.window: index.buckets for index in stored}, later)
 
     def _save_an_index(self) -> None:
         """Each window's is written once, and again if it has grown so much that a restart would be slow."""
         blacklist, tbl = self._lists.blacklist, self._store.tbl
-        first, state = blacklist.first_window, (blacklist, blacklist.first_window, tbl.signer, tbl.sequence)
-        if first is None or state == self._indexes_fit or blacklist.has_work or tbl.has_previous:
+        if (first := blacklist.first_window) is None or tbl.has_previous:
             return
-        self._index_sizes = {window: size for window, size in self._index_sizes.items() if window >= first}
         for window in range(first, blacklist.complete_through() + 1):
-            buckets = blacklist.index_of(window) or []
-            size, stored = sum(map(len, buckets)), self._index_sizes.get(window, 0)
-            if size - stored >= max(LARGE_TBL * PRINT_SIZE, stored // 8):
-                self._index_sizes[window] = size
-                index = StoredIndex(window, *state[2:], buckets)
-                self._writer.start(partial(self._store.tbl_indexes.save, index, first))
+            index = blacklist.index_of(window)
+            if index and len(index) - index.stored >= max(LARGE_TBL, index.stored // 8):
+                save = partial(self._store.tbl_indexes.save, window, tbl.signer, tbl.sequence, first)
+                self._writer.start(partial(index.storing(), save))
                 return
-        self._indexes_fit = state
+
+    def _tell_progress(self) -> None:
+        """Of the indexing after a start, during which the RSU gives less look-ahead, or none."""
+        blacklist = self._lists.blacklist
+        done, wanted = blacklist.windows_indexed
+        if self._told == wanted or blacklist.first_window is None:
+            return
+        if self._told is None and (done == wanted or len(blacklist) < LARGE_TBL):
+            self._told = wanted
+        elif self._told is None or done == wanted or done >= self._told + wanted / 4:
+            self._told = done
+            self._log.info(
+                f"TBL: {len(blacklist):,} revoked vehicles are indexed for {done} of {wanted} windows"
+            )
 
     def _save_verdicts(self) -> None:
         """What the backend has said of this RSU, and the CA of backends."""

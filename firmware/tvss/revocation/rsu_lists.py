@@ -6,10 +6,12 @@ from collections.abc import Callable
 from math import inf
 from typing import Any
 
-from tvss.component import Component, Moment
+from tvss.component import Moment
 from tvss.errors import Reason, Refused
+from tvss.helper import Helper, Sharing
 from tvss.pki.anchor import Anchor
-from tvss.revocation.blacklist import Blacklist
+from tvss.pki.chain import step_all
+from tvss.revocation.blacklist import Blacklist, Loan
 from tvss.revocation.broadcast import Edition, ListBroadcast
 from tvss.revocation.held import OWN_COPY, Revocations
 from tvss.revocation.legacy import whole_list_asked_of
@@ -18,10 +20,13 @@ from tvss.revocation.revoked_backends import RevokedBackends
 from tvss.wire.frames import Kind, frame
 from tvss.wire.list_frames import PartQuery
 
+SLICES_IN_A_TURN = 4  # of the TBL, between requests
+SLICES_IN_A_JOB = 8  # for a helper
+WORTH_A_HELPER = 1_000_000  # steps of chains, beyond those of one rollover
 NOTICE_INTERVAL = 0.4  # seconds; a short pass still hears it
 
 
-class Lists(Component):
+class Lists(Sharing[Loan]):
     """Says what the lists can vouch for, and answers vehicles that ask for the PCRL."""
 
     deferrable = True
@@ -36,6 +41,7 @@ class Lists(Component):
         is_silent: Callable[[], object],
     ) -> None:
         self.blacklist = Blacklist(max_look_ahead)
+        self.helpers = []
         self.broadcast = broadcast
         self.revocations = revocations
         self.max_look_ahead = max_look_ahead
@@ -51,6 +57,19 @@ class Lists(Component):
     @property
     def due(self) -> float:
         return -inf if self.blacklist.has_work else self._notice_due
+
+    @property
+    def wants_help(self) -> bool:
+        if not self.blacklist.has_work:
+            return False
+        done, wanted = self.blacklist.windows_indexed
+        return wanted - done > 1 and (wanted - done - 1) * self.blacklist.pairs_held >= WORTH_A_HELPER
+
+    def work(self, job: bytes) -> bytes:
+        return step_all(job)
+
+    def lose_helper(self, helper: Helper[Loan]) -> None:
+        self.helpers.remove(helper)
 
     def install(self, lists: SignedLists, now: float | None) -> None:
         """Puts a list from the backend on the air. Give no `now` for our own stored copy."""
@@ -76,7 +95,7 @@ class Lists(Component):
             self.broadcast.withdraw()
 
     def poll(self, now: Moment) -> list[bytes]:
-        self.blacklist.work()  # one short slice, between requests
+        self._index()
         if now.up < self._notice_due:
             return []
         # It goes unasked, since a vehicle that a stolen backend has set against this RSU would not ask it.
@@ -84,6 +103,18 @@ class Lists(Component):
         if self._is_silent() or self._anchor.is_retired(self._notice_generation, now.unix):
             return []
         return [frame(Kind.REVOKED_BACKENDS, self.notice)]
+
+    def _index(self) -> None:
+        for helper in self.helpers:
+            for loan, stepped in helper.take():
+                self.blacklist.take_back(loan, stepped)
+            while helper.has_room:
+                lent = [loan for each in self.helpers for loan in each.out]
+                if (another := self.blacklist.lend(SLICES_IN_A_JOB, lent)) is None:
+                    break
+                helper.give(another, another.pairs)
+        for _ in range(SLICES_IN_A_TURN):
+            self.blacklist.work()
 
     def can_issue(self, now: float) -> bool:
         """Whether every revoked token of this window would be refused."""
@@ -108,7 +139,9 @@ class Lists(Component):
         return current.whole.coded.digest, current.whole.coded.size, bool(current.parts)
 
     def tbl_status(self, now: float) -> dict[str, Any]:
+        done, wanted = self.blacklist.windows_indexed
         return {
+            **({"indexing": {"done": done, "wanted": wanted}} if self.blacklist.has_work else {}),
             "entries": len(self.blacklist),
             "complete": self.can_issue(now),
             "age": max(0.0, now - self.synced_at) if self.synced_at else None,

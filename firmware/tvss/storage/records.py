@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from binascii import crc32
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from struct import Struct
 
 from tvss.storage.files import FORMAT_VERSION, MAGIC, check_format_version
@@ -13,6 +13,14 @@ _HEAD = Struct(">II")  # length, CRC-32
 
 def pack_record(data: bytes) -> bytes:
     return _HEAD.pack(len(data), crc32(data)) + data
+
+
+def record_head(pieces: Sequence[bytes | bytearray | memoryview]) -> bytes:
+    """What goes before these to make one record of them, where copying them would cost too much memory."""
+    checksum = 0
+    for piece in pieces:
+        checksum = crc32(piece, checksum)
+    return _HEAD.pack(sum(map(len, pieces)), checksum)
 
 
 def file_header(kind: str) -> bytes:

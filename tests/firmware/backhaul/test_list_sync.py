@@ -316,6 +316,23 @@ def test_with_no_index_that_fits_it_issues_nothing_and_says_so_until_the_pairs_c
     )
 
 
+def test_it_logs_how_far_it_has_got_with_indexing_a_large_tbl(rig, large, monkeypatch):
+    rig.restart()
+    monkeypatch.setattr(rig.log, "info", (told := []).append)
+    assert rig.rsu.lists.tbl_status(rig.now)["indexing"]["done"] == 0
+    while rig.rsu.blacklist.has_work:
+        rig.stored.tend()
+        for _ in range(8):
+            rig.rsu.blacklist.work()
+    for _ in range(2):
+        rig.stored.tend()
+        rig.stored.finish()
+    done = [int(line.split()[-4]) for line in told]
+    assert told[-1] == f"TBL: 1,001 revoked vehicles are indexed for {done[-1]} of {done[-1]} windows"
+    assert (done[0], done) == (0, sorted(set(done)))
+    assert 2 < len(done) <= 5
+
+
 def test_after_a_long_outage_a_large_tbl_is_fetched_at_the_present_and_not_walked(rig, large, monkeypatch):
     monkeypatch.setattr(tbl, "FAR_BEHIND_ENTRIES", LARGE_TBL)
     rig.now += 20 * T

@@ -1,8 +1,12 @@
 import random
 
+import pytest
+
+from tvss.errors import Refused
 from tvss.pki import chain
 from tvss.revocation.blacklist import TBL_SLICE, Blacklist
 from tvss.revocation.tbl import TBL_ENTRY
+from tvss.revocation.tbl_index import Sketch
 
 NOW = 1000
 
@@ -108,10 +112,95 @@ def test_the_quick_look_up_misses_nothing_that_is_still_to_be_indexed():
     assert blacklist.look_up(NOW + 2)(NOW + 2, id_after(revoked[0], 2))
 
 
+class Disk:
+    def save(self, buckets):
+        self.prints, self.reads = b"".join(buckets), 0
+        self.sketch = Sketch(buckets, self.read)
+        return self.sketch
+
+    def read(self, offset, size):
+        self.reads += 1
+        return self.prints[offset : offset + size]
+
+
+def stored(revoked):
+    blacklist, disk = started(), Disk()
+    blacklist.add(entries(revoked))
+    finish(blacklist)
+    blacklist.index_of(NOW).storing()(disk.save)
+    return blacklist, disk
+
+
 def test_the_quick_look_up_sees_a_stored_index():
-    before, [pair] = started(), pairs(1)
-    before.add(entries([pair]))
-    blacklist = Blacklist(2)
-    blacklist.restore({NOW: before.index_of(NOW)}, b"")
+    [pair], blacklist = pairs(1), Blacklist(2)
+    blacklist.restore({NOW: stored([pair])[1].sketch}, b"")
     blacklist.move_to(NOW)
     assert blacklist.look_up(NOW)(NOW, id_after(pair, 0))
+
+
+def test_a_stored_index_is_read_only_for_what_its_sketch_cannot_clear():
+    blacklist, disk = stored(revoked := pairs(3000))
+    assert not any(blacklist.lists(NOW, id_after(pair, 0)) for pair in pairs(3000, seed=1))
+    assert disk.reads == 0
+    assert all(blacklist.lists(NOW, id_after(pair, 0)) for pair in revoked)
+    assert not blacklist.lists(NOW, revoked[0][:2] + b"abc" + revoked[0][5:16])
+    assert (disk.reads, len(blacklist)) == (3001, 3000)
+
+
+def test_an_index_loses_nothing_while_it_is_being_stored_or_when_that_fails():
+    revoked = pairs(400)
+    blacklist, disk = stored(revoked[:100])
+    index = blacklist.index_of(NOW)
+
+    def lists_the_first(count):
+        return all(blacklist.lists(NOW, id_after(pair, 0)) for pair in revoked[:count])
+
+    blacklist.add(entries(revoked[100:200]))
+    index.storing()  # and the disk refuses it
+    blacklist.add(entries(revoked[200:300]))
+    store = index.storing()
+    blacklist.add(entries(revoked[300:]))
+    assert lists_the_first(400)
+    store(disk.save)
+    assert lists_the_first(400)
+    assert (index.stored, len(index)) == (300, 400)
+
+
+def test_a_stored_index_that_has_been_damaged_passes_no_revoked_token():
+    blacklist, disk = stored(revoked := pairs(10))
+    disk.prints = bytes(len(disk.prints))
+    with pytest.raises(Refused, match="not_issuing"):
+        blacklist.lists(NOW, id_after(revoked[0], 0))
+    assert "damaged" in blacklist.fault
+    assert not blacklist.lists(NOW, bytes(16))
+
+
+def test_entries_that_come_and_end_at_odd_times_are_all_kept_until_they_end():
+    blacklist, source, ends = started(look_ahead=0), random.Random(2), {}
+    for seed in range(12):
+        some = {pair: NOW + source.randrange(6) for pair in pairs(source.choice((1, 50, 127, 300)), seed)}
+        blacklist.add(b"".join(entries([pair], last=last) for pair, last in some.items()))
+        ends |= some
+    for step in range(7):
+        blacklist.move_to(NOW + step)
+        finish(blacklist)
+        listed = {pair for pair in ends if blacklist.lists(NOW + step, id_after(pair, step))}
+        assert listed == {pair for pair, last in ends.items() if last >= NOW + step}
+        assert len(blacklist) == len(listed)
+
+
+@pytest.mark.parametrize("delay", [0, 3, 100])
+def test_a_helper_that_is_quick_slow_or_late_changes_nothing_but_the_work(delay):
+    blacklist, revoked, out, turns = started(), pairs(20 * TBL_SLICE + 5), [], 0
+    blacklist.add(entries(revoked[:1000], last=NOW + 1) + entries(revoked[1000:]))
+    while blacklist.has_work or out:
+        if len(out) < 3 and (loan := blacklist.lend(4, [loan for _, loan, _ in out])):
+            out.append((turns + delay, loan, chain.step_all(loan.pairs)))
+        if out and out[0][0] <= turns:
+            blacklist.take_back(*out.pop(0)[1:])
+        blacklist.work()
+        turns += 1
+    assert delay or turns < 35
+    for step, live in enumerate((revoked, revoked, revoked[1000:], revoked[1000:])):
+        assert [pair for pair in revoked if blacklist.lists(NOW + step, id_after(pair, step))] == live
+        assert len(blacklist.index_of(NOW + step)) == len(live)

@@ -11,15 +11,15 @@ from support.mock_backend import certificate_for, credential_for
 from tvss.errors import TvssError
 from tvss.pki.crypto import SigningKey
 from tvss.pki.setup import Credential
-from tvss.revocation.blacklist import BUCKETS
 from tvss.revocation.tbl import TBL_ENTRY
+from tvss.revocation.tbl_index import BUCKETS
 from tvss.storage import files, tbl_store
 from tvss.storage.enrolment import enrolment_request, install_credential
 from tvss.storage.identity import load_identity, load_obu_identity, load_rsu_identity, save_identity
 from tvss.storage.obu_store import ObuStore
 from tvss.storage.records import pack_record, read_records
 from tvss.storage.rsu_store import RsuStore
-from tvss.storage.tbl_index_store import StoredIndex, TblIndexStore
+from tvss.storage.tbl_index_store import TblIndexStore
 from tvss.storage.tbl_store import ROLL_AFTER, TblStore
 
 
@@ -174,7 +174,7 @@ def test_no_page_takes_over_numbers_across_a_gap(pages):
 def test_the_index_of_a_window_that_has_passed_is_removed(tmp_path):
     store = TblIndexStore(str(tmp_path))
     for window in (7, 8):
-        store.save(StoredIndex(window, b"signer", 1, [b""] * BUCKETS), first_window=window)
+        store.save(window, b"signer", 1, window, [b""] * BUCKETS)
     assert [index.window for index in store.load(b"signer", 1)] == [8]
 
 

@@ -6,7 +6,7 @@ import os
 import time
 from statistics import quantiles
 
-from tvss.benchmark.process import cpu_seconds, memory_mib
+from tvss.benchmark.process import memory_mib
 from tvss.benchmark.rounds import Figures, Links, start_rsu
 from tvss.benchmark.traffic import Traffic, check_pcs, verdict
 from tvss.config.settings import RsuSettings
@@ -34,9 +34,11 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
     began = time.monotonic()
     with Traffic(pki, links.vehicles) as traffic, start_rsu(pki, folder, name, links) as rsu:
         indexed = rsu.wait_until(
-            "the TBL's index", lambda status: status["look_ahead"] == RsuSettings().max_look_ahead, 3600
+            "the TBL's index",
+            lambda status: _pausing(status["look_ahead"] == RsuSettings().max_look_ahead),
+            3600,
         )
-        indexing = time.monotonic() - began
+        indexing, indexing_cpu = time.monotonic() - began, _own_cpu_seconds(rsu.pid)
         if indexed["tbl"]["entries"] != vehicles:
             raise TvssError(f"the RSU holds {indexed['tbl']['entries']} of {vehicles} revoked vehicles")
         window = anchor.window(time.time() + anchor.window_seconds / 2) + 1
@@ -44,14 +46,10 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
         latencies, busy = [], True
         while busy and anchor.window(time.time()) <= window:
             exchanges = traffic.prepare(traffic.vehicles(BURST, window + 1))
-            before = cpu_seconds(rsu.pid)
             served = traffic.run(exchanges, BURST, 1 / REQUESTS_PER_SECOND)
             check_pcs(exchanges, served)
             latencies += served.latencies
-            busy = (
-                cpu_seconds(rsu.pid) - before > served.seconds / 4
-                or time.time() < anchor.start_of(window) + 0.5
-            )
+            busy = "indexing" in rsu.client.status()["tbl"] or time.time() < anchor.start_of(window) + 0.5
         rolling = time.time() - anchor.start_of(window)
 
         revoked.tokens = {window + 2: revoked.tokens[window + 2]}
@@ -66,17 +64,31 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
             f"tbl_{vehicles}_answers": len(latencies),
             f"tbl_{vehicles}_roll_seconds": rolling,
             f"tbl_{vehicles}_start_seconds": indexing,
+            f"tbl_{vehicles}_start_cpu_seconds": indexing_cpu,
         }
     began = time.monotonic()
     with start_rsu(pki, folder, name, links) as rsu:
         rsu.wait_until("the stored indexes", lambda status: status["tbl"]["complete"], 3600)
+        figures[f"tbl_{vehicles}_restart_cpu_seconds"] = _own_cpu_seconds(rsu.pid)
         return {**figures, f"tbl_{vehicles}_restart_seconds": time.monotonic() - began}
 
 
 def _step_seconds() -> float:
-    began = time.process_time()
-    chain.advance(bytes(chain.PAIR_SIZE), 10_000)
-    return 2 * (time.process_time() - began) / 10_000  # indexing costs as much again
+    """By the wall clock, so that a loaded machine gets longer windows."""
+    began = time.monotonic()
+    chain.advance(bytes(chain.PAIR_SIZE), 200_000)
+    return 2 * (time.monotonic() - began) / 200_000  # indexing costs as much again
+
+
+def _pausing(is_done: bool) -> bool:
+    """To answer us fifty times a second would be a good part of the RSU's work."""
+    time.sleep(0 if is_done else 0.2)
+    return is_done
+
+
+def _own_cpu_seconds(pid: int) -> float:
+    """Less its helper's. It never waits for that one, so with a core each this is the time by the clock."""
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 def _store(state_dir: str, first: bytes, window: int, others: int) -> None:
