@@ -136,6 +136,13 @@ model:
 	tools/apt-install gcc libc6-dev spin
 	model/check
 
+.PHONY: test-cluster
+
+# Failover, PgBouncer, and shards on servers of their own. See docs/scaling.md.
+test-cluster: $(VENV)/.dev
+	tools/apt-install etcd-server openssl patroni pgbouncer postgresql python3-etcd
+	$(BIN)/pytest -m cluster tests/cluster
+
 .PHONY: soak
 
 # A simulated month for 1,000 vehicles. It fails if memory or disk is still growing.

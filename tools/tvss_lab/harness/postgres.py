@@ -15,17 +15,27 @@ from typing import Any
 
 import psycopg
 
+from tvss.benchmark.process import cpu_seconds
 from tvss.errors import TvssError
 
 _START_SECONDS = 120
 
 
-def _programs() -> Path:
+def programs() -> Path:
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), key=lambda path: float(path.parts[-3]))
     initdb = debian[-1] if debian else shutil.which("initdb")
     if not initdb:
         raise TvssError("PostgreSQL is not installed; on Debian, run `apt-get install postgresql`")
     return Path(initdb).resolve().parent
+
+
+def as_unprivileged(directory: Path) -> dict[str, Any]:
+    """Arguments for `subprocess` that run a program in this directory. PostgreSQL refuses to run as root."""
+    if os.geteuid():
+        return {"cwd": directory}
+    nobody = pwd.getpwnam("nobody")
+    os.chown(directory, nobody.pw_uid, nobody.pw_gid)
+    return {"cwd": directory, "user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
 
 
 class Postgres:
@@ -37,17 +47,12 @@ class Postgres:
         self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Postgres:
-        programs = _programs()
         # Not under the caller's directory: a socket's path must be short, and open to the server's user.
         self.directory = Path(tempfile.mkdtemp(prefix="tvss-pg-"))
-        self._as_owner: dict[str, Any] = {"cwd": self.directory}
         try:
-            if os.geteuid() == 0:  # PostgreSQL refuses to run as root
-                nobody = pwd.getpwnam("nobody")
-                os.chown(self.directory, nobody.pw_uid, nobody.pw_gid)
-                self._as_owner |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+            self._as_owner = as_unprivileged(self.directory)
             options = ["-D", "data", "-U", "tvss", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"]
-            made = subprocess.run([programs / "initdb", *options], capture_output=True, **self._as_owner)
+            made = subprocess.run([programs() / "initdb", *options], capture_output=True, **self._as_owner)
             if made.returncode:
                 raise TvssError(f"initdb failed: {made.stderr.decode(errors='replace').strip()}")
             self.start()
@@ -65,7 +70,7 @@ class Postgres:
         options = ["-D", "data", "-k", str(self.directory), "-p", "5432", "-c", "listen_addresses="]
         with log.open("ab") as output:
             self._process = subprocess.Popen(
-                [_programs() / "postgres", *options, *([] if self._durable else ["-F"])],
+                [programs() / "postgres", *options, *([] if self._durable else ["-F"])],
                 stdout=output,
                 stderr=output,
                 **self._as_owner,
@@ -84,6 +89,19 @@ class Postgres:
         if self._process:
             self._process.send_signal(signal.SIGQUIT)
             self._process.wait()
+
+    def cpu_seconds(self) -> float:
+        """Of all its processes, with those that have ended."""
+        assert self._process is not None
+        while True:
+            ended, running = self._ended_ticks(), cpu_seconds(self._process.pid)
+            if ended == self._ended_ticks():
+                return running + ended / os.sysconf("SC_CLK_TCK")
+
+    def _ended_ticks(self) -> int:
+        assert self._process is not None
+        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
+        return int(fields[13]) + int(fields[14])
 
     def new_database(self) -> str:
         """The URL of an empty database."""
