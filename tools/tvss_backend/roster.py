@@ -24,6 +24,8 @@ RECORDS_PER_SECOND, RECORD_BURST = 2000, 1_000_000
 SEALED_PER_SECOND = 50
 TOKEN_REQUESTS_PER_SECOND, TOKEN_REQUEST_BURST = 50, 1000
 
+_KNOWN = sa.select(rsus.c.certificate, rsus.c.seals).where(rsus.c.number == sa.bindparam("number"))
+
 
 def row(rsu: RsuCertificate) -> dict[str, object]:
     return {"number": rsu.number, "certificate": rsu.raw, "max_reach": rsu.max_reach}
@@ -101,8 +103,10 @@ class Roster:
     def enter(self, rsu: RsuCertificate) -> None:
         """Stores a certificate that is new to the database, as at an RSU's first call and at each renewal."""
         with self._backend.database.read() as connection:
-            is_new = not count(connection, rsus, rsus.c.number == rsu.number, rsus.c.certificate == rsu.raw)
-        if is_new:
+            known = connection.execute(_KNOWN, {"number": rsu.number}).first()
+        if known and known.seals:
+            self._sealing.put(rsu.number, None)
+        if known is None or known.certificate != rsu.raw:
             with self._backend.database.write(exclusive=False) as connection:
                 upsert(connection, rsus, **row(rsu))
         self._entered.put(rsu.number, rsu.raw)

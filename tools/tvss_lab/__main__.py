@@ -15,6 +15,7 @@ COMMANDS = {
     ),
     "decode": ("tvss_lab.capture.decode", "print the frames in a capture"),
     "bench": ("tvss_lab.bench.command", "measure the real daemons beside the crypto floor"),
+    "scale": ("tvss_lab.scale.command", "measure the backend with 10,000 RSUs, more records, and shards"),
     "evaluate": ("tvss_lab.evaluate.command", "rerun the paper's evaluation on an emulated channel"),
     "road": ("tvss_lab.road.command", "drive past an RSU among signing neighbours, on ns-3"),
     "groups": ("tvss_lab.evaluate.groups", "drive groups of every size past an RSU, on our own channel"),

@@ -53,15 +53,16 @@ def test_both_servers_write_again_after_a_spell_of_read_only(world, monkeypatch)
     monkeypatch.setattr(database, "_PROBE_SECONDS", 0)
     rsu, van = Rsu(world), Vehicle(world)
     spent = van.spend(rsu)
+    case = {"token": spent.claim.token.raw, "cause": "clone"}
     with read_only(world.ca), read_only(world.backend):
         assert (health(world.ca), health(world.backend)) == (503, 503)
         assert status_of(rsu.upload, spent) == 503
         world.now += 20 * 86_400  # so that the CA would like to store a later pair
-        assert status_of(rsu.renew) == 503
+        assert status_of(world.backend.link.call, ca_api.REVOKE, case) == 503
         assert van.depot()
     eventually(lambda: (health(world.ca), health(world.backend)) == (200, 200))
-    rsu.renew()
     assert rsu.upload(van.spend(rsu)) == {}
+    assert world.backend.link.call(ca_api.REVOKE, case)["receipt"]
 
 
 @on_postgresql

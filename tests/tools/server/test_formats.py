@@ -1,6 +1,7 @@
 """samples/N holds both servers as format N stored them. Never edit one: add the next. Its keys are public."""
 
 import json
+import runpy
 import shutil
 import sqlite3
 from argparse import Namespace
@@ -11,6 +12,7 @@ import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from alembic.operations import Operations
 
 from support.servers import Rsu, Vehicle, new_key, sqlite_only
 from tvss.errors import TvssError
@@ -19,6 +21,7 @@ from tvss.pki.certificates import EnrolmentCertificate, RsuCertificate
 from tvss.pki.crypto import SigningKey
 from tvss.pki.redemption import Redemption
 from tvss.pki.setup import EnrolmentRequest
+from tvss_backend import store
 from tvss_backend.service import redemptions, sealed, slot_of, watched
 from tvss_server import ca_api, cli, schema
 from tvss_server.client import Client
@@ -161,3 +164,21 @@ def test_a_database_that_cannot_be_reached_is_named_without_its_password(empty_w
     with pytest.raises(TvssError, match=r"database postgresql://ca:\*\*\*@/ca") as error:
         empty_world.ca.run("init", "--database", url)
     assert "hunter2" not in str(error.value)
+
+
+def test_records_from_before_pointers_are_found_by_their_clues(world):
+    database, slots = world.backend.core.database, [slot_of(7, bytes([n]) * 16) for n in range(2)]
+    with database.write() as connection:
+        migration = MigrationContext.configure(connection)
+        for table in reversed(schema.all_tables(world.backend.service)):
+            table.drop(connection)
+        if not database.is_sqlite:
+            connection.exec_driver_sql("DROP FUNCTION spent, notable")
+        with Operations.context(migration):
+            for number in range(1, 8):
+                if number == 7:
+                    connection.execute(redemptions.insert().values((slots[0], b"a", b"id", b"")))
+                    connection.execute(redemptions.insert().values((slots[0], b"b", b"id", b"")))
+                    connection.execute(sealed.insert().values((slots[1], b"c", b"look", 1, b"")))
+                runpy.run_path(str(world.backend.service.migrations / f"backend_{number}.py"))["upgrade"]()
+        assert [store.pointed_to(connection, clue, [7]) for clue in (b"id", b"look")] == [[s] for s in slots]

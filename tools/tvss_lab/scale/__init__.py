@@ -1,0 +1,1 @@
+"""How the cost of the backend grows with its RSUs, its records and its shards."""
