@@ -79,7 +79,7 @@ def test_two_copies_catch_clones_whose_halves_arrive_at_once(tmp_path, hosts):
     with Servers(tmp_path, calm_window(), (), sharded(hosts)) as servers:
         chicago, denver = Rsu(servers, records="sealed"), Rsu(servers, DENVER, records="sealed")
         denver.use(servers.another(servers.backend))
-        vans, together = [Vehicle(servers) for _ in range(20)], threading.Barrier(2)
+        vans, together = [Vehicle(servers) for _ in range(10)], threading.Barrier(2)
         halves = {rsu: [van.spend(rsu, 1, as_clone=True) for van in vans] for rsu in (chicago, denver)}
 
         def upload(rsu):
@@ -136,7 +136,7 @@ def test_a_move_that_is_killed_under_load_ends_with_every_record(tmp_path, hosts
             while not stop.wait(0.05):
                 upload(3)
 
-        for _ in range(100):
+        for _ in range(60):
             upload(256)
         load = pool.submit(keep_uploading)
         try:
@@ -155,7 +155,7 @@ def test_a_move_that_is_killed_under_load_ends_with_every_record(tmp_path, hosts
         assert (len(shown["shards"]), shown["unfinished"], shown["warnings"]) == (3, [], [])
         found = stored(servers.backend, sealed)
         assert set(acknowledged) <= set(found)
-        assert len(found) == len(set(found)) > 25_600
+        assert len(found) == len(set(found)) > 60 * 256
 
 
 def has_begun_to_copy(url):

@@ -90,6 +90,12 @@ def _solve(shares: Iterable[list[_Stored]]) -> bytes | None:
     return next(filter(None, (a.token_id_with(b) for a, b in combinations(points, 2))), None)
 
 
+def _lock_slots(connection: sa.Connection, slots: Iterable[bytes]) -> None:
+    """Two copies that each took half of a clone both open it, and a shard would fail the second write."""
+    for slot in sorted(slots):
+        lock(connection, slot.hex())
+
+
 def _move(
     backend: Backend,
     opened: Sequence[tuple[_Stored, bytes]],
@@ -112,13 +118,14 @@ def _move(
         if outcome == "redemption":
             rows.append(store.row(redemption, redemption.raw))
         verdicts.append((stored, outcome))
+    slots = {stored.slot for stored, _ in verdicts} | {stored.slot for stored in surplus}
     with backend.database.write(exclusive=False) as connection:
+        _lock_slots(connection, slots)
         store.point_to(connection, rows)
     # Every retry at a second RSU comes this way, and only a flag needs the lock that all copies share.
     is_anyone_at_fault = any(outcome not in evidence.NO_FAULT for _, outcome in verdicts)
     with backend.database.write(exclusive=is_anyone_at_fault) as connection:
-        for slot in sorted({stored.slot for stored, _ in verdicts} | {stored.slot for stored in surplus}):
-            lock(connection, slot.hex())
+        _lock_slots(connection, slots)
         store.add(connection, rows)
         for stored, outcome in [*verdicts, *((stored, "too_many") for stored in surplus)]:
             delete = sealed.delete().filter_by(slot=stored.slot, fingerprint=stored.fingerprint)
