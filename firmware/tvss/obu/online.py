@@ -11,6 +11,7 @@ from math import inf
 
 from tvss.component import Moment
 from tvss.errors import Reason, Refused
+from tvss.navigation.contacts import Contact
 from tvss.navigation.refusals import why_refused
 from tvss.obu.calls import LOOK_AGAIN, Calls, Need
 from tvss.obu.machine import Obu, ObuOptions
@@ -22,7 +23,6 @@ from tvss.wire.frames import HINT_SIZE, Beacon, Kind, key_hint, open_frame
 LEAD = 1 / 15  # of a window, or about: how long before its last PC ends a vehicle calls for the next
 RADIO_FIRST = 3.0  # seconds that an RSU in range has to itself; a full road is served in less
 
-_CA_KEYS = (Kind.CA_KEY_QUERY, Kind.CA_KEY)
 _QUERY_HEAD = 8  # bytes: the RSU and the index. The counts after them change as pieces arrive
 
 
@@ -45,9 +45,17 @@ class OnlineObu(Obu):
         self._lead = (0, 0.0)  # for a window
 
     def receive_by_line(self, wsm: bytes, now: Moment) -> None:
+        """A reply goes the way its cause came, or a stranger could tie our address to our radio."""
         if self.calls.rsu is None:
             return
         self._now = now
+        for_the_air, self.outlet.frames = self.outlet.frames, []
+        self._on_line_frame(wsm, now)
+        replies, self.outlet.frames = self.outlet.frames, for_the_air
+        for reply in replies:
+            self.calls.say(reply, reply, now.up)
+
+    def _on_line_frame(self, wsm: bytes, now: Moment) -> None:
         try:
             kind, body = open_frame(wsm)
             if kind == Kind.BEACON:
@@ -73,12 +81,16 @@ class OnlineObu(Obu):
                 within = self.contacts.range_of(beacon)
                 self.calls.hang_up(why_refused(refusal.reason, beacon, place, now.unix, within))
             raise
-        self._names |= {key_hint(beacon.sealing_key), contact.rsu.number.to_bytes(HINT_SIZE, "big")}
+        self._names |= _names_of(contact)
         self._deal_with(contact, body, now)
         if not beacon.issuing:
             self.calls.hang_up("it is not issuing")
 
     def _poll(self, now: Moment) -> list[bytes]:
+        # An RSU chooses its own key, and with a pole's hint it would be sent what is meant for that pole.
+        poles = (contact for contact in self.contacts.live.values() if not contact.is_remote)
+        if self.contacts.remote and any(self._names & _names_of(pole) for pole in poles):
+            self.calls.hang_up("it has the key hint of an RSU in range")
         frames = super()._poll(now)
         if self.calls.rsu is None:
             return frames
@@ -86,10 +98,7 @@ class OnlineObu(Obu):
 
     def _goes_by_line(self, wsm: bytes, now: float) -> bool:
         kind, body = open_frame(wsm)
-        if kind in _CA_KEYS:
-            by_line = not self.rsus_in_range
-        else:
-            by_line = kind not in MESSAGES and bool(self.contacts.remote) and body[:HINT_SIZE] in self._names
+        by_line = kind not in MESSAGES and bool(self.contacts.remote) and body[:HINT_SIZE] in self._names
         if by_line:
             self.calls.say(wsm, body[:_QUERY_HEAD] if kind == Kind.PART_QUERY else wsm, now)
         return by_line
@@ -129,3 +138,8 @@ class OnlineObu(Obu):
                 at = anchor.start_of(window) - self._lead[1] * (window > current)
                 return [(window, now.up_at(at) + RADIO_FIRST * bool(self.rsus_in_range))]
         return []
+
+
+def _names_of(contact: Contact) -> set[bytes]:
+    """A frame for that RSU begins with one of them."""
+    return {key_hint(contact.beacon.sealing_key), contact.rsu.number.to_bytes(HINT_SIZE, "big")}

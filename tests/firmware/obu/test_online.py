@@ -3,6 +3,7 @@ import pytest
 from support.air import START, Air, T, north, seeded_pki
 from support.memory_ca import MemoryCa
 from support.network import Network, online_obu, online_rsu
+from support.spending import beacon_at
 from tvss.component import Moment
 from tvss.errors import Reason
 from tvss.events import ContactEnded
@@ -282,3 +283,39 @@ def test_a_line_cannot_pass_a_message_off_as_heard_nearby(pki):
     Air(pki.rsu(), other := pki.obu(TEST_PLACE), now=depot.now).run(0.2)
     depot.van.receive_by_line(frame(Kind.MESSAGE, other.sign(b"x", depot.now)), Moment(depot.now, depot.now))
     assert depot.van.drops[Reason.MALFORMED] == 1
+
+
+def a_call_is_open(pki, rsu):
+    """The RSU's answers are held back, so the van stays on the line."""
+    depot = Depot(pki, rsu)
+    depot.network.loses = lambda wsm: open_frame(wsm)[0] == Kind.ANSWERS
+    assert depot.run(2, lambda: depot.carried(Kind.REQUEST))
+    return depot
+
+
+def test_what_comes_on_a_line_draws_nothing_from_the_radio(pki):
+    depot = a_call_is_open(pki, rsu := online_rsu(pki))
+    last = beacon_at(rsu, depot.now + 0.5)._replace(ca_generation=1, issuing=False)
+    depot.van.receive_by_line(last.encode(rsu.key), Moment(depot.now, depot.now))
+    depot.run(0.1)
+    assert (depot.van.calls.faults, depot.on_the_air) == ({0: "it is not issuing"}, [])
+
+
+def test_what_comes_by_radio_draws_nothing_from_the_line(pki):
+    depot, stranger = a_call_is_open(pki, online_rsu(pki)), seeded_pki(1)
+    stranger.authority = stranger.authority.rolled_over(int(START) + 100 * T, stranger.random_bytes)
+    pole = stranger.rsu()
+    depot.van.receive(beacon_at(pole, depot.now).encode(pole.key), depot.now)
+    depot.run(0.1)
+    sent = [open_frame(wsm)[0] for wsm in depot.on_the_air]
+    assert (depot.carried(Kind.CA_KEY_QUERY), sent) == ([], [Kind.CA_KEY_QUERY])
+
+
+def test_an_rsu_on_the_line_cannot_draw_off_a_poles_frames_by_taking_its_key_hint(pki):
+    depot, pole = a_call_is_open(pki, rsu := online_rsu(pki)), pki.rsu()
+    poles_key = beacon_at(pole, depot.now).sealing_key
+    copied = beacon_at(rsu, depot.now + 0.5)._replace(sealing_key=poles_key)
+    depot.van.receive_by_line(copied.encode(rsu.key), Moment(depot.now, depot.now))
+    depot.stations.insert(0, pole)
+    assert depot.run(0.5, depot.has_pc)
+    assert pole.issued
