@@ -13,6 +13,7 @@ from contextlib import suppress
 import pytest
 
 from support.receivers import KEEP_GPSD, UsbPorts, nmea
+from tvss.host.gpsd import parse_report
 from tvss_lab.harness.boxes import wait_for
 
 LISTEN = [sys.executable, KEEP_GPSD.with_name("is-receiver.py")]
@@ -34,6 +35,24 @@ def test_gpsd_gets_the_receiver_alone_and_no_device_is_written_to(tmp_path):
         held = [device["path"] for device in first_report(ports.port, "DEVICES")["devices"]]
         assert held == [str(ports.dev / "ttyACM0")]
         assert ports.written == dict.fromkeys(["ttyUSB0", "ttyUSB1", "ttyACM0"], b"")
+
+
+def test_each_way_in_which_nmea_marks_a_guess_comes_through_gpsd(tmp_path):
+    marks = {"true": (1, "A"), "reckoning": (6, "E"), "entered": (7, "M"), "simulation": (8, "S")}
+    with UsbPorts(tmp_path) as ports:
+        for name, (quality, mode) in marks.items():
+            ports.plug(name, lambda quality=quality, mode=mode: nmea(time.time(), quality=quality, mode=mode))
+        ports.start(*(ports.dev / name for name in marks))
+        wait_for("a fix", lambda: first_report(ports.port, "TPV"), pause=0.1)
+        guesses = {}
+        with socket.create_connection(("127.0.0.1", ports.port), 30) as gpsd:
+            gpsd.sendall(b'?WATCH={"enable":true,"json":true}\n')
+            lines = gpsd.makefile("rb")
+            while len(guesses) < len(marks):
+                if "lat" in (report := json.loads(line := next(lines))):
+                    guesses[os.path.basename(report["device"])] = parse_report(line).guess
+    assert guesses.pop("true") is None
+    assert [name for name, guess in guesses.items() if name not in (guess or "")] == []
 
 
 @pytest.mark.parametrize(

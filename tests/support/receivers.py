@@ -16,7 +16,7 @@ KEEP_GPSD = Path(__file__).parents[2] / "openwrt-feed/tvss/files/keep-gpsd.sh"
 KNOT = 0.514444
 
 
-def nmea(moment, position=TEST_PLACE, speed=0.0):
+def nmea(moment, position=TEST_PLACE, speed=0.0, quality=1, mode="A"):
     """One epoch's sentences. With no position, those of a receiver that has no fix."""
     clock = time.strftime("%H%M%S", time.gmtime(moment)) + f".{int(moment % 1 * 100):02}"
     date = time.strftime("%d%m%y", time.gmtime(moment))
@@ -25,8 +25,8 @@ def nmea(moment, position=TEST_PLACE, speed=0.0):
         north, east = position.degrees
         place = f"{_minutes(north):010.5f},{'NS'[north < 0]},{_minutes(east):011.5f},{'EW'[east < 0]}"
         bodies = [
-            f"GPGGA,{clock},{place},1,08,1.0,1850.0,M,-20.0,M,,",
-            f"GPRMC,{clock},A,{place},{speed / KNOT:.1f},0.0,{date},,,A",
+            f"GPGGA,{clock},{place},{quality},08,1.0,1850.0,M,-20.0,M,,",
+            f"GPRMC,{clock},A,{place},{speed / KNOT:.1f},0.0,{date},,,{mode}",
         ]
     return "".join(f"${body}*{reduce(int.__xor__, body.encode()):02X}\r\n" for body in bodies).encode()
 

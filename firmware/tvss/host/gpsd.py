@@ -18,7 +18,7 @@ from tvss.host.loop import Loop
 from tvss.limits import BoundedTable
 from tvss.navigation.navigator import Fix
 from tvss.navigation.time_sources import RECEIVERS
-from tvss.pki.region import Position
+from tvss.pki.region import RADIO_RANGE, Position
 from tvss.storage.files import explain
 
 GREETING_TIMEOUT = 3.0  # seconds; gpsd speaks first
@@ -30,12 +30,18 @@ _WATCH = b'?WATCH={"enable":true,"json":true}\n'
 _LIST_DEVICES = b"?DEVICES;\n"
 _FASTEST = 1000.0  # m/s
 
+# By a TPV's `status`: none given, plain, DGPS, RTK fixed and float, satellites with dead reckoning, P(Y).
+_MEASURED = (None, 0, 1, 2, 3, 4, 6, 9)
+_GUESSES = ((5, "dead reckoning"), (7, "a position that was entered or surveyed"), (8, "a simulation"))
+_VAGUEST = RADIO_RANGE / 2  # metres of `eph`; a vaguer fix cannot tell whether an RSU is near
+
 
 class Report(NamedTuple):
     """One line of gpsd's."""
 
     has_receiver: bool | None = None  # None if it does not say
     fix: Fix | None = None
+    guess: str | None = None  # what the receiver gives in the place of a fix
 
 
 def parse_report(line: bytes) -> Report | None:
@@ -47,7 +53,21 @@ def parse_report(line: bytes) -> Report | None:
         return None
     if kind == "DEVICES":
         return Report(bool(report.get("devices")))
-    return Report(True, _parse_fix(report)) if kind == "TPV" else Report()
+    if kind != "TPV":
+        return Report()
+    fix = _parse_fix(report)
+    guess = fix and _guess_in(report)
+    return Report(True, None if guess else fix, guess)
+
+
+def _guess_in(report: dict[str, Any]) -> str | None:
+    """The time of such a report is a guess too, from a clock that no satellite has set."""
+    status, error = report.get("status"), report.get("eph")
+    if status not in _MEASURED:
+        return next((name for code, name in _GUESSES if code == status), "a kind of fix that is unknown here")
+    if isinstance(error, (int, float)) and error > _VAGUEST:
+        return f"a position that may be out by over {_VAGUEST / 1000:g} km"
+    return None
 
 
 def _parse_fix(report: dict[str, Any]) -> Fix | None:
@@ -81,6 +101,7 @@ class Gpsd:
         self._is_gpsd = False  # this connection has brought a line of gpsd's
         self._impostor: str | None = None  # what the port does that gpsd would not
         self._has_receiver = True
+        self._guess: str | None = None  # in the last word of a receiver
         self._untried: list[Any] = []  # the host's addresses, as `getaddrinfo` gives them
         self._looking_up = False
         self._last_moments: BoundedTable[str, float] = BoundedTable(RECEIVERS)
@@ -96,6 +117,8 @@ class Gpsd:
             )
         if not self._has_receiver:
             return f"gpsd at {where} has no receiver; plug one in, and see `dmesg` if it is not found"
+        if self._guess:
+            return f"gpsd at {where} has only {self._guess}; check the receiver's mode and view of the sky"
         return f"gpsd at {where} has no fresh fix; check the receiver and its view of the sky"
 
     def keep_connected(self) -> None:
@@ -181,7 +204,7 @@ class Gpsd:
     def _take(self, report: Report) -> None:
         self._is_gpsd, self._impostor, fix = True, None, report.fix
         if report.has_receiver is not None:
-            self._has_receiver = report.has_receiver
+            self._has_receiver, self._guess = report.has_receiver, report.guess
         if fix is None or (fix.time is not None and fix.time == self._last_moments.get(fix.device)):
             return  # a receiver that repeats one moment has stuck
         if fix.time is not None:

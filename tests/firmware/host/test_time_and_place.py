@@ -59,6 +59,19 @@ def test_any_other_report_is_no_fix(line):
 
 
 @pytest.mark.parametrize(
+    "mark", [{"status": status} for status in (5, 7, 8, 10, -1, "5", [5], {})] + [{"eph": 1899.8}], ids=str
+)
+def test_a_guess_gives_neither_a_position_nor_a_time(mark):
+    has_receiver, fix, guess = parse_report(report(START, **mark))
+    assert (has_receiver, fix, bool(guess)) == (True, None, True)
+
+
+@pytest.mark.parametrize("status", [1, 2, 3, 4, 6, 9])
+def test_every_kind_of_fix_from_satellites_is_taken(status):
+    assert parse_report(report(START, status=status, eph=300.0)).fix.time == START
+
+
+@pytest.mark.parametrize(
     "line", [b"", b"\xff", b"[]", b"7", b"{}", b"[" * 20_000], ids=lambda line: repr(line[:9])
 )
 def test_any_other_line_is_not_gpsds(line):
@@ -86,8 +99,9 @@ def test_each_receiver_counts_by_itself_and_not_while_it_repeats_one_moment(port
         (b"{" * (MAX_LINE + 1), "is not gpsd"),
         (b'{"class":"DEVICES","devices":[]}\n', "has no receiver"),
         (b'{"class":"DEVICES","devices":[]}\n' + report(mode=1) + b"\n", "view of the sky"),
+        (report(status=5) + b"\n", "has only dead reckoning"),
     ],
-    ids=["NMEA", "HTTP", "binary", "endless", "no receiver", "no fix"],
+    ids=["NMEA", "HTTP", "binary", "endless", "no receiver", "no fix", "a guess"],
 )
 def test_the_cause_of_having_no_fix_is_named(port, sent, words):
     port.line.sendall(sent)
