@@ -158,7 +158,10 @@ class Client(_Connected):
         self._call("report", signed=bytes(signed), note=note)
 
     def prefetch(self, windows: int) -> None:
-        """Has the OBU ask the next RSU for PCs this many windows ahead, or as many as it allows."""
+        """Has the OBU ask the next RSU for PCs this many windows ahead, or as many as it allows.
+
+        It returns at once. When the status has `prefetching` false, its `prefetched` tells what is missing.
+        """
         self._call("prefetch", windows=windows)
 
     def reload_tokens(self) -> None:

@@ -63,6 +63,10 @@ class ReportsChanged(NamedTuple):
     """OBU: the queue of reports has changed, and should be stored."""
 
 
+class RevokedByChanged(NamedTuple):
+    """OBU: what it has been told of its own revocation has changed, and should be stored."""
+
+
 class ContactEnded(NamedTuple):
     """OBU: an RSU has gone out of range."""
 

@@ -68,7 +68,7 @@ def uploaded(*boxes):
 
 def verdict(signer, verifier):
     try:
-        verifier.client.verify(signer.client.sign(b"hello"))
+        verifier.client.verify(signer.sign_regardless(b"hello"))
     except Refused as refusal:
         return refusal.reason.value
     return "accepted"

@@ -13,7 +13,8 @@ from tvss.wire.control import MAX_SIZE
 from tvss.wire.wsmp import parse_psid
 
 _ADVICE = {
-    Reason.NO_PSEUDONYM: "this box holds no PC for now; only a vehicle that has met an RSU does",
+    Reason.NO_PSEUDONYM: "this box holds no PC for now; only a vehicle that an RSU has served does",
+    Reason.PC_REVOKED: "its signer has been revoked; on that vehicle, see `tvss status`",
     Reason.NO_POSITION: "this box does not know where it is; see `tvss status`",
     Reason.SEND_FAILED: "the radio is down, or the daemon away; see `tvss status`",
     Reason.TOO_LONG: "`sign` takes 65536 bytes, `send` 2302, and a report's note 255",

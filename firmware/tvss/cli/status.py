@@ -31,7 +31,8 @@ def run(args: argparse.Namespace) -> int:
 def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     place = status["position"]
     known = place["latitude"] is not None
-    yield "role", f"{status['role']} on {status['interface']}, {'ready' if status['ready'] else 'not ready'}"
+    state = "ready" if status["ready"] else "not ready" + ": revoked" * (status.get("state") == "revoked")
+    yield "role", f"{status['role']} on {status['interface']}, {state}"
     clock = status["time"]
     source = clock["source"] + (", confirmed by a beacon" if clock.get("confirmed") else "")
     yield "time", f"{utc(clock['now'])} ({source}), window {status['window']}"

@@ -14,8 +14,9 @@ from tvss.client import Client, NoDaemonError
 from tvss.config.file import load_settings
 from tvss.config.settings import Settings
 from tvss.errors import Reason, Refused, TvssError
-from tvss.host.clock import utc
-from tvss.obu.wallet import Wallet
+from tvss.host.clock import so_many, utc
+from tvss.obu.states import RevokedBy
+from tvss.obu.wallet import MAX_TOKENS, Wallet
 from tvss.pki.armour import SeveralTexts, armour, find_armoured
 from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.hashes import sha256
@@ -45,6 +46,11 @@ class _Pending(NamedTuple):
 
     reply_key: ReplyKey | None
     installed: bytes
+    asked: range = range(0)  # windows; releases before 0.3.0 did not store them
+
+
+class _Revoked(TvssError):
+    """The CA's refusal of a vehicle that it has revoked."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,21 +71,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings = load_settings(args.config)
     wallet = Wallet(*load_obu_identity(settings.main.state_dir))
+    try:
+        _take_step(args, settings, wallet)
+    except _Revoked:
+        with suppress(TvssError):  # the refusal is the fault to tell
+            _store(settings, wallet).save_revoked_by(RevokedBy.CA)
+            _tell_daemon(settings)
+        raise
+    return 0
+
+
+def _take_step(args: argparse.Namespace, settings: Settings, wallet: Wallet) -> None:
     pending = os.path.join(settings.main.state_dir, TOKEN_REQUEST)
     if args.step == "install":
         _install(settings, wallet, pending, args.file)
-        return 0
-    first = _this_window(wallet)
-    count = min(args.windows or settings.obu.token_stock, 0xFFFF)
+        return
+    first, wanted = _this_window(wallet), min(args.windows or settings.obu.token_stock, 0xFFFF_FFFF)
+    count = min(wanted, 0xFFFF)
     if args.step == "request":
         sealed, _, fresh = _seal(wallet, first, count, CARRIED_LIFETIME)
-        fields = {"key": fresh.secret, "ca": wallet.anchor.newest.sealing}
+        fields = {"key": fresh.secret, "ca": wallet.anchor.newest.sealing, "first": first, "windows": wanted}
         with suppress(DamagedFileError):
             if (earlier := _load_pending(pending)) and earlier.installed:
                 fields["installed"] = earlier.installed
         save_document(pending, TOKEN_REQUEST, fields)
         print(armour("token-request", sealed))
-        return 0
+        return
     slices: list[GrantSlice] = []
     for start in range(first, first + count, MAX_PER_CALL):
         granted = _ask(
@@ -88,10 +105,11 @@ def run(args: argparse.Namespace) -> int:
         if not granted:
             break
         slices += granted
-    if _keep(settings, wallet, slices):
+    # Unlike a grant that was carried, which may be older than the revocation.
+    _store(settings, wallet).save_revoked_by(None)
+    if _keep(settings, wallet, slices, range(first, first + wanted)):
         with suppress(TvssError):  # the CA lists an EC once it has been used; else the next top-up does it
             _ask(args, settings, wallet, first, 1, more=True)
-    return 0
 
 
 def _ask(
@@ -133,11 +151,11 @@ def _install(settings: Settings, wallet: Wallet, pending: str, path: str) -> Non
         raise TvssError(f"{path} is not a whole 'tvss-grant:' text from the CA") from None
     digest = sha256(cbor.encode(grant))
     if digest == waiting.installed:
-        _keep(settings, wallet, [])
+        _keep(settings, wallet, [], range(0))
     elif waiting.reply_key is None:
         raise TvssError(_NOT_WAITING)
     else:
-        _keep(settings, wallet, _open(waiting.reply_key, grant, path))
+        _keep(settings, wallet, _open(waiting.reply_key, grant, path), waiting.asked)
         save_document(pending, TOKEN_REQUEST, {"installed": digest})
 
 
@@ -147,7 +165,9 @@ def _load_pending(path: str) -> _Pending | None:
         if installed and "key" not in stored:
             return _Pending(None, installed)
         key = SealingKey(secret_field(stored, "key"))
-        return _Pending(key.reply_key(secret_field(stored, "ca"), SEAL_CONTEXT), installed)
+        first, count = (cbor.optional_field(stored, name, int) or 0 for name in ("first", "windows"))
+        reply_key = key.reply_key(secret_field(stored, "ca"), SEAL_CONTEXT)
+        return _Pending(reply_key, installed, range(first, first + count))
 
     return load_document(path, TOKEN_REQUEST, build, "run `tvss tokens request` again")
 
@@ -162,25 +182,46 @@ def _open(reply_key: ReplyKey, grant: dict[str, Any], source: str, more: bool = 
                 slices.append(result)
             elif not (more and result is Reason.BEYOND_HORIZON):
                 advice = _WHY_NOT.get(result, "ask its operator to enrol this box again")
-                raise TvssError(f"the CA gave no tokens ({result.value}): {advice}")
+                fault = _Revoked if result is Reason.EC_BLACKLISTED else TvssError
+                raise fault(f"the CA gave no tokens ({result.value}): {advice}")
     except (Refused, cbor.CborError):
         raise TvssError(f"{source} is damaged, or does not answer this box's latest request") from None
     return slices
 
 
-def _keep(settings: Settings, wallet: Wallet, slices: list[GrantSlice]) -> bool:
+def _store(settings: Settings, wallet: Wallet) -> ObuStore:
+    return ObuStore(settings.main.state_dir, wallet, lambda text: print(f"tvss: {text}", file=sys.stderr))
+
+
+def _tell_daemon(settings: Settings) -> None:
+    with suppress(NoDaemonError), Client(settings.main.control_socket) as box:
+        box.reload_tokens()
+
+
+def _shortfall(wallet: Wallet, asked: range) -> str:
+    """Windows that have passed since the request are not missed."""
+    wanted = range(max(asked.start, wallet.anchor.window(time.time()), wallet.ratchet.window), asked.stop)
+    missing = len(wanted) - sum(window in wanted for window in wallet.tokens)
+    if not missing:
+        return ""
+    is_full = len(wallet.tokens) >= MAX_TOKENS
+    why = f"a box holds at most {MAX_TOKENS}" if is_full else "the CA gives none beyond its horizon"
+    return f"; that is {missing} short of the {so_many(len(asked), 'window')} asked for, since {why}"
+
+
+def _keep(settings: Settings, wallet: Wallet, slices: list[GrantSlice], asked: range) -> bool:
     """Returns whether the EC was renewed."""
-    store = ObuStore(settings.main.state_dir, wallet, lambda text: print(f"tvss: {text}", file=sys.stderr))
+    store = _store(settings, wallet)
     store.load_tokens()
     gained = wallet.add_tokens(token for grant_slice in slices for token in grant_slice.tokens)
     store.save_tokens(gained)
     renewed = any(wallet.renew(grant_slice.certificate) for grant_slice in slices if grant_slice.certificate)
     if renewed:
         store.save_certificate()
-    with suppress(NoDaemonError), Client(settings.main.control_socket) as box:
-        box.reload_tokens()
+    _tell_daemon(settings)
     news = f"{len(gained)} new tokens"
     if wallet.tokens:
         news += f", the last good until {utc(wallet.anchor.start_of(max(wallet.tokens) + 1))}"
+    news += _shortfall(wallet, asked)
     print(news + (f"; the EC is renewed until {utc(wallet.certificate.not_after)}" if renewed else ""))
     return renewed

@@ -15,6 +15,7 @@ from tvss.host.control import Document
 from tvss.host.log import Log
 from tvss.host.loop import Loop
 from tvss.obu.machine import Obu, ObuOptions
+from tvss.obu.revoked import PROBLEMS
 from tvss.obu.wallet import Wallet
 from tvss.storage.identity import ObuIdentity
 from tvss.wire.cbor import field
@@ -72,7 +73,7 @@ class ObuDaemon(Daemon):
         return self._navigation.now()
 
     def status(self, now: Moment) -> dict[str, Any]:
-        ready = {"ready": self._obu.pseudonym(now.unix) is not None}
+        ready = {"ready": self._obu.signer(now.unix) is not None}
         return ready if self._drive_test else {**ready, "drive_test": None}
 
     def finish(self) -> None:
@@ -90,6 +91,15 @@ class ObuDaemon(Daemon):
     def tend(self) -> None:
         super().tend()
         self.log.problem("tokens", None if "clock" in self.log.problems else self._token_fault())
+        revoked_by = self._obu.wallet.revoked_by
+        self.log.problem("revocation", PROBLEMS[revoked_by] if revoked_by else None)
+        self.log.problem("pseudonym", None if revoked_by else self._pseudonym_fault())
+
+    def _pseudonym_fault(self) -> str | None:
+        refusal = self._obu.requester.refusal
+        if refusal is None or refusal is Reason.TOKEN_BLACKLISTED or self._obu.pseudonym(self.now()):
+            return None
+        return f"an RSU gave no PC ({refusal.value}); if the next gives none, see docs/reasons.md"
 
     def _token_fault(self) -> str | None:
         obu, now = self._obu, self.now()
@@ -99,8 +109,6 @@ class ObuDaemon(Daemon):
             return (
                 f"the CA gives no more ({obu.top_up.refusal.value}): ask its operator to enrol this box again"
             )
-        if obu.is_listed(now):
-            return "this vehicle is revoked, and RSUs refuse them: ask the CA's operator to enrol it again"
         if not obu.wallet.has_token(obu.anchor.window(now)):
             return "none for now: check the clock, then pass an RSU with a backend, or run `tvss tokens`"
         return None

@@ -17,6 +17,7 @@ from tvss.events import (
     PartMerged,
     PseudonymsIssued,
     ReportsChanged,
+    RevokedByChanged,
     TokensReceived,
 )
 from tvss.host.log import Log
@@ -43,12 +44,15 @@ class ObuStorage(Periodic):
         store.load_tokens()
         store.load_pseudonyms()
         store.load_spend_history()
+        store.load_revoked_by()
         reports.restore(*store.load_reports())
 
     def reload_tokens(self) -> None:
         """Takes up what `tvss tokens` has stored."""
         self._store.load_tokens()
         self._store.load_certificate()
+        if "revocation" not in self._unsaved:
+            self._store.load_revoked_by()
 
     def handle(self, event: Event) -> None:
         store = self._store
@@ -61,6 +65,8 @@ class ObuStorage(Periodic):
             self._unsaved["identity"] = store.save_identity
         elif isinstance(event, ReportsChanged):
             self._unsaved["reports"] = self._save_reports
+        elif isinstance(event, RevokedByChanged):
+            self._unsaved["revocation"] = lambda: store.save_revoked_by(self._wallet.revoked_by)
         else:
             return
         if "storage" not in self._log.problems:  # a disk that is failing is tried once a second

@@ -135,6 +135,7 @@ def _check_credentials(
     now = time.time() - (reference.offset if reference else 0)
     yield holdings.check_certificate(found, now)
     if isinstance(found, ObuIdentity):
+        yield from holdings.check_revocation(settings.main.state_dir, found)
         yield holdings.check_tokens(settings, found, now)
     yield holdings.check_storage(settings.main.state_dir)
 
@@ -154,12 +155,12 @@ def _check_daemon(status: dict[str, Any], role: str, failed: set[str]) -> Iterat
             yield Finding("blanks", f"{status['blanks']} in stock, so its PCs do not name it")
         if status["tbl"]["stale"]:
             yield Finding("tbl", "it is stale, so no look-ahead is given", "let the daemon reach its backend")
+    elif status["state"] == "revoked":
+        yield Finding("pseudonym", "this vehicle signs nothing, since it is revoked", "ask the CA's operator")
     elif status["pseudonym"] is None and (refused := status.get("refused_rsu")):
         yield Caution(*with_its_cure("pseudonym", refused["cause"], _SEE_LOG))
     elif status["pseudonym"] is None:
         yield Finding("pseudonym", f"none held for now; RSUs in range: {status['rsus_in_range']}")
-    elif status["pseudonym"]["revoked"]:
-        yield Finding("pseudonym", "this vehicle's PC is on the revocation list", "ask the CA's operator")
     else:
         yield Finding(
             "pseudonym", f"held for now, and for {so_many(status['pseudonyms_ahead'], 'window')} ahead"

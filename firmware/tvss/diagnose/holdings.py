@@ -9,9 +9,10 @@ from tvss.config.settings import Settings
 from tvss.diagnose.probes import Reference
 from tvss.errors import Reason, Refused, TvssError
 from tvss.host.clock import duration, utc
+from tvss.obu.revoked import PROBLEMS
 from tvss.obu.wallet import Wallet
 from tvss.pki.anchor import CLOCK_SKEW
-from tvss.radio.model import Finding
+from tvss.radio.model import Finding, with_its_cure
 from tvss.storage.files import explain, load_document, numbered_files, numbered_path
 from tvss.storage.identity import ObuIdentity, RsuIdentity, role_of
 from tvss.storage.obu_store import ObuStore
@@ -86,6 +87,14 @@ def check_tokens(settings: Settings, identity: ObuIdentity, now: float) -> Findi
     left = anchor.start_of(window) - now
     low = left < min(TOKEN_NOTICE, (settings.obu.token_stock // 4 - 1) * anchor.window_seconds)
     return Finding("tokens", f"{window - first} in a row, good for {duration(left)}", cure if low else "")
+
+
+def check_revocation(state_dir: str, identity: ObuIdentity) -> list[Finding]:
+    try:
+        revoked_by = ObuStore(state_dir, Wallet(*identity), lambda _: None).read_revoked_by()
+    except TvssError as error:
+        return [Finding("revocation", str(error), "restart the daemon")]
+    return [with_its_cure("revocation", PROBLEMS[revoked_by], _ENROL_AGAIN)] if revoked_by else []
 
 
 def check_storage(state_dir: str) -> Finding:

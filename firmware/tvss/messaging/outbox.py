@@ -69,6 +69,7 @@ class Outbox(Component):
         drops: Counter[Reason],
     ) -> None:
         self.pseudonym = pseudonym
+        self.why_none: Callable[[float], Reason] = lambda now: Reason.NO_PSEUDONYM
         self._anchor = anchor
         self._key_of = key_of
         self._inbox = inbox
@@ -164,7 +165,7 @@ class Outbox(Component):
     def _expect(self, pseudonym_id: bytes | None, now: float) -> tuple[SigningKey, Pseudonym]:
         pseudonym = self.pseudonym(now)
         if pseudonym is None:
-            raise Refused(Reason.NO_PSEUDONYM)
+            raise Refused(self.why_none(now))
         if pseudonym_id not in (None, pseudonym.id):
             raise Refused(Reason.PSEUDONYM_CHANGED)
         return self._key_of(pseudonym), pseudonym

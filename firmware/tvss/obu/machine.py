@@ -19,7 +19,8 @@ from tvss.obu import tuning
 from tvss.obu.ca_keys import CaKeyExchange
 from tvss.obu.reports import Reports
 from tvss.obu.requester import Requester
-from tvss.obu.states import Input, Purpose, readiness
+from tvss.obu.revoked import OwnRevocation
+from tvss.obu.states import Input, Purpose, RevokedBy, readiness
 from tvss.obu.tokengen import TopUp
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
@@ -68,6 +69,7 @@ class Obu(Station):
         visits = self._visits = Visits(wallet, contacts)
         self.navigator = Navigator(anchor, contacts, self._credentials, self.pseudonym)
         self._ca_keys = CaKeyExchange(anchor, self.verifier, jitter, outlet)
+        revocation = self.revocation = OwnRevocation(wallet, outlet)
         self.requester = Requester(
             wallet,
             contacts,
@@ -78,20 +80,22 @@ class Obu(Station):
             jitter,
             outlet,
             self._ca_keys.teach,
+            revocation,
         )
         downloads = self.downloads = Downloads(
             anchor, self.revocations, contacts, lambda: self.transmitter, jitter, outlet
         )
         self.outbox = Outbox(
             anchor,
-            self.pseudonym,
+            self.signer,
             wallet.signing_key,
             options.send_jitter,
             inbox,
             lambda: self.message_transmitter,
             self.drops,
         )
-        self.top_up = TopUp(wallet, contacts, visits, options.token_stock, jitter, outlet)
+        self.outbox.why_none = lambda now: Reason.PC_REVOKED if self.pseudonym(now) else Reason.NO_PSEUDONYM
+        self.top_up = TopUp(wallet, contacts, visits, options.token_stock, jitter, outlet, revocation)
         self.reports = Reports(self.verifier, self.outbox, contacts, visits, jitter, outlet)
         joiner = Joiner(inbox)
         inbox.listening, inbox.checking.lacks_pc = True, lambda now: self.pseudonym(now) is None
@@ -113,7 +117,7 @@ class Obu(Station):
             Kind.PART_INDEX: downloads.on_index,
             Kind.PART_PIECE: partial(downloads.on_piece, ListPart),
             Kind.LIST_PIECE: partial(downloads.on_piece, WholeList),
-            Kind.REVOKED_BACKENDS: downloads.on_notice,
+            Kind.REVOKED_BACKENDS: self._on_revoked_backends,
             Kind.REVOKED_BLANKS: self._on_revoked_blanks,
             Kind.TOKEN_PART: self.top_up.on_slice,
             Kind.CA_KEY: self._on_ca_key,
@@ -153,8 +157,15 @@ class Obu(Station):
     def pseudonym(self, now: float) -> Pseudonym | None:
         return self.usable_pseudonym(self.anchor.window(now))
 
-    def is_listed(self, now: float) -> bool:
+    def signer(self, now: float) -> Pseudonym | None:
+        """The PC for now, unless the vehicle takes itself to be revoked."""
         pseudonym = self.pseudonym(now)
+        return None if self.revocation.silences or self._lists(pseudonym) else pseudonym
+
+    def is_listed(self, now: float) -> bool:
+        return self._lists(self.pseudonym(now))
+
+    def _lists(self, pseudonym: Pseudonym | None) -> bool:
         return bool(pseudonym and self.revocations.lists_pc(pseudonym.window, pseudonym.list_entry))
 
     def sign(self, payload: bytes, now: float, context: bytes = MESSAGE_CONTEXT) -> bytes:
@@ -169,30 +180,36 @@ class Obu(Station):
 
     def prefetch(self, windows: int) -> None:
         """Asks the next RSU for PCs this many windows ahead, or as many as it allows."""
-        self.requester.prefetch = windows
+        self.requester.prefetch, self.requester.prefetched = windows, None
         self.outlet.wake()
 
     def status(self, now: float) -> dict[str, Any]:
         status, window, pseudonym = super().status(now), self.anchor.window(now), self.pseudonym(now)
         status["pcrl"]["pieces_held"] = self.downloads.pieces_held
-        clock_behind = window < self.wallet.ratchet.window
+        clock_behind, requester = window < self.wallet.ratchet.window, self.requester
+        revoked_by = self.wallet.revoked_by or (RevokedBy.LIST if self.is_listed(now) else None)
+        revoked = revoked_by is not None and self.signer(now) is None
         return {
             **status,
             "role": "obu",
             "certificate_expires": self.wallet.certificate.not_after,
             "state": readiness(
                 clock_behind=clock_behind,
-                listed=self.is_listed(now),
+                revoked=revoked,
                 pseudonym=pseudonym is not None,
                 position=self.contacts.here is not None,
                 token=self.wallet.has_token(window),
             ).value,
+            "revoked": revoked,
+            "revoked_by": revoked_by and revoked_by.value,
             "clock_behind": clock_behind,
             "pseudonym": pseudonym and self._describe(pseudonym, now),
             "pseudonyms_ahead": sum(
                 held > window and bool(self.usable_pseudonym(held)) for held in self.wallet.pseudonyms
             ),
-            "prefetching": self.requester.prefetch > 0,
+            "pseudonym_refused": requester.refusal and requester.refusal.value,
+            "prefetching": requester.prefetch > 0,
+            "prefetched": requester.prefetched and requester.prefetched._asdict(),
             "tokens": sum(held >= window and self.wallet.has_token(held) for held in self.wallet.tokens),
             "has_current_token": self.wallet.has_token(window),
             "tokens_refused": self.top_up.refusal.value if self.top_up.refusal else None,
@@ -221,6 +238,8 @@ class Obu(Station):
     def _plan(self, now: Moment) -> None:
         self._planned_at = now.up
         self._erase_the_past(now)
+        if self.is_listed(now.unix):
+            self.revocation.hear(RevokedBy.LIST)
         self.contacts.poll(now)  # no visit is reserved at an RSU that has gone
         self._reserve_visits(now)
         next_window = self.anchor.start_of(self.anchor.window(now.unix) + 1)
@@ -286,6 +305,12 @@ class Obu(Station):
         # Most beacons repeat the last one, and then only a retry can have come nearer.
         if body is contact.body or now.up - self._planned_at > tuning.REPLAN:
             self.outlet.wake()
+
+    def _on_revoked_backends(self, body: bytes, now: Moment) -> None:
+        known = set(self.revocations.revoked_backends)
+        self.downloads.on_notice(body, now)
+        if not known.issuperset(self.revocations.revoked_backends):
+            self.revocation.doubt()
 
     def _on_answers(self, body: bytes, now: Moment) -> None:
         self.requester.on_answers(now.up)

@@ -12,7 +12,8 @@ from tvss.events import PseudonymsIssued
 from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu import tuning
 from tvss.obu.pseudogen import Exchange
-from tvss.obu.selection import Selection
+from tvss.obu.revoked import OwnRevocation
+from tvss.obu.selection import Prefetched, Selection
 from tvss.obu.states import REQUEST, Input, Purpose, Request
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
@@ -73,9 +74,13 @@ class Requester(Component):
         jitter: Jitter,
         outlet: Outlet,
         teach_ca_keys: Callable[[Contact], None],
+        revocation: OwnRevocation,
     ) -> None:
         self.look_ahead = look_ahead
         self.prefetch = 0  # a longer look-ahead, until one RSU has given all of it that it will
+        self.prefetched: Prefetched | None = None  # how the last one ended
+        self.refusal: Reason | None = None  # an RSU's last lasting refusal, unless a PC has come since
+        self._revocation = revocation
         self._wallet = wallet
         self._history = wallet.spend_history
         self._contacts = contacts
@@ -186,6 +191,12 @@ class Requester(Component):
         if issued:
             attempt.seconds_to_pc = round(now - attempt.first_sent_at, 6)
             self._outlet.emit(PseudonymsIssued(issued))
+            self.refusal = None
+            self._revocation.doubt()
+        refusals = (each for each in results.values() if isinstance(each, Reason) and each not in _PASSING)
+        self.refusal = next(refusals, self.refusal)
+        if Reason.TOKEN_BLACKLISTED in results.values():
+            self._revocation.refused_by_rsu(contact.rsu.number)
         if Reason.CA_KEY_UNKNOWN in results.values():
             self._teach_ca_keys(contact)
 
@@ -199,8 +210,8 @@ class Requester(Component):
         """The windows for this RSU's next request."""
         current = self._visits.window(contact)
         allowed = [window for window in self._lacking(contact) if self._selection.may_show(window, contact)]
-        if not allowed and contact.beacon.issuing and self._ahead(contact):
-            self.prefetch = 0
+        if self.prefetch and not allowed and contact.beacon.issuing and self._ahead(contact):
+            self.prefetch, self.prefetched = 0, self._selection.prefetched(contact, self.prefetch)
         attempt.first_shown_at = {w: at for w, at in attempt.first_shown_at.items() if w >= current}
         attempt.paused_until = {w: at for w, at in attempt.paused_until.items() if at > now}
         # An RSU that has refused one token is shown no later one.

@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
+
+
+class Prefetched(NamedTuple):
+    """How a prefetch ended. The fields and their values are public."""
+
+    asked: int  # windows ahead
+    allowed: int  # by the RSU
+    missing: int  # windows with no PC, of this one and those asked for
+    cause: str | None  # why the first of them has none
 
 
 class Selection:
@@ -33,6 +43,20 @@ class Selection:
         current = self._visits.window(contact)
         windows = range(current, current + ahead + 1)
         return [window for window in windows if not self._usable(window) and self.could_buy(window, contact)]
+
+    def prefetched(self, contact: Contact, asked: int) -> Prefetched:
+        """For when this RSU has given all that it will."""
+        current, allowed = self._visits.window(contact), contact.beacon.look_ahead
+        missing = [window for window in range(current, current + asked + 1) if not self._usable(window)]
+        if not missing:
+            cause = None
+        elif missing[0] > current + allowed:
+            cause = "rsu_limit"
+        elif not self._wallet.has_token(missing[0]):
+            cause = "no_token"
+        else:
+            cause = "token_shown" if self.could_buy(missing[0], contact) else "rsu_expires"
+        return Prefetched(asked, allowed, len(missing), cause)
 
     def may_show(self, window: int, contact: Contact) -> bool:
         history, rsu, time = self._history, contact.rsu, contact.beacon.time

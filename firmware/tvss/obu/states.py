@@ -35,18 +35,31 @@ class Readiness(str, Enum):
     """What the vehicle can do now. It is worked out afresh each time, and the values are public."""
 
     CLOCK_BEHIND = "clock_behind"  # this window's keys are erased; until the clock is set
-    REVOKED = "revoked"  # its PC is on a list; until it is enrolled again
+    REVOKED = "revoked"  # until it is enrolled again, or finds that it was misled (`revoked.py`)
     READY = "ready"  # until the last PC's window ends, or its area is left
     NO_POSITION = "no_position"  # it takes no beacon; until there is a fix
     NO_TOKEN = "no_token"  # until a top-up, over the air or at a depot
     NO_PSEUDONYM = "no_pseudonym"  # until an RSU answers
 
 
-def readiness(*, clock_behind: bool, listed: bool, pseudonym: bool, position: bool, token: bool) -> Readiness:
+class RevokedBy(str, Enum):
+    """Who says that this vehicle is revoked, the weakest witness first. The values are public, and stored."""
+
+    RSU = "rsu"
+    RSUS = "rsus"
+    LIST = "list"
+    CA = "ca"
+
+
+def readiness(
+    *, clock_behind: bool, revoked: bool, pseudonym: bool, position: bool, token: bool
+) -> Readiness:
+    if revoked:
+        return Readiness.REVOKED
     if clock_behind:
         return Readiness.CLOCK_BEHIND
     if pseudonym:
-        return Readiness.REVOKED if listed else Readiness.READY
+        return Readiness.READY
     if not position:
         return Readiness.NO_POSITION
     return Readiness.NO_PSEUDONYM if token else Readiness.NO_TOKEN

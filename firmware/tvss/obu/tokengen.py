@@ -15,7 +15,8 @@ from tvss.events import IdentityChanged, TokensReceived
 from tvss.limits import BoundedTable
 from tvss.navigation.contacts import Contact, Contacts
 from tvss.obu import tuning
-from tvss.obu.states import STOCK, Input, Purpose, Stock
+from tvss.obu.revoked import OwnRevocation
+from tvss.obu.states import STOCK, Input, Purpose, RevokedBy, Stock
 from tvss.obu.visits import Visits
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import KEY_SIZE
@@ -46,8 +47,16 @@ class TopUp(Component):
     due = inf
 
     def __init__(
-        self, wallet: Wallet, contacts: Contacts, visits: Visits, stock: int, jitter: Jitter, outlet: Outlet
+        self,
+        wallet: Wallet,
+        contacts: Contacts,
+        visits: Visits,
+        stock: int,
+        jitter: Jitter,
+        outlet: Outlet,
+        revocation: OwnRevocation,
     ) -> None:
+        self._revocation = revocation
         self._outlet = outlet
         self.state = Stock.ENOUGH
         self.refusal: Reason | None = None  # the CA's last word, if it was no
@@ -113,6 +122,8 @@ class TopUp(Component):
         if isinstance(result, Reason):
             del self._reply_keys[tag]
             self.refusal, self._ask = result, None
+            if result is Reason.EC_BLACKLISTED:
+                self._revocation.hear(RevokedBy.CA)
             if result not in _LATE and self.state in (Stock.DUE, Stock.LOW):
                 self._move(Input.CA_REFUSED)
                 self._refused_in = self._window
@@ -132,6 +143,7 @@ class TopUp(Component):
                 self._move(Input.FETCHED)
         if not (gained or renewed):
             raise Refused(Reason.REPEAT)
+        self._revocation.clear()
         self._outlet.emit(TokensReceived(gained))
         if renewed:
             self._outlet.emit(IdentityChanged())

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from tvss.obu.spend_history import SpendHistory
+from tvss.obu.states import RevokedBy
 from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import EnrolmentCertificate
 from tvss.pki.crypto import SigningKey
@@ -38,6 +39,7 @@ class Wallet:
         self.tokens: dict[int, HeldToken] = {}
         self.pseudonyms: dict[int, Pseudonym] = {}
         self.spend_history = SpendHistory(anchor)
+        self.revoked_by: RevokedBy | None = None
         self._unfolded: dict[HeldToken, Spendable] = {}  # the one that is being spent or signed with
 
     def add_tokens(self, tokens: Iterable[HeldToken]) -> list[int]:

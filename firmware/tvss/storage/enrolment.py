@@ -64,6 +64,8 @@ def install_credential(state_dir: str, credential: Credential) -> RsuIdentity | 
             # Its grant would fill the wallet with retired tokens, which no top-up replaces.
             remove_file(os.path.join(state_dir, TOKEN_REQUEST))
         save_identity(state_dir, identity)
+        if current is None or not _is_same_enrolment(current, identity):
+            remove_file(os.path.join(state_dir, "revoked-by"))  # it names the old enrolment
         forget_used_key(state_dir, credential.certificate.public)
         return identity
     finally:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from tvss.errors import TvssError
+from tvss.obu.states import RevokedBy
 from tvss.obu.wallet import Wallet
 from tvss.pki.layout import split
 from tvss.pki.pseudonym import Pseudonym
@@ -16,6 +17,7 @@ from tvss.pki.token import TOKEN_SIZE, HeldToken
 from tvss.storage import spend_log
 from tvss.storage.files import (
     directory_lock,
+    load_document,
     load_or_set_aside,
     numbered_files,
     numbered_path,
@@ -26,6 +28,7 @@ from tvss.storage.identity import ObuIdentity, load_obu_identity, save_identity
 from tvss.wire.cbor import field, list_field
 
 WINDOWS_PER_FILE = 96
+REVOKED_BY = "revoked-by"
 
 T = TypeVar("T")
 
@@ -110,6 +113,25 @@ class ObuStore:
 
     def save_reports(self, reports: list[bytes], signed: Iterable[bytes] = ()) -> None:
         self._save_or_remove("reports", reports, signed=list(signed))
+
+    def read_revoked_by(self) -> RevokedBy | None:
+        """It leaves a damaged file where it is, and raises."""
+        return load_document(os.path.join(self._folder, REVOKED_BY), REVOKED_BY, self._revoked_by)
+
+    def load_revoked_by(self) -> None:
+        self._wallet.revoked_by = self._load(REVOKED_BY, self._revoked_by)
+
+    def save_revoked_by(self, by: RevokedBy | None) -> None:
+        """No time, PC or RSU goes with it, so it tells nothing of where the vehicle was."""
+        path = os.path.join(self._folder, REVOKED_BY)
+        if by:
+            save_document(path, REVOKED_BY, {"owner": self._owner, "by": by.value})
+        else:
+            remove_file(path)
+
+    def _revoked_by(self, document: dict[str, Any]) -> RevokedBy | None:
+        is_ours = field(document, "owner", bytes) == self._owner  # and not an earlier enrolment's
+        return RevokedBy(field(document, "by", str)) if is_ours else None
 
     def _load(self, name: str, build: Callable[[dict[str, Any]], T]) -> T | None:
         return load_or_set_aside(os.path.join(self._folder, name), name, build, self._log)

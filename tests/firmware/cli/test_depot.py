@@ -11,7 +11,9 @@ from support.mock_backend import CODE, credential_for, grant_for
 from support.paths import Middlebox
 from tvss.cli import tokens
 from tvss.cli.main import main
-from tvss.errors import Reason
+from tvss.diagnose.doctor import examine
+from tvss.errors import Reason, Refused
+from tvss.obu import wallet
 from tvss.pki.armour import armour, find_armoured
 from tvss.storage.files import load_document
 from tvss.wire import cbor
@@ -125,6 +127,53 @@ def test_a_crash_at_any_step_of_installing_a_grant_is_mended_by_installing_again
 def test_the_cas_refusal_comes_with_its_cure(enrolled):
     line = enrolled.install("tokens", enrolled.grant(refusal=Reason.EC_BLACKLISTED), status=1)
     assert line.endswith("(ec_blacklisted): ask its operator to enrol this box again")
+
+
+def test_a_carried_grant_that_is_short_says_by_how_much(enrolled):
+    assert "short" not in enrolled.install("tokens", enrolled.grant(10))
+    sealed = find_armoured("token-request", enrolled.run("tokens", "request", "--windows", 200), bytes)
+    line = enrolled.install(
+        "tokens", armour("grant", cbor.encode({"parts": grant_for(enrolled.pki, sealed)[:2]}))
+    )
+    assert "180 short of the 200 windows asked for, since the CA gives none beyond its horizon" in line
+
+
+def test_a_box_that_is_full_says_so(real, depot, monkeypatch):
+    for module in (tokens, wallet):
+        monkeypatch.setattr(module, "MAX_TOKENS", 20)
+    ca = real.backend()
+    online = ("online", "--ca", ca.url, "--pin", ca.pin)
+    depot.run("enrol", *online, "--code", CODE)
+    line = depot.run("tokens", *online, "--windows", 25)
+    assert line.endswith("5 short of the 25 windows asked for, since a box holds at most 20")
+
+
+def test_the_cas_refusal_reaches_the_daemon_and_the_doctor_until_a_grant_or_a_new_enrolment(real, depot):
+    ca, obu = real.backend(), real.obu()
+    depot.config, online = obu.config, ("online", "--ca", ca.url, "--pin", ca.pin)
+    real.rsu().start()
+    obu.start().wait_until("a PC", lambda status: status["ready"])
+
+    def ask(refusal):
+        ca.token_refusal = refusal
+        depot.run("tokens", *online, "--windows", 5, status=int(bool(refusal)))
+        return obu.client.status()["ready"]
+
+    def doctor_says_revoked():
+        return any(each.check == "revocation" and not each.ok for each in examine(str(obu.config), None))
+
+    assert [ask(Reason.EC_BLACKLISTED), ask(None), ask(Reason.EC_BLACKLISTED)] == [False, True, False]
+    obu.stop(kill=True)
+    assert doctor_says_revoked()
+    status = obu.start().client.status()
+    assert (status["ready"], status["state"], status["revoked_by"]) == (False, "revoked", "ca")
+    with pytest.raises(Refused, match="pc_revoked"):
+        obu.client.send(b"hello")
+    assert list(obu.client.stream(0x20, timeout=0.3)) == []
+    obu.stop()
+    depot.run("enrol", *online, "--code", CODE)
+    assert not doctor_says_revoked()
+    assert not list(real.folder.rglob("revoked-by"))
 
 
 @pytest.mark.parametrize("error", [-50 * 365 * DAY, 400 * DAY, 2**32])

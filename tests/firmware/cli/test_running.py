@@ -87,6 +87,10 @@ def test_a_report_that_was_taken_survives_kill_9_and_reaches_the_backend(real):
 
 def test_prefetch_fetches_up_to_the_rsus_cap(boxes):
     assert on(boxes[1], "prefetch", "--wait", 60).stdout.startswith(b"holding PCs for 8 windows ahead")
+    said = on(boxes[1], "prefetch", 48, "--wait", 60).stdout
+    assert b"less than the 48 windows asked for: this RSU issues at most 8 ahead" in said
+    for enough in ((), (8,)):
+        assert b"less" not in on(boxes[1], "prefetch", *enough, "--wait", 60).stdout
     assert "from 0 to 96" in complaint(on(boxes[1], "prefetch", 97))
 
 
@@ -105,7 +109,7 @@ def test_the_manual_lists_exactly_the_fields_of_status(boxes):
         status = json.loads(on(box, "status", "--json").stdout)
         assert status["time"]["now"] == pytest.approx(time.time(), abs=120)
         for name, value in status.items():
-            nested = isinstance(value, dict) and name not in ("drops", "problems")
+            nested = isinstance(value, dict) and name not in ("drops", "problems", "prefetched")
             fields |= {f"{name}.{inner}" for inner in value} if nested else {name}
     assert fields == set(re.findall("`(.*?)`", " ".join(rows)))
 

@@ -20,6 +20,7 @@ from tvss.obu.machine import Obu
 from tvss.radio import sysfs
 from tvss.testpki.boxes import write_obu
 from tvss.testpki.pki import TEST_PLACE, VALIDITY, ThrowawayPki
+from tvss_lab.harness.boxes import wait_for
 
 
 @pytest.fixture
@@ -123,8 +124,9 @@ def test_a_vehicle_that_finds_its_own_pc_listed_is_told(real, doctor):
     Air(rsu, obu, now=time.time()).run(1)
     real.rsu(pcrl=real.pki.pcrl(pseudonyms=wallet.pseudonyms.values())).start()
     box = real.obu(wallet=wallet).start()
-    box.wait_until("the list", lambda status: status["ready"] and status["pcrl"]["entries"])
-    assert "on the revocation list" in doctor(box.config)["pseudonym"]
+    box.wait_until("the list", lambda status: "revocation" in status["problems"] and not status["ready"])
+    wait_for("the stored word", lambda: list(real.folder.rglob("revoked-by")))
+    assert "listed as revoked" in doctor(box.config)["revocation"]
 
 
 def test_an_rsu_that_has_never_reached_its_backend_is_told_once_and_has_a_stale_tbl(real, doctor):

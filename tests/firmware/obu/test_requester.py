@@ -252,3 +252,20 @@ def test_a_platoon_on_a_loaded_channel_sends_no_second_copies(pki):
     for obu in obus:
         sent = [time for time, sender, wsm in air.capture if sender is obu]
         assert len(sent) - 1 == len(set(sent)) > 5  # the first went before the other was heard
+
+
+@pytest.mark.parametrize(
+    ("tokens", "asked", "missing", "cause"),
+    [(16, 8, 0, None), (16, 12, 4, "rsu_limit"), (5, 12, 8, "no_token")],
+)
+def test_a_prefetch_tells_how_it_ended(pki, tokens, asked, missing, cause):
+    obu = pki.obu(tokens=tokens)
+    obu.prefetch(asked)
+    assert obu.status(START)["prefetched"] is None
+    Air(pki.rsu(), obu).run(1)
+    assert obu.status(START)["prefetched"] == {
+        "asked": asked,
+        "allowed": 8,
+        "missing": missing,
+        "cause": cause,
+    }

@@ -211,8 +211,12 @@ class Scenario:
             "list",
             f"back in range, Alice downloads Chicago's {listed} revoked PCs ({took}); Denver lists none",
         )
+        _check(not self._bob.client.status()["ready"], "Bob's box knows that it is revoked")
         _await_refusal(self._bob, alice)
-        yield "refused", f"Alice refuses Bob's next message: {Reason.PC_REVOKED.value}"
+        yield (
+            "refused",
+            f"Bob's box stops signing; he uses its keys by hand, and Alice says {Reason.PC_REVOKED.value}",
+        )
 
     def _clone(self) -> Iterator[Line]:
         fleet, carol, rsus = self._fleet, self._carol, (self._chicago, self._denver)
@@ -276,7 +280,7 @@ def _verdict(signer: Box, verifier: Box) -> Reason | None:
     """Why a fresh message is refused, if it is. One that a window's edge overtakes is signed again."""
     for _ in range(3):
         try:
-            message = verifier.client.verify(signer.client.sign(b"hello"))
+            message = verifier.client.verify(signer.sign_regardless(b"hello"))
         except Refused as refusal:
             if refusal.reason is not Reason.OUTSIDE_WINDOW:
                 return refusal.reason
