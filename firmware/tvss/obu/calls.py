@@ -30,6 +30,7 @@ class Need(NamedTuple):
     what: object  # equal for as long as it is the same need
     at: float
     is_errand: bool  # then one round is enough
+    expects_no: bool = False  # then one round is enough if an RSU answered in it
 
 
 class Dial(NamedTuple):
@@ -153,7 +154,8 @@ class Calls(Component):
 
     def _decide(self, needs: list[Need], now: float) -> None:
         if self._need:
-            self._review_round(self._need, any(need.what == self._need.what for need in needs), now)
+            same = [need for need in needs if need.what == self._need.what]
+            self._review_round(same[0] if same else self._need, bool(same), now)
         self._paused_until = {need.what: self._paused_until.get(need.what, -inf) for need in needs}
         self.is_failing &= any(not need.is_errand and need.at <= now for need in needs)
         when = {need: max(need.at, self._paused_until[need.what]) for need in needs}
@@ -177,7 +179,8 @@ class Calls(Component):
             self.faults[ended[0]] = ended[1]
         if remains and not self._untried:
             longest = LONGEST_PAUSE_WHEN_REFUSED if self._was_answered else LONGEST_PAUSE
-            pause = inf if need.is_errand else self._jitter.about(min(self._pause, longest))
+            is_over = need.is_errand or (need.expects_no and self._was_answered)
+            pause = inf if is_over else self._jitter.about(min(self._pause, longest))
             self._paused_until[need.what] = now + pause
             self._pause = min(2 * self._pause, LONGEST_PAUSE_WHEN_REFUSED)
             self._need, self.is_failing = None, self.is_failing or not need.is_errand

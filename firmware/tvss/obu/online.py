@@ -15,6 +15,7 @@ from tvss.navigation.contacts import Contact
 from tvss.navigation.refusals import why_refused
 from tvss.obu.calls import LOOK_AGAIN, Calls, Need
 from tvss.obu.machine import Obu, ObuOptions
+from tvss.obu.states import RevokedBy, Stock
 from tvss.obu.wallet import Wallet
 from tvss.pki.crypto import RandomBytes
 from tvss.transmit.priority import MESSAGES
@@ -22,6 +23,7 @@ from tvss.wire.frames import HINT_SIZE, Beacon, Kind, key_hint, open_frame
 
 LEAD = 1 / 15  # of a window, or about: how long before its last PC ends a vehicle calls for the next
 RADIO_FIRST = 3.0  # seconds that an RSU in range has to itself; a full road is served in less
+ASK_CA_AGAIN = 86_400  # seconds, for a vehicle that the CA has revoked
 
 _QUERY_HEAD = 8  # bytes: the RSU and the index. The counts after them change as pieces arrive
 
@@ -119,11 +121,18 @@ class OnlineObu(Obu):
         window = self.anchor.window(now.unix)
         if self.navigator.last_position is None or window < self.wallet.ratchet.window:
             return [Need(None, now.up + LOOK_AGAIN, True)]
-        needs = [Need(("PC", lacking, lacking == window), at, False) for lacking, at in self._lacking(now)]
+        revoked_by = self.wallet.revoked_by
+        if revoked_by is RevokedBy.CA:  # no PC would change that, and only a grant can
+            is_short = self.top_up.is_low(window) or self.top_up.state is Stock.REFUSED
+            return [Need(("the CA's word", now.unix // ASK_CA_AGAIN), -inf, True)] * is_short
+        needs = [
+            Need(("PC", lacking, lacking == window), at, False, expects_no=revoked_by is not None)
+            for lacking, at in self._lacking(now)
+        ]
         if not self.rsus_in_range:
             if self.top_up.is_low(window):
                 needs.append(Need(("tokens", window), -inf, True))
-            if self.reports.queue and self.pseudonym(now.unix):
+            if self.reports.queue and self.signer(now.unix):
                 needs.append(Need(("reports", window, self.reports.queue[-1]), -inf, True))
         return needs
 
@@ -131,8 +140,11 @@ class OnlineObu(Obu):
         """The window that a call should buy first, if there is one, and the uptime from which."""
         anchor = self.anchor
         current = anchor.window(now.unix)
-        for window in range(current, current + 1 + bool(self.requester.look_ahead)):
+        silent, ahead = self.revocation.silences, self.requester.look_ahead
+        for window in range(current, current + 1 + (ahead if silent else bool(ahead))):
             if not self.usable_pseudonym(window) and self.wallet.has_token(window):
+                if silent and window > current:  # any new PC would show that it was misled
+                    return [(window, -inf)]
                 if self._lead[0] != window:  # by lot, or a fleet would call as one, and each show its clock
                     self._lead = window, self._jitter.about(LEAD * anchor.window_seconds)
                 at = anchor.start_of(window) - self._lead[1] * (window > current)

@@ -9,7 +9,9 @@ from tvss.errors import Reason
 from tvss.events import ContactEnded
 from tvss.navigation.navigator import area_of
 from tvss.obu import calls
+from tvss.obu.states import RevokedBy
 from tvss.pki.region import distance
+from tvss.revocation.blacklist import Blacklist
 from tvss.testpki.pki import TEST_PLACE
 from tvss.wire.backhaul import REPORT_RECORD
 from tvss.wire.frames import Kind, frame, open_frame
@@ -175,13 +177,41 @@ def test_a_token_whose_answer_was_lost_is_not_shown_where_it_would_look_cloned(p
     assert depot.run(60, depot.has_pc), "so it calls again, though a pole is in range"
 
 
-def test_a_van_that_is_refused_calls_ever_more_seldom(pki):
+def test_a_van_that_is_refused_as_revoked_calls_once_a_window_and_finds_out_if_that_was_wrong(pki):
     depot = Depot(pki, rsu := online_rsu(pki, beacon_interval=1.0))
     rsu.blacklist.add(pki.tbl_entry(depot.van.wallet, pki.window))
-    depot.run(3 * T)
-    assert depot.van.drops[Reason.TOKEN_BLACKLISTED]
+    assert depot.run(10, lambda: depot.van.drops[Reason.TOKEN_BLACKLISTED])
+    depot.network.dials.clear()
+    depot.run(2 * T)
     assert not depot.has_pc()
-    assert sum(at > START + 2 * T for at, _ in depot.network.dials) <= 4
+    assert [pki.anchor.window(at) - pki.window for at, _ in depot.network.dials] == [1, 2]
+    rsu.lists.blacklist = Blacklist(8)
+    assert depot.run(T, lambda: depot.van.status(depot.now)["state"] == "ready")
+
+
+def test_a_van_that_is_given_nothing_calls_ever_more_seldom(pki):
+    depot = Depot(pki, online_rsu(pki, beacon_interval=1.0))
+    depot.network.loses = lambda wsm: open_frame(wsm)[0] == Kind.ANSWERS
+    depot.run(3 * T)
+    assert 1 <= sum(at > START + 2 * T for at, _ in depot.network.dials) <= 4
+
+
+def test_a_van_that_was_silenced_calls_as_soon_as_it_has_a_token_to_try(pki):
+    depot = Depot(pki, online_rsu(pki, beacon_interval=1.0))
+    depot.run(10)
+    depot.van.revocation.hear(RevokedBy.RSUS)
+    assert depot.run(T, lambda: depot.van.signer(depot.now))
+    assert len(depot.network.dials) == 2
+
+
+@pytest.mark.parametrize(("tokens", "calls_made"), [(32, 0), (8, 1)])
+def test_a_van_that_the_ca_has_revoked_calls_only_for_tokens_and_not_twice_a_day(pki, tokens, calls_made):
+    van = online_obu(pki, tokens=tokens, token_stock=32)
+    depot = Depot(pki, rsu := online_rsu(pki, beacon_interval=1.0), van=van)
+    rsu.online, depot.ca.refusal = True, Reason.EC_BLACKLISTED
+    van.revocation.hear(RevokedBy.CA)
+    depot.run(3 * T)
+    assert (len(depot.network.dials), len(depot.ca.window_ranges)) == (calls_made, calls_made)
 
 
 def test_an_rsu_in_range_serves_it_and_no_call_is_made(pki):
