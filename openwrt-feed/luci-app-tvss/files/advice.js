@@ -36,7 +36,7 @@ const IN_THE_PAGES = [
 	[/an image built with `make board`/, _('the TVSS firmware image')],
 	[/docs\/(\w+)\.md/g, (_all, page) => _('the manual\'s page “%s”').format(page)],
 	[/set 'enabled' to 1( under 'config main')?/, _('tick “Switched on” under Settings')],
-	[/under 'config (\w+)'/g, (all, kind) => SECTIONS[kind] ? _('under Settings > %s').format(SECTIONS[kind].title) : all],
+	[/under 'config (\w+)'/g, (_all, kind) => _('under Settings > %s').format(SECTIONS[kind]?.title ?? kind)],
 ];
 
 // An option's name in quotes becomes the title of its field.
