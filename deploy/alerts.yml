@@ -16,6 +16,11 @@ groups:
         expr: time() - tvss_backend_task_success_timestamp_seconds{task!="ca"} > 60
         annotations:
           summary: The backend's {{ $labels.task }} task fails. Its log says why.
+      - alert: TvssReferralUnanswered
+        expr: tvss_backend_referred_cases > 0
+        for: 1h
+        annotations:
+          summary: A case waits for another operator's backend. See `tvss-backend peers list`.
       - alert: TvssCertificateExpiring
         expr: tvss_backend_certificate_expiry_timestamp_seconds - time() < 7 * 86400
         annotations:

@@ -20,6 +20,7 @@ class Limit(Enum):
     PAYLOADS_CROSS_A_CHANGE = auto()
     TRACKABLE = auto()
     NO_SEALING = auto()  # no sealed records or blanks
+    NO_ROAMING = auto()  # nothing crosses between backends
 
 
 class Release(NamedTuple):
@@ -65,7 +66,8 @@ RELEASES = (
             Limit.PAYLOADS_CROSS_A_CHANGE,
             Limit.TRACKABLE,
             Limit.NO_SEALING,
+            Limit.NO_ROAMING,
         ),
     ),
-    Release("0.2.0", "ddd09c3", (Limit.NO_SEALING,)),
+    Release("0.2.0", "ddd09c3", (Limit.NO_SEALING, Limit.NO_ROAMING)),
 )

@@ -22,6 +22,7 @@ COMMANDS = {
     "reports": ("tvss_backend.commands.reports", "list, show, accept, dismiss or reopen reports"),
     "revoke": ("tvss_backend.commands.revoke", "revoke the vehicles behind one PC or several"),
     "cases": ("tvss_backend.commands.cases", "list decisions to revoke, and how far each has got"),
+    "peers": ("tvss_backend.commands.peers", "list or block the other backends of this CA"),
     "shard": ("tvss_backend.commands.shard", "show the shards, or move the records onto more or fewer"),
     **SHARED,
     "restore": ("tvss_backend.commands.restore", SHARED["restore"][1]),

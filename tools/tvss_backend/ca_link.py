@@ -1,4 +1,4 @@
-"""All that the backend asks of the CA. It never sends a PC, and names an RSU only to open a record."""
+"""All that the backend asks of the CA. It never shows it a PC, and names an RSU only to open a record."""
 
 from __future__ import annotations
 
@@ -75,6 +75,7 @@ class CaLink:
         self._opener = openings.Opener(backend)
         self._ca_clock: float | None = None  # the CA's time, less our monotonic clock
         self._newest_pole: int | None = None  # a CA before release 0.3.0 keeps no list of them
+        self.peer_count: int | None = None  # nor does it say how many other backends it has
 
     def check_clock(self) -> None:
         """A clock that is ahead would have us expire revocations and records, and that cannot be undone."""
@@ -142,6 +143,7 @@ class CaLink:
         self._ca_clock = cbor.field(answer, "time", int) - time.monotonic()
         self.check_clock()
         self._newest_pole = cbor.optional_field(answer, "poles", int)
+        self.peer_count = cbor.optional_field(answer, "peers", int)
         entries, lost_after = cbor.list_field(answer, "entries", dict), answer.get("lost_after")
         notice = cbor.field({"revoked_backends": b"", **answer}, "revoked_backends", bytes)
         blanks = cbor.list_field({"revoked_blanks": [], **answer}, "revoked_blanks", bytes)

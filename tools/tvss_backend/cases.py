@@ -1,6 +1,7 @@
 """The backend's half of Revoke. A case is a decision to revoke, stored so that it outlives a crash.
 
 sealed       a PC is listed, and the CA has yet to open its record
+referred     a PC is listed, and its seller calls another backend, which has yet to revoke the vehicle
 waiting      a PC is listed, and no redemption is behind it yet
 unconfirmed  its token's CA key has retired, and the CA has yet to say that the token is its own
 pending      its token has yet to reach the CA, or the CA's answer to reach the TBL
@@ -12,16 +13,19 @@ forged       a PC is listed, and every redemption of its id so far is for anothe
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from tvss.errors import TvssError
 from tvss.pki.certificates import RsuCertificate
+from tvss.pki.message import Message
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import MAX_RIVAL_WINDOWS, Redemption
 from tvss.pki.token import Token
+from tvss.wire import cbor
 from tvss_backend import evidence, faults, listing, roster, sightings, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.service import cases, reports, slot_of, watched
@@ -30,16 +34,31 @@ from tvss_server.database import count, insert_new, record
 MAX_UNPROVEN_PER_RSU = 256  # cases that the CA has refused, or has yet to confirm
 MAX_REACH = 255  # it is one byte of an RSU's certificate
 
-UNTRACED = ("sealed", "waiting", "forged")
+UNTRACED = ("sealed", "referred", "waiting", "forged")
 _NOT_UPLOADED = "pc_without_redemption"
 
 MEANINGS = {
     "sealed": "the PC is listed; `serve` goes on once the CA has opened its record, within the day's ration",
+    "referred": "the PC is listed; its RSU does not call here, so other backends (`peers list`) are asked",
     "waiting": "the PC is listed and its issuer flagged; the vehicle follows if its redemption arrives",
     "pending": "`serve` will finish this once it reaches the CA",
     "revoked": "the vehicle is blacklisted",
     "refused": "the CA would not take the token or open the record; see `audit`",
     "forged": "the RSU made this PC up under another's id; see `rsus --flagged`, and revoke it at the CA",
+}
+# What a peer may say of a case that we have asked it about.
+ANSWERS = {
+    "not_ours": "does not know the RSU",
+    "ours": "has the RSU, and is sent the evidence",
+    "held": "holds it for its own operator to decide",
+    "dismissed": "has dismissed it",
+    "pending": "is revoking the vehicle",
+    "waiting": "has no redemption for the PC yet, and has flagged its RSU",
+    "forged": "finds that its RSU made the PC up",
+    "refused": "was refused by the CA",
+    "revoked": "says that the vehicle is revoked",
+    "too_old": "no longer keeps records from that time",
+    "too_many": "has no room for more of our referrals",
 }
 
 
@@ -48,6 +67,7 @@ class Suspect(NamedTuple):
 
     pseudonym: Pseudonym | None
     of_id: Sequence[Redemption]
+    message: bytes = b""  # signed under it, if another backend may be shown that
 
     @property
     def own(self) -> list[Redemption]:
@@ -73,6 +93,12 @@ def case_id(window: int, pc_id: bytes, public: bytes) -> str:
     return short_id(slot_of(window), pc_id, public)
 
 
+def id_in(letter: Mapping[str, Any]) -> str:
+    if not re.fullmatch("[0-9a-f]{20}", id := cbor.field(letter, "case", str)):
+        raise cbor.CborError("'case' is not the id of one")
+    return id
+
+
 def newest_first() -> sa.Select[Any]:
     return cases.select().where(cases.c.merged_into.is_(None)).order_by(cases.c.opened.desc(), cases.c.id)
 
@@ -81,7 +107,23 @@ def describe(case: sa.Row[Any]) -> dict[str, Any]:
     state = "pending" if case.state in ("sealed", "unconfirmed") else case.state
     row = {"id": case.id, "opened": case.opened, "cause": case.cause, "pc": case.pc_id.hex()}
     row |= {"rsus": rsus_of(case), "state": state, "meaning": MEANINGS.get(case.state, MEANINGS[state])}
+    row |= {"referred_by": case.referred_by, "answers": answers_to(case)}
+    if case.state in UNTRACED:
+        row["meaning"] += "".join(f"; {one['backend']} {one['meaning']}" for one in row["answers"])
     return {**row, **dict.fromkeys(("metres", "seconds")), **json.loads(case.sightings or "{}")}
+
+
+def answers_to(case: sa.Row[Any]) -> list[dict[str, str]]:
+    """Of the peers that have its seller."""
+    answers = json.loads(case.answers or "{}").values()
+    return [{**one, "meaning": ANSWERS[one["answer"]]} for one in answers if one["answer"] != "not_ours"]
+
+
+def is_under_way(case: Mapping[str, Any]) -> bool:
+    """Whether servers alone have more to do on a case, as `describe` gives it."""
+    if case["state"] != "referred":
+        return bool(case["state"] == "pending")
+    return not case["answers"] or any(one["answer"] in ("ours", "pending") for one in case["answers"])
 
 
 def rsus_of(case: sa.Row[Any]) -> list[int]:
@@ -98,6 +140,10 @@ def redemptions_of(backend: Backend, pc_id: bytes, window: int | None) -> list[R
 
 def trace(backend: Backend, pseudonym: Pseudonym) -> Suspect:
     return Suspect(pseudonym, redemptions_of(backend, pseudonym.id, pseudonym.window))
+
+
+def trace_signer(backend: Backend, message: Message) -> Suspect:
+    return trace(backend, message.pseudonym)._replace(message=message.raw)
 
 
 def trace_id(backend: Backend, pc_id: bytes) -> Suspect:
@@ -138,6 +184,9 @@ def decide(
         "pseudonym": pc.raw,
     }
     is_new = _open(backend, connection, id, row, why)
+    if suspect.message:
+        referral = cbor.encode({"message": suspect.message, "reason": reason})
+        connection.execute(cases.update().filter_by(id=id, referral=None).values(referral=referral))
     if not pc.issuer.is_blank:
         name_rsus(connection, id, [pc.issuer.number])
     if is_new and not roster.may_be_sealed(connection, pc.issuer):
@@ -149,10 +198,27 @@ def blame(
     backend: Backend, connection: sa.Connection, id: str, suspect: Suspect, seller: RsuCertificate | None
 ) -> None:
     """For a PC that no redemption is behind, sealed or not."""
-    state, fault = ("forged", "forged_pc") if suspect.is_forged else ("waiting", _NOT_UPLOADED)
-    undecided = cases.update().where(cases.c.id == id, cases.c.state == "sealed")
-    if connection.execute(undecided.values(state=state)).rowcount and seller:
-        faults.flag(backend, connection, seller, fault)
+    case = connection.execute(cases.select().where(cases.c.id == id)).one()
+    if case.referral and roster.may_be_foreign(connection, rsus_of(case)[0]):
+        _move(connection, id, "sealed", "referred")
+    elif not suspect.is_forged:
+        # An RSU that we have retired may be uploading to the very backend that referred the case.
+        has_moved = seller and not case.referral and seller.number in backend.view.retired_rsus
+        await_upload(backend, connection, id, "sealed", None if has_moved else seller)
+    elif _move(connection, id, "sealed", "forged") and seller:
+        faults.flag(backend, connection, seller, "forged_pc")
+
+
+def await_upload(
+    backend: Backend, connection: sa.Connection, id: str, was: str, seller: RsuCertificate | None
+) -> bool:
+    if (is_moved := _move(connection, id, was, "waiting")) and seller:
+        faults.flag(backend, connection, seller, _NOT_UPLOADED)
+    return is_moved
+
+
+def _move(connection: sa.Connection, id: str, was: str, state: str) -> bool:
+    return bool(connection.execute(cases.update().filter_by(id=id, state=was).values(state=state)).rowcount)
 
 
 def convict_late(
@@ -245,9 +311,7 @@ def _open(backend: Backend, connection: sa.Connection, id: str, row: dict[str, A
 
 
 def settle(backend: Backend, connection: sa.Connection, id: str, was: str, state: str, reason: str) -> None:
-    if connection.execute(
-        cases.update().where(cases.c.id == id, cases.c.state == was).values(state=state)
-    ).rowcount:
+    if _move(connection, id, was, state):
         record(connection, backend.clock(), "backend", state, f"case {id}", reason)
 
 

@@ -11,7 +11,7 @@ from tvss.pki.certificates import RsuCertificate
 from tvss.pki.pseudonym import Pseudonym
 from tvss.pki.redemption import Redemption
 from tvss.pki.region import RADIO_RANGE, bearing, distance, too_far_apart
-from tvss_backend import evidence, faults, store, unsealing
+from tvss_backend import evidence, faults, letters, peers, store, unsealing
 from tvss_backend.backend import Backend, lists_changed
 from tvss_backend.service import listed
 from tvss_server.database import insert_new
@@ -58,7 +58,11 @@ def list_redeemed(
 ) -> None:
     """Takes all that is stored of some tokens. `vehicles` tells, by slot, which of them are one vehicle's."""
     by_vehicle: dict[object, list[Redemption]] = {}
-    for redemption in _within_shares(backend, connection, proven):
+    kept = _within_shares(backend, connection, proven)
+    for redemption in kept if kept and peers.exist(connection) else ():
+        expires = backend.view.anchor.start_of(redemption.claim.token.window + 2)
+        letters.write(backend, connection, None, "pc", {"redemption": redemption.raw}, expires)
+    for redemption in kept:
         slot = store.slot(redemption)
         by_vehicle.setdefault((vehicles or {}).get(slot, slot), []).append(redemption)
     rows, moved = [], []
@@ -74,6 +78,21 @@ def list_redeemed(
         older = listed.update().filter_by(**key).where(listed.c.seen_at < seen.seen_at)
         changes += connection.execute(older.values(sequence=None, **seen._asdict())).rowcount
     if changes:
+        lists_changed(connection, backend.clock())
+
+
+def list_foreign(
+    backend: Backend, connection: sa.Connection, sent: Iterable[tuple[bytes, Redemption]]
+) -> None:
+    """Each comes with its sender's key. A peer has one RSU's share, under a negative number."""
+    rows = []
+    for peer, redemption in sent:
+        claim, rsu = redemption.claim, redemption.rsu
+        if rsu.number not in backend.view.revoked_rsus:
+            row = _row(claim.token.window, claim.list_entry, rsu, redemption.reach)
+            seen = _Sighting(*rsu.position, redemption.time)
+            rows.append({**row, "rsu": ~int.from_bytes(peer[:4], "big"), **seen._asdict()})
+    if insert_new(connection, listed, rows):
         lists_changed(connection, backend.clock())
 
 

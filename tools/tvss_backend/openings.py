@@ -20,7 +20,7 @@ from tvss_server.database import record
 
 RATION_PAUSE = 60  # seconds between tries, once the CA has said that the day's openings are used up
 
-_IS_UNTRACED = table.c.state.in_(cases.UNTRACED)
+_IS_UNTRACED = table.c.state.in_(cases.UNTRACED) & (table.c.state != "referred")
 _log = logging.getLogger(__name__)
 
 

@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from tvss.errors import TvssError
 from tvss.pki.certificates import RsuCertificate
 from tvss.wire import cbor
+from tvss_backend import roster
 from tvss_backend.backend import Backend, lists_changed
 from tvss_backend.service import poles, retired_rsus, rsus
 from tvss_server import ca_api
@@ -30,7 +31,7 @@ def follow(backend: Backend, call: Callable[[str, Document], Document], newest: 
     The CA does not know which backend an RSU is meant for. So each says which RSUs have called it, and the
     others then stop waiting for those.
     """
-    has_called = sa.exists().where(rsus.c.number == poles.c.number, rsus.c.last_contact.is_not(None))
+    has_called = roster.has_called(poles.c.number)
     untold = sa.select(poles.c.number).where(~poles.c.has_called, has_called).limit(ca_api.MAX_POLES)
     with backend.database.read() as connection:
         after = connection.scalar(sa.select(sa.func.max(poles.c.ca_sequence))) or 0

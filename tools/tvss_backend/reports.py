@@ -1,4 +1,4 @@
-"""What waits for the operator's decision: misbehaviour reports, and clones held for review."""
+"""What waits for the operator's decision: misbehaviour reports, and clones and referrals held for review."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from tvss.wire.backhaul import MAX_PROOF_AGE
 from tvss_backend import cases, roster, sightings, store
 from tvss_backend.backend import Backend, short_id
 from tvss_backend.bsm import read_bsm
-from tvss_backend.service import reports
+from tvss_backend.service import peers, referrals, reports
 from tvss_server.database import count, insert_new, lock
 from tvss_server.errors import Denied
 
@@ -35,6 +35,18 @@ Stored = sa.Row[Any]
 def read(backend: Backend, raw: bytes) -> Report:
     verifier = Verifier(backend.view.anchor, Revocations())
     return Report.read(verifier.authenticate(raw, REPORT_CONTEXT), verifier)
+
+
+def read_message(backend: Backend, raw: bytes) -> Message:
+    return Verifier(backend.view.anchor, Revocations()).authenticate(raw)
+
+
+def accused_message(backend: Backend, stored: Stored) -> Message:
+    if stored.kind == "distance":
+        raise TvssError(f"report {stored.id} is of a clone, and holds no message")
+    if stored.kind == "referral":
+        return read_message(backend, stored.evidence)
+    return read(backend, stored.evidence).evidence
 
 
 def halves(stored: Stored) -> list[Redemption]:
@@ -101,7 +113,9 @@ def find(backend: Backend, id: str) -> Stored:
 
 def suspect(backend: Backend, stored: Stored) -> cases.Suspect:
     if stored.kind == "misbehaviour":
-        return cases.trace(backend, read(backend, stored.evidence).evidence.pseudonym)
+        return cases.trace_signer(backend, accused_message(backend, stored))
+    if stored.kind == "referral":  # which is not referred on
+        return cases.trace(backend, accused_message(backend, stored).pseudonym)
     return cases.Suspect(None, halves(stored))
 
 
@@ -117,22 +131,34 @@ def with_evidence(backend: Backend, stored: Stored) -> dict[str, Any]:
         first, second = pair = halves(stored)
         is_explained = not clone_evidence(first, second, roster.leeway(backend, pair))
         return result | sightings.apart(*pair) | {"online_rsu_may_explain": is_explained}
-    report = read(backend, stored.evidence)
-    accused, payload = cases.trace(backend, report.evidence.pseudonym), report.evidence.payload
-    result["note"] = report.note
-    result["redemption"] = _fate_of_redemption(backend, accused, report.evidence.pseudonym.issuer)
-    result["reporter"] = _signer(backend, report.reporter)
-    if report.is_from_rsu:
-        result["reporter"] |= {"rsu": report.reporter.pseudonym.issuer.number, "pc": None}
+    message = accused_message(backend, stored)
+    accused, payload = cases.trace(backend, message.pseudonym), message.payload
+    result |= _referrer(backend, stored) if stored.kind == "referral" else _reporter(backend, stored)
+    result["redemption"] = _fate_of_redemption(backend, accused, message.pseudonym.issuer)
     result["evidence"] = {
-        **_signer(backend, report.evidence),
+        **_signer(backend, message),
         "text": payload.decode(errors="replace"),
         "hex": payload.hex(),
-        "psid": report.evidence.psid,
+        "psid": message.psid,
     }
     if claims := read_bsm(payload):
         result["evidence"]["bsm"] = claims
     return result
+
+
+def _reporter(backend: Backend, stored: Stored) -> dict[str, Any]:
+    report = read(backend, stored.evidence)
+    reporter = _signer(backend, report.reporter)
+    if report.is_from_rsu:
+        reporter |= {"rsu": report.reporter.pseudonym.issuer.number, "pc": None}
+    return {"note": report.note, "reporter": reporter}
+
+
+def _referrer(backend: Backend, stored: Stored) -> dict[str, Any]:
+    query = sa.select(peers.c.name, referrals.c.reason).where(referrals.c.peer == peers.c.public)
+    with backend.database.read() as connection:
+        name, reason = connection.execute(query.where(referrals.c.report == stored.id)).first() or (None, "")
+    return {"note": reason, "referred_by": name}
 
 
 def _fate_of_redemption(backend: Backend, accused: cases.Suspect, issuer: RsuCertificate) -> str:
@@ -141,6 +167,8 @@ def _fate_of_redemption(backend: Backend, accused: cases.Suspect, issuer: RsuCer
         return "found"
     with backend.database.read() as connection:
         is_sealed = roster.may_be_sealed(connection, issuer)
+        if not is_sealed and roster.may_be_foreign(connection, issuer.number):
+            return "elsewhere"
     return "sealed" if is_sealed else "forged" if accused.is_forged else "missing"
 
 

@@ -12,6 +12,7 @@ from tvss.limits import BoundedTable, RateLimit
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.redemption import Redemption
 from tvss.pki.region import online_range
+from tvss_backend import peers
 from tvss_backend.backend import Backend
 from tvss_backend.service import KNOWN_RSUS, rsus
 from tvss_server.database import count, upsert
@@ -35,6 +36,21 @@ def certificate_of(connection: sa.Connection, number: int) -> RsuCertificate | N
     """None for an RSU that has never called us."""
     raw = connection.scalar(sa.select(rsus.c.certificate).where(rsus.c.number == number))
     return RsuCertificate(raw) if raw else None
+
+
+def has_called(number: sa.ColumnElement[int]) -> sa.ColumnElement[bool]:
+    """An RSU may be in the table only since we flagged it."""
+    return sa.exists().where(rsus.c.number == number, rsus.c.last_contact.is_not(None))
+
+
+def callers_among(connection: sa.Connection, numbers: Iterable[int]) -> set[int]:
+    query = sa.select(rsus.c.number).where(rsus.c.number.in_(set(numbers)), rsus.c.last_contact.is_not(None))
+    return set(connection.scalars(query))
+
+
+def may_be_foreign(connection: sa.Connection, number: int) -> bool:
+    """Whether an RSU's records may have gone to another backend, and none to us."""
+    return peers.exist(connection) and not callers_among(connection, [number])
 
 
 def may_be_sealed(connection: sa.Connection, issuer: RsuCertificate) -> bool:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from tvss.pki.sealed_record import record_tag
 from tvss_server.database import BIG
-from tvss_server.service import Service, Setting, duration, yes_or_no
+from tvss_server.service import Service, Setting, duration, whole_number, yes_or_no
 
 KNOWN_RSUS = 65_536  # that one copy keeps in memory
 
@@ -110,19 +110,19 @@ tasks = sa.Table(
     sa.Column("error", sa.Text),
 )
 
-# What waits for the operator: a vehicle's report, or a clone that only distance shows.
+# What waits for the operator: a vehicle's report, a clone that only distance shows, or a peer's referral.
 reports = sa.Table(
     "reports",
     TABLES,
     sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("kind", sa.Text, nullable=False),  # misbehaviour, distance
+    sa.Column("kind", sa.Text, nullable=False),  # misbehaviour, distance, referral
     sa.Column("state", sa.Text, nullable=False),  # open, accepted, dismissed
     sa.Column("opened", BIG, nullable=False, index=True),
     sa.Column("rsu", BIG, nullable=False, index=True),
     sa.Column("pc_id", sa.LargeBinary, nullable=False, index=True),
     sa.Column("pc_public", sa.LargeBinary, nullable=False),
     sa.Column("reporter", sa.LargeBinary, index=True),
-    sa.Column("evidence", sa.LargeBinary, nullable=False),  # the signed report, or two redemptions
+    sa.Column("evidence", sa.LargeBinary, nullable=False),  # a report, two redemptions or a message
     sa.Column("window", BIG),  # the reporter's
     sa.Index("ix_reports_rsu_window", "rsu", "window"),
 )
@@ -145,6 +145,9 @@ cases = sa.Table(
     sa.Column("sightings", sa.Text),  # JSON: where and when a clone spent its token
     sa.Column("pseudonym", sa.LargeBinary),  # a PC that was listed before its redemption was found
     sa.Column("openings", sa.LargeBinary),  # of that PC's record, from the CA
+    sa.Column("referral", sa.LargeBinary),  # CBOR: what we send a peer that has the PC's seller
+    sa.Column("answers", sa.Text),  # JSON, by the peer's fingerprint, once they have been asked
+    sa.Column("referred_by", sa.Text),  # the name of the peer whose referral opened it
 )
 
 # Tokens that were spent at two distant places, though one vehicle could have been at both.
@@ -216,18 +219,78 @@ editions = sa.Table(
     sa.Column("issued", BIG, nullable=False, index=True),
 )
 
+# The CA's other backends; see roaming.py.
+peers = sa.Table(
+    "peers",
+    TABLES,
+    sa.Column("public", sa.LargeBinary, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("in_service", sa.Boolean, nullable=False),
+    sa.Column("blocked", sa.Boolean, nullable=False),
+    sa.Column("read", BIG, nullable=False),  # the last of its letters that we have taken
+    sa.Column("acknowledged", BIG, nullable=False),  # the last of ours that it has
+    sa.Column("label", sa.LargeBinary),  # of the bundle that said so
+    sa.Column("heard", BIG),
+    sa.Column("dropped", BIG, nullable=False),
+    sa.Column("last_dropped", sa.Text),
+)
+
+letters = sa.Table(
+    "letters",
+    TABLES,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("sequence", BIG, nullable=False, index=True, unique=True),
+    sa.Column("recipient", sa.LargeBinary),  # null for every peer
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+    sa.Column("written", BIG, nullable=False),
+    sa.Column("expires", BIG, nullable=False, index=True),
+)
+
+# The cases that peers have asked us about. One PC's case has the same id at every backend.
+referrals = sa.Table(
+    "referrals",
+    TABLES,
+    sa.Column("peer", sa.LargeBinary, primary_key=True),
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("rsu", BIG, nullable=False),  # the seller, as the peer says
+    sa.Column("opened", BIG, nullable=False, index=True),
+    sa.Column("received", BIG),  # when the evidence followed the question
+    sa.Column("fate", sa.Text),  # accepted, held, too_old, too_many
+    sa.Column("report", sa.Text, index=True),  # that holds it for our operator
+    sa.Column("reason", sa.Text),
+    sa.Column("told", sa.Text),  # our last answer
+)
+
+# Redemptions that peers say are of revoked vehicles.
+foreign_pcs = sa.Table(
+    "foreign_pcs",
+    TABLES,
+    sa.Column("slot", sa.LargeBinary, primary_key=True),
+    sa.Column("peer", sa.LargeBinary, primary_key=True),
+    sa.Column("record", sa.LargeBinary, primary_key=True),
+    sa.Column("is_listed", sa.Boolean, nullable=False, index=True),
+)
+
 SERVICE = Service(
     program="tvss-backend",
     port=8441,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="backend_8",
+    revision="backend_9",
     settings=(
         Setting("retention", duration, "7d", "TIME", "how long redemptions and reports are kept"),
         Setting(
             "hold_distance", yes_or_no, "no", "yes|no", "hold clones that only distance shows for review"
         ),
         Setting("idle_after", duration, "1d", "TIME", "how long an RSU may issue no PC before it is idle"),
+        Setting(
+            "referrals",
+            whole_number(0, 100_000),
+            "20",
+            "COUNT",
+            "referrals from one backend that need no review, a day",
+        ),
     ),
 )
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from prometheus_client import Gauge
 
 from tvss.errors import TvssError
-from tvss_backend import openings, pulse, retention, tbl
+from tvss_backend import openings, pulse, retention, roaming, tbl
 from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_server.web import Complaints
@@ -18,6 +18,7 @@ from tvss_server.web import Complaints
 LISTS_EVERY = 0.1
 CA_EVERY = 0.4
 CASES_EVERY = 1.0
+PEERS_EVERY = 0.5
 CONTACTS_EVERY = 1.0
 PURGE_EVERY = 5.0
 RETRY_AFTER = 1.0
@@ -51,6 +52,7 @@ class Workers:
             ("lists", self._announce, LISTS_EVERY, threading.Event()),
             ("ca", self._call_ca, CA_EVERY, self._backend.case_opened),
             ("watch", self._watch, CASES_EVERY, self._lists_changed),
+            ("peers", self._call_peers, PEERS_EVERY, threading.Event()),
             ("purge", self._purge, PURGE_EVERY, threading.Event()),
             ("contacts", self._backend.contacts.store, CONTACTS_EVERY, threading.Event()),
             ("pulse", self._note_pulse, pulse.EVERY, threading.Event()),
@@ -91,6 +93,12 @@ class Workers:
             return self._link.step()
         finally:
             self._ca_tried.set()
+
+    def _call_peers(self) -> bool:
+        """It always pauses, or a peer that never stops writing could keep this thread busy."""
+        self._check_clock()
+        roaming.step(self._backend, self._link)
+        return False
 
     def _check_clock(self) -> None:
         self._ca_tried.wait()

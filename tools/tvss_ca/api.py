@@ -16,7 +16,7 @@ from tvss.pki.crypto import KEY_SIZE
 from tvss.pki.tokengen import MAX_OVER_THE_AIR
 from tvss.wire import cbor
 from tvss.wire.backhaul import MAX_TOKEN_REQUESTS
-from tvss_ca import enrolment, inquiries, invitations, poles, revoke, stock, tokengen
+from tvss_ca import enrolment, inquiries, invitations, poles, relay, revoke, stock, tokengen
 from tvss_ca.ca import Ca, Enrolment, Session, describe
 from tvss_ca.service import MAX_HORIZON
 from tvss_ca.shares import Shares
@@ -57,6 +57,9 @@ class Api:
             ca_api.POLES: self._for_backend(self._poles),
             ca_api.STOCK: self._for_backend(self._stock),
             ca_api.OPEN: self._for_backend(self._open),
+            ca_api.PEERS: self._for_backend(self._peers),
+            ca_api.LEAVE: self._for_backend(self._leave, ca_api.MAX_BUNDLE + MAX_BOX_BODY),
+            ca_api.COLLECT: self._for_backend(self._collect),
         }
         return web.application(self._ca.home, self._ca.database, handlers, self._check_health, self._registry)
 
@@ -76,11 +79,13 @@ class Api:
 
         return handler
 
-    def _for_backend(self, work: Callable[[Enrolment, Document], Document]) -> web.Handler:
+    def _for_backend(
+        self, work: Callable[[Enrolment, Document], Document], limit: int = MAX_BACKEND_BODY
+    ) -> web.Handler:
         async def handler(request: Request) -> Document:
             secret = web.bearer(request)
             backend = await run_in_threadpool(self._authenticate, invitations.authenticate_backend, secret)
-            document = await web.read_document(request, MAX_BACKEND_BODY)
+            document = await web.read_document(request, limit)
             try:
                 return await run_in_threadpool(work, backend, document)
             except Refused as refusal:
@@ -147,9 +152,10 @@ class Api:
         with self._ca.writing() as session:
             return {"receipt": revoke.revoke_token(session, token, describe("backend", backend.name), cause)}
 
-    def _revocations(self, _backend: Enrolment, document: Document) -> Document:
+    def _revocations(self, backend: Enrolment, document: Document) -> Document:
         with self._ca.reading() as session:
             page = revoke.feed(session, web.natural(document, "after")) | {"poles": poles.newest(session)}
+            page["peers"] = relay.count_peers(session, backend.number)
         ca_keys = session.authority.anchor.raw_keys[web.natural(document, "ca_keys") :]
         return {**page, "ca_keys": ca_keys, "time": int(session.now)}
 
@@ -188,6 +194,24 @@ class Api:
         actor = describe("backend", backend.name)
         seller, openings = inquiries.open_record(self._ca, issuer, *pc, actor, _cause(document))
         return {"rsu": seller, "openings": [opening.raw for opening in openings]}
+
+    def _peers(self, backend: Enrolment, _document: Document) -> Document:
+        with self._ca.reading() as session:
+            return {"peers": relay.peers(session, backend.number)}
+
+    def _leave(self, backend: Enrolment, document: Document) -> Document:
+        label, sealed = cbor.field(document, "label", bytes), cbor.field(document, "sealed", bytes)
+        if len(label) != ca_api.LABEL_SIZE or len(sealed) > ca_api.MAX_BUNDLE:
+            raise cbor.CborError(
+                f"'label' is {ca_api.LABEL_SIZE} bytes, and 'sealed' at most {ca_api.MAX_BUNDLE}"
+            )
+        with self._ca.writing() as session:
+            relay.leave(session, backend.number, web.natural(document, "peer"), label, sealed)
+        return {}
+
+    def _collect(self, backend: Enrolment, document: Document) -> Document:
+        with self._ca.reading() as session:
+            return relay.collect(session, web.natural(document, "peer"), backend.number)
 
 
 def _cause(document: Document) -> str:

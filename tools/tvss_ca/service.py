@@ -82,12 +82,22 @@ poles = sa.Table(
     sa.Column("successor", BIG),
 )
 
+# The latest that each backend has left for each other one; see relay.py.
+bundles = sa.Table(
+    "bundles",
+    TABLES,
+    sa.Column("sender", BIG, primary_key=True),
+    sa.Column("recipient", BIG, primary_key=True),
+    sa.Column("label", sa.LargeBinary, nullable=False),
+    sa.Column("sealed", sa.LargeBinary, nullable=False),
+)
+
 SERVICE = Service(
     program="tvss-ca",
     port=8440,
     tables=TABLES,
     migrations=Path(__file__).with_name("migrations"),
-    revision="ca_3",
+    revision="ca_4",
     settings=(
         Setting("horizon", whole_number(1, MAX_HORIZON), "3360", "WINDOWS", "how far ahead tokens are given"),
         Setting("vehicle_validity", duration, "1095d", "TIME", "how long an EC lasts"),

@@ -20,7 +20,7 @@ from tvss_server.tls import make_certificate
 # Fields that hold Unix time. JSON keeps the number, and people get a date.
 _TIMES = frozenset(
     {"time", "expires", "revoked", "last_contact", "opened", "retires", "retired", "enrolled"}
-    | {"first", "last", "last_pc", "reported", "since"}
+    | {"first", "last", "last_pc", "reported", "since", "heard"}
 )
 
 

@@ -12,7 +12,7 @@ from tvss_backend.service import cases as table
 from tvss_server import cli
 from tvss_server.service import delay
 
-_COLUMNS = ("id", "opened", "cause", "pc", "rsus", "metres", "seconds", "state", "meaning")
+_COLUMNS = ("id", "opened", "cause", "referred_by", "pc", "rsus", "metres", "seconds", "state", "meaning")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,10 @@ def run(args: argparse.Namespace) -> int:
 
 def add_deciding(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--reason", required=True, metavar="TEXT", help="for the audit log; the CA never sees it"
+        "--reason",
+        required=True,
+        metavar="TEXT",
+        help="for the audit log, and any backend that it is referred to; the CA never sees it",
     )
     parser.add_argument(
         "--wait", type=delay, default="5s", metavar="TIME", help="for the outcome; default %(default)s"
@@ -41,6 +44,6 @@ def show_outcome(args: argparse.Namespace, backend: Backend, ids: Sequence[str])
     while True:
         with backend.database.read() as connection:
             found = [cases.describe(case) for case in connection.execute(query)]
-        if time.monotonic() >= deadline or all(case["state"] != "pending" for case in found):
+        if time.monotonic() >= deadline or not any(map(cases.is_under_way, found)):
             return cli.show_rows(args, "cases", found, _COLUMNS)
         time.sleep(0.05)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 from tvss_backend import decisions, reports
 from tvss_backend.backend import Backend
 from tvss_backend.bsm import UNITS
 from tvss_backend.commands.cases import add_deciding, show_outcome
 from tvss_server import cli
+from tvss_server.home import write_private
 from tvss_server.text import clean_reason
 
 
@@ -24,7 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     listing = action("list", "list the open reports, oldest first", _list)
     listing.add_argument("--all", action="store_true", help="those that are decided too")
     cli.add_limit(listing)
-    action("show", "show one report's evidence", _show).add_argument("id", metavar="ID")
+    show = action("show", "show one report's evidence", _show)
+    show.add_argument("id", metavar="ID")
+    show.add_argument(
+        "--save", type=Path, metavar="FILE", help="write the accused message, for `revoke --message`"
+    )
     accept = action("accept", "revoke the vehicles that these reports name", _accept)
     accept.add_argument("ids", nargs="+", metavar="ID")
     add_deciding(accept)
@@ -47,7 +53,10 @@ def _list(args: argparse.Namespace, backend: Backend) -> int:
 
 
 def _show(args: argparse.Namespace, backend: Backend) -> int:
-    report = reports.with_evidence(backend, reports.find(backend, args.id))
+    stored = reports.find(backend, args.id)
+    report = reports.with_evidence(backend, stored)
+    if args.save:
+        write_private(args.save, reports.accused_message(backend, stored).raw)
     if not args.json and (evidence := report.get("evidence")):
         evidence["psid"] = None if evidence["psid"] is None else hex(evidence["psid"])
         for name, unit in UNITS.items() if (claims := evidence.get("bsm")) else ():

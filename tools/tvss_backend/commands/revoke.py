@@ -6,10 +6,9 @@ import argparse
 import re
 
 from tvss.errors import Refused, TvssError
-from tvss.pki.message import MAX_PAYLOAD, MESSAGE_OVERHEAD, Verifier
-from tvss.pki.pseudonym import PC_ID_SIZE, Pseudonym
-from tvss.revocation.held import Revocations
-from tvss_backend import cases
+from tvss.pki.message import MAX_PAYLOAD, MESSAGE_OVERHEAD, Message
+from tvss.pki.pseudonym import PC_ID_SIZE
+from tvss_backend import cases, reports
 from tvss_backend.backend import Backend
 from tvss_backend.commands.cases import add_deciding, show_outcome
 from tvss_server import cli
@@ -31,10 +30,10 @@ def _pc_id(text: str) -> bytes:
     return bytes.fromhex(text)
 
 
-def _signer(backend: Backend, path: str) -> Pseudonym:
+def _message(backend: Backend, path: str) -> Message:
     raw = read_bytes(path, MESSAGE_OVERHEAD + MAX_PAYLOAD)
     try:
-        return Verifier(backend.view.anchor, Revocations()).authenticate(raw).pseudonym
+        return reports.read_message(backend, raw)
     except Refused as refusal:
         raise TvssError(f"{path} is not a message signed under one of this CA's PCs: {refusal}") from None
 
@@ -44,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         raise TvssError("give at least one PC or --message")
     backend, reason = Backend(args.home), clean_reason(args.reason)
     suspects = [cases.trace_id(backend, pc_id) for pc_id in args.pcs]
-    suspects += [cases.trace(backend, _signer(backend, path)) for path in args.message]
+    suspects += [cases.trace_signer(backend, _message(backend, path)) for path in args.message]
     with backend.database.write() as connection:
         ids = [cases.decide(backend, connection, s, "misbehaviour", cli.operator(), reason) for s in suspects]
     return show_outcome(args, backend, ids)

@@ -29,7 +29,7 @@ import tvss_ca.api
 import tvss_ca.service
 from tvss.pki.setup import Credential
 from tvss.storage.enrolment import enrolment_request, install_credential
-from tvss_backend import openings, retention, tbl
+from tvss_backend import openings, retention, roaming, tbl
 from tvss_backend.backend import Backend
 from tvss_backend.ca_link import CaLink
 from tvss_ca import enrolment
@@ -51,10 +51,10 @@ class LocalServer:
 
     core: Ca | Backend
 
-    def __init__(self, world: World, service: Service) -> None:
+    def __init__(self, world: World, service: Service, name: str = "") -> None:
         self.world, self.service = world, service
-        self.directory = world.path / service.program
-        self.url, self.pin = f"https://{service.program}.invalid", "0" * 64
+        self.directory = world.path / (name or service.program)
+        self.url, self.pin = f"https://{self.directory.name}.invalid", "0" * 64
         self.app: ASGIApp | None = None
 
     @property
@@ -114,6 +114,20 @@ class LocalBackend(LocalServer):
         self.api = tvss_backend.api.Api(self.core, self.link)
         self.app = self.api.application()
 
+    def join(self, name: str, options: Sequence[object] = ()) -> None:
+        ca = self.world.ca
+        at_ca = ("--ca", ca.url, "--pin", ca.pin, "--code", ca.run("invite", "backend", name)["code"])
+        self.run("init", *at_ca, *self.world.database_option(), *options)
+        self.start()
+
+    def settle(self) -> bool:
+        """Runs its jobs until they have nothing left to do. Returns whether it had any with its peers."""
+        core, ca = self.core, self.world.ca
+        openings.resume_waiting(core)
+        while (ca.app and self.link.step()) or tbl.watch(core) or retention.purge(core):
+            pass
+        return roaming.step(core, self.link)
+
 
 class World:
     """Both servers, until it is closed. `database_option` gives the words that put one on a new database."""
@@ -123,6 +137,7 @@ class World:
         self.now = float(START)
         self.ca = LocalCa(self, tvss_ca.service.SERVICE)
         self.backend = LocalBackend(self, tvss_backend.service.SERVICE)
+        self.other_backends: list[LocalBackend] = []
         self._stack = ExitStack()
         self._portal = self._stack.enter_context(start_blocking_portal())
         self._stack.enter_context(closing_databases())
@@ -142,14 +157,17 @@ class World:
         try:
             self.ca.run("init", *self.database_option(), *ca_options)
             self.ca.start()
-            code = self.ca.run("invite", "backend", "north")["code"]
-            at_ca = ("--ca", self.ca.url, "--pin", self.ca.pin, "--code", code)
-            self.backend.run("init", *at_ca, *self.database_option(), *backend_options)
-            self.backend.start()
+            self.backend.join("north", backend_options)
         except BaseException:
             self.__exit__()
             raise
         return self
+
+    def add_backend(self, name: str, *options: object) -> LocalBackend:
+        """Another road operator's."""
+        self.other_backends.append(added := LocalBackend(self, tvss_backend.service.SERVICE, name))
+        added.join(name, options)
+        return added
 
     def enrol(self, folder: Path, site: enrolment.Site | None = None) -> None:
         """Setup for the box whose state is in `folder`: an RSU if it has a site."""
@@ -163,17 +181,16 @@ class World:
         return {row["name"] for row in self.ca.run("list", "vehicles", "--revoked")["vehicles"]}
 
     def settle(self) -> None:
-        """Runs the backend's jobs until they have nothing left to do."""
-        core = self.backend.core
-        openings.resume_waiting(core)
-        while (self.ca.app and self.backend.link.step()) or tbl.watch(core) or retention.purge(core):
+        """Runs the backends' jobs until they have nothing left to do. Of several, one that is down rests."""
+        backends = [one for one in (self.backend, *self.other_backends) if one.app or not self.other_backends]
+        while sum(backend.settle() for backend in backends):
             pass
 
     def request(
         self, url: str, method: str, path: str, body: bytes | None, headers: Mapping[str, str]
     ) -> tuple[int, bytes]:
-        app = {server.url: server.app for server in (self.ca, self.backend)}[url]
-        if app is None:
+        server = {one.url: one for one in (self.ca, self.backend, *self.other_backends)}[url]
+        if (app := server.app) is None:
             raise Unavailable(f"cannot reach {url}")
         fields = [(name.lower().encode(), value.encode()) for name, value in headers.items()]
         scope = {"type": "http", "method": method, "path": path, "query_string": b"", "headers": fields}
@@ -186,7 +203,7 @@ class World:
             reply.update(message)
 
         self._portal.call(app, scope, receive, send)
-        if url == self.backend.url:
+        if isinstance(server, LocalBackend):
             with suppress(Unavailable):
-                self.backend.core.contacts.store()
+                server.core.contacts.store()
         return reply["status"], reply["body"]

@@ -5,6 +5,7 @@ import { apart, badge, caseLink, code, element, facts, faint, number, plural, pr
 const REDEMPTIONS = {
   found: ["good", "Accepting revokes the vehicle that bought this PC."],
   sealed: ["note", "Its record is sealed. Accepting has it opened, and revokes the vehicle that bought this PC."],
+  elsewhere: ["note", "Its RSU does not call this backend. Accepting lists the PC, and refers it to the backend that has that RSU."],
   missing: ["warn", "No RSU has uploaded it yet. Accepting lists the PC, and flags its issuer."],
   forged: ["bad", "The issuer made this PC up under another's id. Accepting lists it, and flags the issuer."],
 };
@@ -28,7 +29,7 @@ function motion({ latitude, longitude, speed, heading }) {
   ];
 }
 
-function misbehaviour({ evidence, reporter, note, redemption }) {
+function misbehaviour({ evidence, reporter, note, redemption, referred_by }) {
   const [tone, meaning] = REDEMPTIONS[redemption];
   return [
     ...section(
@@ -39,7 +40,9 @@ function misbehaviour({ evidence, reporter, note, redemption }) {
       ...signer(evidence),
       ["Redemption", badge(redemption, tone), " ", meaning],
     ),
-    ...section("The reporter", ["Note", quote(note)], ...signer(reporter)),
+    ...(reporter
+      ? section("The reporter", ["Note", quote(note)], ...signer(reporter))
+      : section("Accepted at another backend", ["Backend", visible(referred_by ?? "")], ["Its reason", quote(note)])),
   ];
 }
 

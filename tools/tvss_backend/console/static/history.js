@@ -4,7 +4,7 @@ import { $, apart, badge, between, caseLink, code, element, faint, lines, prose,
 import { refreshSoon } from "./server.js";
 import { Table } from "./table.js";
 
-const STATES = { revoked: "good", pending: "warn", waiting: "warn", forged: "bad", refused: "bad" };
+const STATES = { revoked: "good", pending: "warn", referred: "warn", waiting: "warn", forged: "bad", refused: "bad" };
 
 function grounds(row) {
   const map = row.rsus.length > 1 ? [" · ", rsuLink(row.rsus, "map")] : [];
@@ -15,12 +15,17 @@ function grounds(row) {
   );
 }
 
+function cause({ cause, referred_by, answers }) {
+  const peers = [...(referred_by ? [`referred by ${referred_by}`] : []), ...answers.map(({ backend }) => `referred to ${backend}`)];
+  return lines(cause, ...peers.map((text) => faint(visible(text))));
+}
+
 const caseTable = new Table(
   "#view-cases",
   [
     ["Case", (row) => lines(code(row.id), element("a", { href: `#audit/${row.id}` }, "audit log")), "whole"],
     ["Opened", (row) => relative(row.opened), "whole"],
-    ["Cause", (row) => row.cause, "whole"],
+    ["Cause", cause],
     ["Evidence", grounds],
     ["State", (row) => [badge(row.state, STATES[row.state]), " ", ...prose(sentence(row.meaning))]],
   ],

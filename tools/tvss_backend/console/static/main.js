@@ -16,7 +16,7 @@ function showCounts(counts) {
   const show = (name, count) => ($(`#count-${name}`).textContent = count ? number(count) : "");
   show("rsus", rsus.needingAttention());
   show("reports", counts.open_reports);
-  show("cases", counts.pending_cases);
+  show("cases", counts.pending_cases + counts.referred_cases);
   $("#totals").textContent = `${plural(counts.tbl_entries, "vehicle")} blacklisted · ${plural(counts.listed_pcs, "PC")} listed`;
   $("#actor").textContent = server.setup.actor;
 }
