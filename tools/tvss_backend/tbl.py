@@ -20,7 +20,6 @@ from tvss_server.database import insert_rows, lock, read_state, sequence_after, 
 CHAINS_AT_ONCE = 100
 WATCH_STRIDE = 8  # windows by which a chain's watch is moved on at a time
 KEPT_DELTAS = 256
-DELTA_SECONDS = 10  # for which one is given out before it is dated and signed again
 _WATCHED_TO_THE_END = 1 << 32
 
 
@@ -73,7 +72,7 @@ def delta(backend: Backend, view: View, after: int) -> TblDelta:
 
 
 class Deltas:
-    """A delta names no RSU, so all that hold the same number share one, signed once."""
+    """A delta names no RSU, so all that hold the same number share one, for as long as its time is right."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -82,7 +81,7 @@ class Deltas:
 
     def ready(self, view: View, after: int) -> bytes | None:
         time, signed = self._signed.get(self._key(view, after), (0, None))
-        return signed if 0 <= self._backend.refreshed_at - time < DELTA_SECONDS else None
+        return signed if time == int(self._backend.refreshed_at) else None
 
     def make(self, view: View, after: int) -> bytes:
         made = delta(self._backend, view, after)
