@@ -57,7 +57,7 @@ def test_a_kept_fleet_has_a_console_with_a_report_to_decide_until_ctrl_c(tmp_pat
         finally:
             process.send_signal(signal.SIGINT)
         assert (process.wait(), demo.left_behind(tmp_path / "scratch")) == (130, [])
-    assert (status["rsus"], status["open_reports"], status["tbl_entries"]) == (6, 1, 2)
+    assert (status["rsus"], status["open_reports"], status["tbl_entries"]) == (7, 1, 2)
 
 
 def test_even_kill_9_leaves_nothing(tmp_path):

@@ -153,10 +153,10 @@ def test_a_second_showing_waits_for_an_rsu_that_is_seen_to_answer(pki):
 
 
 def test_look_ahead_is_not_shown_to_an_rsu_that_has_fallen_silent(pki):
-    rsu, obu = LyingRsu.at(pki, TEST_PLACE, spread_steps=1), pki.obu()
+    rsu, obu = LyingRsu.at(pki, TEST_PLACE), pki.obu()
+    obu.use_channel(congestion="etsi")  # its look-ahead then waits for over a tenth of a second
     air = Air(rsu, obu)
     air.run(1, lambda: obu.pseudonym(air.now))
-    air.run(1.1)
     air.blocks = lambda sender, receiver, wsm: sender is rsu
     air.run(0.1)
     seen = len(rsu.seen)

@@ -13,7 +13,7 @@ from support.daemons import Daemons, complaint, tvss
 from tvss.cli.main import main
 from tvss.pki.message import MAX_PAYLOAD
 from tvss.wire.frames import MAX_BROADCAST_PAYLOAD
-from tvss_lab.harness.boxes import wait_for
+from tvss_lab.harness.boxes import free_port, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -101,16 +101,20 @@ def test_status_says_where_time_and_position_come_from(boxes):
     assert re.search(r"^time +20.* UTC \(system\), window \d+\nposition .*\(fixed\)\n", obu, re.M)
 
 
-def test_the_manual_lists_exactly_the_fields_of_status(boxes):
+def test_the_manual_lists_exactly_the_fields_of_status(boxes, real):
+    address = f"127.0.0.1:{free_port()}"
+    depot = real.rsu("depot", extra=f"config rsu\n option serve {address}\n").start()
+    van = real.obu("van", extra=f"config obu\n option online_rsus {address}\n").start()
     manual = (Path(__file__).parents[3] / "docs" / "client.md").read_text().partition("## Status")[2]
     rows = re.findall(r"^\| (`.*?) \|", manual, re.M)
     fields = set()
-    for box in boxes:
+    for box in (*boxes, depot, van):
         status = json.loads(on(box, "status", "--json").stdout)
         assert status["time"]["now"] == pytest.approx(time.time(), abs=120)
         for name, value in status.items():
             nested = isinstance(value, dict) and name not in ("drops", "problems", "prefetched")
             fields |= {f"{name}.{inner}" for inner in value} if nested else {name}
+    fields -= {"backend", "pseudonym"}  # as null, in a box that has none
     assert fields == set(re.findall("`(.*?)`", " ".join(rows)))
 
 

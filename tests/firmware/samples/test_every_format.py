@@ -23,6 +23,7 @@ OTHER_WRITERS = {
     "tvss.storage.files": "writes for the others",
     "tvss.benchmark.process": "a throw-away log",
     "tvss.benchmark.rounds": "a throw-away config",
+    "tvss.cli.daemon": "the last error, in RAM",
     "tvss.cli.enrol": "a request's text, for the user to carry",
     "tvss.cli.messages": "standard output",
     "tvss.daemon.status_file": "a copy of the status, in RAM",
