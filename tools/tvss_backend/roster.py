@@ -121,7 +121,7 @@ class Roster:
         with self._backend.database.read() as connection:
             known = connection.execute(_KNOWN, {"number": rsu.number}).first()
         if known and known.seals:
-            self._sealing.put(rsu.number, None)
+            self._noted.put((rsu.number, rsus.c.seals.name), None)
         if known is None or known.certificate != rsu.raw:
             with self._backend.database.write(exclusive=False) as connection:
                 upsert(connection, rsus, **row(rsu))

@@ -9,6 +9,7 @@ from support.servers import DENVER, MIAMI, Rsu, Vehicle, entries_of, eventually,
 from tvss.revocation.tbl import TblDelta
 from tvss_backend import merging, need, polls, retention, store
 from tvss_backend.merging import Merger
+from tvss_backend.roster import Roster
 from tvss_backend.service import pointers, redemptions
 from tvss_server.errors import Denied, Unavailable
 
@@ -105,3 +106,12 @@ def test_uploads_retries_lists_and_the_purge_go_on_while_a_decision_holds_the_lo
         while retention.purge(core):
             pass
     assert world.backend.rows(redemptions) == world.backend.rows(pointers) == []
+
+
+@sqlite_only
+def test_after_a_restart_an_rsus_sealed_upload_needs_no_commit_of_its_own(world, monkeypatch):
+    rsu, van = Rsu(world, records="sealed"), Vehicle(world)
+    rsu.upload(van.spend(rsu))
+    world.backend.start()
+    monkeypatch.setattr(Roster, "note", lambda *_: pytest.fail("it is noted already"))
+    assert rsu.upload(van.spend(rsu, 1)) == {}
