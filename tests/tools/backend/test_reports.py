@@ -235,7 +235,8 @@ def test_an_id_shared_with_a_decoy_shields_no_offender(world, monkeypatch, offen
 @sqlite_only
 @pytest.mark.usefixtures("records")
 def test_vehicles_that_hold_one_pc_between_them_are_both_revoked(world, monkeypatch):
-    monkeypatch.setattr("tvss.pki.redemption.pc_id", lambda *_: b"x" * 10)
+    for module in ("redemption", "sealed_record"):
+        monkeypatch.setattr(f"tvss.pki.{module}.pc_id", lambda *_: b"x" * 10)
     rsu, key, vans = Rsu(world), new_key(), [Vehicle(world), Vehicle(world)]
     for van in vans:
         spent = van.spend(rsu)
