@@ -182,3 +182,19 @@ def test_records_from_before_pointers_are_found_by_their_clues(world):
                     connection.execute(sealed.insert().values((slots[1], b"c", b"look", 1, b"")))
                 runpy.run_path(str(world.backend.service.migrations / f"backend_{number}.py"))["upgrade"]()
         assert [store.pointed_to(connection, clue, [7]) for clue in (b"id", b"look")] == [[s] for s in slots]
+
+
+@sqlite_only
+def test_a_referred_case_takes_its_answer_from_a_bundle_that_was_stored_at_the_ca(empty_world):
+    world, *_ = restored(empty_world, Path(__file__).with_name("samples") / "3")
+
+    def answers():
+        return [
+            (one["backend"], one["answer"])
+            for case in world.backend.run("cases")["cases"]
+            for one in case["answers"]
+        ]
+
+    assert answers() == [("south", "held")]
+    world.settle()
+    assert answers() == [("south", "dismissed")]
