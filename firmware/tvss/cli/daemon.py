@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from tvss.cli.plain import add_config
+from tvss.cli.plain import add_config, annotations_uncompiled
 from tvss.config.file import load_settings
 from tvss.config.settings import NO_RADIO, Settings
 from tvss.diagnose.config_check import Stops, find_faults
@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     try:
-        return _run(args)
+        with annotations_uncompiled():
+            return _run(args)
     except Exception as error:
         if args.status_file:
             _note_last_error(args.status_file, error)

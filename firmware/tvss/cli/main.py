@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 
 from tvss import __version__
-from tvss.cli.plain import PlainParser
+from tvss.cli.plain import PlainParser, annotations_uncompiled
 from tvss.errors import TvssError
 
 _DAEMON = "tvss.cli.daemon"
@@ -57,7 +57,8 @@ def _plain_arguments(commands: Mapping[str, tuple[str, str]], words: list[str]) 
     if not words or commands.get(words[0], ("",))[0] != _DAEMON:
         return None
     parser = PlainParser()
-    importlib.import_module(_DAEMON).add_arguments(parser)
+    with annotations_uncompiled():
+        importlib.import_module(_DAEMON).add_arguments(parser)
     values = parser.parse(words[1:])
     return values and SimpleNamespace(command=words[0], **values)
 

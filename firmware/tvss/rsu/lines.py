@@ -131,7 +131,7 @@ class Lines:
             if self._looks and now.up >= self._looks[0]:
                 self._look_at(self.open[0], now.up)
         if self._busy and self._steps.allow(now.up):
-            del self._busy[line := next(iter(self._busy))]
+            del self._busy[(line := next(iter(self._busy)))]
             self._step(line, now)
             self.review(line)
 

@@ -1,9 +1,10 @@
 import argparse
+import typing
 
 import pytest
 
 from tvss.cli import daemon
-from tvss.cli.plain import PlainParser
+from tvss.cli.plain import PlainParser, annotations_uncompiled
 
 
 def parse(parser, words):
@@ -19,3 +20,13 @@ def test_plain_flags_mean_what_they_do_to_argparse(line):
 @pytest.mark.parametrize("line", ["--help", "--conf a", "--config=a", "--config", "--config --check", "word"])
 def test_all_else_is_left_to_argparse(line):
     assert parse(PlainParser(), line.split()) is None
+
+
+def test_a_record_keeps_no_compiled_annotation_and_typing_is_left_as_it_was():
+    def record():
+        return typing.NamedTuple("Record", [("size", "int | None")])
+
+    with annotations_uncompiled():
+        lean = record()
+    assert (lean.__annotations__, lean(7).size) == ({"size": object}, 7)
+    assert isinstance(record().__annotations__["size"], typing.ForwardRef)

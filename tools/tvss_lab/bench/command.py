@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import subprocess
 import sys
 from json import loads
 from pathlib import Path
 from typing import Any
 
+import tvss
 from tvss.benchmark.rounds import Figures, Links, idle_figures, measure_idle, measure_rounds
 from tvss.cli import bench
 from tvss.cli.options import positive
@@ -39,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    # As an install does. A daemon that has to compile its modules keeps up to 1 MiB more.
+    compileall.compile_dir(tvss.__path__[0], quiet=2)
     servers = _servers() if args.all else {}  # first, since PostgreSQL will not run in our namespace
     try:
         veths = VethLinks()
