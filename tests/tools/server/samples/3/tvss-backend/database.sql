@@ -16,7 +16,7 @@ CREATE TABLE audit (
 INSERT INTO "audit" VALUES(1814400060000000,1814400060,'operator root','init','https://tvss-ca.invalid','');
 INSERT INTO "audit" VALUES(1814400060000001,1814400060,'clone detection','revoke','case 396e500b666166974b1b','one token, two PC keys');
 INSERT INTO "audit" VALUES(1814400060000002,1814400060,'backend','revoked','case 396e500b666166974b1b','on the TBL');
-INSERT INTO "audit" VALUES(1814400070000000,1814400070,'operator root','restore','/tmp/tmpdbuq_epi/tvss-backend','');
+INSERT INTO "audit" VALUES(1814400070000000,1814400070,'operator root','restore','/var/backups/tvss-backend','');
 INSERT INTO "audit" VALUES(1814400070000001,1814400070,'CA','join','backend ''south''','key ee1083170de3af481ddeddb2310b6f29');
 INSERT INTO "audit" VALUES(1814400070000002,1814400070,'operator root','revoke','case 9ccd7c7db441c2d02c03','seen on camera');
 INSERT INTO "audit" VALUES(1814400070000003,1814400070,'backend','refer','case 9ccd7c7db441c2d02c03, to backend ''south''','');

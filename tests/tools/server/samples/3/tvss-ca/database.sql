@@ -22,7 +22,7 @@ INSERT INTO "audit" VALUES(1814400060000005,1814400060,'operator root','enrol','
 INSERT INTO "audit" VALUES(1814400060000006,1814400060,'operator root','enrol','vehicle ''liar'', number 3805072716353358','');
 INSERT INTO "audit" VALUES(1814400060000007,1814400060,'backend ''north''','revoke','vehicle ''clone'', number 3805072716097489','clone');
 INSERT INTO "audit" VALUES(1814400060000008,1814400060,'operator root','invite','vehicle ''later''','');
-INSERT INTO "audit" VALUES(1814400070000000,1814400070,'operator root','restore','/tmp/tmpdbuq_epi/tvss-ca','');
+INSERT INTO "audit" VALUES(1814400070000000,1814400070,'operator root','restore','/var/backups/tvss-ca','');
 INSERT INTO "audit" VALUES(1814400070000001,1814400070,'operator root','invite','backend ''south''','');
 INSERT INTO "audit" VALUES(1814400070000002,1814400070,'code from operator root','enrol','backend ''south'', number 206016360','');
 INSERT INTO "audit" VALUES(1814400070000003,1814400070,'operator root','enrol','rsu ''rsu 0'', number 441686157','');
