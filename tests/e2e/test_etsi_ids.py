@@ -10,6 +10,7 @@ from scapy.utils import wrpcap
 
 from support.asn1 import find, marked, payloads
 from support.v2x import bits, cam, denm, geonetworking, pack
+from tvss.gateway.ids.etsi import HEADER_ALONE
 from tvss.gateway.ids.rewriter import Rewriter
 from tvss.gateway.ids.table import TYPES
 
@@ -44,7 +45,7 @@ def test_tshark_finds_the_aliases_in_each_header_and_in_each_type_of_message(tmp
     carrying = [
         geonetworking(denm(OWN, OWN, 7), ADDRESS, kind, 77, to=NEIGHBOUR) for kind in (0x20, 0x40, 0x51)
     ]
-    header_alone = [prefix for prefix, kind in TYPES.items() if kind.layouts == TYPES[b"\2\4"].layouts]
+    header_alone = [prefix for prefix, kind in TYPES.items() if kind.layouts[-1] is HEADER_ALONE]
     carrying += [geonetworking(prefix + pack((OWN, 32), (0, 64)), ADDRESS) for prefix in header_alone]
     link = Ether(src="02:00:00:00:00:01", dst="ff:ff:ff:ff:ff:ff", type=0x8947)
     wrpcap(str(tmp_path / "pcap"), [link / Raw(box.outward(0x24, each)[0]) for each in headers + carrying])

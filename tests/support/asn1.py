@@ -5,7 +5,7 @@ Each is encoded twice, the second time with every bit of every id and count inve
 pycrate comes with some of ETSI's modules. The rest are not ours to pass on, so `asn1_samples.json` keeps
 messages that were made from them. To add some, compile the module with pycrate, and run:
 
-    PYTHONPATH=tests:. python -m support.asn1 EDITION PREFIX_IN_HEX MODULE CLASS.TYPE
+    PYTHONPATH=tests:. python -m support.asn1 EDITION PREFIX_IN_HEX MODULE CLASS.TYPE [COUNT]
 """
 
 import importlib
@@ -26,7 +26,15 @@ _IDS = re.compile(
     r"|\.(probeID|vehicleIdent|requestor)\.name:"
     r"|\.vruCluster\w+Container\.(\w+\.)?clusterId:"
     r"|\.(host(Static|BSM)Id|targetStaticId|planId|strategyParams|operationParams):"
+    r"|\.(objectID|manoeuvreId|detectionMetaData\.id|spaceId):"
 )
+# Those that the receiver knows from elsewhere, as they show in a value.
+_LASTING = re.compile(
+    r"'((pre)?reservation-?(ID|Password)|(second)?payment-ID|(proposed)?pairing-?ID|costumerContract"
+    r"|tinValue|feeReport|serviceProviderData)'",
+    re.I,
+)
+WITH_LASTING_ID = ", with a lasting id"
 _LEFT_OUT = ("download", "roadConfiguration")  # the roadside's weather, and what the gateway does not walk
 
 
@@ -95,6 +103,8 @@ class _Maker:
 
     def _integer(self, kind):
         limits = kind._const_val
+        if limits is None:
+            return self._chance.getrandbits(30)
         if limits.ext is not None and self._chance.random() < 0.3:
             return limits.ub + 1000
         return self._chance.randint(limits.lb, limits.ub)
@@ -156,15 +166,23 @@ def payloads(prefix, kind, count):
             yield head + message, ranges(bytes(len(head)) + mask)
 
 
+def has_lasting_id(kind):
+    """Of the value that was last made."""
+    return bool(_LASTING.search(repr(kind.get_val())))
+
+
 def find(module, name):
     group, _, name = name.partition(".")
     return getattr(getattr(importlib.import_module(module), group), name)
 
 
-def freeze(edition, prefix, module, name):
+def freeze(edition, prefix, module, name, count=6):
     kept = json.loads(SAMPLES.read_text()) if SAMPLES.exists() else {}
-    made = payloads(bytes.fromhex(prefix), find(module, name), 6)
-    kept[f"{name.partition('.')[2]}, {edition}"] = [[payload.hex(), ids] for payload, ids in made]
+    kind, made = find(module, name), {}
+    for payload, ids in payloads(bytes.fromhex(prefix), kind, int(count)):
+        key = f"{name.partition('.')[2]}, {edition}{WITH_LASTING_ID * has_lasting_id(kind)}"
+        made.setdefault(key, []).append([payload.hex(), ids])
+    kept.update(made)
     lines = [f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}" for key, value in kept.items()]
     SAMPLES.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -37,7 +37,7 @@ class Tally:
             psids = ", ".join(map(hex, self._their_psids))
             self.log.problem(
                 "payload ids",
-                f"the gateway cannot read all of some payloads (PSID {psids}), "
+                f"the gateway cannot read or change all of some payloads (PSID {psids}), "
                 "so their ids may link this vehicle's pseudonyms: "
                 "have the program change them itself, with 'rewrite_ids' off and 'notify' set",
             )

@@ -43,3 +43,25 @@ def test_a_vehicle_cannot_send_the_roadsides_messages_under_any_psid_or_behind_o
 )
 def test_what_vehicles_do_send_passes(psid, payload):
     assert not GUARD.bars(psid, payload)
+
+
+# A MAP, a SPaT and an SSM, of random values that pycrate encoded
+JUNCTIONS = [
+    "00123909570222336ad5a347772661143d67ba21726d98000288f62b35fa0098ad9e800f9006d023f4e401c13f9ce401f5d6c180"
+    "350a6401f6949188",
+    "00132700033bd4ae1715005218b668cda316cd59d408c990068b1ee0126401e653d480df319007262628",
+    "001e130db4601887914100a41489514ec6401b5da910",
+]
+
+
+@pytest.mark.parametrize("frame", JUNCTIONS)
+@pytest.mark.parametrize(("before", "after"), [("abcd", "ef"), ("a", "bcd"), ("ab0013ff", "ef")])
+def test_a_junctions_message_is_found_with_other_bytes_on_both_sides(frame, before, after):
+    payload = bytes.fromhex(before + frame + after)
+    assert RoadsideOnly(frozenset({0x82, 0x204095})).bars(0x20, payload)
+    assert not RoadsideOnly(frozenset({0x83})).bars(0x20, payload)
+
+
+def test_an_id_and_a_length_by_chance_pass_but_too_many_to_read_do_not():
+    lookalike = b"ab" + PHASES + b"cd"
+    assert [GUARD.bars(0x20, lookalike * times) for times in (1, 8, 9)] == [False, False, True]

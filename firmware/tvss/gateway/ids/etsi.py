@@ -21,15 +21,15 @@ from tvss.gateway.ids.uper import (
     sequence,
 )
 
-_HEADER = 16, OWN_ID
-_TIME, _POINT, _PLACE, _STEP, _SPEED, _ANGLE, _ACCELERATION, _YAW = 42, 63, 123, 51, 21, 19, 16, 20
-_BASIC = sequence(8, _PLACE, ...)
-_PATH_POINT = sequence(_STEP, optional(integer(16)))
-_PATH = many(0, 40, _PATH_POINT)
+HEADER = 16, OWN_ID
+TIME, POINT, PLACE, _STEP, SPEED, ANGLE, _ACCELERATION, _YAW = 42, 63, 123, 51, 21, 19, 16, 20
+_BASIC = sequence(8, PLACE, ...)
+PATH_POINT = sequence(_STEP, optional(integer(16)))
+PATH = many(0, 40, PATH_POINT)
 
-HEADER_ALONE = sequence(_HEADER, unread)
-SIGNAL_REQUEST = _HEADER, signal_request(8)
-SIGNAL_STATUS = _HEADER, signal_status(8)
+HEADER_ALONE = sequence(HEADER, unread)
+SIGNAL_REQUEST = HEADER, signal_request(8)
+SIGNAL_STATUS = HEADER, signal_status(8)
 
 
 def _since_version_2(version: int) -> tuple[Any, ...]:
@@ -48,13 +48,13 @@ def awareness(version: int) -> Layout:
     more = _since_version_2(version)
     cause = sequence(16, *more)
     vehicle = sequence(
-        _ANGLE + _SPEED + 21 + _ACCELERATION,
+        ANGLE + SPEED + 21 + _ACCELERATION,
         14 if version > 1 else 19,
         enumerated(2),
         _YAW,
-        *optionals(7, 4, 17, _ACCELERATION, _ACCELERATION, 3, (_POINT, optional(27), *more)),
+        *optionals(7, 4, 17, _ACCELERATION, _ACCELERATION, 3, (POINT, optional(27), *more)),
     )
-    zone = sequence(enumerated(0), optional(_TIME), _POINT, *optionals(integer(8), 27), *more)
+    zone = sequence(enumerated(0), optional(TIME), POINT, *optionals(integer(8), 27), *more)
     special = choice(
         (1, optional((8, many(1, 20, 8)))),
         6,
@@ -65,8 +65,8 @@ def awareness(version: int) -> Layout:
         (2, *optionals(cause, enumerated(2), 8)),
         ...,
     )
-    often, seldom = choice(vehicle, (optional(many(1, 16, zone)), ...), ...), choice((12, _PATH), ...)
-    return _HEADER, 16, (_BASIC, often, *optionals(seldom, special), ...)
+    often, seldom = choice(vehicle, (optional(many(1, 16, zone)), ...), ...), choice((12, PATH), ...)
+    return HEADER, 16, (_BASIC, often, *optionals(seldom, special), ...)
 
 
 def notification(version: int) -> Layout:
@@ -76,9 +76,9 @@ def notification(version: int) -> Layout:
     management = sequence(
         Id(STATION, Whose.AUTHOR, 4),
         number,
-        2 * _TIME,
+        2 * TIME,
         optional(1),
-        _PLACE,
+        PLACE,
         *optionals(3, 2, 17, 14),
         8,
         ...,
@@ -90,9 +90,9 @@ def notification(version: int) -> Layout:
         ...,
         (optional(other_events), optional(rest)),
     )
-    location = sequence(*optionals(_SPEED, _ANGLE), many(1, 7, _PATH), optional(2), ...)
+    location = sequence(*optionals(SPEED, ANGLE), many(1, 7, PATH), optional(2), ...)
     works = sequence(
-        *optionals(2, _closed_lanes(version), many(1, 3, 8, ...), 8, cause, many(1, 40, _PLACE), _STEP),
+        *optionals(2, _closed_lanes(version), many(1, 3, 8, ...), 8, cause, many(1, 40, PLACE), _STEP),
         *optionals(enumerated(2), other_events),
     )
     goods = sequence(
@@ -103,8 +103,16 @@ def notification(version: int) -> Layout:
     # Two flags lead the additions. The warning of a crash can be found unless a road's layout comes first.
     crash = choice(0, (_SEEN, optional(ANY_ID), *optionals(14, 3, 12), ...), rest, rest)
     extras = sequence(*optionals(4, impact, 7, works, enumerated(3), stopped), ..., crash)
-    return _HEADER, (management, *optionals(situation, location, extras))
+    return HEADER, (management, *optionals(situation, location, extras))
 
+
+# Areas of release 1
+
+_OFFSET = sequence(
+    choice(20, 22, 24, 26, 28, 32, POINT, (8, octets)), optional(choice(10, 11, 12, 13, 14, 16))
+)
+_RECTANGLE = sequence(optional(_OFFSET), 40, optional(14))  # an ellipse has the same fields
+_CIRCLE, _POLYGON = sequence(optional(_OFFSET), 14), many(3, 16, _OFFSET, ...)
 
 # What release 2 shares between pedestrians' messages and collective perception
 
@@ -138,7 +146,7 @@ def _cluster_news(reason: int) -> Layout:
 
 def _moving(lane: Layout, *others: Layout) -> Layout:
     measures = 14, enumerated(2), _YAW, _ACCELERATION, _ACCELERATION
-    return sequence(_ANGLE + _SPEED + _ACCELERATION, *optionals(*measures, lane, *others), ...)
+    return sequence(ANGLE + SPEED + _ACCELERATION, *optionals(*measures, lane, *others), ...)
 
 
 def _intent(history: Layout, prediction: Layout, extensible: object) -> Layout:
@@ -150,16 +158,15 @@ def _intent(history: Layout, prediction: Layout, extensible: object) -> Layout:
 def _vam_2_1() -> Layout:
     on_map = INTERSECTION, 8
     side = choice(3, 4, on_map, ...)
-    point = choice(20, 22, 24, 26, 28, 32, _POINT, (8, octets)), optional(choice(10, 11, 12, 13, 14, 16))
-    shape = choice((optional(point), 40, optional(14)), (optional(point), 14), many(3, 16, point, ...), ...)
+    shape = choice(_RECTANGLE, _CIRCLE, _POLYGON, ...)
     parts = optionals(
-        _moving(choice(3, 4, (side, side, ...), on_map, ...), 3, 3, _ANGLE, _ANGLE, 4),
+        _moving(choice(3, 4, (side, side, ...), on_map, ...), 3, 3, ANGLE, ANGLE, 4),
         (*optionals(choice(3, 4, 3, 3, ...), 16, 3), ...),
         (_OWN_CLUSTER, shape, 12, ...),
         _cluster_news(3),
-        _intent(_PATH, many(0, None, (_PLACE, optional(integer(16)))), False),
+        _intent(PATH, many(0, None, (PLACE, optional(integer(16)))), False),
     )
-    return _HEADER, 16, (_BASIC, *parts, ...)
+    return HEADER, 16, (_BASIC, *parts, ...)
 
 
 def _vam_2_2() -> Layout:
@@ -169,10 +176,10 @@ def _vam_2_2() -> Layout:
         (choice(3, 4, 3, 3, ...), *optionals(3, (16, ...)), ...),
         (_cluster(_OWN_CLUSTER), ...),
         _cluster_news(3),
-        _intent(many(40, 40, _PATH_POINT), many(0, 15, step, ...), ...),
+        _intent(many(40, 40, PATH_POINT), many(0, 15, step, ...), ...),
     )
-    moving = _moving(choice(4, side, (side, side, ...), _MAP_POSITION, ...), 3, 3, _ANGLE, _ANGLE, 4)
-    return _HEADER, 16, (_BASIC, moving, *parts, ...)
+    moving = _moving(choice(4, side, (side, side, ...), _MAP_POSITION, ...), 3, 3, ANGLE, ANGLE, 4)
+    return HEADER, 16, (_BASIC, moving, *parts, ...)
 
 
 def _vam_2_3() -> Layout:
@@ -184,9 +191,9 @@ def _vam_2_3() -> Layout:
         (choice(4, 4, 4, 4, ...), *optionals(4, (16, ...)), ...),
         (_cluster(_OWN_CLUSTER), ...),
         _cluster_news(4),
-        _intent(_PATH, many(1, 16, step, ...), ...),
+        _intent(PATH, many(1, 16, step, ...), ...),
     )
-    return _HEADER, 16, (_BASIC, _moving(lane, 4, 4, _ANGLE, _ANGLE, 4), *parts, ...)
+    return HEADER, 16, (_BASIC, _moving(lane, 4, 4, ANGLE, ANGLE, 4), *parts, ...)
 
 
 PEDESTRIAN = _vam_2_3(), _vam_2_2(), _vam_2_1()
@@ -200,9 +207,9 @@ _SEEN = sequence(
     optional(_SEEN_ID),
     12,
     (60, optional(30)),
-    optional(choice((_SPEED + _ANGLE, optional(22)), (44, optional(22)))),
-    optional(choice((15 + _ANGLE, optional(16)), (32, optional(16)))),
-    *optionals((_ANGLE, *optionals(_ANGLE, _ANGLE)), 12),
+    optional(choice((SPEED + ANGLE, optional(22)), (44, optional(22)))),
+    optional(choice((15 + ANGLE, optional(16)), (32, optional(16)))),
+    *optionals((ANGLE, *optionals(ANGLE, ANGLE)), 12),
     optional(many(1, 4, (flags(13), many(1, 13, many(1, 13, 8, ...), ...)))),
     *optionals(13, 13, 13, 11, 4, _SENSORS, many(1, 8, _CLASS), _MAP_POSITION),
     ...,
@@ -211,6 +218,50 @@ _REGION = sequence(19, _SHAPE, 1, *optionals(_SENSORS, 8, many(0, 255, _SEEN_ID,
 _CONTAINER = keyed(4, {3: many(1, 256, _REGION, ...), 4: (8, many(0, 255, _SEEN, ...), ...)})
 # Encoders disagree on whether the list of containers may grow.
 PERCEPTION = tuple(
-    (_HEADER, ((_TIME + _PLACE, *optionals(6, 20), ...), many(1, 8, _CONTAINER, may_grow), ...))
+    (HEADER, ((TIME + PLACE, *optionals(6, 20), ...), many(1, 8, _CONTAINER, may_grow), ...))
     for may_grow in (True, False)
+)
+
+
+def _perception_1() -> Layout:
+    trailers = many(1, 2, (29, *optionals(6, ANGLE), ...))
+    motion = optionals(ANGLE, 2, _ACCELERATION, _ACCELERATION, _ACCELERATION, _YAW, ANGLE, ANGLE)
+    vehicle = ANGLE + SPEED, *motion, *optionals(13, 6, 7, trailers), ...
+    on_board = optional(8), 24, optional(10), many(1, 10, (38, *optionals(12, 12), ...)), ...
+    areas = _POLYGON, _CIRCLE, _RECTANGLE, _RECTANGLE
+    sensor = 12, choice(on_board, (38, *optionals(12, 12, _OFFSET, 14), ...), *areas, ...), optional(7), ...
+    seen = sequence(
+        Count("CPM object", 8),
+        optional(_SENSORS),
+        12,
+        *optionals(11, 7),
+        52,
+        optional(26),
+        44,
+        *optionals(22, _ACCELERATION, _ACCELERATION, _ACCELERATION, ANGLE, 17, 17, 17, 4, 2),
+        *optionals(many(1, 8, (9, (*optionals(8, 7),))), (*optionals(8, 22), ...)),
+        ...,
+    )
+    free = 7, choice(*areas, ...), *optionals(_SENSORS, 1), ...
+    sender = choice(vehicle, choice(INTERSECTION, INTERSECTION, ...), ...)
+    lists = (many(1, 128, item, ...) for item in (sensor, seen, free))
+    return HEADER, 16, ((8, optional(14), PLACE, ...), *optionals(sender, *lists), 8, ...)
+
+
+PERCEPTION_1 = _perception_1()
+
+# Zones in which to spare other users of the band (IMZM). Its types changed as release 2 took them in.
+
+_MITIGATIONS = many(1, 8, (enumerated(2), *optionals(14, 5, 11, 5), ...))
+
+
+def _interference(mitigation: Layout, *extent: Layout) -> Layout:
+    channels = many(1, 16, (35, enumerated(3), *optionals(mitigation, TIME), ...), ...)
+    return HEADER, 16, (_BASIC, (many(1, 16, ((POINT, *optionals(*extent), ...), channels), ...), ...), ...)
+
+
+_FIRST_SHAPE = choice(_RECTANGLE, _CIRCLE, _POLYGON, (optional(_OFFSET), 40), ...)
+INTERFERENCE = (
+    _interference(_MITIGATIONS, 27, _SHAPE),
+    _interference(choice(0, _MITIGATIONS), integer(8), 27, _FIRST_SHAPE),
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from enum import Enum
 
-from tvss.gateway.ids.uper import Reader, count
+from tvss.gateway.ids.uper import Layout, Reader, Step, count, step
 
 _LETTERS = b"0123456789ABCDEFGHJKLMNPRSTUVWXYZ"  # those that a VIN may have
 
@@ -47,6 +47,7 @@ def _uuid(random: bytes, size: int) -> bytes:
 STATION = Space("station", _any_bytes)  # J2735's temporary id and ETSI's station id
 ADDRESS = Space("address", _local_address)  # GeoNetworking's, which is a MAC address
 CLUSTER = Space("cluster", _not_zero)  # a group of pedestrians, as its leader numbers it
+MANOEUVRE = Space("manoeuvre", _any_bytes, several=True)  # as whoever proposed it numbers it
 NAME = Space("name", _letters, several=True)
 PLAN = Space("plan", _uuid, several=True)
 REQUEST = Space("request", _any_bytes, several=True)
@@ -142,6 +143,17 @@ class Words:
 def unread(reader: Reader) -> None:
     """All that is left, whose layout is not known. It may hold ids."""
     reader.mark(unread, max(0, reader.end - reader.at))
+
+
+def lasting(layout: Layout) -> Step:
+    """An id that must stay, since its receiver knows it from elsewhere: a contract, a booking or a plate."""
+    inner = step(layout)
+
+    def walk(reader: Reader) -> None:
+        reader.mark(lasting, 0)
+        inner(reader)
+
+    return walk
 
 
 def unpack_text(bits: int, width: int) -> bytes:

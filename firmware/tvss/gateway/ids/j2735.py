@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tvss.gateway.ids.fields import ANY_ID, NAME, OWN_ID, STATION, Count, Id, TextId, Whose
+from tvss.gateway.ids.fields import ANY_ID, NAME, OWN_ID, STATION, Count, Id, TextId, Whose, lasting
 from tvss.gateway.ids.uper import (
     Layout,
     choice,
@@ -21,9 +21,9 @@ from tvss.gateway.ids.uper import (
 _MINUTE, _SECOND, _POINT, _ACCURACY, _ACCELERATIONS = 20, 16, 63, 32, 48
 _CORE_AFTER_ID = 251
 
-_REGIONAL = optional(many(1, 4, (8, octets)))
+REGIONAL = optional(many(1, 4, (8, octets)))
 _DATE = sequence(*optionals(12, 4, 5, 5, 6, 16, 11))
-_POSITION = sequence(_POINT, optional(16), _REGIONAL, ...)
+POSITION = sequence(_POINT, optional(16), REGIONAL, ...)
 _OFFSET = sequence(32, optional(16))
 _VECTOR = sequence(optional(_DATE), _POINT, *optionals(16, 15, 16, _ACCURACY, 6, 8, 8), ...)
 _CRUMB = sequence(64, *optionals(13, _ACCURACY, 8), ...)
@@ -38,11 +38,11 @@ INTERSECTION = sequence(optional(16), 16)
 BASIC_SAFETY = 3, Count("BSM", 7), OWN_ID, _CORE_AFTER_ID, rest
 
 COMMON_SAFETY_REQUEST = sequence(
-    *optionals(_MINUTE, Count("CSR", 7), OWN_ID), many(1, 32, enumerated(5)), _REGIONAL, ...
+    *optionals(_MINUTE, Count("CSR", 7), OWN_ID), many(1, 32, enumerated(5)), REGIONAL, ...
 )
 
 ROADSIDE_ALERT = sequence(
-    Count("RSA", 7), optional(_MINUTE), 16, *optionals(many(1, 8, 16), 8, 16, 4, _VECTOR, 16), _REGIONAL, ...
+    Count("RSA", 7), optional(_MINUTE), 16, *optionals(many(1, 8, 16), 8, 16, 4, _VECTOR, 16), REGIONAL, ...
 )
 
 _EMERGENCY = sequence(12, *optionals((21, ...), enumerated(3)), ...)
@@ -50,7 +50,7 @@ EMERGENCY_VEHICLE_ALERT = sequence(
     *optionals(_MINUTE, OWN_ID),
     ROADSIDE_ALERT,
     *optionals(enumerated(3), _EMERGENCY, 8, *_VEHICLE_CLASSES),
-    _REGIONAL,
+    REGIONAL,
     ...,
 )
 
@@ -61,7 +61,7 @@ INTERSECTION_COLLISION = sequence(
     INTERSECTION,
     choice(4, 8),
     flags(13),
-    _REGIONAL,
+    REGIONAL,
     ...,
 )
 
@@ -70,11 +70,11 @@ PERSONAL_SAFETY = sequence(
     _SECOND,
     Count("PSM", 7),
     OWN_ID,
-    _POSITION,
+    POSITION,
     _ACCURACY + 28,
     *optionals(_ACCELERATIONS, _PATH, _PREDICTION, _PROPULSION, flags(9), 1, 1, enumerated(2), 7),
     *optionals(enumerated(3), flags(6), flags(7), flags(6), flags(5), enumerated(3), 8, enumerated(2)),
-    _REGIONAL,
+    REGIONAL,
     ...,
 )
 
@@ -98,13 +98,13 @@ _STATUS = sequence(
 )
 _SAFETY = sequence(*optionals(flags(13), _PATH, _PREDICTION, flags(9)), ...)
 _SNAPSHOT = sequence(_VECTOR, *optionals(_SAFETY, _STATUS), ...)
-_CLASSIFICATION = sequence(*optionals(8, enumerated(5), 7, *_VEHICLE_CLASSES, 4), _REGIONAL, ...)
+_CLASSIFICATION = sequence(*optionals(8, enumerated(5), 7, *_VEHICLE_CLASSES, 4), REGIONAL, ...)
 PROBE_VEHICLE_DATA = sequence(
     *optionals(_MINUTE, Count("probe segment", 15), _IDENTITY),
     _VECTOR,
     _CLASSIFICATION,
     many(1, 32, _SNAPSHOT),
-    _REGIONAL,
+    REGIONAL,
     ...,
 )
 
@@ -120,21 +120,21 @@ _ANSWERED = Id(STATION, Whose.ANYONE, 4, topic="priority")
 
 
 def signal_request(class_bits: int) -> Layout:
-    request = INTERSECTION, Count("request", 8), enumerated(2), _LANE, optional(_LANE), _REGIONAL, ...
+    request = INTERSECTION, Count("request", 8), enumerated(2), _LANE, optional(_LANE), REGIONAL, ...
     requester = sequence(
         choice(_REQUESTER, _REQUESTER),
-        *optionals(_requester_type(class_bits), (_POSITION, *optionals(15, 16), ...)),
+        *optionals(_requester_type(class_bits), (POSITION, *optionals(15, 16), ...)),
         *optionals(_NAME, many(1, 63, 7), 8, 3, 8),
-        _REGIONAL,
+        REGIONAL,
         ...,
     )
     return sequence(
         optional(_MINUTE),
         _SECOND,
         optional(Count("SRM", 7)),
-        optional(many(1, 32, (request, *optionals(_MINUTE, _SECOND, 16), _REGIONAL, ...))),
+        optional(many(1, 32, (request, *optionals(_MINUTE, _SECOND, 16), REGIONAL, ...))),
         requester,
-        _REGIONAL,
+        REGIONAL,
         ...,
     )
 
@@ -152,11 +152,11 @@ def signal_status(class_bits: int) -> Layout:
         _LANE,
         *optionals(_LANE, _MINUTE, _SECOND, 16),
         enumerated(3),
-        _REGIONAL,
+        REGIONAL,
         ...,
     )
-    junction = 7, INTERSECTION, many(1, 32, answer), _REGIONAL, ...
-    return sequence(optional(_MINUTE), _SECOND, optional(7), many(1, 32, junction), _REGIONAL, ...)
+    junction = 7, INTERSECTION, many(1, 32, answer), REGIONAL, ...
+    return sequence(optional(_MINUTE), _SECOND, optional(7), many(1, 32, junction), REGIONAL, ...)
 
 
 def _requester_type(class_bits: int) -> Layout:
@@ -179,6 +179,13 @@ _TOLL_PAYER = Id(STATION, Whose.ANYONE, 4, topic="toll")
 TOLL_USAGE_ACK = sequence(
     many(1, 32, (optional(256), _TOLL_PAYER, Count("TUM", 7, tied=True), ...)), integer(14), ...
 )
+
+# A fee report names the vehicle to bill, and the provider's own data may.
+_PRIVATE = lasting(rest)
+_TRIP = sequence(*optionals(integer(16), 3, integer(20)), ...)
+_CHARGE = sequence(octets, *optionals(many(1, 63, 7), integer(7), _TRIP), 32, ...)
+_PAYMENTS = sequence(_DATE, (_DATE, _DATE, ...), octets, many(1, 999, _CHARGE, ...), ...)
+CHARGING_REPORT = sequence(choice(_PRIVATE, _PAYMENTS, ...), optional(_PRIVATE), ...)
 
 # Cooperative driving
 
@@ -217,7 +224,7 @@ _MANEUVER = sequence(
 )
 MANEUVER_SHARING = sequence(
     _DATE,
-    *optionals(_POSITION, _ACCURACY),
+    *optionals(POSITION, _ACCURACY),
     enumerated(3),
     OWN_ID,
     *optionals(many(1, 32, ANY_ID), 8, (many(1, 32, _MANEUVER), ...), 1, enumerated(3), enumerated(2)),
@@ -246,7 +253,7 @@ SENSOR_DATA_SHARING = sequence(
     OWN_ID,
     enumerated(2),
     _DATE,
-    _POSITION,
+    POSITION,
     _ACCURACY,
     optional(4),
     many(1, 256, (_SEEN, optional(_SEEN_IN_DETAIL))),

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from tvss.gateway.ids.aliases import Aliases
 from tvss.gateway.ids.envelopes import Contents, bare_bsm_marks
-from tvss.gateway.ids.fields import STATION, Count, Id, Whose, Words, pack_text, unpack_text, unread
+from tvss.gateway.ids.fields import STATION, Count, Id, Whose, Words, lasting, pack_text, unpack_text, unread
 from tvss.gateway.ids.uper import Mark
 
 
@@ -20,12 +20,12 @@ class Rewriter:
         self._aliases.renew()
 
     def outward(self, psid: int | None, payload: bytes) -> tuple[bytes, bool]:
-        """What goes on the air, and whether all of it was understood."""
+        """What goes on the air, and whether it is known to keep no id."""
         if marks := bare_bsm_marks(payload):
             return self._rewrite(payload, marks, True, False), True
         contents = Contents(payload)
         marks = contents.message_marks(psid)
-        understood = marks is not None and not (marks and marks[-1][0] is unread)
+        understood = marks is not None and not any(field in (unread, lasting) for field, _, _ in marks)
         rewritten = self._rewrite(payload, contents.header_marks + (marks or []), True, contents.relayed)
         return rewritten, understood or contents.relayed
 
@@ -58,7 +58,7 @@ class Rewriter:
             elif isinstance(field, Words):
                 words = aliases.outward_words if outward else aliases.inward_words
                 new = pack_text(words(unpack_text(old, width)))
-            elif not outward and not passed_on:
+            elif field is unread and not outward and not passed_on:
                 new = self._search(old, width)
             number ^= (old ^ new) << shift
         return number.to_bytes(len(payload), "big")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tvss.gateway.ids import carma, etsi, j2735
+from tvss.gateway.ids import carma, etsi, etsi_services, j2735
 from tvss.gateway.ids.fields import unread
 from tvss.gateway.ids.uper import Layout, Step, rest, step
 
@@ -69,6 +69,7 @@ TYPES: dict[bytes, MessageType] = {
     **_entries(_sae(40), "CCM", j2735.COOPERATIVE_CONTROL, names_others=True),
     **_entries(_sae(41), "SDSM", j2735.SENSOR_DATA_SHARING),
     **_entries(_sae(42), "MSCM", j2735.MANEUVER_SHARING, names_others=True),
+    **_entries(_sae(49), "RUCR", j2735.CHARGING_REPORT),
     # CARMA
     **_entries(_sae(240), "MobilityRequest", carma.MOBILITY_REQUEST, names_others=True),
     **_entries(_sae(241), "MobilityResponse", carma.MOBILITY_HEADER, names_others=True),
@@ -80,7 +81,7 @@ TYPES: dict[bytes, MessageType] = {
     ),
     **_entries(_sae(246), "EmergencyVehicleResponse", carma.MOBILITY_HEADER, names_others=True),
     **_entries(_sae(247), "EmergencyVehicleAck", carma.MOBILITY_HEADER, names_others=True),
-    # ETSI
+    # ETSI. Where drafts differ under one version, the header is the last resort.
     **_entries(_etsi(1, 1), "DENM", etsi.notification(1), names_others=True),
     **_entries(_etsi(1, 2), "DENM", etsi.notification(2), names_others=True),
     **_entries(_etsi(2, 1), "CAM", etsi.awareness(1), periodic=True),
@@ -88,18 +89,20 @@ TYPES: dict[bytes, MessageType] = {
     **_entries(_etsi(4), "SPATEM", etsi.HEADER_ALONE, roadside=(0x89,), names_others=True, periodic=True),
     **_entries(_etsi(5), "MAPEM", etsi.HEADER_ALONE, roadside=(0x8A,)),
     **_entries(_etsi(6), "IVIM", etsi.HEADER_ALONE, roadside=(0x8B,), names_others=True),
-    **_entries(_etsi(7), "EV-RSR", etsi.HEADER_ALONE, names_others=True),
-    **_entries(_etsi(8), "TISTPG", etsi.HEADER_ALONE, names_others=True),
+    **_entries(_etsi(7), "EV-RSR", etsi_services.RECHARGING, etsi.HEADER_ALONE),
+    **_entries(_etsi(8), "TISTPG", etsi_services.TYRE_PRESSURE, etsi.HEADER_ALONE, names_others=True),
     **_entries(_etsi(9), "SREM", etsi.SIGNAL_REQUEST),
     **_entries(_etsi(10), "SSEM", etsi.SIGNAL_STATUS, roadside=(0x27D,), names_others=True),
-    **_entries(_etsi(14, 1), "CPM", etsi.HEADER_ALONE),
+    **_entries(_etsi(14, 1), "CPM", etsi.PERCEPTION_1, etsi.HEADER_ALONE),
     **_entries(_etsi(14, 2), "CPM", *etsi.PERCEPTION),
-    **_entries(_etsi(15), "IMZM", etsi.HEADER_ALONE),
-    **_entries(_etsi(16, 1, 2), "VAM", etsi.HEADER_ALONE, names_others=True, periodic=True),
+    **_entries(_etsi(15), "IMZM", *etsi.INTERFERENCE, etsi.HEADER_ALONE),
+    **_entries(_etsi(16, 1, 2), "VAM", *etsi.PEDESTRIAN, etsi.HEADER_ALONE, names_others=True, periodic=True),
     **_entries(_etsi(16, 3), "VAM", *etsi.PEDESTRIAN, names_others=True, periodic=True),
     **_entries(_etsi(17), "DSM", etsi.HEADER_ALONE),
+    # An MVM's body is under a safety checksum, which is there to catch any change on the way.
     **_entries(_etsi(19), "MVM", etsi.HEADER_ALONE, names_others=True),
-    **_entries(_etsi(20), "MCM", etsi.HEADER_ALONE, names_others=True),
+    **_entries(_etsi(20), "MCM", etsi_services.MANOEUVRE_COORDINATION, etsi.HEADER_ALONE, names_others=True),
+    **_entries(_etsi(21), "PIM", etsi_services.PARKING, etsi.HEADER_ALONE, names_others=True),
 }
 
 BSM = TYPES[b"\0\x14"]

@@ -222,3 +222,33 @@ def test_an_id_in_use_is_not_pushed_out_by_many_that_pass(box):
 def test_no_damage_to_a_message_raises_or_changes_its_length(message, damage):
     box, damaged = Box(), bytes(damage.get(at, byte) for at, byte in enumerate(message))
     assert len(box.outward(0x24, damaged)[0]) == len(box.hear(damaged)) == len(message)
+
+
+def advice(sender, manoeuvre, to):
+    """An MCM with one piece of advice."""
+    basic = (0, 2 + 42), (sender, 32), (0, 6 + 123 + 4), (manoeuvre, 8), (0, 1)
+    return pack((2, 8), (20, 8), (sender, 32), *basic, (1, 3), (0, 4 + 1), (to, 32), (0, 4 + 2 + 8))
+
+
+def test_a_manoeuvre_has_aliases_on_the_air_and_an_answer_names_it_as_the_program_did(box):
+    alias, on_air = station(box.send(cam(OWN))), box.send(advice(OWN, 7, OTHER))
+    number = bits(on_air, 257, 8)
+    assert (on_air, number != 7) == (advice(alias, number, OTHER), True)
+    assert box.hear(advice(OTHER, number, alias)) == advice(OTHER, 7, OWN)
+    assert box.hear(advice(OTHER, 99, alias)) == advice(OTHER, 99, OWN)
+    assert box.send(advice(OWN, 99, OTHER)) == advice(alias, 99, OTHER)
+
+
+def arrival(sender, space, finder=None):
+    """A PIM that claims a parking space."""
+    found = [(0b0100, 4), (space, 16), (finder, 32)] if finder else [(0, 4), (space, 16)]
+    return pack((2, 8), (21, 8), (sender, 32), (0b0010, 4), (0, 7), *found)
+
+
+def test_a_parking_spaces_number_changes_only_where_this_vehicle_found_it(box):
+    alias, on_air = station(box.send(cam(OWN))), box.send(arrival(OWN, 7))
+    number = bits(on_air, 63, 16)
+    assert (on_air, number != 7) == (arrival(alias, number), True)
+    assert box.hear(arrival(OTHER, number, alias)) == arrival(OTHER, 7, OWN)
+    assert box.hear(arrival(OTHER, number)) == arrival(OTHER, number)
+    assert box.send(arrival(OWN, 7, OTHER)) == arrival(alias, 7, OTHER)

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import pytest
 
-from support.asn1 import SAMPLES, marked
+from support.asn1 import SAMPLES, WITH_LASTING_ID, marked
 from tvss.gateway.ids.envelopes import Contents
 from tvss.gateway.ids.fields import Id, Whose, unread
 from tvss.gateway.ids.rewriter import Rewriter
@@ -24,7 +24,7 @@ def test_the_ids_are_where_the_encoder_put_them_and_nothing_else_changes(name):
         assert marked(payload) == ids
         rewritten, understood = Rewriter(random.Random(1).randbytes).outward(None, payload)
         changed = f"{int.from_bytes(payload, 'big') ^ int.from_bytes(rewritten, 'big'):0{8 * len(payload)}b}"
-        assert understood
+        assert understood is not name.endswith(WITH_LASTING_ID)
         assert changed.count("1") == sum(changed[first:last].count("1") for first, last in ids)
 
 
@@ -45,8 +45,9 @@ def test_no_id_of_the_senders_stays_or_outlives_a_pseudonym(name):
 
 @pytest.mark.parametrize("name", FROZEN)
 def test_a_message_that_is_cut_short_is_left_as_it_is(name):
+    """Under a PSID that is not ETSI's, since there the header alone may be taken."""
     for payload, _ in FROZEN[name]:
-        assert Rewriter(random.randbytes).outward(0x24, payload[:-3]) == (payload[:-3], False)
+        assert Rewriter(random.randbytes).outward(0x4021, payload[:-3]) == (payload[:-3], False)
 
 
 def test_each_type_that_can_name_another_box_is_read_on_the_way_in():
