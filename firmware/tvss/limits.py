@@ -32,7 +32,8 @@ class RateLimit:
         self._filled_at = 0.0
 
     def ready(self, now: float) -> bool:
-        self._level = min(self._burst, self._level + (now - self._filled_at) * self.rate)
+        elapsed = max(0.0, now - self._filled_at)  # the servers go by a clock that can be put back
+        self._level = min(self._burst, self._level + elapsed * self.rate)
         self._filled_at = now
         return self._level > 0
 

@@ -98,6 +98,6 @@ def test_a_line_that_is_not_true_is_not_printed(tmp_path, monkeypatch):
     subjects = []
     with ExitStack() as stack:
         lines = scenario.Scenario(stack.push(new_fleet(tmp_path))).lines()
-        with pytest.raises(TvssError, match="it is not true that Alice accepts Bob's message"):
+        with pytest.raises(TvssError, match="it is not true that Erin's first message is accepted"):
             subjects.extend(subject for subject, _ in lines)
-    assert subjects[-1] == "privacy"
+    assert subjects[-2:] == ["tokens", ""]

@@ -168,7 +168,7 @@ def test_a_new_ca_key_reaches_the_disks_of_an_rsu_and_a_passing_vehicle(real):
 
 def test_an_obu_whose_tokens_are_used_up_says_so_and_gets_more_through_an_rsu(real):
     obu = real.obu(wallet=real.pki.enrol_vehicle(0), extra="\nconfig obu\n option token_stock 150\n").start()
-    assert "pass an RSU that is online" in obu.client.status()["problems"]["tokens"]
+    assert "pass an RSU with a backend" in obu.client.status()["problems"]["tokens"]
     real.rsu(extra=real.backend().config).start()
     obu.wait_until("tokens and a PC", lambda s: s["tokens"] == 150 and s["ready"] and not s["problems"])
     obu.stop(kill=True)

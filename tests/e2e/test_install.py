@@ -50,6 +50,7 @@ def test_the_demo_runs_from_a_wheel_with_the_server_extra_alone(tmp_path):
     with demo.start(command, tmp_path / "scratch", cwd=tmp_path) as process:
         output, errors = process.communicate()
     assert (process.returncode, errors) == (0, "")
-    assert [line[:14].strip() for line in output.splitlines()][-13:] == [*demo.SUBJECTS, "done"]
+    expected = [*demo.SUBJECTS, "done"]
+    assert [line[:14].strip() for line in output.splitlines()][-len(expected) :] == expected
     assert ("veth links" if allowed else "local links") in output
     assert demo.left_behind(tmp_path / "scratch") == []

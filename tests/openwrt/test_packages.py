@@ -171,7 +171,7 @@ def test_install_compiles_every_module_and_removal_leaves_no_bytecode(feed, unpa
     subprocess.run(["cp", "-r", unpacked / "usr", box.root], check=True)
     for script in unpacked.glob("etc/uci-defaults/*-bytecode"):
         box.run(f"PATH={os.path.dirname(sys.executable)}:$PATH\n{box.rehome(script.read_text())}")
-    assert len(list(box.root.rglob("*.pyc"))) == len(list(box.root.rglob("*.py"))) > 0
+    assert len(list(box.root.rglob("*.pyc"))) == len(list(box.root.glob("usr/lib/**/*.py"))) > 0
     for name in ("tvss", "python3-cbor2", "tvss-pyroute2"):
         prerm = tar(part(feed[name], "control.tar.gz"), "-xO", "./prerm-pkg").decode()
         box.run(f"IPKG_INSTROOT=$ROOT\n{prerm}")

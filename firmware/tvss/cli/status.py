@@ -71,8 +71,10 @@ def _rsu_lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "serve", f"{where}; {so_many(serve['calls'], 'call')} since the start, {serve['lines']} open"
     yield "spool", f"{status['spool']['bytes']} bytes to upload"
     age = "never synced" if tbl["age"] is None else f"synced {duration(tbl['age'])} ago"
-    notes = ", stale" * tbl["stale"] + ", still being indexed" * (not tbl["complete"] or "indexing" in tbl)
-    if "indexing" in tbl:
+    notes = ", stale" * tbl["stale"] + ", still being indexed" * (
+        not tbl["complete"] or bool(tbl.get("indexing"))
+    )
+    if tbl.get("indexing"):
         notes += " ({done} of {wanted} windows)".format(**tbl["indexing"])
     yield "TBL", f"{so_many(tbl['entries'], 'vehicle')}, {age}{notes}"
 

@@ -14,7 +14,7 @@ from tvss.pki.anchor import CLOCK_SKEW, Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import is_signed
 from tvss.pki.message import Verifier
-from tvss.pki.region import RADIO_RANGE, Position, area_radius, distance, online_range
+from tvss.pki.region import LEAST_REACH, RADIO_RANGE, Position, area_radius, distance, online_range
 from tvss.transmit.contention import Contention
 from tvss.wire.frames import BEACON_CONTEXT, Beacon
 
@@ -117,9 +117,9 @@ class Contacts(Component):
         return contact
 
     def range_of(self, beacon: Beacon) -> float:
-        """How far off an online RSU may be. With no look-ahead, its PCs may have the smallest area."""
+        """How far off an online RSU may be. The smallest PC that it might sell must cover us."""
         seconds = self._anchor.window_seconds
-        return min(online_range(seconds), area_radius(beacon.look_ahead + 1, seconds))
+        return min(online_range(seconds), area_radius(min(LEAST_REACH, beacon.look_ahead + 1), seconds))
 
     def end(self, contact: Contact) -> None:
         self._on_end(self.live.pop(contact.rsu.number))

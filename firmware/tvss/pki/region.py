@@ -11,6 +11,7 @@ RADIO_RANGE = 2000.0  # a vehicle deals only with RSUs this near; real contacts 
 DRIVING_SPEED = 56.0  # m/s, 200 km/h: sets the size of a PC's area
 IMPOSSIBLE_SPEED = 100.0  # m/s: only a faster journey is evidence of a clone
 SQUARE_RADIUS = 9000.0  # a little more than from the centre of a stored square to its corner
+LEAST_REACH = 3  # covers the usual look-ahead, so that a PC's reach does not tell when it was bought
 TIME_MARGIN = 30.0  # seconds granted to any journey, for clock skew and the age of a fix
 
 _EARTH_RADIUS = 6_371_000.0

@@ -141,7 +141,7 @@ class Lists(Sharing[Loan]):
     def tbl_status(self, now: float) -> dict[str, Any]:
         done, wanted = self.blacklist.windows_indexed
         return {
-            **({"indexing": {"done": done, "wanted": wanted}} if self.blacklist.has_work else {}),
+            "indexing": {"done": done, "wanted": wanted} if self.blacklist.has_work else None,
             "entries": len(self.blacklist),
             "complete": self.can_issue(now),
             "age": max(0.0, now - self.synced_at) if self.synced_at else None,

@@ -22,7 +22,7 @@ from tvss.pki.anchor import Anchor
 from tvss.pki.certificates import RsuCertificate
 from tvss.pki.crypto import RandomBytes, SigningKey
 from tvss.pki.message import DEFAULT_MAX_AGE
-from tvss.pki.region import Position
+from tvss.pki.region import LEAST_REACH, Position
 from tvss.pki.report import report_payload, sign_rsu_report
 from tvss.pki.sealing import SealingKey
 from tvss.pki.status_codes import OK, code_of
@@ -217,7 +217,7 @@ class Rsu(Station):
     def _terms(self, now: float) -> Terms:
         # A vehicle whose clock is a little ahead has already begun the next window.
         last_window = self.anchor.window(now + self.anchor.edge_skew) + self.look_ahead(now)
-        least_reach = min(tuning.LEAST_REACH, self.options.max_look_ahead + 1)
+        least_reach = min(LEAST_REACH, self.options.max_look_ahead + 1)
         return Terms(
             now, self.anchor.window(now), last_window, least_reach, self.blacklist.look_up(last_window)
         )

@@ -5,7 +5,6 @@ SEALING_KEY_LIFETIME = 60.0
 
 # PseudoGen
 MAX_REQUEST_AGE = 10.0  # either way, by the time that the holder signed
-LEAST_REACH = 3  # covers the usual look-ahead, so that a PC's reach does not tell when it was bought
 REQUEST_QUEUE = 512  # a full interstate
 REQUESTS_PER_TURN = 12  # the more, the less each costs; the fewer, the sooner a beacon
 TURNS_PER_QUEUE = 16  # a short queue goes in short turns, so that its answers and lists do not wait

@@ -22,5 +22,5 @@ def test_a_missing_card_is_set_up(tmp_path, monkeypatch, second, present, sectio
     monkeypatch.setattr(daemon, "interface_exists", present.__contains__)
     monkeypatch.setattr("os.geteuid", lambda: 0)
     monkeypatch.setattr("os.spawnv", lambda mode, program, words: commands.append(words[3:]) or 0)
-    assert daemon._interface(load_settings(str(config)), None) == "ocb0"
+    assert daemon._interface(load_settings(str(config)), "obu", None) == "ocb0"
     assert commands == [["radio", "up", "--config", str(config), *words] for words in sections]

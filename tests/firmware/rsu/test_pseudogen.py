@@ -172,7 +172,13 @@ def test_a_stale_tbl_ends_look_ahead_but_not_issuing(pki, wallet):
     road = Spender(rsu, START + 20)
     assert road.beacon.look_ahead == 0
     assert road.spend(*(road.claim(wallet, pki.window + n) for n in (0, 1))) == ["pc", "token_too_early"]
-    assert rsu.status(START + 20)["tbl"] == {"entries": 0, "complete": True, "age": 70, "stale": True}
+    assert rsu.status(START + 20)["tbl"] == {
+        "entries": 0,
+        "complete": True,
+        "age": 70,
+        "stale": True,
+        "indexing": None,
+    }
 
 
 def test_nothing_is_answered_while_it_cannot_be_recorded_not_even_from_the_cache(pki, wallet, road):

@@ -112,7 +112,7 @@ class Box:
         client = Client(world.ca.url, world.ca.pin)
         monkeypatch.setattr(tokens_command, "time", SimpleNamespace(time=lambda: world.now))
         monkeypatch.setattr(
-            tokens_command, "call_ca", lambda args, path, document: client.call(path, document)
+            tokens_command, "call_ca", lambda args, settings, path, document: client.call(path, document)
         )
 
     def tokens(self, *words):

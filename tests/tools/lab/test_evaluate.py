@@ -11,8 +11,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from tvss.rsu import issuing
 from tvss_lab.__main__ import main
-from tvss_lab.evaluate import figures, fit, groups, measure, our_trials, paper, trips, words
+from tvss_lab.evaluate import figures, fit, groups, measure, paper, trips, words
 from tvss_lab.evaluate.channel.counted import CRYPTOGRAPHY
 from tvss_lab.evaluate.channel.parameters import Parameters
 from tvss_lab.evaluate.figures import one, select
@@ -136,8 +137,8 @@ def test_a_short_run_gives_no_verdict_and_says_why(tmp_path, capsys, passes, is_
 
 
 def test_a_crowd_is_served_by_both_cores_and_repeats_exactly(monkeypatch):
-    helper = Mock(wraps=our_trials.examine_job)
-    monkeypatch.setattr(our_trials, "examine_job", helper)
+    helper = Mock(wraps=issuing.examine_job)
+    monkeypatch.setattr(issuing, "examine_job", helper)
 
     def serve(seed):
         hauls = Lab(seed).crowd(Pass(CLEAR, 25, 6, "seed"), 24, 100, 2, ("pc",))

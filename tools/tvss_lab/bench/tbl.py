@@ -49,7 +49,7 @@ def measure_tbl(folder: str, links: Links, vehicles: int) -> Figures:
             served = traffic.run(exchanges, BURST, 1 / REQUESTS_PER_SECOND)
             check_pcs(exchanges, served)
             latencies += served.latencies
-            busy = "indexing" in rsu.client.status()["tbl"] or time.time() < anchor.start_of(window) + 0.5
+            busy = rsu.client.status()["tbl"]["indexing"] or time.time() < anchor.start_of(window) + 0.5
         rolling = time.time() - anchor.start_of(window)
 
         revoked.tokens = {window + 2: revoked.tokens[window + 2]}

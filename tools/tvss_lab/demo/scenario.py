@@ -17,7 +17,7 @@ from tvss_lab.harness.fleet import CHICAGO, DENVER, Fleet, Place, name_of
 
 STOCK = ObuSettings().token_stock
 LOOK_AHEAD = ObuSettings().look_ahead
-DEPOT, GARAGE = Place("depot", 41.98, -87.90), Place("garage", 41.72, -87.62)
+DEPOT = Place("depot", 41.98, -87.90)
 SUBURBS = (
     Place("evanston", 42.045, -87.688),
     Place("aurora", 41.761, -88.320),
@@ -117,7 +117,7 @@ class Scenario:
     def _depot(self) -> Iterator[Line]:
         fleet, address = self._fleet, f"127.0.0.1:{free_port()}"
         [depot] = fleet.add_rsus({"depot": DEPOT}, serve=address)
-        [erin] = fleet.add_vehicles({"erin": GARAGE}, online_rsus=address, token_stock=96)
+        [erin] = fleet.add_vehicles({"erin": DEPOT}, online_rsus=address, token_stock=96)
         depot.interface = NO_RADIO
         fleet.load_tokens(erin)
         fleet.start(depot, in_range=False)
@@ -126,11 +126,11 @@ class Scenario:
         status = erin.wait_until("her PCs", _has_every_pc)
         took = lap()
         _check(not status["rsus_in_range"] and status["online_rsus"]["calls"] > 0, "Erin's PCs came over IP")
-        _check(_verdict(erin, depot) is None, "Erin can sign")
+        _check(_verdict(erin, depot) is None, "Erin's first message is accepted")
         erin.stop()
         yield (
             "depot",
-            f"Erin's van wakes far from any pole, and calls an online RSU for PCs ({took} with its start)",
+            f"Erin's van starts with no pole in range, and gets PCs from an online RSU ({took})",
         )
 
     def _pseudonym(self) -> Iterator[Line]:

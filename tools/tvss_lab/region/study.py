@@ -12,10 +12,10 @@ from prometheus_client import CollectorRegistry
 
 from tvss.errors import TvssError
 from tvss.pki.redemption import Claim, Redemption
+from tvss.pki.region import LEAST_REACH
 from tvss.pki.token import Token
 from tvss.revocation.held import Revocations
 from tvss.revocation.parts import ListPart
-from tvss.rsu.tuning import LEAST_REACH
 from tvss.testpki.pki import ThrowawayPki
 from tvss_backend import listing, store
 from tvss_backend.pcrl import Publisher
