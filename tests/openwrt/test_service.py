@@ -248,6 +248,12 @@ def test_with_both_roles_installed_only_the_chosen_one_runs(box):
     assert started(service(box))
 
 
+def test_the_role_that_is_not_chosen_asks_for_no_mending(box):
+    assert service(box, role="obu") == ["log info not started, since this box's role is rsu"]
+    (box / "etc/init.d/tvss-rsu").unlink()
+    assert "log warn option role in /etc/config/tvss is 'rsu', not 'obu'" in service(box, role="obu")
+
+
 def test_an_obu_points_chrony_at_gpsd_once(box):
     configure(box, role="obu")
     assert "chronyd restart" in service(box, role="obu")

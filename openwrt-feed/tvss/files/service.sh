@@ -221,8 +221,12 @@ start_service() {
 	blocked=
 	if ! assess prepare; then
 		blocked=1
-		log warn "$answer"
-		log warn "not started: mend the above, then run: service tvss-$ROLE restart"
+		if another_role_is_chosen; then
+			log info "not started, since this box's role is $role"
+		else
+			log warn "$answer"
+			log warn "not started: mend the above, then run: service tvss-$ROLE restart"
+		fi
 		return 1
 	fi
 	radios_down "$interface" "$message_interface"
