@@ -1,5 +1,6 @@
 """Both daemons against each other, on the stock kernel's 802.11 stack. One drive serves every test."""
 
+import json
 from types import SimpleNamespace
 
 import pytest
@@ -25,6 +26,8 @@ def drive(booted_vm, tmp_path_factory):
         served = f"ready and pseudonyms_ahead == 2 and pcrl['entries'] == {LIST_ENTRIES}"
         seen.obu, seen.rsu = await_status(vm, pair.obu, served, pair.rsu, "issued")
     seen.links = vm.run("/usr/sbin/iw dev ocb0 info; /usr/sbin/iw dev ocb1 info").stdout
+    seen.link_test = vm.run(f"tvss link --config {pair.obu} --json --seconds 3").stdout
+    seen.interfaces = vm.run("ls /sys/class/net").stdout.split()
 
     vm.run("/usr/sbin/iw dev ocb0 del; /usr/sbin/iw dev ocb1 del")
     cut_off = "'radio' in problems"
@@ -78,6 +81,15 @@ def test_no_token_ec_or_pc_key_is_on_the_air_until_a_message_shows_its_pc(drive)
     assert [secret for secret in secrets if secret[:8] in air] == []
     # The same search does find what is sent in the clear.
     assert pc_keys[drive.recovered[0]["pseudonym"]["id"]] in drive.later.read_bytes()
+
+
+def test_the_link_test_reads_the_signal_from_a_monitor_that_goes_with_it(drive):
+    reports = [json.loads(line) for line in drive.link_test.splitlines()]
+    assert [report["no_signal"] for report in reports] == [None] * 3
+    heard = {(rsu["rsu"], rsu["signal_dbm"]) for report in reports for rsu in report["rsus"]}
+    # mac80211_hwsim takes 50 dB off the sender's 15 dBm. A second with no beacon has no signal.
+    assert {(rsu, dbm) for rsu, dbm in heard if dbm is not None} == {(drive.rsu["rsu"], -35)}
+    assert [name for name in drive.interfaces if name.startswith("ocb")] == ["ocb0", "ocb1"]
 
 
 def test_both_daemons_outlive_their_radios_and_serve_again(drive):
