@@ -132,7 +132,7 @@ def test_gateways_carry_a_bsm_and_an_rsus_payload_to_one_of_the_other_age(
     ):
         for gateway in (vehicle, rsu, receiver):
             gateway.logs("listening")
-        datagram = immediate_forward(bsm(5, 77, b"the rest"))
+        datagram = immediate_forward(bsm(5, 77, bytes(26) + b"the rest"))
         arrived = forwarded(receiver, lambda: vehicle.send(datagram), lambda got: got.endswith(b"the rest"))
         assert read_bsm(arrived)[1] != 77
         assert forwarded(receiver, lambda: rsu.send(b"red"), b"red".__eq__)

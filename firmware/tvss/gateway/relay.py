@@ -242,15 +242,16 @@ class Gateway:
 
     def _forward(self, message: dict[str, Any]) -> None:
         payload, from_vehicle = message["payload"], message["rsu"] is None
+        psid = message.get("psid")  # a 0.2.0 daemon does not say
         outlet = self._to_program if from_vehicle else self._rsus_to_program
         if message["expires"] < time.monotonic():
             self._tally.drops[Reason.LISTENER_BEHIND] += 1
         elif outlet is None:
             return
-        elif from_vehicle and self._roadside and self._roadside.bars(message["psid"], payload):
+        elif from_vehicle and self._roadside and self._roadside.bars(psid, payload):
             self._tally.drop(Reason.RSU_ONLY, "dropped a vehicle's message of a type that is in 'rsu_only'")
         elif self._rewriter and self._is_vehicle and payload[:2] != BSM.prefix:  # a BSM names nobody
-            shown = self._rewriter.inward(message["psid"], payload)
+            shown = self._rewriter.inward(psid, payload)
             if shown != payload:
                 self._as_heard.put(shown, payload)
             outlet.send(shown)
