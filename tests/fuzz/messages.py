@@ -74,7 +74,7 @@ def payload(data):
     RoadsideOnly(frozenset({0x82, 0x89})).bars(0x24, data)
     rewritten, understood = rewriter.outward(0x24, data)
     assert len(rewritten) == len(rewriter.inward(0x24, rewritten)) == len(data)
-    return understood
+    return understood or rewritten != data  # one with a lasting id is changed in part, and warned of
 
 
 _CALLS = [
@@ -90,6 +90,7 @@ _DATAGRAMS = [
     b"PSID=8003\nTxInterval=1\nDeliveryStart=01/15/2027, 08:00\nDeliveryStop=2027-01-16T08:00Z\nPayload=00\n",
 ]
 _PAYLOADS = [bytes.fromhex(samples[0][0]) for samples in json.loads(SAMPLES.read_text()).values()]
+_PAYLOADS = [each for each in _PAYLOADS if each[:2] != b"\0\x31"]  # a charging report is left as it is
 
 TARGETS = {
     "message_frames": (heard, [bytes([choice]) + body for choice, body in enumerate(BODIES)]),

@@ -125,7 +125,7 @@ class Roadside:
             token = shown if isinstance(shown, Token) else shown.claim.token  # 0.2.0 screens a whole case
             self._note(token)
             if token.window - self._visited_in == self._withheld:
-                raise Refused(Reason.TOKEN_FORGED)  # a vehicle told that it is revoked would fall silent
+                raise Refused(Reason.OVERLOAD)  # a vehicle told that it is revoked would fall silent
             screen(shown, *terms)
 
         rsu.issuer._screen = note_and_screen
