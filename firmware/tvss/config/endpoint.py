@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from tvss.config.proxy import Proxy
+from tvss.config.proxy import Proxy, host_and_port
 from tvss.config.settings import Settings
 from tvss.errors import TvssError
 
@@ -35,7 +35,7 @@ class Endpoint(NamedTuple):
 
     @property
     def authority(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        return host_and_port(self.host, self.port)
 
 
 def parse_pins(text: str, name: str) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import re
 import socket
 from typing import NamedTuple
 
-from tvss.config.proxy import Proxy
+from tvss.config.proxy import Proxy, host_and_port
 from tvss.config.settings import Settings
 from tvss.config.uci import shown
 from tvss.errors import TvssError
@@ -27,7 +27,7 @@ class Address(NamedTuple):
         return socket.AF_INET6 if ":" in self.host else socket.AF_INET
 
     def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        return host_and_port(self.host, self.port)
 
 
 def address_to_serve(settings: Settings) -> Address | None:

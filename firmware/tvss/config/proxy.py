@@ -37,6 +37,10 @@ class Proxy(NamedTuple):
         return f"the proxy {self.host}:{self.port} ({self.setting})"
 
 
+def host_and_port(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def proxy_for(host: str, port: int, environment: Mapping[str, str]) -> Proxy | None:
     setting = "https_proxy" if "https_proxy" in environment else "HTTPS_PROXY"
     exempt = environment.get("no_proxy", environment.get("NO_PROXY", "")).lower().replace(",", " ").split()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from tvss.config.proxy import Proxy
+from tvss.config.proxy import Proxy, host_and_port
 from tvss.host.race import first_of
 
 HEAD_START = 0.25  # seconds that a name server or an address has before the next is tried too (RFC 8305)
@@ -40,7 +40,7 @@ class Dialler(Generic[S]):
         self, host: str, port: int, proxy: Proxy | None, greet: Callable[[socket.socket], S]
     ) -> None:
         self._hop = (proxy.host, proxy.port) if proxy else (host, port)
-        self._target = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self._target = host_and_port(host, port)
         self._proxy = proxy
         self._greet = greet
         self._addresses: list[Any] = []  # as `getaddrinfo` last gave them
